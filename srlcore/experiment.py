@@ -1,0 +1,31 @@
+"""A seeded computation that a study can sweep, for methods that bring their own economy."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from srlcore.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Headline numbers, and the tidy tables that figures are drawn from. A table "history" is a training curve."""
+
+    summary: dict[str, float]
+    tables: dict[str, pd.DataFrame]
+
+
+class Experiment(Settings):
+    """Its fields are its parameters. The same fields and seed give the same outcome, apart from timings."""
+
+    section: ClassVar[str] = "experiment"
+    name: ClassVar[str]
+
+    @abstractmethod
+    def run(self, seed: int) -> Outcome: ...
+
+    @abstractmethod
+    def cost(self) -> float:
+        """A rough estimate of one run's seconds on one core, for planning."""

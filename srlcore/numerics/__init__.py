@@ -1,0 +1,1 @@
+"""Grids, Markov chains, the histogram step, root finders and small networks. No economics."""

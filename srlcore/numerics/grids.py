@@ -1,0 +1,56 @@
+"""The wealth grid, and interpolation on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+PIVOT = 0.25
+
+
+@dataclass(frozen=True)
+class WealthGrid:
+    """Nodes from `low` to `high`, geometric in `wealth - low + PIVOT`, so dense where the limit binds."""
+
+    low: float
+    high: float
+    points: int
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return np.geomspace(PIVOT, self.high - self.low + PIVOT, self.points) - PIVOT + self.low
+
+    def locate(self, wealth: Array) -> tuple[Array, Array]:
+        """The node below `wealth` and the fraction of the way to the next, clamped to the grid.
+
+        The grid is inverted by a logarithm, which is several times faster than a search.
+        """
+        step = math.log1p((self.high - self.low) / PIVOT) / (self.points - 1)
+        shifted = jnp.maximum(wealth - self.low, 0.0) / PIVOT + 1.0
+        node = jnp.minimum(jnp.floor(jnp.log(shifted) / step), self.points - 2.0)
+        fraction = (shifted * jnp.exp(-step * node) - 1.0) / math.expm1(step)
+        return node.astype(jnp.int32), jnp.clip(fraction, 0.0, 1.0)
+
+    def interpolate(self, table: Array, wealth: Array) -> Array:
+        """Each row of `table` (rows, points), read linearly at that row of `wealth` (rows, any)."""
+        node, fraction = self.locate(wealth)
+        below = take_rows(table, node)
+        return below + fraction * (take_rows(table, node + 1) - below)
+
+
+def take_rows(table: Array, node: Array) -> Array:
+    """`table[i, node[i, j]]`, for nodes known to be in range."""
+    offsets = table.shape[1] * jnp.arange(table.shape[0], dtype=node.dtype)[:, None]
+    return table.ravel().at[node + offsets].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def extrapolate(x: Array, nodes: ArrayLike, values: ArrayLike) -> Array:
+    """Piecewise-linear through (`nodes`, `values`), continued in a straight line past both ends."""
+    nodes, values = jnp.asarray(nodes), jnp.asarray(values)
+    below = jnp.clip(jnp.searchsorted(nodes, x) - 1, 0, nodes.size - 2)
+    slope = (values[below + 1] - values[below]) / (nodes[below + 1] - nodes[below])
+    return values[below] + slope * (x - nodes[below])

@@ -1,0 +1,134 @@
+"""Finite Markov chains, and the standard ways to make one from an autoregression."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+from scipy import special
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovChain:
+    """`transition[i, j]` is the probability of moving from `values[i]` to `values[j]`."""
+
+    values: np.ndarray
+    transition: np.ndarray
+
+    @classmethod
+    def from_rows(cls, values: ArrayLike, rows: ArrayLike) -> "MarkovChain":
+        """A chain from rows that need not sum to one exactly, such as rounded printed ones."""
+        weights = np.asarray(rows, dtype=float)
+        return cls(np.asarray(values, dtype=float), weights / weights.sum(axis=1, keepdims=True))
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def stationary(self) -> np.ndarray:
+        system = np.eye(self.size) - self.transition.T + 1.0
+        weights = np.maximum(np.linalg.solve(system, np.ones(self.size)), 0.0)
+        return weights / weights.sum()
+
+    @property
+    def mean(self) -> float:
+        return float(self.stationary @ self.values)
+
+    @property
+    def sd(self) -> float:
+        return float(np.sqrt(self.stationary @ (self.values - self.mean) ** 2))
+
+    @property
+    def median(self) -> float:
+        """The value that the shock takes in the steady state: the centre of a symmetric grid."""
+        return float(np.interp(0.5, np.cumsum(self.stationary) - self.stationary / 2, self.values))
+
+    def exp(self) -> "MarkovChain":
+        return MarkovChain(np.exp(self.values), self.transition)
+
+    def with_unit_mean(self) -> "MarkovChain":
+        return MarkovChain(self.values / self.mean, self.transition)
+
+    def draw(self, uniform: Array, probabilities: np.ndarray | None = None) -> Array:
+        """A state for each uniform number, from `probabilities` (default: the stationary ones)."""
+        cumulative = np.cumsum(self.stationary if probabilities is None else probabilities)[:-1]
+        return jnp.searchsorted(jnp.asarray(cumulative, uniform.dtype), uniform, method="compare_all")
+
+    def step(self, state: Array, uniform: Array) -> Array:
+        """The next state of each entry of `state`, by inverting its row at `uniform`."""
+        cumulative = jnp.asarray(np.cumsum(self.transition, axis=1)[:, :-1], uniform.dtype)
+        return jnp.sum(uniform[..., None] >= cumulative[state], axis=-1, dtype=state.dtype)
+
+    def path(self, start: Array, uniforms: Array) -> Array:
+        """`start` and one further state for each leading entry of `uniforms`."""
+
+        def advance(state: Array, uniform: Array) -> tuple[Array, Array]:
+            following = self.step(state, uniform)
+            return following, following
+
+        return jnp.concatenate([start[None], jax.lax.scan(advance, start, uniforms)[1]])
+
+
+def tauchen(rho: float, sd: float, points: int, width: float = 3.0) -> MarkovChain:
+    """A zero-mean AR(1) with *stationary* standard deviation `sd`, on +-`width` of them (Tauchen 1986).
+
+    The tails beyond the outer bins are dropped and rows renormalised, as in the code of both papers.
+    """
+    if points == 1:
+        return MarkovChain(np.zeros(1), np.ones((1, 1)))
+    nodes = np.linspace(-width, width, points)
+    half_bin = (nodes[1] - nodes[0]) / 2
+    edges = np.append(nodes - half_bin, nodes[-1] + half_bin)
+    below = special.ndtr((edges[None, :] - rho * nodes[:, None]) / np.sqrt(1 - rho**2))
+    # The floor keeps a very persistent chain on few points irreducible.
+    return MarkovChain.from_rows(sd * nodes, np.maximum(np.diff(below, axis=1), 1e-10))
+
+
+def rouwenhorst(rho: float, sd: float, points: int) -> MarkovChain:
+    """A zero-mean AR(1) with exactly the persistence `rho` and stationary standard deviation `sd`."""
+    stay = (1 + rho) / 2
+    # State i is i switches on and the rest off, each keeping its position with probability `stay`.
+    rows = []
+    for on in range(points):
+        row = np.ones(1)
+        for switch in range(points - 1):
+            row = np.convolve(row, [1 - stay, stay] if switch < on else [stay, 1 - stay])
+        rows.append(row)
+    return MarkovChain.from_rows(sd * np.sqrt(points - 1) * np.linspace(-1, 1, points), rows)
+
+
+def square_root_process(mean: float, rho: float, volatility: float, points: int) -> MarkovChain:
+    """r' = (1 - rho) mean + rho r + volatility sqrt(r) e, by maximum entropy (Farmer and Toda 2017).
+
+    Nodes are geometric over 99% of the stationary gamma law. Each row is the one closest to the normal density
+    that has the exact conditional mean and variance, or the mean alone where the grid cannot give both.
+    """
+    scale = volatility**2 / (1 - rho**2)
+    low, high = scale * special.gammaincinv(mean / scale, [0.005, 0.995])
+    nodes = np.geomspace(low, high, points)
+    rows = []
+    for rate in nodes:
+        score = (nodes - (1 - rho) * mean - rho * rate) / (volatility * np.sqrt(rate))
+        log_prior = np.log(nodes) - score**2 / 2
+        moments = np.stack([score, score**2 - 1])
+        candidates = (_tilt(log_prior, moments[:count]) for count in (2, 1))
+        rows.append(next((row for row in candidates if row is not None), special.softmax(log_prior)))
+    return MarkovChain.from_rows(nodes, rows)
+
+
+def _tilt(log_prior: np.ndarray, moments: np.ndarray) -> np.ndarray | None:
+    """The exponential tilt of the prior under which every row of `moments` averages zero, if there is one."""
+    multipliers = np.zeros(len(moments))
+    for _ in range(100):
+        weights = special.softmax(log_prior + multipliers @ moments)
+        gap = moments @ weights
+        if np.abs(gap).max() < 1e-12:
+            return weights
+        covariance = (moments * weights) @ moments.T - np.outer(gap, gap)
+        step = np.linalg.lstsq(covariance, gap)[0]
+        multipliers -= step / max(1.0, np.abs(step).max())
+    return None
