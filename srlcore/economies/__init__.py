@@ -1,0 +1,24 @@
+"""The Economy protocol and the papers' economies."""
+
+from srlcore.economies.base import Economy, Households
+from srlcore.economies.checks import dry_run
+from srlcore.economies.hank import HANK
+from srlcore.economies.huggett import Huggett, HuggettPE
+from srlcore.economies.krusell_smith import KrusellSmith
+from srlcore.economies.open_huggett import OpenHuggett, OpenHuggettPE
+
+BUILT_IN: dict[str, type[Economy]] = {
+    economy.name: economy for economy in (Huggett, HuggettPE, KrusellSmith, HANK, OpenHuggett, OpenHuggettPE)
+}
+
+__all__ = [
+    "HANK",
+    "Economy",
+    "Households",
+    "Huggett",
+    "HuggettPE",
+    "KrusellSmith",
+    "OpenHuggett",
+    "OpenHuggettPE",
+    "dry_run",
+]

@@ -1,0 +1,145 @@
+"""What an economy is: grids, shocks, a budget, a utility and the conditions that clear its markets."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.numerics.grids import WealthGrid
+from srlcore.numerics.markov import MarkovChain, tauchen
+from srlcore.numerics.values import Values
+from srlcore.settings import Settings
+
+MAX_CELLS = 30_000
+MAX_SHOCK_POINTS = 200
+
+
+class Households(Values):
+    """One period's cross-section on the (income, wealth) grid: `wealth`, `income`, `savings` and each choice."""
+
+    def mean(self, quantity: Array) -> Array:
+        return jnp.sum(self["distribution"] * quantity)
+
+
+class Economy(Settings):
+    """Households with one asset and the budget `c + asset_price * savings = resources`.
+
+    A subclass declares its parameters as annotated fields and writes the economics in `jax.numpy`. Throughout, `x`
+    holds the period's aggregates by name: the shocks, the prices of `markets`, and whatever `implied` adds.
+    """
+
+    section: ClassVar[str] = "economy"
+    name: ClassVar[str] = ""
+
+    observed_shocks: ClassVar[tuple[str, ...]] = ("z",)
+    observed_prices: ClassVar[tuple[str, ...]] = ()
+    choices: ClassVar[tuple[str, ...]] = ("c",)  # consumption comes first
+    firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`
+    clears_at_fixed_choices: ClassVar[bool] = False  # prices move budgets enough to clear markets, as DSPG needs
+    published: ClassVar[Mapping[str, Any]] = {}  # what its paper sets, for the `published` recipe
+
+    beta: float = 0.96
+    sigma: float = 2.0
+    borrowing_limit: float = 0.0
+    wealth_max: float = 50.0
+    wealth_points: int = 200
+    income_rho: float = 0.6
+    income_sd: float = 0.2
+    income_points: int = 3
+
+    def income(self) -> MarkovChain:
+        """Idiosyncratic income: a log AR(1) with a mean level of one."""
+        return tauchen(self.income_rho, self.income_sd, self.income_points).exp().with_unit_mean()
+
+    @abstractmethod
+    def shocks(self) -> dict[str, MarkovChain]:
+        """The independent aggregate shocks."""
+
+    def markets(self) -> dict[str, tuple[float, float]]:
+        """The unknowns that clear markets, each with a range holding its steady state. The asset's comes first."""
+        return {}
+
+    def implied(self, x: Values) -> dict[str, Array]:
+        """Aggregates that follow from the shocks, the unknowns and the firms' action."""
+        return {}
+
+    @abstractmethod
+    def resources(self, wealth: Array, income: Array, choice: Values, x: Values) -> Array:
+        """What a household has to consume or save: a term in wealth plus a term in its other choices."""
+
+    def asset_price(self, x: Values) -> Array | float:
+        return 1.0
+
+    def utility(self, choice: Values) -> Array:
+        return crra(choice.c, self.sigma)
+
+    def choices_at(self, marginal_utility: Array, income: Array, x: Values) -> dict[str, Array]:
+        """The choices that satisfy the within-period conditions at this marginal utility of consumption."""
+        return {"c": marginal_utility ** (-1 / self.sigma)}
+
+    def excess_demand(self, households: Households, x: Values) -> Sequence[Array]:
+        """One residual for each unknown of `markets`, in their order."""
+        return ()
+
+    def firm_period(self, state: Array, action: Array, x: Values) -> tuple[Array, Array]:
+        """One firm's profit and next state. In equilibrium its state is 1 and its action is everyone's."""
+        raise NotImplementedError("an economy with a firm_action must define firm_period")
+
+    def residuals(self, households: Households, x: Values) -> dict[str, Array]:
+        """Further conditions that should hold; `Solution.accuracy` reports their mean absolute values."""
+        return {}
+
+    def check_values(self) -> None:
+        self.require("beta", 0 < self.beta < 1, "a discount factor must be above 0 and below 1")
+        self.require("sigma", 0 < self.sigma <= 20, "risk aversion must be above 0 and at most 20")
+        self.require("wealth_max", self.wealth_max > self.borrowing_limit + 1, "put it well above borrowing_limit")
+        self.require_between("income_points", 2, 25)
+        self.require_between("wealth_points", 8, MAX_CELLS // self.income_points)
+        self.require_process("income")
+
+    def require_process(self, prefix: str) -> None:
+        """Check the fields `<prefix>_rho`, `<prefix>_sd` and `<prefix>_points` of an AR(1)."""
+        self.require(f"{prefix}_rho", abs(getattr(self, f"{prefix}_rho")) < 1, "it must be above -1 and below 1")
+        self.require_between(f"{prefix}_sd", 0, 1.5)
+        self.require_between(f"{prefix}_points", 1, MAX_SHOCK_POINTS)
+
+    def require_repayable_debt(self, lowest_earnings: float, interest_on_debt: float) -> None:
+        natural_limit = -lowest_earnings / max(interest_on_debt, 1e-12)
+        remedy = f"the poorest could not pay the interest; keep it above the natural limit, {natural_limit:.3g}"
+        self.require("borrowing_limit", self.borrowing_limit > natural_limit, remedy)
+
+    def require_holdable(self, key: str) -> None:
+        holdable = self.borrowing_limit < getattr(self, key) < self.wealth_max / 2
+        self.require(key, holdable, "it must be above borrowing_limit and below half of wealth_max")
+
+    @cached_property
+    def grid(self) -> WealthGrid:
+        return WealthGrid(self.borrowing_limit, self.wealth_max, self.wealth_points)
+
+    @cached_property
+    def income_chain(self) -> MarkovChain:
+        return self.income()
+
+    @cached_property
+    def shock_chains(self) -> dict[str, MarkovChain]:
+        return self.shocks()
+
+    @property
+    def cells(self) -> tuple[int, int]:
+        return self.income_chain.size, self.wealth_points
+
+    def cell_states(self) -> tuple[Array, Array]:
+        """Wealth and income, shaped to broadcast to the (income, wealth) grid."""
+        return jnp.asarray(self.grid.nodes[None, :]), jnp.asarray(self.income_chain.values[:, None])
+
+
+def crra(consumption: Array, sigma: float) -> Array:
+    """(c^(1 - sigma) - 1) / (1 - sigma), and log c at sigma = 1."""
+    if sigma == 1:
+        return jnp.log(consumption)
+    # An integer power compiles to multiplications.
+    power = int(1 - sigma) if float(sigma).is_integer() else 1 - sigma
+    return (consumption**power - 1) / (1 - sigma)

@@ -1,0 +1,105 @@
+"""A dry run of an economy's functions, so that a slip is named before training hides it."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from srlcore.economies.base import Economy, Households
+from srlcore.errors import InputError
+from srlcore.numerics.markov import MarkovChain
+from srlcore.numerics.values import Values
+
+RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income"}
+
+
+def dry_run(economy: Economy) -> None:
+    """Call every function once, and raise an InputError naming the first that fails, gives NaN or a wrong shape."""
+    check = _Checker(economy)
+    check.chain("income", check.call("income"))
+    shocks = check.mapping("shocks", check.call("shocks"))
+    check.that("shocks", len(shocks) > 0, "must return at least one shock")
+    for chain in shocks.values():
+        check.chain("shocks", chain)
+    markets = check.mapping("markets", check.call("markets"))
+    for name, bounds in markets.items():
+        ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
+        check.that("markets", ordered, f"must give '{name}' a finite range (low, high)")
+    with jax.enable_x64():
+        x = Values({name: jnp.asarray(chain.median) for name, chain in shocks.items()})
+        x.update({name: jnp.asarray(np.mean(bounds)) for name, bounds in markets.items()})
+        if economy.firm_action:
+            x[economy.firm_action] = jnp.asarray(0.0)
+        x.update(check.mapping("implied", check.traced("implied", (), x)))
+        check.names(x, shocks)
+        _check_agents(check, x, len(markets))
+
+
+def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
+    economy, cells = check.economy, check.economy.cells
+    wealth, income = economy.cell_states()
+    marginal_utility = jnp.full(cells, 1.3)
+    choice = Values(check.mapping("choices_at", check.traced("choices_at", cells, marginal_utility, income, x)))
+    check.that("choices_at", set(choice) == set(economy.choices), f"must return exactly {economy.choices}")
+    check.traced("utility", cells, choice)
+    slope = jax.jit(jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum()))(choice.c)
+    check.that("choices_at", np.allclose(slope, marginal_utility), "must invert the marginal utility of `utility`")
+    resources = check.traced("resources", cells, wealth, income, choice, x)
+    check.traced("asset_price", (), x)
+    distribution = jnp.full(cells, 1 / np.prod(cells))
+    cross_section = Values(choice, wealth=wealth, income=income, savings=resources, distribution=distribution)
+    excess = check.traced("excess_demand", (), cross_section, x, first=Households)
+    matching = isinstance(excess, list | tuple) and len(excess) == markets
+    check.that("excess_demand", matching, f"must return a list of {markets}: one for each unknown of `markets`")
+    check.mapping("residuals", check.traced("residuals", (), cross_section, x, first=Households))
+    if economy.firm_action:
+        check.traced("firm_period", (), jnp.asarray(1.0), x[economy.firm_action], x)
+
+
+class _Checker:
+    def __init__(self, economy: Economy) -> None:
+        self.economy = economy
+
+    def that(self, function: str, holds: Any, problem: str) -> None:
+        if not holds:
+            raise InputError(f"{type(self.economy).__name__}.{function} {problem}.")
+
+    def call(self, function: str, run: Callable[[], Any] | None = None) -> Any:
+        try:
+            return run() if run else getattr(self.economy, function)()
+        except jax.errors.JAXTypeError:
+            self.that(function, False, "cannot be compiled: use jax.numpy, and jnp.where in place of `if` on arrays")
+        except Exception as error:  # a user's code can raise anything
+            self.that(function, False, f"raised {type(error).__name__}: {str(error).splitlines()[0].rstrip('.')}")
+
+    def traced(self, function: str, shape: tuple[int, ...], *arguments: Any, first: Callable = lambda x: x) -> Any:
+        """Call it compiled, as training will. Every array it returns must be finite and of `shape`."""
+        compiled = jax.jit(lambda head, *rest: getattr(self.economy, function)(first(head), *rest))
+        result = self.call(function, lambda: compiled(*arguments))
+        self.that(function, result is not None, "returned nothing")
+        for leaf in jax.tree.leaves(result):
+            self.that(function, leaf.shape == shape, f"returned shape {leaf.shape}, where {shape} is needed")
+            self.that(function, np.isfinite(leaf).all(), "returned NaN or infinity; check its logs, powers and divisions")
+        return result
+
+    def mapping(self, function: str, result: Any) -> dict[str, Any]:
+        self.that(function, isinstance(result, dict), "must return a dictionary by name")
+        return result
+
+    def chain(self, function: str, chain: Any) -> None:
+        self.that(function, isinstance(chain, MarkovChain), "must give a MarkovChain")
+        self.that(function, np.isfinite(chain.values).all(), "returned NaN or infinity")
+        rows = np.asarray(chain.transition)
+        stochastic = rows.shape == (chain.size,) * 2 and (rows >= 0).all() and np.allclose(rows.sum(axis=1), 1)
+        self.that(function, stochastic, "needs a square transition matrix whose rows are probabilities")
+        self.that(function, (np.diff(chain.values) >= 0).all(), "must list a chain's values in increasing order")
+
+    def names(self, x: Values, shocks: Iterable[str]) -> None:
+        for attribute, known in (("observed_shocks", set(shocks)), ("observed_prices", set(x))):
+            names = getattr(self.economy, attribute)
+            self.that(attribute, not isinstance(names, str), f"must be a tuple: write ('{names}',)")
+            self.that(attribute, set(names) <= known, f"may name only: {', '.join(sorted(known))}")
+        taken = sorted(RESERVED & set(x))
+        self.that("implied", not taken, f"(or shocks, or markets) uses the reserved name {taken}; rename it")

@@ -1,0 +1,1 @@
+"""Answers that owe nothing to policy gradients: the steady state, value iteration, the Krusell-Smith algorithm."""
