@@ -19,6 +19,7 @@ from srlcore.fast_aggregation.stationary import Stationary, stationary_equilibri
 MAX_COEFFICIENTS = 20_000_000
 CLEARING_WARNING = 0.01
 RECORDED_PERIODS = 500
+COMPILATION_SECONDS = 11.0
 
 
 class FastAggregation(Experiment, LocallyRationalEconomy):
@@ -27,9 +28,9 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
     name: ClassVar[str] = "fast_aggregation"
 
     agents: int = 100_000
-    learning_agents: int = 4_000
-    learning_periods: int = 2_000
-    branching_periods: int = 20
+    learning_agents: int = 2_000
+    learning_periods: int = 1_500
+    branching_periods: int = 5
     asset_points: int = 80
     outlook_points: int = 15
     outlook_range: float = 0.3
@@ -61,10 +62,11 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
         )
 
     def cost(self) -> float:
-        household_periods = self._learners() * self.learning_periods + self.agents * self.branching_periods
-        simulation = 2e-7 * household_periods + 4e-10 * self._coefficients() * self.learning_periods
-        timing = min(7 * self.timing_seconds, 1e-6 * self.agents * self.timing_samples)
-        return 9.0 + simulation + timing + 2e-7 * self.agents * self.schedule_points
+        copies = math.ceil(self.agents / self.learning_agents) if self.agents > self.learning_agents else 0
+        periods = self.learning_periods + copies * self.branching_periods
+        simulation = periods * (3e-7 * self._learners() + 1e-9 * self._coefficients())
+        timing = min(7 * self.timing_seconds, 1.5e-6 * self.agents * self.timing_samples)
+        return COMPILATION_SECONDS + simulation + timing + 2e-7 * self.agents * self.schedule_points
 
     def run(self, seed: int) -> Outcome:
         if not isinstance(seed, int | np.integer) or seed < 0:
@@ -72,7 +74,7 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
         with jax.enable_x64():
             comparison, path = prepare(self, seed)
             wages = comparison.wages()
-            schedule = comparison.schedule(1 + self.wage_range * np.linspace(-1, 1, self.schedule_points))
+            schedule = comparison.schedule(self.wage_ratios())
             timings = comparison.timings(self.timing_samples, self.timing_seconds)
         summary = {
             "agents": self.agents,
@@ -85,6 +87,10 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
         thinned = path.iloc[:: math.ceil(len(path) / RECORDED_PERIODS)].reset_index(drop=True)
         tables = {"timings": timings, "labour_supply": schedule, "learning": thinned}
         return Outcome({key: float(value) for key, value in summary.items()}, tables)
+
+    def wage_ratios(self) -> np.ndarray:
+        """Figure 1's wages, as multiples of the stationary one."""
+        return 1 + self.wage_range * np.linspace(-1, 1, self.schedule_points)
 
     def _learners(self) -> int:
         return min(self.learning_agents, self.agents)

@@ -12,6 +12,9 @@ from srlcore.numerics.grids import WealthGrid
 RELATIVE_TOLERANCE = 1e-9
 MAX_STEPS = 100
 
+# Consumption, the two ends of its bracket, the largest relative step, and the number of steps.
+Search = tuple[Array, Array, Array, Array, Array]
+
 
 class States(NamedTuple):
     """All that a choice depends on. Beliefs and observables matter only through their inner product, `outlook`."""
@@ -64,7 +67,7 @@ def choose(
     def gap_and_slope(consumption: Array) -> tuple[Array, Array]:
         return jax.jvp(lambda c: overspending(c, fixed_rate, fixed_wage), (consumption,), (jnp.ones_like(consumption),))
 
-    def improve(search: tuple[Array, ...]) -> tuple[Array, ...]:
+    def improve(search: Search) -> Search:
         consumption, low, high, _, count = search
         gap, slope = gap_and_slope(consumption)
         move = gap / slope
@@ -74,7 +77,7 @@ def choose(
         trusted = ((low < trial) & (trial < high)) | (size < RELATIVE_TOLERANCE)
         return jnp.where(trusted, trial, (low + high) / 2), low, high, jnp.max(size), count + 1
 
-    def unfinished(search: tuple[Array, ...]) -> Array:
+    def unfinished(search: Search) -> Array:
         return (search[3] > RELATIVE_TOLERANCE) & (search[4] < MAX_STEPS)
 
     # Twice the full income, so that a household which spends all of it is strictly inside the bracket.

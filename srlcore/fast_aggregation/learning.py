@@ -20,6 +20,7 @@ BELIEF_COLUMNS = tuple(
     f"belief_{name}_{moment}" for moment in ("mean", "sd") for name in ("constant", "capital", "tfp")
 )
 COLUMNS = ("tfp", "K", "N", "C", "r", "w", "clearing_error", *BELIEF_COLUMNS)
+MAX_CLEARING_ERROR = 0.5
 
 
 class Population(NamedTuple):
@@ -103,17 +104,21 @@ def simulate(
 ) -> tuple[Population, pd.DataFrame]:
     """A period for each standard normal in `tfp_shocks`. `rng` draws the efficiency shocks."""
     path = np.empty((len(tfp_shocks), len(COLUMNS)))
+    error_column = COLUMNS.index("clearing_error")
     for period, shock in enumerate(tfp_shocks):
         population, path[period] = advance(stationary, policy, population, shock, rng.random(population.assets.size))
-        if not np.isfinite(path[period]).all():
+        if not np.isfinite(path[period]).all() or abs(path[period, error_column]) > MAX_CLEARING_ERROR:
             raise DivergenceError(
                 f"The labour market stopped clearing in period {period}: lower gain or tfp_shock_sd, "
-                "or start from milder initial_beliefs."
+                "start from milder initial_beliefs, or raise asset_points and outlook_range."
             )
     return population, pd.DataFrame(path, columns=COLUMNS).rename_axis("t").reset_index()
 
 
 def pool(copies: Sequence[Population], agents: int) -> Population:
     """The first `agents` households of economies that share a history of TFP, as one cross-section."""
-    households = [np.concatenate([copy[field] for copy in copies], axis=-1)[..., :agents] for field in range(3)]
-    return Population(*jax.device_put(households), *copies[0][3:])
+    joined = {
+        name: jnp.asarray(np.concatenate([getattr(copy, name) for copy in copies], axis=-1)[..., :agents])
+        for name in ("efficiency_state", "assets", "beliefs")
+    }
+    return copies[0]._replace(**joined)

@@ -75,7 +75,8 @@ class TensorFunction:
 
         def add(moments: Array, block: Sequence[Array]) -> Array:
             index, value = jax.vmap(lambda *state: _active_products(bases, state))(*block[1:])
-            return moments + jnp.zeros_like(moments).at[index].add((block[0][:, None] * value).astype(rows.dtype))
+            subtotal = jnp.zeros_like(moments).at[index].add((block[0][:, None] * value).astype(rows.dtype))
+            return moments + jax.lax.optimization_barrier(subtotal)  # or XLA scatters into the running total
 
         moments = _fold_blocks(add, jnp.zeros(len(rows), rows.dtype), (shares, *columns), _width(bases))
         summed = jnp.matmul(moments, rows, precision="highest")
