@@ -1,0 +1,114 @@
+"""What the two general-equilibrium experiments share: their technology, their rounds and their accuracy checks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.optimize import brentq
+
+from srlcore.errors import DivergenceError
+from srlcore.value_gradients.markets import Period, Society
+from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers, Problem
+from srlcore.value_gradients.settings import LearningExperiment
+
+WORST_CLEARING_ERROR = 1e-2
+
+
+class EquilibriumExperiment(LearningExperiment):
+    """Each round simulates the economy with the current networks, then trains them on the prices that came out."""
+
+    households: int
+    rounds: int
+    histories: int  # simulated in each round
+    test_histories: int  # simulated after training, for the results
+    alpha: float = 2 / 3  # the labour share
+    delta: float = 0.0  # the paper gives no value
+    endowment: float = 30.0  # each sector's capital that no household owns
+    initial_assets: float = 15.0
+
+    def check_values(self) -> None:
+        super().check_values()
+        self._require_counts("rounds", "histories", "test_histories")
+        paired = self.households >= GOODS and self.households % GOODS == 0
+        self.require("households", paired, "give a positive even number, so that both sectors employ as many")
+        self.require("epochs", self.epochs >= self.rounds, f"every round needs one, so give at least {self.rounds}")
+        self.require_between("alpha", 0.3, 0.95)
+        self.require_between("delta", 0, 0.15)
+        self.require("endowment", self.endowment > 0, "it must be positive")
+        self.require("initial_assets", self.initial_assets >= 0, "it must not be negative")
+
+    def _epochs_by_round(self) -> list[int]:
+        return [len(share) for share in np.array_split(np.arange(self.epochs), self.rounds)]
+
+    def _test_batches(self) -> int:
+        """Test histories come in batches of a round's size, which is already compiled."""
+        return -(-self.test_histories // self.histories)
+
+    def _simulation_seconds(self) -> float:
+        periods = (self.rounds + self._test_batches()) * self.histories * self.periods
+        return self._seconds_for(20 * periods * self.households)
+
+    def _without_saving(self) -> tuple[float, float, float]:
+        """The wage, rental and hours when everyone is healthy, has theta = 1 and keeps their initial assets."""
+        capital = GOODS * self.endowment + self.initial_assets
+
+        def prices(hours: float) -> tuple[float, float]:
+            return self.alpha * (capital / hours) ** (1 - self.alpha), (1 - self.alpha) * (
+                hours / capital
+            ) ** self.alpha
+
+        def saving(hours: float) -> float:
+            wage, rental = prices(hours)
+            return wage * hours + (rental - self.delta) * self.initial_assets - GOODS * wage / hours
+
+        hours = brentq(saving, 1e-3, 1e6)
+        return *prices(hours), hours
+
+    def _populate(self, households: Household, observes: bool, **risks: Any) -> Society:
+        """Households take turns between the sectors."""
+        wage, rental, _ = self._without_saving()
+        employer = np.eye(GOODS)[np.arange(self.households) % GOODS]
+        problem = Problem(self.beta, wage, **risks)
+        return Society(problem, households, employer, self.alpha, self.delta, self.endowment, rental, observes)
+
+
+def require_cleared(periods: Period, epochs: int) -> None:
+    error = periods.clearing_error.max()
+    if not error < WORST_CLEARING_ERROR:
+        raise DivergenceError(
+            f"Markets did not clear after epoch {epochs}: excess demand is {error:.2g} of supply. "
+            "Lower experiment.learning_rate, or raise experiment.households if all of them may have died."
+        )
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """Batches of histories as one."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
+
+
+def accuracy(periods: Period, beta: float, alive: Numbers = True) -> dict[str, float]:
+    """Checks of simulated periods [history, period, household].
+
+    The last period spends everything by construction. What shows that households planned for it is the Euler
+    equation, E beta (1 + r') m' / m = 1 with m' = 0 for the dead, whose expectation is taken here date by date.
+    """
+    alive = np.broadcast_to(alive, periods.plans.multiplier.shape)
+    multiplier = periods.plans.multiplier
+    growth = beta * (1 + periods.conditions.rate[:, 1:]) * alive[:, 1:] * multiplier[:, 1:] / multiplier[:, :-1]
+    residuals = np.sum(growth - 1, axis=2, where=alive[:, :-1]) / alive[:, :-1].sum(axis=2).mean(axis=0)
+    errors, noise = np.abs(residuals.mean(axis=0)), residuals.std(axis=0) / np.sqrt(len(residuals))
+    return {
+        "clearing_error": float(periods.clearing_error.max()),
+        "terminal_assets": float(np.abs(alive * periods.plans.savings)[:, -1].max()),
+        "euler_error": float(errors.mean()),
+        "euler_se": float(noise.mean()),
+        "last_euler_error": float(errors[-1]),
+        "last_euler_se": float(noise[-1]),
+    }
+
+
+def summarise(cases: dict[str, dict[str, float]]) -> dict[str, float]:
+    """Each case's numbers under its own suffix, and the worse case's clearing error and terminal assets."""
+    worst = {key: max(own[key] for own in cases.values()) for key in ("clearing_error", "terminal_assets")}
+    return worst | {f"{key}_{case}": own[key] for case, own in cases.items() for key in own if key not in worst}

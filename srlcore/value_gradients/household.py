@@ -1,0 +1,102 @@
+"""A household's choices, from its first-order conditions (the paper's equations 10 and 11).
+
+With m = beta E D(k'):   theta n = w m   and   1 / c_i = m - beta sum_h' U_h'(k') dP(h') / dc_i.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.numerics.roots import newton
+from srlcore.value_gradients.problem import GOODS, Conditions, Household, Numbers, Problem, spend_everything, utility
+from srlcore.value_gradients.values import Networks, describe, log_marginals, values
+
+RISK_PASSES = 3  # consumption and infection risk depend on each other weakly: each pass gains about a digit
+
+
+class Plan(NamedTuple):
+    consumption: Numbers  # [good]
+    hours: Numbers
+    savings: Numbers
+    utility: Numbers
+    multiplier: Numbers  # the marginal utility of money
+    chances: Numbers  # [next health]; what they lack of one is death
+    values: Numbers  # [next health]: U at these savings
+    marginals: Numbers  # [next health]: D at these savings
+
+
+def plan_for(
+    networks: Networks,
+    problem: Problem,
+    household: Household,
+    now: Conditions,
+    assets: Array,
+    health: Array,
+    trial_savings: Array,
+) -> Plan:
+    """The choices that U and D at `trial_savings` imply. They are optimal if they leave just those savings."""
+    state = describe(problem, household, now, trial_savings)
+    is_last = now.remaining == 0
+    future_values = jnp.where(is_last, 0.0, values(networks, state))
+    marginals = jnp.exp(log_marginals(networks, state))
+    cash = (1 + now.rate) * (assets + now.transfer)
+    last_multiplier = jnp.exp(spend_everything(cash, now.wage, household.theta))
+
+    def spend(chances: Array, caution: Array) -> tuple[Array, Array]:
+        multiplier = jnp.where(is_last, last_multiplier, problem.beta * jnp.sum(chances * marginals))
+        return multiplier, 1 / (multiplier + caution)
+
+    chances = household.transition[health]
+    if chances.size == 1:  # nothing to be cautious about, so U stays out of the search for savings
+        multiplier, consumption = spend(chances, jnp.zeros(GOODS))
+    else:
+        without_risk, exposure = chances, problem.exposure[health]
+        caution = problem.beta * now.hazard * jnp.maximum(-jnp.sum(exposure * future_values), 0.0)
+        multiplier, consumption = spend(chances, caution)
+        for _ in range(RISK_PASSES):
+            chances = without_risk + exposure * jnp.minimum(jnp.sum(now.hazard * consumption), 1.0)
+            multiplier, consumption = spend(chances, caution)
+
+    hours = now.wage * multiplier / household.theta
+    savings = cash + now.wage * hours - jnp.sum(consumption)
+    flow = utility(consumption, hours, household.theta)
+    return Plan(consumption, hours, savings, flow, multiplier, chances, future_values, marginals)
+
+
+def even_drawdown(assets: Array, remaining: Array) -> Array:
+    """The first trial of savings."""
+    return assets * remaining / (remaining + 1)
+
+
+def decide(
+    networks: Networks, problem: Problem, household: Household, now: Conditions, assets: Array, health: Array
+) -> Plan:
+    """The optimal plan at given prices."""
+
+    def plan(trial: Array) -> Plan:
+        return plan_for(networks, problem, household, now, assets, health, trial[0])
+
+    savings = newton(
+        lambda trial: (trial - plan(trial).savings) / problem.typical_wage,
+        even_drawdown(assets, now.remaining)[None],
+        tolerance=0.02,
+        max_steps=8,
+        max_move=jnp.asarray(10 * problem.typical_wage),
+    )
+    return plan(savings)
+
+
+@jax.jit
+def live(networks: Networks, problem: Problem, households: Household, lives: Conditions) -> Plan:
+    """Plans [household, period] along given conditions, for households whose health does not change."""
+
+    def one_life(household: Household, life: Conditions) -> Plan:
+        def period(assets: Array, now: Conditions) -> tuple[Array, Plan]:
+            plan = decide(networks, problem, household, now, assets, household.initial_health)
+            return plan.savings, plan
+
+        return jax.lax.scan(period, household.initial_assets, life)[1]
+
+    return jax.vmap(one_life)(households, lives)

@@ -1,0 +1,85 @@
+"""An epoch of learning: gather experiences, put them in the replay buffer, fit both networks to the buffer."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from srlcore.errors import DivergenceError
+from srlcore.value_gradients.experience import Experience, draw_luck, gather
+from srlcore.value_gradients.problem import Conditions, Household, Problem
+from srlcore.value_gradients.replay import Replay
+from srlcore.value_gradients.settings import LearningExperiment
+from srlcore.value_gradients.values import Networks, init_networks, log_marginals, values
+
+BATCH = 128
+RATE_DECAY = 0.02  # the learning rate's fall over the whole run
+REPLAY_STARTS = 0.3  # the share of the epochs in which targets change too fast to be worth keeping
+REPLAY_EPOCHS = 4  # the buffer's capacity, in epochs of experiences
+ADAM = optax.scale_by_adam(b2=0.99)
+
+Training = tuple[Networks, optax.OptState]
+
+
+def loss(networks: Networks, experience: Experience) -> Array:
+    """Squared error for U. For D the gamma deviance, which is least at the mean of D and not at that of log D."""
+    state = experience.state
+    estimates = jnp.stack([values(networks, state), log_marginals(networks, state)])
+    own_health = jnp.arange(estimates.shape[1]) == experience.health
+    value, log_marginal = jnp.sum(estimates, axis=1, where=own_health[None])
+    value_gap = (experience.value - value) / (state.lifetime + jnp.where(experience.health > 0, state.stake, 0.0))
+    log_gap = experience.log_marginal - log_marginal
+    return value_gap**2 / 2 + jnp.expm1(log_gap) - log_gap
+
+
+@jax.jit
+def fit(training: Training, batches: Experience, learning_rate: float) -> tuple[Training, Array]:
+    """An Adam step for each batch, and their mean loss."""
+
+    def update(training: Training, batch: Experience) -> tuple[Training, Array]:
+        networks, moments = training
+        mean, gradient = jax.value_and_grad(lambda own: jax.vmap(partial(loss, own))(batch).mean())(networks)
+        direction, moments = ADAM.update(gradient, moments)
+        return (jax.tree.map(lambda weight, move: weight - learning_rate * move, networks, direction), moments), mean
+
+    training, losses = jax.lax.scan(update, training, batches)
+    return training, losses.mean()
+
+
+class Learner:
+    """One pair of networks for all the households of an economy, trained by `settings.epochs` calls of `learn`."""
+
+    def __init__(
+        self,
+        settings: LearningExperiment,
+        problem: Problem,
+        rng: np.random.Generator,
+        inputs: int,
+        prioritised: bool = False,
+    ) -> None:
+        """`inputs` counts a household's traits and signals."""
+        self.settings, self.problem, self.rng = settings, problem, rng
+        key = jax.random.key(rng.integers(2**31))
+        self.networks = init_networks(key, inputs, settings.width, settings.depth, len(problem.exposure))
+        self.losses: list[float] = []
+        self._moments = ADAM.init(self.networks)
+        self._replay = Replay(prioritised)
+
+    def learn(self, households: Household, lives: Conditions) -> None:
+        """One epoch, in which each of `households` lives through its row of `lives` [household, period]."""
+        settings, progress = self.settings, len(self.losses) / self.settings.epochs
+        luck = draw_luck(self.rng, lives.wage.shape, len(self.problem.exposure), settings.lookahead)
+        fresh = jax.device_get(gather(self.networks, self.problem, households, lives, luck))
+        self._replay.add(fresh, len(fresh.surprise) * (REPLAY_EPOCHS if progress >= REPLAY_STARTS else 1))
+        batches = self._replay.sample(self.rng, (settings.updates, BATCH))
+        learning_rate = settings.learning_rate * RATE_DECAY**progress
+        (self.networks, self._moments), mean_loss = fit((self.networks, self._moments), batches, learning_rate)
+        self.losses.append(float(mean_loss))
+        if not np.isfinite(self.losses[-1]):
+            raise DivergenceError(
+                f"The loss of the value networks is not finite in epoch {len(self.losses)}. "
+                "Lower experiment.learning_rate."
+            )

@@ -1,0 +1,115 @@
+"""General equilibrium with a technology shock in each sector (the paper's section 3.4 and Figure 5)."""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.experiment import Outcome
+from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, require_cleared, summarise
+from srlcore.value_gradients.learner import Learner
+from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets
+from srlcore.value_gradients.problem import GOODS, countdown, immortal_households, log_autoregression, select
+from srlcore.value_gradients.settings import random_streams
+from srlcore.value_gradients.tables import stack, tidy, training_curve
+from srlcore.value_gradients.values import Networks
+
+SHOWN_HISTORIES = 4
+
+
+@jax.jit
+def simulate(networks: Networks, society: Society, productivity: Array) -> Period:
+    """Periods [history, period] along `productivity` [history, period, sector]."""
+    households = society.households
+    count = len(households.theta)
+
+    def period(assets: Array, inputs: tuple[Array, Array]) -> tuple[Array, Period]:
+        start = Situation(*inputs, 0.0, assets, households.initial_health, jnp.ones(count), jnp.zeros((count, GOODS)))
+        cleared = clear_markets(networks, society, start)
+        return cleared.plans.savings, cleared
+
+    remaining = jnp.asarray(countdown(productivity.shape[1]))
+    return jax.vmap(lambda path: jax.lax.scan(period, households.initial_assets, (remaining, path))[1])(productivity)
+
+
+def curvature(paths: np.ndarray) -> float:
+    """The mean of |y''| / (1 + y'^2)^(3/2) along axis 1, by central differences."""
+    slope = (paths[:, 2:] - paths[:, :-2]) / 2
+    return float(np.mean(np.abs(np.diff(paths, n=2, axis=1)) / (1 + slope**2) ** 1.5))
+
+
+class SectorShocks(EquilibriumExperiment):
+    """Hours in an economy whose households forecast from prices, and in one whose households know only the date."""
+
+    name: ClassVar[str] = "sector_shocks"
+
+    lives: int = 128
+    households: int = 10
+    rounds: int = 12
+    histories: int = 64
+    test_histories: int = 256
+    z_rho: float = 0.97
+    z_sd: float = 0.1  # of the innovation
+
+    def check_values(self) -> None:
+        super().check_values()
+        self.require_between("z_rho", 0, 1)
+        self.require_between("z_sd", 0, 0.25)
+
+    def cost(self) -> float:
+        return 7 + 2 * (self._training_seconds() + self._simulation_seconds())
+
+    def run(self, seed: int) -> Outcome:
+        test_stream, learning_stream = random_streams(seed, 2)
+        test_rng = np.random.default_rng(test_stream)
+        test_paths = [self._productivity(test_rng) for _ in range(self._test_batches())]
+        shown = min(SHOWN_HISTORIES, self.test_histories)
+        axes = {"history": np.arange(shown), "t": np.arange(self.periods)}
+
+        numbers, hours, curves = {}, {}, {}
+        for label, observes in (("observing", True), ("blind", False)):
+            society = self._society(observes)
+            learner = self._train(society, np.random.default_rng(learning_stream))
+            batches = [self._simulate(learner, society, paths) for paths in test_paths]
+            periods = select(join(batches), slice(self.test_histories))
+            plans = periods.plans
+            shown_hours = plans.hours[:shown, :, ::GOODS]
+            numbers[label] = {
+                "curvature": curvature(plans.hours),
+                "shown_curvature": curvature(shown_hours),
+                "utility": float(plans.utility.mean(axis=(0, 2)) @ self.beta ** axes["t"]),
+            } | accuracy(periods, self.beta)
+            hours[label] = tidy(axes | {"theta": society.households.theta[::GOODS].round(6)}, hours=shown_hours)
+            curves[label] = training_curve(learner.losses)
+
+        summary = summarise(numbers)
+        summary["curvature_ratio"] = summary["curvature_observing"] / summary["curvature_blind"]
+        technology = tidy(axes | {"sector": np.arange(GOODS)}, productivity=np.concatenate(test_paths)[:shown])
+        tables = {"technology": technology, "hours": stack("agent", hours), "history": stack("agent", curves)}
+        return Outcome(summary, tables)
+
+    def _society(self, observes: bool) -> Society:
+        # Evenly spread in each sector: ten households have the paper's 0.76, 0.88, ..., 1.24.
+        thetas = 0.7 + 0.6 * (np.arange(self.households // GOODS) + 0.5) / (self.households // GOODS)
+        return self._populate(immortal_households(np.repeat(thetas, GOODS), self.initial_assets), observes)
+
+    def _productivity(self, rng: np.random.Generator) -> np.ndarray:
+        return log_autoregression(rng, self.z_rho, self.z_sd, (self.histories, self.periods, GOODS))
+
+    def _simulate(self, learner: Learner, society: Society, productivity: np.ndarray) -> Period:
+        periods = jax.device_get(simulate(learner.networks, society, productivity))
+        require_cleared(periods, len(learner.losses))
+        return periods
+
+    def _train(self, society: Society, rng: np.random.Generator) -> Learner:
+        inputs = society.households.traits.shape[1] + SIGNALS
+        learner, simulated = Learner(self, society.problem, rng, inputs, prioritised=True), []
+        for epochs in self._epochs_by_round():
+            simulated.append(self._simulate(learner, society, self._productivity(rng)).conditions)
+            recent = join(simulated[len(simulated) // 2 :])
+            for _ in range(epochs):
+                history, who = rng.integers([[len(recent.wage)], [self.households]], size=(2, self.lives))
+                learner.learn(select(society.households, who), select(recent, (history, slice(None), who)))
+        return learner

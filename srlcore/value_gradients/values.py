@@ -1,0 +1,67 @@
+"""The two networks: U, next period's expected value of savings, and D, its derivative, in each health state.
+
+Both give corrections to a rule of thumb: spread the savings evenly and expect the typical wage for ever. That puts
+their outputs on one scale at every date, and keeps D falling in savings outside the range that it was trained on.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.numerics.networks import Layers, apply_mlp, init_mlp
+from srlcore.value_gradients.problem import GOODS, Conditions, Household, Problem, select, spend_everything, utility
+
+OWN_FEATURES = 3  # those that `describe` puts before the traits and signals
+
+
+class Networks(NamedTuple):
+    value: Layers
+    marginal: Layers
+
+
+class Description(NamedTuple):
+    """A household at the end of a period, as the networks see it."""
+
+    features: Array
+    rough_value: Array
+    rough_log_marginal: Array
+    lifetime: Array  # discounted periods still to come
+    stake: Array
+
+
+@partial(jax.jit, static_argnums=(1, 2, 3, 4))
+def init_networks(key: Array, inputs: int, width: int, depth: int, health_states: int) -> Networks:
+    sizes = [OWN_FEATURES + inputs, *[width] * depth, health_states]
+    both = jax.vmap(lambda own: init_mlp(own, sizes, output_scale=0.01))(jax.random.split(key))
+    return Networks(select(both, 0), select(both, 1))
+
+
+def describe(problem: Problem, household: Household, now: Conditions, savings: Array) -> Description:
+    periods = jnp.maximum(now.remaining, 1.0)
+    log_marginal = spend_everything(savings / periods, problem.typical_wage, household.theta)
+    marginal = jnp.exp(log_marginal)
+    flow = utility(jnp.full(GOODS, 1 / marginal), problem.typical_wage * marginal / household.theta, household.theta)
+    lifetime = (1 - problem.beta**periods) / (1 - problem.beta)
+    wealth = jnp.arcsinh(2 * savings / (periods * problem.typical_wage))
+    own = jnp.stack([periods / 10 - 1, 2 / periods - 1, wealth])
+    features = jnp.concatenate([own, household.traits, now.signals])
+    return Description(features, lifetime * flow, log_marginal, lifetime, household.stake)
+
+
+def _safe_and_differences(layers: Layers, features: Array) -> tuple[Array, Array]:
+    """The output for health state 0, and every state's difference from it, which is what guides caution."""
+    outputs = apply_mlp(layers, features, jax.nn.soft_sign)
+    return outputs[0], jnp.where(jnp.arange(outputs.size) > 0, outputs, 0.0)
+
+
+def values(networks: Networks, state: Description) -> Array:
+    safe, differences = _safe_and_differences(networks.value, state.features)
+    return state.rough_value + state.lifetime * safe + state.stake * differences
+
+
+def log_marginals(networks: Networks, state: Description) -> Array:
+    safe, differences = _safe_and_differences(networks.marginal, state.features)
+    return state.rough_log_marginal + safe + differences

@@ -1,0 +1,125 @@
+"""A household whose wage follows a log-autoregression (the paper's section 3.3 and Table 1)."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from srlcore.experiment import Outcome
+from srlcore.value_gradients import benchmarks
+from srlcore.value_gradients.household import live
+from srlcore.value_gradients.learner import Learner
+from srlcore.value_gradients.problem import (
+    THETA_RANGE,
+    Problem,
+    immortal_households,
+    log_autoregression,
+    wage_conditions,
+)
+from srlcore.value_gradients.settings import LearningExperiment, random_streams
+from srlcore.value_gradients.tables import stack, training_curve
+
+TEST_THETA = 1.0
+UNUSUAL_DEVIATION = 0.2  # the paper's threshold for d_h
+
+
+class Agent(NamedTuple):
+    observes: bool  # whether its forecasts may depend on today's wage
+    prioritised: bool
+    histories: int
+
+
+class WageShocks(LearningExperiment):
+    """Lifetime utility on unseen wage histories, by what the household observes and how it was trained."""
+
+    name: ClassVar[str] = "wage_shocks"
+
+    lives: int = 128
+    wage_rho: float = 0.97
+    wage_sd: float = 0.1  # of the innovation
+    histories: int = 1000
+    few_histories: int = 100
+    test_histories: int = 2000  # the paper's 50 leave more noise than there is difference between agents
+
+    def check_values(self) -> None:
+        super().check_values()
+        self.require_between("wage_rho", 0, 1)
+        self.require_between("wage_sd", 0, 0.25)
+        self._require_counts("histories", "few_histories", "test_histories")
+
+    def cost(self) -> float:
+        return 4 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
+
+    def run(self, seed: int) -> Outcome:
+        wage_stream, learning_stream = random_streams(seed, 2)
+        count = self.test_histories + max(self.histories, self.few_histories)
+        wages = log_autoregression(
+            np.random.default_rng(wage_stream), self.wage_rho, self.wage_sd, (count, self.periods)
+        )
+        test_wages, training_wages = np.split(wages, [self.test_histories])
+        agents = {
+            "observing_prioritised": Agent(True, True, self.histories),
+            "observing": Agent(True, False, self.histories),
+            "observing_prioritised_few": Agent(True, True, self.few_histories),
+            "blind_prioritised": Agent(False, True, self.histories),
+        }
+
+        multipliers, curves, terminal_assets = {}, {}, []
+        testers = immortal_households(np.full(self.test_histories, TEST_THETA))
+        for label, agent in agents.items():
+            learner = self._train(agent, training_wages, np.random.default_rng(learning_stream))
+            plans = live(learner.networks, learner.problem, testers, wage_conditions(test_wages, agent.observes))
+            multipliers[label], curves[label] = np.asarray(plans.multiplier, float), training_curve(learner.losses)
+            terminal_assets.append(np.abs(np.asarray(plans.savings)[:, -1]).max())
+        multipliers |= self._benchmarks(test_wages)
+
+        unusual = self._deviations(test_wages) > UNUSUAL_DEVIATION
+        table = self._compare(multipliers, test_wages, unusual)
+        summary = {"terminal_assets": float(max(terminal_assets)), "unusual_share": float(unusual.mean())}
+        for row in table[table.agent != "approximation"].to_dict("records"):
+            summary[f"gain_{row['agent']}" + ("_unusual" if row["histories"] == "unusual" else "")] = row["gain"]
+        return Outcome(summary, {"utilities": table, "history": stack("agent", curves)})
+
+    def _train(self, agent: Agent, wages: np.ndarray, rng: np.random.Generator) -> Learner:
+        learner = Learner(self, Problem(self.beta, 1.0), rng, inputs=2, prioritised=agent.prioritised)
+        for _ in range(self.epochs):
+            lives = wage_conditions(wages[rng.integers(agent.histories, size=self.lives)], agent.observes)
+            learner.learn(immortal_households(rng.uniform(*THETA_RANGE, self.lives)), lives)
+        return learner
+
+    def _benchmarks(self, wages: np.ndarray) -> dict[str, np.ndarray]:
+        model = (TEST_THETA, self.beta, self.wage_rho, self.wage_sd, self.periods)
+        rules = {
+            "approximation": benchmarks.approximate_rule(*model, counts_savings=True),
+            "approximation_without_savings": benchmarks.approximate_rule(*model, counts_savings=False),
+            "optimum": benchmarks.optimal_rule(*model),
+        }
+        paths = {label: benchmarks.follow(rule, wages, TEST_THETA) for label, rule in rules.items()}
+        return paths | {"foresight": benchmarks.foresight_multipliers(wages, TEST_THETA, self.beta)}
+
+    def _deviations(self, wages: np.ndarray) -> np.ndarray:
+        """The paper's d_h: each history's mean absolute fractional distance from the mean path."""
+        powers = self.wage_rho ** (2 * np.arange(self.periods))
+        mean_path = np.exp(self.wage_sd**2 / 2 * (np.cumsum(powers) - powers))
+        return np.abs(wages / mean_path - 1).mean(axis=1)
+
+    def _compare(self, multipliers: dict[str, np.ndarray], wages: np.ndarray, unusual: np.ndarray) -> pd.DataFrame:
+        def utility(agent: str) -> np.ndarray:
+            return benchmarks.lifetime_utility(multipliers[agent], wages, TEST_THETA, self.beta)
+
+        groups = {"all": np.ones_like(unusual)} | ({"unusual": unusual} if unusual.any() else {})
+        rows = []
+        for agent, path in multipliers.items():
+            for group, members in groups.items():
+                gains = (utility(agent) - utility("approximation"))[members]
+                rows.append(
+                    {
+                        "agent": agent,
+                        "histories": group,
+                        "utility": utility(agent)[members].mean(),
+                        "gain": gains.mean(),
+                        "gain_se": gains.std() / np.sqrt(len(gains)),
+                        "consumption_error": np.abs(multipliers["optimum"] / path - 1)[members].mean(),
+                    }
+                )
+        return pd.DataFrame(rows)

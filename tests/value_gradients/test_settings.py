@@ -1,0 +1,39 @@
+import pytest
+
+from srlcore.errors import InputError
+from srlcore.value_gradients import Epidemic, PrecautionarySaving, SectorShocks, WageShocks
+
+EXPERIMENTS = [PrecautionarySaving, WageShocks, SectorShocks, Epidemic]
+
+
+@pytest.mark.parametrize(
+    ("experiment", "key", "value"),
+    [
+        (PrecautionarySaving, "beta", 1.0),
+        (PrecautionarySaving, "late_wage", 0),
+        (PrecautionarySaving, "epoch", 3),
+        (WageShocks, "wage_sd", -0.1),
+        (WageShocks, "few_histories", 0),
+        (SectorShocks, "households", 7),
+        (SectorShocks, "epochs", 2),
+        (SectorShocks, "endowment", 0),
+        (Epidemic, "households", 4),
+        (Epidemic, "recovery_rate", 0.5),
+        (Epidemic, "homogeneous_death_rate", 0.9),
+        (Epidemic, "death_utility", 10),
+    ],
+)
+def test_bad_settings_name_their_key(experiment, key, value):
+    with pytest.raises(InputError, match=f"experiment.{key}"):
+        experiment(**{key: value})
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_a_bad_seed_is_refused(experiment):
+    with pytest.raises(InputError, match="seed"):
+        experiment().run(-1)
+
+
+@pytest.mark.parametrize("experiment", EXPERIMENTS)
+def test_larger_networks_are_expected_to_cost_more(experiment):
+    assert 0 < experiment().cost() < experiment(width=50, depth=5).cost()
