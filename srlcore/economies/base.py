@@ -50,6 +50,10 @@ class Economy(Settings):
     income_sd: float = 0.2
     income_points: int = 3
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.name = vars(cls).get("name", cls.__name__)
+
     def income(self) -> MarkovChain:
         """Idiosyncratic income: a log AR(1) with a mean level of one."""
         return tauchen(self.income_rho, self.income_sd, self.income_points).exp().with_unit_mean()

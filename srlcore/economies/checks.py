@@ -1,6 +1,7 @@
 """A dry run of an economy's functions, so that a slip is named before training hides it."""
 
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -12,9 +13,10 @@ from srlcore.errors import InputError
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 
-RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income"}
+RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income", "savings", "mass"}
 
 
+@lru_cache(maxsize=32)
 def dry_run(economy: Economy) -> None:
     """Call every function once, and raise an InputError naming the first that fails, gives NaN or a wrong shape."""
     check = _Checker(economy)
@@ -81,7 +83,9 @@ class _Checker:
         self.that(function, result is not None, "returned nothing")
         for leaf in jax.tree.leaves(result):
             self.that(function, leaf.shape == shape, f"returned shape {leaf.shape}, where {shape} is needed")
-            self.that(function, np.isfinite(leaf).all(), "returned NaN or infinity; check its logs, powers and divisions")
+            self.that(
+                function, np.isfinite(leaf).all(), "returned NaN or infinity; check its logs, powers and divisions"
+            )
         return result
 
     def mapping(self, function: str, result: Any) -> dict[str, Any]:

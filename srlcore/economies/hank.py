@@ -99,7 +99,9 @@ class HANK(Economy):
         super().check_values()
         self.require_process("z")
         self.require_process("monetary")
-        self.require("taylor_coefficient", self.taylor_coefficient > 1, "inflation is indeterminate unless it exceeds 1")
+        self.require(
+            "taylor_coefficient", self.taylor_coefficient > 1, "inflation is indeterminate unless it exceeds 1"
+        )
         self.require("elasticity", self.elasticity > 1, "it must exceed 1")
         self.require("adjustment_cost", self.adjustment_cost > 0, "it must be positive")
         self.require_between("inverse_frisch", 0.1, 20)

@@ -51,7 +51,9 @@ class OpenHuggett(Economy):
         super().check_values()
         self.require_process("z")
         self.require_repayable_debt(self.income_chain.values[0] * self.shock_chains["z"].values[0], 1 / self.beta - 1)
-        self.require("bond_supply", self.bond_supply > 0, "r clears the market through the income on it; make it positive")
+        self.require(
+            "bond_supply", self.bond_supply > 0, "r clears the market through the income on it; make it positive"
+        )
         self.require_holdable("bond_supply")
 
 

@@ -21,7 +21,9 @@ def shock_values(economy: Economy, states: Array) -> Values:
     return known
 
 
-def aggregates(economy: Economy, known: Mapping[str, Array], unknowns: Array, firm: Callable[[Values], Array]) -> Values:
+def aggregates(
+    economy: Economy, known: Mapping[str, Array], unknowns: Array, firm: Callable[[Values], Array]
+) -> Values:
     """All of a period's aggregates at trial values of the market unknowns."""
     x = Values(known, **{name: unknowns[index] for index, name in enumerate(economy.markets())})
     if economy.firm_action:
@@ -75,3 +77,9 @@ def firm_conditions(economy: Economy, x: Values, next_marginal_value: Array) -> 
 
     action = x[economy.firm_action]
     return jax.grad(value, argnums=(0, 1))(jnp.ones_like(action), action)
+
+
+def firm_curvature(economy: Economy, x: Values) -> Array:
+    """Minus the second derivative of a firm's profit by its own action."""
+    action = x[str(economy.firm_action)]
+    return -jax.hessian(lambda own: economy.firm_period(jnp.ones_like(action), own, x)[0])(action)

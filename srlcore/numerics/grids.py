@@ -24,12 +24,21 @@ class WealthGrid:
     def nodes(self) -> np.ndarray:
         return np.geomspace(PIVOT, self.high - self.low + PIVOT, self.points) - PIVOT + self.low
 
+    @property
+    def ratio(self) -> float:
+        """Of each interval's width to the one before."""
+        return (1 + (self.high - self.low) / PIVOT) ** (1 / (self.points - 1))
+
+    def width(self, node: Array) -> Array:
+        """The distance from `node` to the next."""
+        return PIVOT * (self.ratio - 1) * jnp.exp(math.log(self.ratio) * node)
+
     def locate(self, wealth: Array) -> tuple[Array, Array]:
         """The node below `wealth` and the fraction of the way to the next, clamped to the grid.
 
         The grid is inverted by a logarithm, which is several times faster than a search.
         """
-        step = math.log1p((self.high - self.low) / PIVOT) / (self.points - 1)
+        step = math.log(self.ratio)
         shifted = jnp.maximum(wealth - self.low, 0.0) / PIVOT + 1.0
         node = jnp.minimum(jnp.floor(jnp.log(shifted) / step), self.points - 2.0)
         fraction = (shifted * jnp.exp(-step * node) - 1.0) / math.expm1(step)

@@ -25,7 +25,9 @@ def push_forward(mass: Array, node: Array, fraction: Array, income_transition: n
     # One scatter moves every histogram's two weights; the upper ones are shifted afterwards.
     weights = jnp.concatenate([mass - moved_up, moved_up]).reshape(2 * count, -1).T
     cell = node + points * jnp.arange(incomes, dtype=node.dtype)[:, None]
-    landed = jnp.zeros_like(weights).at[cell.ravel()].add(weights, mode="promise_in_bounds", wrap_negative_indices=False)
+    landed = (
+        jnp.zeros_like(weights).at[cell.ravel()].add(weights, mode="promise_in_bounds", wrap_negative_indices=False)
+    )
     landed = landed.T.reshape(2, count, incomes, points)
     saved = landed[0] + jnp.pad(landed[1, ..., :-1], ((0, 0), (0, 0), (1, 0)))
     return jnp.stack([mix(income_transition.T, histogram) for histogram in saved])

@@ -15,10 +15,12 @@ def newton(
     max_steps: int,
     bounds: tuple[Array, Array] | None = None,
     max_move: Array | None = None,
+    shrink: float = 1.0,
 ) -> Array:
     """Solve `residual(x) = 0` for a short vector, stepping until the residual was below `tolerance`.
 
     The step taken from that last point is kept, so the final residual is of the order of its square.
+    `max_move` falls by the factor `shrink` at each step, which breaks cycles around a kink.
     """
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -27,7 +29,7 @@ def newton(
         jacobian = jnp.stack([derivative(unit) for unit in jnp.eye(point.size, dtype=point.dtype)], axis=1)
         move = jnp.nan_to_num(-_solve(jacobian, gap), nan=0.0, posinf=0.0, neginf=0.0)
         if max_move is not None:
-            move = move / jnp.maximum(1.0, jnp.max(jnp.abs(move) / max_move))
+            move = move / jnp.maximum(1.0, jnp.max(jnp.abs(move) / (max_move * shrink ** count.astype(move.dtype))))
         moved = point + move if bounds is None else jnp.clip(point + move, *bounds)
         return moved, jnp.max(jnp.abs(gap)), count + 1
 

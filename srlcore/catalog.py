@@ -1,0 +1,79 @@
+"""Economies, methods and experiments by name, and economies as JSON that travels."""
+
+import importlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from srlcore.economies import BUILT_IN, dry_run, sources
+from srlcore.economies.base import Economy
+from srlcore.errors import InputError, suggestion
+from srlcore.experiment import Experiment
+from srlcore.methods.base import Method
+
+# Imported on first use, so that solving with one method does not load the others.
+METHODS = {
+    "spg": "srlcore.methods.spg:SPG",
+    "lagged_spg": "srlcore.methods.spg:LaggedSPG",
+    "dspg": "srlcore.methods.dspg:DSPG",
+    "vfi": "srlcore.reference.value_iteration:VFI",
+    "ks_algorithm": "srlcore.reference.ks_algorithm:KSAlgorithm",
+    "ppo": "srlcore.baselines:PPO",
+    "sac": "srlcore.baselines:SAC",
+    "ddpg": "srlcore.baselines:DDPG",
+    "actor_critic": "srlcore.actor_critic:ActorCritic",
+}
+EXPERIMENTS = {
+    "fast_aggregation": "srlcore.fast_aggregation:FastAggregation",
+    "precautionary_saving": "srlcore.value_gradients:PrecautionarySaving",
+    "wage_shocks": "srlcore.value_gradients:WageShocks",
+    "sector_shocks": "srlcore.value_gradients:SectorShocks",
+    "epidemic": "srlcore.value_gradients:Epidemic",
+}
+
+
+def make_economy(name: str, overrides: Mapping[str, Any] | None = None, base_dir: Path | str | None = None) -> Economy:
+    """A built-in economy, or a user's as `module:Class` or `file.py:Class`, found from `base_dir`."""
+    if ":" not in name and not name.endswith(".py"):
+        return _look_up("economy", name, BUILT_IN)(**_by_name("economy", overrides))
+    economy = sources.find_class(name, Path(base_dir or "."))(**_by_name("economy", overrides))
+    dry_run(economy)
+    return economy
+
+
+def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method:
+    return imported(_look_up("method", name, METHODS))(**_by_name("method", overrides))
+
+
+def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Experiment:
+    return imported(_look_up("experiment", name, EXPERIMENTS))(**_by_name("experiment", overrides))
+
+
+def describe_economy(economy: Economy) -> dict[str, Any]:
+    """JSON from which `restore_economy` rebuilds it on any machine. For a user's own, this includes its source."""
+    origin = {} if type(economy) in BUILT_IN.values() else sources.describe_class(type(economy))
+    return {"name": economy.name, "settings": economy.settings(), **origin}
+
+
+def restore_economy(description: Mapping[str, Any]) -> Economy:
+    own = "class" in description
+    kind = sources.restore_class(description) if own else _look_up("economy", description["name"], BUILT_IN)
+    return kind(**description["settings"])
+
+
+def imported(address: str) -> Any:
+    module, _, attribute = address.partition(":")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def _look_up(kind: str, name: str, known: Mapping[str, Any]) -> Any:
+    key = name.strip().lower().replace("-", "_")
+    if key not in known:
+        raise InputError(f"There is no {kind} '{name}'. {suggestion(key, known)}")
+    return known[key]
+
+
+def _by_name(section: str, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    if "self" in (overrides or {}):
+        raise InputError(f"{section}.self is not a known key. Remove it.")
+    return {str(key): value for key, value in (overrides or {}).items()}

@@ -1,0 +1,88 @@
+"""The Method protocol: settings that users choose, and the learner that they lead to."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from srlcore.economies import BUILT_IN
+from srlcore.economies.base import Economy
+from srlcore.errors import InputError
+from srlcore.policies.base import Parameters, Policy
+from srlcore.reference.steady_state import SteadyState
+from srlcore.settings import Settings
+
+MAX_EPOCHS = 1_000_000
+
+
+class Learner(ABC):
+    """Training as pure functions of an explicit state: any pytree of arrays, which is also the checkpoint."""
+
+    @abstractmethod
+    def init(self, seed: int, pretrained: SteadyState) -> Any: ...
+
+    @abstractmethod
+    def step(self, state: Any) -> tuple[Any, dict[str, float]]:
+        """One epoch and its metrics. Training stops when `converged` among them is 1, and fails on NaN."""
+
+    @abstractmethod
+    def parameters(self, state: Any) -> Parameters:
+        """The policy's parameters."""
+
+    def summary(self, state: Any) -> dict[str, float]:
+        """Further numbers for the solution's summary."""
+        return {}
+
+
+class Method(Settings):
+    """A way to solve an economy. A field left at None takes its recipe's value for that economy."""
+
+    section: ClassVar[str] = "method"
+    name: ClassVar[str]
+
+    recipe: Literal["refined", "published"] = "refined"
+    epochs: int | None = None  # the cap
+
+    @abstractmethod
+    def defaults(self, economy: Economy) -> dict[str, Any]:
+        """The recipe's value of each field that may be left at None."""
+
+    @abstractmethod
+    def policy(self, economy: Economy) -> Policy: ...
+
+    @abstractmethod
+    def learner(self, economy: Economy) -> Learner:
+        """Called once for each seed, so it should reuse compiled programs."""
+
+    @abstractmethod
+    def cost(self, economy: Economy) -> float:
+        """A rough estimate of one run's seconds on one core, for planning."""
+
+    def obstacle(self, economy: Economy) -> str | None:
+        """Why this method cannot solve `economy`, if it cannot."""
+        return None
+
+    def check_size(self, economy: Economy) -> None:
+        """Refuse a resolved method that would not fit in memory."""
+
+    def pretraining_settings(self, economy: Economy) -> dict[str, Any] | None:
+        """All that `pretrain` depends on beside the economy, or None where the steady state is enough."""
+        return None
+
+    def pretrain(self, economy: Economy, steady: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The steady state's arrays, and any that this method adds for every seed to start from."""
+        return dict(steady)
+
+    def check_values(self) -> None:
+        self.require_between("epochs", 1, MAX_EPOCHS)
+
+    def for_economy(self, economy: Economy) -> Self:
+        """This method with nothing left to its recipe."""
+        if obstacle := self.obstacle(economy):
+            able = ", ".join(name for name, other in BUILT_IN.items() if not self.obstacle(other()))
+            raise InputError(f"The method {self.name} cannot solve {economy.name}: {obstacle}. It can solve: {able}.")
+        defaults = self.defaults(economy)
+        resolved = self.replace(**{key: value for key, value in defaults.items() if getattr(self, key) is None})
+        resolved.check_size(economy)
+        return resolved

@@ -1,0 +1,122 @@
+"""The economy rolled forward under a policy, with its markets cleared inside every period."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.economies.period import aggregates, choose, excess_demand, shock_values
+from srlcore.numerics.histogram import push_forward
+from srlcore.numerics.roots import newton
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Policy, ranges
+from srlcore.reference.steady_state import SteadyState
+
+
+class Position(NamedTuple):
+    """Where an economy stands on entering a period."""
+
+    distribution: Array  # (income, wealth)
+    unknowns: Array  # last period's, from which the search for prices starts
+    lags: Array
+
+
+class Path(NamedTuple):
+    """Each field leads with a period axis."""
+
+    x: Values
+    actions: Array
+    distribution: Array
+    cohort: Array  # a second population that meets the same prices, or the first again
+
+
+def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
+    unknowns, lags = ([steady.aggregates[name] for name in names] for names in (economy.markets(), policy.lagged))
+    return Position(*jax.device_put((steady["distribution"], np.array(unknowns), np.array(lags))))
+
+
+def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
+    """States (periods + 1, shocks), from `start` and uniform numbers (periods, shocks)."""
+    chains = economy.shock_chains.values()
+    return jnp.stack([chain.path(start[i], uniforms[:, i]) for i, chain in enumerate(chains)], axis=1)
+
+
+def draw_shocks(economy: Economy, uniforms: Array, evenly: bool = False) -> Array:
+    """One state of each shock, from its stationary law or with equal probabilities."""
+    return jnp.stack(
+        [
+            chain.draw(uniforms[i], np.full(chain.size, 1 / chain.size) if evenly else None).astype(jnp.int32)
+            for i, chain in enumerate(economy.shock_chains.values())
+        ]
+    )
+
+
+def clear_markets(
+    economy: Economy, policy: Policy, prepared: Parameters, position: Position, shocks: Values
+) -> tuple[Values, Array]:
+    """The period's aggregates and the actions taken at them."""
+    distribution = position.distribution
+    known = Values(shocks, mean_wealth=jnp.sum(distribution * economy.cell_states()[0]))
+    known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
+    schedule = policy.schedule(prepared, known, distribution)
+    at = partial(aggregates, economy, known, firm=partial(policy.firm, prepared))
+
+    def excess(unknowns: Array) -> Array:
+        x = at(unknowns)
+        return excess_demand(economy, choose(economy, schedule(x), x, policy.as_share), distribution, x)
+
+    unknowns = position.unknowns
+    if economy.markets():
+        spans = ranges(prepared) if policy.flat_outside_range else {}
+        bounds = jnp.stack([spans.get(name, jnp.array([-jnp.inf, jnp.inf])) for name in economy.markets()], axis=1)
+        # Newton's last step squares the residual, so these leave about rounding error.
+        tolerance, steps = (1e-11, 40) if distribution.dtype == jnp.float64 else (3e-4, 12)
+        unknowns = newton(
+            excess,
+            unknowns,
+            tolerance=tolerance,
+            max_steps=steps,
+            bounds=(bounds[0], bounds[1]) if spans else None,
+            max_move=0.2 * jnp.maximum(jnp.abs(unknowns), 1.0),
+            shrink=0.8,
+        )
+    x = at(unknowns)
+    return x, schedule(x)
+
+
+def advance(economy: Economy, policy: Policy, x: Values, actions: Array, histograms: Array) -> tuple[Position, Array]:
+    """Next period's position, and next period's `histograms`, of which the first is the population's."""
+    node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
+    histograms = push_forward(histograms, node, fraction, economy.income_chain.transition)
+    unknowns, lags = (
+        jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
+    )
+    return Position(histograms[0], unknowns, lags), histograms
+
+
+def roll_forward(
+    economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, cohort: Array | None = None
+) -> tuple[Position, Path]:
+    """One period for each row of `states` (periods, shocks)."""
+    shocks = shock_values(economy, states)
+    names: list[str] = []
+
+    def period(carry: tuple[Array, Array, Array], today: Values) -> tuple[tuple[Array, Array, Array], tuple]:
+        histograms, unknowns, lags = carry
+        x, actions = clear_markets(economy, policy, prepared, Position(histograms[0], unknowns, lags), today)
+        position, following = advance(economy, policy, x, actions, histograms)
+        # One row of numbers is cheaper to record than each by itself.
+        names[:] = [name for name in x if name not in shocks]
+        record = jnp.stack([x[name] for name in names])
+        return (following, position.unknowns, position.lags), (record, actions, histograms)
+
+    first = start.distribution[None] if cohort is None else jnp.stack([start.distribution, cohort])
+    (last, unknowns, lags), (records, actions, histograms) = jax.lax.scan(period, (first, *start[1:]), shocks)
+    x = Values(shocks, **{name: records[:, i] for i, name in enumerate(names)})
+    # Rounding would otherwise accumulate in a distribution that is carried for millions of periods.
+    end = Position(last[0] / last[0].sum(), unknowns, lags)
+    return end, Path(x, actions, histograms[:, 0], histograms[:, -1])

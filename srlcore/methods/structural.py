@@ -1,0 +1,106 @@
+"""The settings that SPG, lagged-price SPG and DSPG share, and the two recipes as options of the engine."""
+
+import math
+from abc import abstractmethod
+from typing import Any, Literal
+
+from srlcore.economies.base import Economy
+from srlcore.methods.base import Method
+from srlcore.methods.engine import Engine, Plan
+from srlcore.methods.natural import NaturalGradient
+from srlcore.methods.optimiser import Adam, Optimiser
+from srlcore.policies.base import Parameters, Trainable
+from srlcore.reference.steady_state import SteadyState
+
+MAX_TRAJECTORIES = 16_384
+MAX_HORIZON = 5_000
+MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
+
+
+class StructuralMethod(Method):
+    trajectories: int | None = None
+    tolerance: float | None = None  # 0 never stops early
+    learning_rate: float | None = None  # Adam's rate when published; the damping of natural steps when refined
+    learning_rate_decay: float | None = None  # published: the factor by which the rate falls over `epochs`
+    horizon: int | None = None
+    warm_up: int | None = None
+    degree: int = 2  # refined: of the polynomial in shocks and prices
+    block: int | None = None  # trajectories that a device works on at once; by default suited to the device
+
+    @abstractmethod
+    def policy(self, economy: Economy) -> Trainable: ...
+
+    @abstractmethod
+    def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters: ...
+
+    @abstractmethod
+    def natural_gradient(self, economy: Economy) -> NaturalGradient: ...
+
+    @abstractmethod
+    def published_weighting(self) -> Literal["cohort", "population"]: ...
+
+    def check_values(self) -> None:
+        super().check_values()
+        self.require_between("trajectories", 1, MAX_TRAJECTORIES)
+        self.require_between("tolerance", 0, 1)
+        self.require("learning_rate", self.learning_rate is None or self.learning_rate > 0, "it must be positive")
+        self.require_between("learning_rate_decay", 1e-6, 1)
+        self.require_between("horizon", 3, MAX_HORIZON)
+        self.require_between("warm_up", 0, 100_000)
+        self.require_between("degree", 1, 4)
+        self.require_between("block", 1, 4096)
+
+    def check_size(self, economy: Economy) -> None:
+        cells = math.prod(economy.cells) * len(economy.choices)
+        for key, rows in (("trajectories", self.trajectories), ("horizon", self.horizon * (self.block or 1))):
+            remedy = (
+                f"with {cells:,} cells that is over {MAX_ARRAY_ENTRIES:,} numbers; lower it or economy.wealth_points"
+            )
+            self.require(key, rows * cells <= MAX_ARRAY_ENTRIES, remedy)
+
+    def refined_defaults(self, economy: Economy) -> dict[str, Any]:
+        return {
+            "trajectories": 64,
+            "epochs": 300,
+            "tolerance": 1e-4,
+            "learning_rate": 0.3,
+            "learning_rate_decay": 1.0,
+            "horizon": min(max(horizon_for(economy, 0.02), 60), 450),
+            "warm_up": 0,
+        }
+
+    def plan(self, economy: Economy) -> Plan:
+        refined = self.recipe == "refined"
+        optimiser: Optimiser = (
+            self.natural_gradient(economy)
+            if refined
+            else Adam(self.learning_rate, self.learning_rate_decay, self.epochs, self.warm_up, self.tolerance)
+        )
+        return Plan(
+            economy,
+            self.policy(economy),
+            optimiser,
+            self.horizon,
+            self.warm_up,
+            weighting="stationary" if refined else self.published_weighting(),
+            restart_shocks=not refined,
+            smooth=refined,
+            use_critic=refined,
+        )
+
+    def learner(self, economy: Economy) -> Engine:
+        return Engine(
+            self.plan(economy), self.trajectories, lambda steady: self.first_parameters(economy, steady), self.block
+        )
+
+    def periods(self, economy: Economy) -> float:
+        """How many periods of 600 cells a run is likely to simulate."""
+        expected_epochs = (
+            self.epochs if self.tolerance == 0 else min(self.epochs, 30 if self.recipe == "refined" else 600)
+        )
+        return expected_epochs * self.trajectories * self.horizon * math.prod(economy.cells) / 600
+
+
+def horizon_for(economy: Economy, tail: float) -> int:
+    """The first period whose discount factor is below `tail`."""
+    return min(max(math.ceil(math.log(tail) / math.log(economy.beta)), 3), MAX_HORIZON)

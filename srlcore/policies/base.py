@@ -1,0 +1,71 @@
+"""The Policy protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.numerics.values import Values
+
+Parameters = dict[str, Array]
+Schedule = Callable[[Values], Array]
+
+
+class Policy(ABC):
+    """A hashable description of a policy's form. Every number is in its parameters, so those are all that is saved.
+
+    Parameters `range.<name>` hold the (low, high) of an aggregate over which the policy is meant to be used.
+    """
+
+    as_share = False  # consumption is given as a share of resources above the borrowing limit
+    flat_outside_range = False  # so no market can clear there
+    lagged: tuple[str, ...] = ()  # aggregates whose last values it reads, as `<name>_lag`
+
+    def prepare(self, parameters: Parameters) -> Parameters:
+        """Work that is the same in every period. The other methods take its result."""
+        return parameters
+
+    @abstractmethod
+    def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
+        """Actions (choices, income, wealth) as a function of the aggregates at trial prices.
+
+        `known` is what is fixed before markets open: shocks, their `<name>_state` indices, lags and `mean_wealth`.
+        """
+
+    def firm(self, prepared: Parameters, x: Values) -> Array:
+        raise NotImplementedError("this policy has no rule for firms")
+
+
+class Gradients(NamedTuple):
+    """The objective's derivatives by the actions taken in each of a batch of periods."""
+
+    actions: Array  # (periods, choices, income, wealth)
+    firm: Array  # (periods,)
+
+
+class Trainable(Policy):
+    """A policy that structural gradients can train."""
+
+    @abstractmethod
+    def trained(self, parameters: Parameters) -> Parameters:
+        """The entries, of parameters or of their prepared form, that have a gradient."""
+
+    @abstractmethod
+    def add_gradient(
+        self, total: Parameters, prepared: Parameters, x: Values, distribution: Array, gradients: Gradients
+    ) -> Parameters:
+        """Pull `gradients` back to `trained(prepared)` and add them to `total`. Inputs lead with a period axis."""
+
+    def penalty(self, prepared: Parameters) -> Array:
+        """A term subtracted from the objective."""
+        return jnp.zeros(())
+
+    def project(self, parameters: Parameters) -> Parameters:
+        """The nearest admissible parameters."""
+        return parameters
+
+
+def ranges(parameters: Parameters) -> dict[str, Array]:
+    return {name.removeprefix("range."): span for name, span in parameters.items() if name.startswith("range.")}

@@ -1,0 +1,109 @@
+"""The paper's price table: one entry for each node of the shocks and prices, linear in between."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
+
+SHARE_RANGE = (1e-3, 1.0)
+MAX_INCREMENT = 0.2
+
+
+class Axis(NamedTuple):
+    name: str
+    points: int
+    is_shock: bool  # read at the shock's own state; otherwise evenly spaced over `range.<name>`
+
+
+@dataclass(frozen=True)
+class GridTable(Trainable):
+    """`actions` is (*axes, choices, income, wealth), and `firm` is (*firm_axes).
+
+    Along the first axis, `actions` holds the first node's values and then increments. A step in one entry so moves
+    all higher prices with it, which keeps demand schedules smooth.
+    """
+
+    axes: tuple[Axis, ...]
+    firm_axes: tuple[Axis, ...] = ()
+    lagged: tuple[str, ...] = ()
+    as_share = True
+    flat_outside_range = True
+
+    def trained(self, parameters: Parameters) -> Parameters:
+        return {name: parameters[name] for name in ("actions", "firm") if name in parameters}
+
+    def prepare(self, parameters: Parameters) -> Parameters:
+        increments = parameters["actions"]
+        running_sum = jnp.tri(len(increments), dtype=increments.dtype)
+        levels = jnp.matmul(running_sum, increments.reshape(len(increments), -1), precision="highest")
+        return {**parameters, "actions": levels.reshape(-1, *increments.shape[-3:])}
+
+    def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
+        return lambda x: _read(prepared["actions"], _corners(self.axes, prepared, x))
+
+    def firm(self, prepared: Parameters, x: Values) -> Array:
+        return _read(prepared["firm"].ravel(), _corners(self.firm_axes, prepared, x))
+
+    def add_gradient(
+        self, total: Parameters, prepared: Parameters, x: Values, distribution: Array, gradients: Gradients
+    ) -> Parameters:
+        added = {"actions": _spread(total["actions"], _corners(self.axes, prepared, x), gradients.actions)}
+        if self.firm_axes:
+            entries = _spread(total["firm"].ravel(), _corners(self.firm_axes, prepared, x), gradients.firm)
+            added["firm"] = entries.reshape(total["firm"].shape)
+        return added
+
+    def penalty(self, prepared: Parameters) -> Array:
+        """Shares outside (0, 1) have no gradient of their own, so this draws them back."""
+        share = prepared["actions"][:, 0]
+        return jnp.mean(jnp.maximum(1e-6 - share, 0.0) + jnp.maximum(share - 1 + 1e-6, 0.0))
+
+    def project(self, parameters: Parameters) -> Parameters:
+        table = parameters["actions"]
+        is_share = jax.lax.broadcasted_iota(jnp.int32, table.shape, table.ndim - 3) == 0
+        is_first = jax.lax.broadcasted_iota(jnp.int32, table.shape, 0) == 0
+        low = jnp.where(is_first, SHARE_RANGE[0], -MAX_INCREMENT)
+        high = jnp.where(is_first, SHARE_RANGE[1], MAX_INCREMENT)
+        return {**parameters, "actions": jnp.where(is_share, jnp.clip(table, low, high), table)}
+
+
+def _corners(axes: tuple[Axis, ...], parameters: Parameters, x: Values) -> list[tuple[Array, Array]]:
+    """The flat row and the weight of each node around `x`."""
+    corners: list[tuple[Array, Array]] = [(jnp.zeros((), jnp.int32), jnp.ones(()))]
+    for position, axis in enumerate(axes):
+        stride = math.prod(later.points for later in axes[position + 1 :])
+        if axis.is_shock:
+            corners = [(row + stride * x[f"{axis.name}_state"], weight) for row, weight in corners]
+            continue
+        low, high = parameters[f"range.{axis.name.removesuffix('_lag')}"]
+        place = (x[axis.name] - low) * ((axis.points - 1) / (high - low))
+        node = jnp.clip(jnp.floor(place), 0, axis.points - 2)
+        # Unlike a clip, this keeps the whole slope at the two end nodes, where Newton's method needs it.
+        fraction = jnp.where(jnp.abs(place - node - 0.5) < 0.5001, place - node, place > node)
+        corners = [
+            (row + stride * (node.astype(jnp.int32) + step), weight * share)
+            for row, weight in corners
+            for step, share in ((0, 1 - fraction), (1, fraction))
+        ]
+    return corners
+
+
+def _read(rows: Array, corners: list[tuple[Array, Array]]) -> Array:
+    terms = [
+        weight * jax.lax.dynamic_index_in_dim(rows, row, keepdims=False, allow_negative_indices=False)
+        for row, weight in corners
+    ]
+    return sum(terms[1:], terms[0])
+
+
+def _spread(rows: Array, corners: list[tuple[Array, Array]], gradient: Array) -> Array:
+    for row, weight in corners:
+        weighted = weight.reshape((-1,) + (1,) * (gradient.ndim - 1)) * gradient
+        rows = rows.at[row].add(weighted, mode="promise_in_bounds", wrap_negative_indices=False)
+    return rows

@@ -1,0 +1,112 @@
+"""A trained policy, with what it takes to simulate it, judge it and keep it."""
+
+import os
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from srlcore import catalog, storage
+from srlcore.economies.base import Economy
+from srlcore.errors import AccuracyWarning, InputError
+from srlcore.evaluation import accuracy, responses
+from srlcore.evaluation.simulator import BURN_IN, Simulator
+from srlcore.methods.base import Method
+from srlcore.reference.steady_state import SteadyState
+
+MAX_PERIODS = 10_000_000
+MAX_KEPT_PERIODS = 20_000  # where every period's distribution is held in memory
+MAX_SEED = 2**31 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`summary` has `converged`, `epochs`, `seconds` and the measures of `accuracy`; `history` has a row an epoch."""
+
+    economy: Economy
+    method: Method
+    summary: dict[str, Any]
+    history: pd.DataFrame = field(repr=False)
+    parameters: dict[str, np.ndarray] = field(repr=False)
+    steady: SteadyState = field(repr=False)
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.economy, self.method.policy(self.economy), self.parameters, self.steady)
+
+    def policy(self, distribution: np.ndarray | None = None, **aggregates: float) -> pd.DataFrame:
+        """Choices and savings in each (income, wealth) cell, for example `policy(z=1.02, q=0.98)`.
+
+        A shock goes to its nearest node, or its median if left out. Prices left out clear the markets at
+        `distribution`, by default the steady state's.
+        """
+        return responses.policy_values(self.simulator, aggregates, distribution)
+
+    def simulate(self, periods: int = 5000, seed: int = 0, burn_in: int = BURN_IN) -> pd.DataFrame:
+        """The aggregates of each period, after `burn_in` periods from the steady state's distribution.
+
+        A seed gives the same shocks under every solution of an economy.
+        """
+        require_count("periods", periods, 1, MAX_PERIODS)
+        require_count("burn_in", burn_in, 0, MAX_PERIODS)
+        require_count("seed", seed, 0, MAX_SEED)
+        series = self.simulator.series(self.simulator.shock_states(burn_in + periods, np.random.default_rng(seed)))
+        return series.iloc[burn_in:].reset_index(drop=True).assign(t=np.arange(periods))
+
+    def impulse_response(
+        self, shock: str = "z", size: float | None = None, periods: int = 40, draws: int = 200, seed: int = 0
+    ) -> pd.DataFrame:
+        """Each aggregate's expected change, in its own units, when `shock` rises by `size` at t = 0.
+
+        `size` is by default the standard deviation of the shock's innovation. The expectation is over `draws` starting
+        points from the ergodic distribution, and over future shocks.
+        """
+        require_count("periods", periods, 1, MAX_KEPT_PERIODS)
+        require_count("draws", draws, 1, MAX_KEPT_PERIODS // responses.DRAW_SPACING)
+        require_count("seed", seed, 0, MAX_SEED)
+        return responses.impulse_response(self.simulator, shock, size, periods, draws, seed)
+
+    def accuracy(self, periods: int = 1000, seed: int = 0) -> dict[str, float]:
+        """Euler errors, clearing errors and the strain on the grids, along a simulation. Warns where they matter."""
+        require_count("periods", periods, 1, MAX_KEPT_PERIODS)
+        require_count("seed", seed, 0, MAX_SEED)
+        measures = accuracy.accuracy(self.simulator, periods, seed)
+        for concern in accuracy.concerns(measures):
+            warnings.warn(concern, AccuracyWarning, stacklevel=2)
+        return measures
+
+    def save(self, directory: str | os.PathLike) -> None:
+        """Write solution.json, arrays.npz, summary.json and history.csv. Other files there are left alone."""
+        description = {
+            "economy": catalog.describe_economy(self.economy),
+            "method": {"name": self.method.name, "settings": self.method.settings()},
+        }
+        groups = {"policy": self.parameters, "steady": dict(self.steady.arrays)}
+        storage.write_solution(Path(directory), storage.Stored(description, self.summary, self.history, groups))
+
+
+def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> Solution:
+    """Open a saved solution. One of a user's own economy runs that economy's source, which was saved with it.
+
+    Pass the class as `economy` to use that instead. A class defined in a notebook or a script needs this.
+    """
+    stored = storage.read_solution(Path(directory))
+    saved_economy, method = stored.description["economy"], stored.description["method"]
+    return Solution(
+        economy(**saved_economy["settings"]) if economy else catalog.restore_economy(saved_economy),
+        catalog.make_method(method["name"], method["settings"]),
+        stored.summary,
+        stored.history,
+        stored.groups["policy"],
+        SteadyState(stored.groups["steady"]),
+    )
+
+
+def require_count(name: str, count: Any, low: int, high: int) -> None:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not low <= int(count) <= high:
+        raise InputError(f"{name} = {count!r}: it must be a whole number between {low} and {high:,}.")

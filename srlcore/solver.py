@@ -1,0 +1,115 @@
+"""The training loop of every method: epochs, checkpoints, and the verdict at the end."""
+
+import hashlib
+import json
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from srlcore import storage
+from srlcore.devices import use_cpu_cores
+from srlcore.economies import BUILT_IN, dry_run
+from srlcore.economies.base import Economy
+from srlcore.errors import AccuracyWarning, DivergenceError, InputError
+from srlcore.methods.base import Method
+from srlcore.methods.spg import SPG
+from srlcore.reference.steady_state import SteadyState, steady_state
+from srlcore.solution import MAX_SEED, Solution, require_count
+
+
+def solve(
+    economy: Economy,
+    method: Method | None = None,
+    seed: int = 0,
+    *,
+    pretrained: Mapping[str, np.ndarray] | None = None,
+    on_epoch: Callable[[dict[str, float]], None] | None = None,
+    resume: bytes | None = None,
+    on_checkpoint: Callable[[bytes], None] | None = None,
+    checkpoint_seconds: float = 60.0,
+) -> Solution:
+    """Train `method` (by default refined SPG) on `economy`, on every core or GPU.
+
+    `pretrained` is the result of `method.pretrain`, to share between seeds. `on_epoch` gets each epoch's metrics.
+    `on_checkpoint` gets bytes every `checkpoint_seconds`, and passing them as `resume` continues that run exactly.
+    A run that reaches its epoch cap warns. One that diverges raises DivergenceError.
+    """
+    began = time.perf_counter()
+    method = _checked(economy, SPG() if method is None else method, seed)
+    steady = SteadyState(pretrained or method.pretrain(economy, steady_state(economy).arrays))
+    learner = method.learner(economy)
+    state = learner.init(int(seed), steady)
+    settings = [economy.name, economy.settings(), method.name, method.settings(), int(seed)]
+    run = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+    history: list[dict[str, float]] = []
+    if resume:
+        history, leaves = storage.read_checkpoint(resume, run)
+        state = jax.tree.unflatten(jax.tree.structure(state), leaves)
+        began -= history[-1]["seconds"]
+
+    saved_at = time.perf_counter()
+    while len(history) < method.epochs and not (history and history[-1]["converged"]):
+        state, metrics = learner.step(state)
+        _require_finite(metrics, len(history) + 1)
+        history.append({"epoch": len(history) + 1, "converged": 0.0, **metrics, "seconds": time.perf_counter() - began})
+        if on_epoch:
+            on_epoch(history[-1])
+        if on_checkpoint and time.perf_counter() - saved_at >= checkpoint_seconds:
+            on_checkpoint(storage.write_checkpoint(run, history, jax.device_get(jax.tree.leaves(state))))
+            saved_at = time.perf_counter()
+
+    summary: dict[str, Any] = {
+        "economy": economy.name,
+        "method": method.name,
+        "recipe": method.recipe,
+        "seed": int(seed),
+        **_progress(history),
+        **learner.summary(state),
+    }
+    parameters = {name: np.asarray(array) for name, array in learner.parameters(state).items()}
+    solution = Solution(economy, method, summary, pd.DataFrame(history).drop(columns="converged"), parameters, steady)
+    measures = solution.accuracy()
+    _require_finite(measures, len(history))
+    summary.update(measures)
+    if not summary["converged"]:
+        message = f"Training has not converged after {len(history)} epochs. Raise method.epochs to train for longer."
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return solution
+
+
+def _checked(economy: Economy, method: Method, seed: int) -> Method:
+    if not isinstance(economy, Economy):
+        raise InputError(f"economy = {economy!r}: pass an instance, such as srlcore.economies.Huggett().")
+    if not isinstance(method, Method):
+        raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
+    require_count("seed", seed, 0, MAX_SEED)
+    use_cpu_cores()
+    if type(economy) not in BUILT_IN.values():
+        dry_run(economy)
+    return method.for_economy(economy)
+
+
+def _progress(history: list[dict[str, float]]) -> dict[str, Any]:
+    seconds = [row["seconds"] for row in history]
+    return {
+        "converged": bool(history[-1]["converged"]),
+        "epochs": len(history),
+        "seconds": seconds[-1],
+        # The first epoch also compiles, unless an earlier seed did.
+        "epoch_seconds": float(np.median(np.diff(seconds))) if len(seconds) > 1 else seconds[0],
+    }
+
+
+def _require_finite(quantities: Mapping[str, float], epoch: int) -> None:
+    for name, quantity in quantities.items():
+        if not math.isfinite(quantity):
+            raise DivergenceError(
+                f"Training diverged at epoch {epoch}: {name} is {quantity}. "
+                "Lower method.learning_rate or raise method.trajectories."
+            )

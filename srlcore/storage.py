@@ -1,0 +1,120 @@
+"""The stored formats of solutions and checkpoints: arrays and JSON, with a version, and no pickle."""
+
+import hashlib
+import io
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from srlcore.errors import InputError, SrlError
+
+SOLUTION_FORMAT = 1
+CHECKPOINT_FORMAT = 1
+UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+
+
+class Stored(NamedTuple):
+    description: dict[str, Any]
+    summary: dict[str, Any]
+    history: pd.DataFrame
+    groups: dict[str, dict[str, np.ndarray]]
+
+
+def write_solution(directory: Path, stored: Stored) -> None:
+    arrays = _pack(
+        {f"{group}:{name}": array for group, named in stored.groups.items() for name, array in named.items()}
+    )
+    manifest = {
+        "format": SOLUTION_FORMAT,
+        **stored.description,
+        "summary": stored.summary,
+        "arrays_sha256": hashlib.sha256(arrays).hexdigest(),
+        "history": stored.history.to_dict("list"),
+    }
+    # summary.json and history.csv are copies for people and other tools; loading does not read them.
+    contents = {
+        "arrays.npz": arrays,
+        "solution.json": json.dumps(manifest).encode(),
+        "history.csv": stored.history.to_csv(index=False).encode(),
+        "summary.json": json.dumps(stored.summary, indent=2).encode() + b"\n",
+    }
+    # Everything is on disk before anything is replaced, so a full disk leaves an earlier solution whole.
+    drafts = {name: directory / f".{name}.{uuid.uuid4().hex}" for name in contents}
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        for name, content in contents.items():
+            with drafts[name].open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        for name, draft in drafts.items():
+            draft.replace(directory / name)
+    except OSError as error:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()
+        raise SrlError(
+            f"Cannot save to {directory}: {error.strerror}. Free some space or choose another folder."
+        ) from error
+
+
+def read_solution(directory: Path) -> Stored:
+    if not (directory / "solution.json").is_file():
+        raise InputError(f"{directory} holds no solution. Give the folder that `srl solve --out` or `save` wrote.")
+    try:
+        manifest = json.loads((directory / "solution.json").read_bytes())
+        _require_known(manifest["format"], SOLUTION_FORMAT, f"The solution in {directory}")
+        arrays = (directory / "arrays.npz").read_bytes()
+        if hashlib.sha256(arrays).hexdigest() != manifest["arrays_sha256"]:
+            raise ValueError("arrays.npz does not match its checksum")
+        groups: dict[str, dict[str, np.ndarray]] = {"policy": {}}
+        for key, array in _unpack(arrays).items():
+            group, _, name = key.partition(":")
+            groups.setdefault(group, {})[name] = array
+        description = {part: manifest[part] for part in ("economy", "method")}
+        return Stored(description, manifest["summary"], pd.DataFrame(manifest["history"]), groups)
+    except InputError:
+        raise
+    except UNREADABLE as error:
+        raise InputError(f"The solution in {directory} is damaged ({error}). Restore it or solve again.") from None
+
+
+def write_checkpoint(run: str, history: list[dict[str, float]], leaves: list[np.ndarray]) -> bytes:
+    header = json.dumps({"format": CHECKPOINT_FORMAT, "run": run, "history": history}).encode()
+    return _pack({"header": np.frombuffer(header, np.uint8), **{str(i): leaf for i, leaf in enumerate(leaves)}})
+
+
+def read_checkpoint(content: bytes, run: str) -> tuple[list[dict[str, float]], list[np.ndarray]]:
+    try:
+        arrays = _unpack(content)
+        header = json.loads(arrays.pop("header").tobytes())
+        leaves = [arrays[str(i)] for i in range(len(arrays))]
+    except UNREADABLE as error:
+        raise InputError(f"The checkpoint is damaged ({error}). Solve again without it.") from None
+    _require_known(header["format"], CHECKPOINT_FORMAT, "The checkpoint")
+    if header["run"] != run:
+        raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
+    return header["history"], leaves
+
+
+def _require_known(version: int, newest: int, what: str) -> None:
+    if version > newest:
+        raise InputError(f"{what} has format {version}, and this srlcore reads up to {newest}. Upgrade srlcore.")
+
+
+def _pack(arrays: Mapping[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def _unpack(content: bytes) -> dict[str, np.ndarray]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        return dict(archive)
