@@ -14,7 +14,7 @@ import pandas as pd
 from srlcore import catalog, storage
 from srlcore.economies.base import Economy
 from srlcore.errors import AccuracyWarning, InputError
-from srlcore.evaluation import accuracy, responses
+from srlcore.evaluation import accuracy, responses, welfare
 from srlcore.evaluation.simulator import BURN_IN, Simulator
 from srlcore.methods.base import Method
 from srlcore.reference.steady_state import SteadyState
@@ -79,6 +79,12 @@ class Solution:
         for concern in accuracy.concerns(measures):
             warnings.warn(concern, AccuracyWarning, stacklevel=2)
         return measures
+
+    def welfare_gain(self, paths: int = 24, seed: int = 0) -> float:
+        """The share of consumption that one household would gain by best-responding to the simulated prices."""
+        require_count("paths", paths, 2, 100)
+        require_count("seed", seed, 0, MAX_SEED)
+        return welfare.welfare_gain(self.simulator, paths, seed)
 
     def save(self, directory: str | os.PathLike) -> None:
         """Write solution.json, arrays.npz, summary.json and history.csv. Other files there are left alone."""

@@ -79,7 +79,7 @@ def _interpolate(grid: WealthGrid, table: Array, node: Array, fraction: Array, s
     rise = take_rows(table, node + 1) - below
     if not smooth:
         return below + fraction * rise, rise
-    # Half the second derivative by `fraction`, from the neighbouring intervals: one-sided at the limit, none at the top.
+    # Half the second derivative by `fraction`, from the intervals around: one-sided at the limit, none at the top.
     ratio, rises = grid.ratio, jnp.diff(table, axis=1)
     first = (rises[:, 1:2] / ratio - rises[:, :1]) / (1 + ratio)
     inner = (rises[:, 2:] / ratio - rises[:, :-2] * ratio) / (2 + ratio + 1 / ratio)

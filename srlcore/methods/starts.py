@@ -20,24 +20,30 @@ from srlcore.reference.steady_state import SteadyState, firm_tilts, tilts
 PILOT_PERIODS = 4000
 
 
+def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Parameters:
+    """Variables are measured from the steady state: shocks in standard deviations, the rest in about percent."""
+    levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *table.lagged)
+    spreads = {name: chain.sd for name, chain in economy.shock_chains.items() if chain.sd > 1e-9}
+    return {
+        "centre": np.array([levels[name] for name in sources]),
+        "scale": np.array([spreads.get(name, 0.01 * max(abs(levels[name]), 1.0)) for name in sources]),
+    }
+
+
 @lru_cache(maxsize=8)
 def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, tilted: bool = True) -> Parameters:
     """The steady state's policy, `tilted` as it would be by slowly passing changes, so that demand slopes down."""
-    current = (*table.shocks, *table.endogenous)
-    sources = (*current, *table.lagged)
-    centre = np.array([steady.aggregates[name] for name in sources])
-    spreads = {name: chain.sd for name, chain in economy.shock_chains.items() if chain.sd > 1e-9}
-    scale = np.array([spreads.get(name, 0.01 * max(abs(steady.aggregates[name]), 1.0)) for name in sources])
+    current, parameters = (*table.shocks, *table.endogenous), frame(economy, table, steady)
 
     def coefficients(level: np.ndarray, slopes: Mapping[str, np.ndarray]) -> np.ndarray:
         rows = np.zeros((len(table.terms), *np.shape(level)))
         rows[0] = level
         for name, slope in slopes.items():
-            rows[1 + current.index(name)] = slope.reshape(np.shape(level)) * scale[current.index(name)]
+            rows[1 + current.index(name)] = slope.reshape(np.shape(level)) * parameters["scale"][current.index(name)]
         return rows
 
     slopes = tilts(economy, steady, current) if tilted else {}
-    parameters = {"centre": centre, "scale": scale, "actions": coefficients(steady["actions"], slopes)}
+    parameters["actions"] = coefficients(steady["actions"], slopes)
     if economy.firm_action:
         parameters["firm"] = coefficients(steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady, current))
     prices = [name for name in table.endogenous if name in economy.observed_prices]

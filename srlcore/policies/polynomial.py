@@ -15,7 +15,7 @@ from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 
 @dataclass(frozen=True)
 class PolynomialTable(Trainable):
-    """`actions` is (terms, choices, income, wealth) and `firm` is (terms,), in variables less `centre`, over `scale`."""
+    """`actions` is (terms, choices, income, wealth) and `firm` is (terms,), in (variable - `centre`) / `scale`."""
 
     shocks: tuple[str, ...]
     endogenous: tuple[str, ...]

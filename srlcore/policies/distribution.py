@@ -1,0 +1,77 @@
+"""DSPG's policy: consumption from the whole distribution and the shocks, and from no price."""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
+from srlcore.policies.polynomial import PolynomialTable
+from srlcore.policies.unet import apply_unet
+
+NETWORK = "network."
+
+
+@dataclass(frozen=True)
+class DistributionPolicy(Trainable):
+    """A baseline table plus the running sum, over wealth, of `increments` times a U-Net's output in (-1, 1).
+
+    The head has one output for each income and each joint state of the shocks. With the steady state's policy as a
+    fixed baseline and its own increments, this is the paper's monotone head. When the baseline is trained too, the
+    network sees only how the distribution differs from the `reference` one, so that the two do not compete.
+    """
+
+    baseline: PolynomialTable
+    shock_points: tuple[tuple[str, int], ...]
+    train_baseline: bool
+
+    def trained(self, parameters: Parameters) -> Parameters:
+        network = {name: array for name, array in parameters.items() if name.startswith(NETWORK)}
+        return {**network, **(self.baseline.trained(parameters) if self.train_baseline else {})}
+
+    def prepare(self, parameters: Parameters) -> Parameters:
+        if not self.train_baseline:
+            return parameters
+        return {**parameters, f"{NETWORK}origin": _features(parameters, parameters["reference"][None])}
+
+    def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
+        actions = self.baseline.schedule(prepared, known, distribution)(known)
+        actions += self.adjustment(prepared, self._joint_state(known)[None], distribution[None])
+        # Rounding, or a trained baseline, could otherwise let consumption dip as wealth rises.
+        actions = jax.lax.cummax(actions, axis=2)
+        return lambda x: actions
+
+    def adjustment(self, prepared: Parameters, states: Array, distributions: Array) -> Array:
+        """The network's part of consumption (periods, income, wealth), at joint shock states (periods,)."""
+        features = _features(prepared, distributions)
+        head = prepared[f"{NETWORK}head"][states]
+        if self.train_baseline:
+            features, bias = features - prepared[f"{NETWORK}origin"], jnp.zeros(())
+        else:
+            bias = head[..., -1:]
+        logits = sum((head[..., i : i + 1] * feature[:, None] for i, feature in enumerate(features)), bias)
+        steps = prepared["increments"][None] * jnp.tanh(logits / 2)
+        return jnp.cumsum(steps, axis=2)
+
+    def add_gradient(
+        self, total: Parameters, prepared: Parameters, x: Values, distribution: Array, gradients: Gradients
+    ) -> Parameters:
+        network = {name: array for name, array in prepared.items() if name.startswith(NETWORK)}
+        states = self._joint_state(x)
+        pull_back = jax.vjp(lambda trial: self.adjustment({**prepared, **trial}, states, distribution), network)[1]
+        added = {name: total[name] + part for name, part in pull_back(gradients.actions[:, 0])[0].items()}
+        return {**added, **self.baseline.add_gradient(total, prepared, x, distribution, gradients)}
+
+    def _joint_state(self, x: Values) -> Array:
+        sizes = [points for _, points in self.shock_points]
+        parts = [x[f"{name}_state"] * math.prod(sizes[i + 1 :]) for i, (name, _) in enumerate(self.shock_points)]
+        return sum(parts[1:], parts[0])
+
+
+def _features(parameters: Parameters, distributions: Array) -> Array:
+    """(channels, periods, wealth). Incomes are the input channels, scaled to a mean of one."""
+    weights = {name.removeprefix(NETWORK): array for name, array in parameters.items() if name.startswith(NETWORK)}
+    return apply_unet(weights, jnp.swapaxes(distributions, 0, 1) * math.prod(distributions.shape[1:]))
