@@ -13,7 +13,7 @@ from srlcore.numerics.roots import newton
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, Numbers, Problem, spend_everything, utility
 from srlcore.value_gradients.values import Networks, describe, log_marginals, values
 
-RISK_PASSES = 3  # consumption and infection risk depend on each other weakly: each pass gains about a digit
+RISK_PASSES = 2  # consumption and infection risk depend on each other weakly: each pass gains a digit or more
 
 
 class Plan(NamedTuple):

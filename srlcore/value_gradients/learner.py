@@ -62,10 +62,9 @@ class Learner:
     ) -> None:
         """`inputs` counts a household's traits and signals."""
         self.settings, self.problem, self.rng = settings, problem, rng
-        key = jax.random.key(rng.integers(2**31))
-        self.networks = init_networks(key, inputs, settings.width, settings.depth, len(problem.exposure))
+        self.networks = init_networks(rng, inputs, settings.width, settings.depth, len(problem.exposure))
         self.losses: list[float] = []
-        self._moments = ADAM.init(self.networks)
+        self._moments = jax.jit(ADAM.init)(self.networks)
         self._replay = Replay(prioritised)
 
     def learn(self, households: Household, lives: Conditions) -> None:

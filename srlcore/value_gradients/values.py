@@ -4,15 +4,16 @@ Both give corrections to a rule of thumb: spread the savings evenly and expect t
 their outputs on one scale at every date, and keeps D falling in savings outside the range that it was trained on.
 """
 
-from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from srlcore.numerics.networks import Layers, apply_mlp, init_mlp
-from srlcore.value_gradients.problem import GOODS, Conditions, Household, Problem, select, spend_everything, utility
+from srlcore.numerics.networks import Layers, apply_mlp
+from srlcore.value_gradients.problem import GOODS, Conditions, Household, Problem, spend_everything, utility
 
 OWN_FEATURES = 3  # those that `describe` puts before the traits and signals
 
@@ -32,11 +33,18 @@ class Description(NamedTuple):
     stake: Array
 
 
-@partial(jax.jit, static_argnums=(1, 2, 3, 4))
-def init_networks(key: Array, inputs: int, width: int, depth: int, health_states: int) -> Networks:
-    sizes = [OWN_FEATURES + inputs, *[width] * depth, health_states]
-    both = jax.vmap(lambda own: init_mlp(own, sizes, output_scale=0.01))(jax.random.split(key))
-    return Networks(select(both, 0), select(both, 1))
+def init_networks(rng: np.random.Generator, inputs: int, width: int, depth: int, health_states: int) -> Networks:
+    """Corrections that start near zero. NumPy draws them: compiling JAX's generator costs more than some whole runs."""
+    shapes = list(pairwise([OWN_FEATURES + inputs, *[width] * depth, health_states]))
+    scales = [fan_in**-0.5 for fan_in, _ in shapes[:-1]] + [0.01 * width**-0.5]
+
+    def layers() -> Layers:
+        return [
+            jax.device_put({"weight": rng.normal(0, scale, shape), "bias": np.zeros(shape[1])})
+            for scale, shape in zip(scales, shapes, strict=True)
+        ]
+
+    return Networks(layers(), layers())
 
 
 def describe(problem: Problem, household: Household, now: Conditions, savings: Array) -> Description:

@@ -7,6 +7,9 @@ import pytest
 from srlcore.errors import DivergenceError
 from srlcore.value_gradients import PrecautionarySaving, WageShocks
 
+QUICK = {"lives": 64, "epochs": 30, "test_histories": 500}  # shares its compiled programs with the first experiment
+OTHER = {"beta": 0.93, "wage_rho": 0.8, "wage_sd": 0.15}
+
 
 @pytest.mark.parametrize("changes", [{}, {"beta": 0.92, "late_wage": 1.5}])
 def test_consumption_is_within_one_percent_of_the_analytic_path(changes):
@@ -35,9 +38,10 @@ def test_divergence_names_the_epoch_and_the_remedy():
 @pytest.mark.parametrize(
     "changes",
     [
-        {"lives": 64, "epochs": 30},
-        {"lives": 64, "epochs": 30, "beta": 0.93, "wage_rho": 0.8, "wage_sd": 0.15},
+        QUICK,
+        QUICK | OTHER,
         pytest.param({}, marks=pytest.mark.slow),
+        pytest.param(OTHER, marks=pytest.mark.slow),
     ],
 )
 def test_a_household_that_sees_its_wage_comes_close_to_the_optimum(changes):
