@@ -1,0 +1,184 @@
+"""What is measured on each solution: headline numbers, and the tidy tables that figures are drawn from.
+
+Nothing here names an economy. Every solution meets the same shocks, so runs differ only by their policies.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from srlcore.evaluation.simulator import BURN_IN
+from srlcore.experiment import Outcome
+from srlcore.solution import Solution
+
+SHOCK_SEED = 1
+MOMENT_PERIODS = 2000
+SHOWN_PERIODS = 600
+BY_SHOCK_PERIODS = 6000  # the rarest states need more visits than the moments do
+RESPONSE_PERIODS, RESPONSE_DRAWS = 25, 40
+PRICE_REACH = 0.012  # of a demand schedule, on each side of the steady state
+FIRM_PRICE_GAPS = (-0.01, 0.0, 0.01)
+LAG_SDS = (-2, 0, 2)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A solution, its aggregates from the steady state's distribution onwards, and its mean distribution."""
+
+    solution: Solution
+    series: pd.DataFrame
+    distribution: np.ndarray
+
+    @property
+    def settled(self) -> pd.DataFrame:
+        return self.series.iloc[BURN_IN:]
+
+    def shock_node(self, shock: str, sds: float) -> float:
+        """The node nearest to so many standard deviations from the median."""
+        chain = self.solution.economy.shock_chains[shock]
+        return float(chain.values[np.abs(chain.values - chain.median - sds * chain.sd).argmin()])
+
+    def first_shock_at(self, sds: Sequence[float]) -> list[dict[str, float]]:
+        shock = next(iter(self.solution.economy.shock_chains))
+        return [{shock: node} for node in dict.fromkeys(self.shock_node(shock, sd) for sd in sds)]
+
+    def choices(self, **aggregates: float) -> pd.DataFrame:
+        columns = ["income", "wealth", *self.solution.economy.choices, "savings"]
+        return self.solution.policy(None, **aggregates)[columns].assign(mass=self.distribution.ravel())
+
+
+def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
+    """The standard tables and those asked for. One that does not apply to the economy is left out."""
+    sample = _sample(solution)
+    summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
+    summary = _moments(sample) | summary | {"welfare_gain": float(solution.welfare_gain())}
+    made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
+    return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
+
+
+def _sample(solution: Solution) -> Sample:
+    simulator = solution.simulator
+    states = simulator.shock_states(BURN_IN + MOMENT_PERIODS, np.random.default_rng(SHOCK_SEED))
+    total, elapsed, columns = np.zeros(solution.economy.cells), 0, []
+    for periods in simulator.chunks(states):
+        distributions = np.asarray(periods.position.distribution)
+        total += distributions[max(BURN_IN - elapsed, 0) :].sum(axis=0)
+        elapsed += len(distributions)
+        columns.append({**periods.x, **periods.outcomes})
+    names = [name for name in columns[0] if not name.endswith(("_state", "_lag"))]
+    order = dict.fromkeys([*solution.economy.shock_chains, "C", *solution.economy.markets(), *names])
+    series = pd.DataFrame({name: np.concatenate([part[name] for part in columns]) for name in order})
+    return Sample(solution, series.rename_axis("t"), total / MOMENT_PERIODS)
+
+
+def _moments(sample: Sample) -> dict[str, float]:
+    """Means, standard deviations and correlations with the shocks, of whatever is not an error."""
+    series = sample.settled.loc[:, ~sample.settled.columns.str.endswith(("excess_demand", "_residual"))]
+    means, sds = series.mean(), series.std()
+    moments = {f"{kind}_{name}": part[name] for name in series for kind, part in (("mean", means), ("sd", sds))}
+    correlations = series.loc[:, sds > 1e-9].corr()
+    shocks = correlations.columns.intersection(list(sample.solution.economy.shock_chains))
+    for shock in shocks:
+        moments |= {f"corr_{name}_{shock}": value for name, value in correlations[shock].drop(shocks).items()}
+    return {name: float(value) for name, value in moments.items()}
+
+
+def _policy(sample: Sample) -> pd.DataFrame:
+    """At the steady state's distribution with markets cleared: shocks at their medians, then each low and high."""
+    frames = [sample.choices().assign(shock="none", sds=0, level=np.nan)]
+    for shock in sample.solution.economy.shock_chains:
+        for sds in (-1, 1):
+            level = sample.shock_node(shock, sds)
+            frames.append(sample.choices(**{shock: level}).assign(shock=shock, sds=sds, level=level))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _distribution(sample: Sample) -> pd.DataFrame:
+    economy, steady = sample.solution.economy, sample.solution.steady
+    income, wealth = np.meshgrid(economy.income_chain.values, economy.grid.nodes, indexing="ij")
+    columns = {"income": income, "wealth": wealth, "mass": sample.distribution}
+    columns |= {"steady_mass": steady["distribution"], "steady_c": steady["choices"][0]}
+    return pd.DataFrame({name: cells.ravel() for name, cells in columns.items()})
+
+
+def _by_shock(sample: Sample) -> pd.DataFrame:
+    """Each aggregate's mean and standard deviation in each state of the first shock."""
+    series = sample.solution.simulate(BY_SHOCK_PERIODS, SHOCK_SEED).drop(columns="t")
+    states = series.groupby(next(iter(sample.solution.economy.shock_chains)))
+    parts = [states.size().rename("periods"), states.mean().add_prefix("mean_"), states.std().add_prefix("sd_")]
+    return pd.concat(parts, axis="columns").reset_index()
+
+
+def _demand(sample: Sample) -> pd.DataFrame | None:
+    """Excess demand for the asset against its market's unknown, in up to five states of the first shock."""
+    solution = sample.solution
+    if not (price := next(iter(solution.economy.markets()), None)):
+        return None
+    centre = solution.steady.aggregates[price]
+    trials = centre + PRICE_REACH * max(abs(centre), 1) * np.linspace(-1, 1, 13)
+    points = [{**state, price: trial} for state in sample.first_shock_at([-2, -1, 0, 1, 2]) for trial in trials]
+    return pd.DataFrame([{**at, "excess_demand": solution.policy(None, **at).excess_demand[0]} for at in points])
+
+
+def _lag(sample: Sample) -> pd.DataFrame:
+    """Choices at the steady state's prices, after last period's lay `lag_sds` typical changes away from them."""
+    solution, changes = sample.solution, sample.settled.diff().std()
+    steady, lagged = solution.steady.aggregates, solution.simulator.policy.lagged
+    today = {name: steady[name] for name in solution.economy.markets()}
+    frames = [
+        sample.choices(**today, **{f"{name}_lag": steady[name] + sds * changes[name] for name in lagged}).assign(
+            lag_sds=sds
+        )
+        for sds in (LAG_SDS if lagged else (0,))
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _firms(sample: Sample) -> pd.DataFrame | None:
+    """The firms' action against the first shock, with the first price at and beside its usual level there."""
+    solution, economy = sample.solution, sample.solution.economy
+    if not (economy.firm_action and economy.markets()):
+        return None
+    price, rows = next(iter(economy.markets())), []
+    for state in sample.first_shock_at(np.linspace(-2, 2, 9).tolist()):
+        [(shock, level)] = state.items()
+        shocks = sample.settled[shock].to_numpy()
+        fit = np.linalg.lstsq(np.vander(shocks, 3), sample.settled[list(economy.markets())].to_numpy())[0]
+        usual = dict(zip(economy.markets(), np.vander([level], 3)[0] @ fit, strict=True))
+        for gap in FIRM_PRICE_GAPS:
+            at = {**state, **usual, price: usual[price] * (1 + gap)}
+            action = solution.policy(None, **at)[economy.firm_action][0]
+            rows.append({**at, "price_gap": gap, economy.firm_action: action})
+    return pd.DataFrame(rows)
+
+
+def _responses(sample: Sample) -> pd.DataFrame | None:
+    """Each aggregate's expected change per unit of each shock that moves."""
+    frames = []
+    for shock, chain in sample.solution.economy.shock_chains.items():
+        if chain.sd > 1e-12:
+            paths = sample.solution.impulse_response(shock, None, RESPONSE_PERIODS, RESPONSE_DRAWS, SHOCK_SEED)
+            frames.append((paths.set_index("t") / paths[shock][0]).reset_index().assign(shock=shock))
+    return pd.concat(frames, ignore_index=True) if frames else None
+
+
+def _compact(table: pd.DataFrame) -> pd.DataFrame:
+    """Seven digits are more than any figure shows, and halve the files."""
+    return table.astype(dict.fromkeys(table.select_dtypes("float64").columns, "float32"))
+
+
+STANDARD_TABLES = ("history", "policy", "simulation")
+TABLES: dict[str, Callable[[Sample], pd.DataFrame | None]] = {
+    "history": lambda sample: sample.solution.history,
+    "policy": _policy,
+    "simulation": lambda sample: sample.series.iloc[:SHOWN_PERIODS].reset_index(),
+    "distribution": _distribution,
+    "by_shock": _by_shock,
+    "demand": _demand,
+    "lag": _lag,
+    "firms": _firms,
+    "responses": _responses,
+}
