@@ -1,0 +1,160 @@
+"""From the store to the tidy tables that figures and the report read."""
+
+import io
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipeline import sources
+from pipeline.jobs import Job, Result
+from pipeline.machine import code_version, package_versions
+from pipeline.plan import Plan, Run, column, named_settings
+from pipeline.store import Store
+from srlcore.errors import SrlError
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class RunFacts:
+    """How a run was made. Its time counts training and measuring, but not the pretraining that seeds share."""
+
+    started: float
+    wall_seconds: float
+    device: str
+    machine: dict[str, Any]
+    code_version: str
+    warnings: list[str]
+    folder: str
+
+
+def run_facts(run: Run, store: Store) -> RunFacts:
+    records = [store.record(job) or _incomplete(job) for job in run.own_jobs()]
+    first = records[0]
+    return RunFacts(
+        started=first["started"],
+        wall_seconds=sum(record["wall_seconds"] for record in records),
+        device=first["device"],
+        machine=first["machine"],
+        code_version=first["code_version"],
+        warnings=list(dict.fromkeys(warning for record in records for warning in record["warnings"])),
+        folder=(store.folder(run.job.needs) / "solution" if run.job.needs else store.folder(run.job))
+        .relative_to(store.root.parent)
+        .as_posix(),
+    )
+
+
+def aggregate(plan: Plan, store: Store, out: Path) -> None:
+    """Write runs.csv, <study>/<table>.csv, studies.json and provenance.json. Every planned run must be done."""
+    rows, made_on = [], []
+    for study in plan.studies:
+        tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        for run in (run for run in plan.runs if run.study == study.name):
+            outcome: Result = store.load(run.job) or _incomplete(run.job)
+            facts, coordinates = run_facts(run, store), _coordinates(run)
+            made = {"wall_seconds": facts.wall_seconds, "device": facts.device, "stored_in": facts.folder}
+            identity = _names(run) | coordinates
+            rows.append(identity | outcome.record["summary"] | identity | made)
+            made_on.append(facts)
+            for name, content in outcome.files.items():
+                tables[name].append(_labelled(content, coordinates))
+        (out / study.name).mkdir(parents=True, exist_ok=True)
+        for name, frames in tables.items():
+            pd.concat(frames).to_csv(out / study.name / name, index=False)
+    pd.DataFrame(rows, dtype=object).to_csv(out / "runs.csv", index=False)
+    write_json(out / "studies.json", describe_studies(plan))
+    write_json(out / "provenance.json", _provenance(plan, made_on))
+
+
+def describe_studies(plan: Plan) -> dict[str, Any]:
+    """A swept key holds its first value in a study's settings; `axes` has them all."""
+    return {
+        study.name: {
+            **{section: _flat(part) for section, part in study.cells[0].parts.items()},
+            "axes": {column(key): _distinct([cell.swept[key] for cell in study.cells]) for key in study.axes},
+            "seeds": list(range(study.seeds)),
+            "tables": study.tables,
+        }
+        for study in plan.studies
+    }
+
+
+def write_dvc_views(aggregated: Path, metrics: Path, curves: Path) -> None:
+    """Each study's mean summary for `dvc metrics`, and its mean training curves for `dvc plots`."""
+    runs = pd.read_csv(aggregated / "runs.csv", dtype={"study": str}, keep_default_na=False, na_values=[""])
+    studies = json.loads((aggregated / "studies.json").read_bytes())
+    means, losses = {}, [pd.DataFrame(columns=["epoch", "progress"])]
+    for name, rows in runs.groupby("study", sort=False):
+        axes = [*studies[name]["axes"], "seed", "trajectories"]
+        numbers = rows.drop(columns=axes, errors="ignore").dropna(axis="columns").infer_objects()
+        mean = numbers.select_dtypes(["number", "bool"]).astype(float).mean()
+        finite = {key: float(f"{value:.6g}") for key, value in mean.items() if abs(value) < float("inf")}
+        means[name] = {"runs": len(rows), **finite}
+    write_json(metrics, means)
+    pd.concat(losses).to_csv(curves, index=False)
+
+
+def write_json(path: Path, content: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(content, indent=1) + "\n")
+
+
+def _incomplete(job: Job) -> Any:
+    raise SrlError(f"The store has no intact result of {job.label}. Run `srl sweep` to make it.")
+
+
+def _flat(part: Any) -> dict[str, Any]:
+    described = named_settings(part)
+    return {"name": described["name"], **described["settings"]}
+
+
+def _names(run: Run) -> dict[str, Any]:
+    names = {section: _cell_text(named_settings(part)["name"]) for section, part in run.parts.items()}
+    recipe = getattr(run.parts.get("method"), "recipe", "")
+    return {"study": run.study, "economy": "", "method": "", "experiment": "", **names, "recipe": recipe}
+
+
+def _coordinates(run: Run) -> dict[str, Any]:
+    trajectories = getattr(run.parts.get("method"), "trajectories", None)
+    coordinates = {"seed": run.seed} | ({} if trajectories is None else {"trajectories": trajectories})
+    return coordinates | {column(key): _cell_text(value) for key, value in run.swept.items()}
+
+
+def _cell_text(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    # A spreadsheet would run such text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+
+
+def _labelled(table: bytes, coordinates: dict[str, Any]) -> pd.DataFrame:
+    """The table with the run's coordinates in front. Cells stay text, so no digit changes."""
+    frame = pd.read_csv(io.BytesIO(table), dtype=str, keep_default_na=False) if table.strip() else pd.DataFrame()
+    for name, value in reversed(coordinates.items()):
+        if name not in frame:
+            frame.insert(0, name, pd.Series(value, frame.index, dtype=object))
+    return frame
+
+
+def _provenance(plan: Plan, made_on: list[RunFacts]) -> dict[str, Any]:
+    machines = _distinct([facts.machine for facts in made_on])
+    devices = _distinct([facts.device for facts in made_on])
+    hardware = "; ".join(f"{one['processor']}, {one['cores']} cores, {one['memory_gb']} GB" for one in machines)
+    return {
+        "format": FORMAT,
+        "profile": plan.profile,
+        "only": plan.params.only,
+        "max_seeds": plan.params.max_seeds,
+        "code_version": ", ".join(_distinct([facts.code_version for facts in made_on])) or code_version(),
+        "library_hash": sources.fingerprint("srlcore/"),
+        "packages": package_versions(),
+        "hardware": f"{hardware}; per run {', '.join(devices)}",
+    }
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list({json.dumps(value, sort_keys=True): value for value in values}.values())

@@ -1,0 +1,45 @@
+"""The units of work that travel between the driver and its workers."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Kind = Literal["steady_states", "pretrained", "solutions", "outcomes"]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Makes one entry of the store, from its settings and from the entry that it needs."""
+
+    kind: Kind
+    key: str
+    label: str
+    settings: dict[str, Any]  # JSON descriptions of the economy and method or the experiment; the seed; the tables
+    cost: float  # rough core-seconds
+    cell: str  # jobs of one cell share compiled programs
+    needs: "Job | None" = None
+
+    def chain(self) -> list["Job"]:
+        """The jobs that lead to this one, and then itself."""
+        return [*self.needs.chain(), self] if self.needs else [self]
+
+
+@dataclass(frozen=True)
+class Result:
+    record: dict[str, Any]
+    files: dict[str, bytes]
+
+
+@dataclass
+class Update:
+    """What a worker has to tell since it was last asked."""
+
+    progress: dict[str, float] = field(default_factory=dict)
+    checkpoint: bytes | None = None
+    result: Result | None = None
+    error: str | None = None
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]

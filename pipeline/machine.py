@@ -1,0 +1,68 @@
+"""The hardware, packages and code version behind a result."""
+
+import contextlib
+import os
+import platform
+import subprocess
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+PACKAGES = ("jax", "jaxlib", "optax", "numpy", "scipy", "pandas", "ray", "dvc", "mlflow", "seaborn", "matplotlib")
+
+
+def describe_device() -> str:
+    import jax
+
+    return f"{jax.local_device_count()} x {jax.local_devices()[0].device_kind}"
+
+
+@cache
+def describe_machine() -> dict[str, Any]:
+    return {
+        "processor": processor_fact("model name") or platform.machine(),
+        "cores": os.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 2**30),
+        "system": f"{platform.system()} {platform.machine()}",
+        "jax": _version("jax"),
+    }
+
+
+def processor_fact(name: str) -> str:
+    """A line of Linux's description of the processor; empty elsewhere."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.partition(":")[0].strip() == name:
+                return line.partition(":")[2].strip()
+    return ""
+
+
+def package_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: _version(name) for name in PACKAGES}
+
+
+@cache
+def code_version() -> str:
+    """The release of srlcore, with its commit when it runs from a clone."""
+    checkout = Path(__file__).parent.parent
+    if (checkout / ".git").exists():
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            commit = _git(checkout, "rev-parse", "--short", "HEAD")
+            edited = _git(checkout, "status", "--porcelain", "--", "srlcore", "pipeline")
+            return f"{_version('srlcore')}+{commit}{'.edited' if edited else ''}"
+    return _version("srlcore")
+
+
+def _git(checkout: Path, *arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(checkout), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"

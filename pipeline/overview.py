@@ -1,0 +1,76 @@
+"""`srl plan` and `srl status`."""
+
+from collections import Counter, defaultdict
+
+from rich.console import Console
+from rich.table import Table
+
+from pipeline.display import duration, first_line
+from pipeline.plan import Plan, Run
+from pipeline.store import Store
+from pipeline.sweep import failure_of, missing_jobs
+
+STATES = ("done", "running", "failed", "interrupted", "waiting")
+
+
+def show_plan(plan: Plan, store: Store) -> None:
+    jobs = missing_jobs(plan.jobs("outcomes"), store)
+    due = {job.key for job in jobs}
+    cells: dict[str, list[Run]] = defaultdict(list)
+    for run in plan.runs:
+        cells[run.label.rpartition(" seed=")[0]].append(run)
+    table = _table("cell", "seeds", "to do", "core time")
+    for name, runs in cells.items():
+        costs = [sum(job.cost for job in run.own_jobs() if job.key in due) for run in runs]
+        count = sum(run.job.key in due for run in runs)
+        table.add_row(name, str(len(runs)), str(count), duration(sum(costs)) if count else "")
+    shared = [job for job in jobs if job.kind in ("steady_states", "pretrained")]
+    if shared:
+        table.add_row("steady states and pretraining", "", str(len(shared)), duration(sum(job.cost for job in shared)))
+    console = _console()
+    console.print(table)
+    console.print(
+        f"Profile {plan.profile}: {sum(run.job.key in due for run in plan.runs)} of {len(plan.runs)} runs to do, "
+        f"roughly {duration(sum(job.cost for job in jobs))} on one core.",
+        soft_wrap=True,
+    )
+
+
+def show_status(plan: Plan, store: Store) -> None:
+    running, due = store.running(), {job.key for job in missing_jobs(plan.jobs("outcomes"), store)}
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    details = []
+    for run in plan.runs:
+        state, detail = _state(run, store, running, due)
+        counts[run.study][state] += 1
+        details += [f"{run.label}: {state}, {detail}"] if detail else []
+    table = _table("study", *STATES)
+    for study, count in counts.items():
+        table.add_row(study, *(str(count[state]) for state in STATES))
+    console = _console()
+    console.print(table)
+    done = sum(count["done"] for count in counts.values())
+    console.print(*details, f"Profile {plan.profile}: {done} of {len(plan.runs)} runs done.", sep="\n", soft_wrap=True)
+
+
+def _state(run: Run, store: Store, running: dict[str, str], due: set[str]) -> tuple[str, str]:
+    jobs = run.own_jobs()
+    if not any(job.key in due for job in jobs):
+        return "done", ""
+    if progress := next((running[job.key] for job in jobs if job.key in running), None):
+        return "running", progress
+    if (reason := failure_of(run.job, store)) is not None:
+        return "failed", first_line(reason)
+    return ("interrupted", "will resume from its checkpoint") if store.has_checkpoint(jobs[0]) else ("waiting", "")
+
+
+def _table(first: str, *numbers: str) -> Table:
+    table = Table(box=None)
+    table.add_column(first, overflow="fold")
+    for name in numbers:
+        table.add_column(name, justify="right")
+    return table
+
+
+def _console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False)

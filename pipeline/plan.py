@@ -1,0 +1,100 @@
+"""The runs of a sweep and the jobs behind them, each keyed by its resolved settings and its code."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline import sources
+from pipeline.jobs import Job, Kind, digest
+from pipeline.params import Params
+from pipeline.studies import Cell, Study, known_name, resolve_studies
+from srlcore import catalog
+
+# Rough core-seconds of the jobs that give no estimate of their own.
+STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 3.0, 20.0, 2.0
+SHORT_COLUMNS = {"method.trajectories": "trajectories", "method.recipe": "recipe"}
+
+
+@dataclass(frozen=True)
+class Run:
+    """One seed of one cell of a study. `job` makes its outcome; runs with equal settings share it."""
+
+    study: str
+    seed: int
+    swept: dict[str, Any]
+    parts: dict[str, Any]
+    label: str
+    job: Job
+
+    def own_jobs(self) -> list[Job]:
+        """Training and measuring, without the pretraining that other seeds share."""
+        return [job for job in self.job.chain() if job.kind in ("solutions", "outcomes")]
+
+
+@dataclass(frozen=True)
+class Plan:
+    params: Params
+    profile: str
+    studies: list[Study]
+    runs: list[Run]
+
+    def jobs(self, kind: Kind) -> list[Job]:
+        return [job for job in distinct(job for run in self.runs for job in run.job.chain()) if job.kind == kind]
+
+
+def make_plan(params: Params, root: Path) -> Plan:
+    studies = resolve_studies(params, root)
+    runs = [run for study in studies for cell in study.cells for run in _runs(study, cell)]
+    return Plan(params, known_name(params.profile, params.profiles, "profile"), studies, runs)
+
+
+def distinct(jobs: Iterable[Job]) -> list[Job]:
+    first: dict[str, Job] = {}
+    for job in jobs:
+        first.setdefault(job.key, job)
+    return list(first.values())
+
+
+def column(key: str) -> str:
+    """The name of a swept key in tables."""
+    return SHORT_COLUMNS.get(key, key)
+
+
+def named_settings(part: Any) -> dict[str, Any]:
+    return {"name": part.name or type(part).__name__, "settings": part.settings()}
+
+
+def _runs(study: Study, cell: Cell) -> list[Run]:
+    prefix = " ".join([study.name, *(f"{column(key)}={value}" for key, value in cell.swept.items())])
+    labels = [f"{prefix} seed={seed}" for seed in range(study.seeds)]
+    jobs = _experiment_jobs(cell, labels) if "experiment" in cell.parts else _economy_jobs(study, cell, labels)
+    return [Run(study.name, seed, cell.swept, cell.parts, job.label, job) for seed, job in enumerate(jobs)]
+
+
+def _experiment_jobs(cell: Cell, labels: list[str]) -> list[Job]:
+    experiment = cell.parts["experiment"]
+    settings, cost = {"experiment": named_settings(experiment)}, experiment.cost()
+    key = digest(settings, sources.family_code(type(experiment).__module__))
+    return [
+        Job("outcomes", digest(key, seed), label, {**settings, "seed": seed}, cost, key)
+        for seed, label in enumerate(labels)
+    ]
+
+
+def _economy_jobs(study: Study, cell: Cell, labels: list[str]) -> list[Job]:
+    economy, method = cell.parts["economy"], cell.parts["method"]
+    settings = {"economy": catalog.describe_economy(economy), "method": named_settings(method)}
+    key = digest(settings["economy"], sources.steady_state_code())
+    start = Job("steady_states", key, f"{study.name} steady state", settings, STEADY_STATE_COST, key)
+    if (pretraining := method.pretraining_settings(economy)) is not None:
+        key = digest(start.key, pretraining, sources.family_code(type(method).__module__))
+        start = Job("pretrained", key, f"{study.name} pretraining", settings, PRETRAINING_COST, key, start)
+    key, cost = digest(settings, sources.solver_code(type(method).__module__)), method.cost(economy)
+    tables, measuring_code = sorted(set(study.tables)), sources.measuring_code()
+    jobs = []
+    for seed, label in enumerate(labels):
+        solve = Job("solutions", digest(key, seed), label, {**settings, "seed": seed}, cost, key, start)
+        measured = digest(solve.key, tables, measuring_code)
+        jobs.append(Job("outcomes", measured, label, {**solve.settings, "tables": tables}, MEASURING_COST, key, solve))
+    return jobs

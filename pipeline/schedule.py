@@ -1,0 +1,53 @@
+"""Which job a free worker gets: the longest first, and the seeds of a cell on the worker that compiled it."""
+
+from collections import defaultdict, deque
+from collections.abc import Collection
+
+from pipeline.jobs import Job
+
+SHORT_RUN_SECONDS = 30.0  # below this, compiling a cell on a second worker costs a good part of a run
+
+
+class Schedule:
+    def __init__(self, jobs: list[Job]) -> None:
+        """`jobs` lists each job after the one that it needs, or without it if that one is done."""
+        keys = {job.key for job in jobs}
+        self._followers: dict[str, list[Job]] = defaultdict(list)
+        self._ready: dict[str, deque[Job]] = {}
+        self._length: dict[str, float] = {}  # of a job and the longest line of those that wait for it
+        for job in reversed(jobs):
+            after = [self._length[follower.key] for follower in self._followers.get(job.key, [])]
+            self._length[job.key] = job.cost + max(after, default=0.0)
+            if job.needs and job.needs.key in keys:
+                self._followers[job.needs.key].append(job)
+            else:
+                self.put(job)
+        self.open_ends = len(keys - self._followers.keys())  # at most this many jobs can ever run at once
+
+    def put(self, job: Job) -> None:
+        self._ready.setdefault(job.cell, deque()).appendleft(job)
+
+    def take(self, last_cell: str | None, busy_cells: Collection[str]) -> Job | None:
+        def urgency(cell: str) -> tuple[bool, float]:
+            length = self._length[self._ready[cell][0].key]
+            return cell not in busy_cells or length > SHORT_RUN_SECONDS, length
+
+        if not self._ready:
+            return None
+        cell = last_cell if last_cell is not None and last_cell in self._ready else max(self._ready, key=urgency)
+        job = self._ready[cell].popleft()
+        if not self._ready[cell]:
+            del self._ready[cell]
+        return job
+
+    def finish(self, job: Job) -> None:
+        followers = self._followers.pop(job.key, [])
+        self.open_ends -= not followers
+        for follower in followers:
+            self.put(follower)
+
+    def abandon(self, job: Job) -> list[Job]:
+        """Give up a job and all that wait for it, and return them."""
+        followers = self._followers.pop(job.key, [])
+        self.open_ends -= not followers
+        return [job, *(lost for follower in followers for lost in self.abandon(follower))]

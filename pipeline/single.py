@@ -1,0 +1,98 @@
+"""`srl solve` and `srl simulate`: one run in this process, with no Ray, DVC or MLflow to wait for."""
+
+import contextlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import srlcore
+from srlcore import catalog
+from srlcore.devices import use_cpu_cores
+from srlcore.errors import AccuracyWarning, InputError
+
+
+def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
+    use_cpu_cores()
+    overrides = parse_changes(changes)
+    if recipe:
+        overrides["method"]["recipe"] = recipe
+    economy = catalog.make_economy(economy_name, overrides["economy"])
+    method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
+    _check_destination(out)
+    with _plain_warnings(), _progress_bar(getattr(method, "epochs", None)) as on_epoch:
+        solution = srlcore.solve(economy, method, seed, on_epoch=on_epoch)
+    solution.save(out)
+    for name, value in solution.summary.items():
+        print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+    print(f"Saved in {out}")
+
+
+def simulate(folder: Path, periods: int, seed: int, out: Path) -> None:
+    if out.is_dir():
+        raise InputError(f"--out {out} is a folder. Name a CSV file.")
+    _require_writable(out)
+    with _plain_warnings():
+        table = srlcore.load(folder).simulate(periods, seed)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    table.to_csv(out, index=False)
+    print(f"Saved {len(table)} periods in {out}")
+
+
+def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
+    """`--set economy.beta=0.95` as {"economy": {"beta": 0.95}, "method": {}}."""
+    overrides: dict[str, dict[str, Any]] = {"economy": {}, "method": {}}
+    for change in changes:
+        key, equals, text = (part.strip() for part in change.partition("="))
+        section, _, name = key.partition(".")
+        if not equals or not name or section not in overrides:
+            raise InputError(f"--set {change}: write economy.KEY=VALUE or method.KEY=VALUE, as in economy.beta=0.95.")
+        try:
+            overrides[section][name] = json.loads(text)
+        except ValueError:
+            overrides[section][name] = text  # a name, or a number such as .5 that the settings convert
+    return overrides
+
+
+def _check_destination(out: Path) -> None:
+    """Refuse now what could not be saved after training."""
+    if out.exists() and (not out.is_dir() or (any(out.iterdir()) and not (out / "summary.json").exists())):
+        raise InputError(f"--out {out} exists and is no saved solution. Name a new or empty folder.")
+    _require_writable(out)
+
+
+def _require_writable(out: Path) -> None:
+    parent = next(folder for folder in (*out.resolve().parents, Path("/")) if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"--out {out}: {parent} is no folder that you can write in. Choose another place.")
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def _progress_bar(epochs: int | None) -> Iterator[Callable[[dict[str, float]], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+    columns = ("{task.description}", BarColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("preparing", total=epochs)
+
+        def advance(progress: dict[str, float]) -> None:
+            text = f"epoch {progress['epoch']:.0f}" + (f" of at most {epochs}" if epochs else "")
+            bar.update(task, completed=progress["epoch"], description=text)
+
+        yield advance

@@ -1,0 +1,168 @@
+"""From params.yaml to checked studies: the profile is applied, and every cell's settings are resolved."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.params import CommonChange, Params, StudyEntry
+from srlcore import catalog
+from srlcore.errors import InputError, suggestion
+
+DEFAULT_SEEDS = 3
+MAX_CELLS = 1_000
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of a study's swept values. `parts` holds an economy and a method, or an experiment."""
+
+    swept: dict[str, Any]
+    parts: dict[str, Any]
+
+
+@dataclass
+class Study:
+    name: str
+    names: dict[str, str] = field(default_factory=dict)  # of the economy and the method, or of the experiment
+    seeds: int = DEFAULT_SEEDS
+    fixed: dict[str, Any] = field(default_factory=dict)
+    axes: dict[str, list[Any]] = field(default_factory=dict)
+    tables: list[str] = field(default_factory=list)
+    cells: list[Cell] = field(default_factory=list)
+
+    @property
+    def cell_count(self) -> int:
+        return math.prod(len(values) for values in self.axes.values())
+
+
+def resolve_studies(params: Params, root: Path) -> list[Study]:
+    """The studies that the profile, `only` and `max_seeds` choose. Anything impossible is refused here."""
+    profile_name = known_name(params.profile, params.profiles, "profile")
+    profile = params.profiles[profile_name]
+    for name, other in params.profiles.items():
+        for changed in other.studies.keys() - params.studies.keys():
+            raise InputError(f"profiles.{name}.studies: '{changed}' is no study. {suggestion(changed, params.studies)}")
+    wanted = {known_name(name, params.studies, "study") for name in params.only}
+    studies, parameters = [], set()
+    for name, entry in params.studies.items():
+        if wanted and name not in wanted:
+            continue
+        try:
+            study = Study(name)
+            _apply(study, entry)
+            change = profile.studies.get(name, StudyEntry())
+            _rename(study, change)
+            if (study.seeds if change.seeds is None else change.seeds) == 0:
+                continue
+            parameters |= _apply_common(study, profile.all, root)
+            _apply(study, change)
+            study.seeds = min(study.seeds, params.max_seeds or study.seeds)
+            _check(study, sum(other.seeds * other.cell_count for other in studies))
+            study.cells = _cells(study, root)
+        except InputError as error:
+            raise InputError(f"Study '{name}': {error}") from None
+        studies += [study] if study.seeds else []
+    for name in wanted - {study.name for study in studies}:
+        raise InputError(f"Study '{name}' has seeds: 0 in the profile '{profile_name}'. Give it seeds, or omit it.")
+    if not studies:
+        raise InputError("params.yaml has no study to run. Add one under `studies`, with seeds above 0.")
+    for key in set() if wanted else profile.all.set.keys() - parameters:
+        raise InputError(f"profiles.{profile_name}.all.set: no study has {key}. {suggestion(key, parameters)}")
+    return studies
+
+
+def known_name(name: str, known: Iterable[str], kind: str) -> str:
+    matches = [candidate for candidate in known if candidate.lower() == name.lower()]
+    if not matches:
+        raise InputError(f"params.yaml has no {kind} '{name}'. {suggestion(name, known)}")
+    return name if name in matches else matches[0]
+
+
+def _settings(entry: CommonChange) -> dict[str, Any]:
+    if entry.recipe and "method.recipe" in entry.set:
+        raise InputError("recipe and method.recipe are the same key. Keep one.")
+    return {**entry.set, "method.recipe": entry.recipe} if entry.recipe else dict(entry.set)
+
+
+def _rename(study: Study, entry: StudyEntry) -> None:
+    given = {"economy": entry.economy, "method": entry.method, "experiment": entry.experiment}
+    study.names |= {section: name for section, name in given.items() if name}
+    if "economy" in study.names:
+        study.names.setdefault("method", "spg")
+    if study.names.keys() not in ({"economy", "method"}, {"experiment"}):
+        raise InputError("give it either an economy and a method, or an experiment.")
+
+
+def _apply(study: Study, entry: StudyEntry) -> None:
+    _rename(study, entry)
+    study.seeds = study.seeds if entry.seeds is None else entry.seeds
+    study.tables = study.tables if entry.tables is None else entry.tables
+    settings = _settings(entry)
+    for key in settings.keys() & entry.sweep.keys():
+        if settings[key] is not None and entry.sweep[key] is not None:
+            raise InputError(f"{key} is both set and swept. Keep one.")
+    for key in settings | entry.sweep:
+        study.fixed.pop(key, None)
+        study.axes.pop(key, None)
+    study.fixed |= {key: value for key, value in settings.items() if value is not None}
+    study.axes |= {key: values for key, values in entry.sweep.items() if values is not None}
+
+
+def _apply_common(study: Study, change: CommonChange, root: Path) -> set[str]:
+    """Apply those of a profile's common changes that fit this study. Returns the study's parameters."""
+    study.seeds = study.seeds if change.seeds is None else change.seeds
+    settings = _settings(change)
+    sections = {key.partition(".")[0] for key in settings} & study.names.keys()
+    parameters = {f"{section}.{key}" for section in sections for key in _make(study, section, {}, root).settings()}
+    for key in settings.keys() & parameters - study.axes.keys():
+        study.fixed[key] = settings[key]
+        if settings[key] is None:
+            del study.fixed[key]
+    return parameters
+
+
+def _check(study: Study, earlier_runs: int) -> None:
+    for key in study.fixed | study.axes:
+        if (section := key.partition(".")[0]) not in study.names:
+            raise InputError(f"{key} does not apply, as this study has no {section}. Remove it.")
+    for key, values in study.axes.items():
+        if not values:
+            raise InputError(f"the sweep of {key} is empty. List its values, or remove it.")
+    if study.cell_count > MAX_CELLS:
+        raise InputError(f"its sweep has {study.cell_count:,} cells, past the limit of {MAX_CELLS:,}. Sweep fewer.")
+    if earlier_runs + study.seeds * study.cell_count > MAX_RUNS:
+        raise InputError(f"it takes the sweep past the limit of {MAX_RUNS:,} runs. Use fewer seeds or values.")
+    if study.tables and "experiment" in study.names:
+        raise InputError("an experiment makes its own tables. Remove `tables`.")
+    if study.tables:
+        from pipeline.measure import TABLES
+
+        for table in set(study.tables) - {"history", *TABLES}:
+            raise InputError(f"tables: '{table}' is not a known table. {suggestion(table, TABLES)}")
+
+
+def _cells(study: Study, root: Path) -> list[Cell]:
+    cells: list[Cell] = []
+    for values in itertools.product(*study.axes.values()):
+        overrides = study.fixed | dict(zip(study.axes, values, strict=True))
+        parts = {section: _make(study, section, overrides, root) for section in study.names}
+        if "method" in parts:
+            parts["method"] = parts["method"].for_economy(parts["economy"])
+        settings = {f"{section}.{key}": value for section in parts for key, value in parts[section].settings().items()}
+        swept = {key: settings[key] for key in study.axes}
+        if any(cell.swept == swept for cell in cells):
+            raise InputError(f"its sweep has {swept} twice, which would count each seed twice. List a value once.")
+        cells.append(Cell(swept, parts))
+    return cells
+
+
+def _make(study: Study, section: str, overrides: dict[str, Any], root: Path) -> Any:
+    name, prefix = study.names[section], f"{section}."
+    own = {key.removeprefix(prefix): value for key, value in overrides.items() if key.startswith(prefix)}
+    if section == "economy":
+        return catalog.make_economy(name, own, root)
+    return catalog.make_method(name, own) if section == "method" else catalog.make_experiment(name, own)

@@ -1,0 +1,88 @@
+"""Bringing the store up to date with a plan."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+
+from pipeline.display import Display, first_line
+from pipeline.jobs import Job
+from pipeline.params import Resources
+from pipeline.plan import Plan, Run
+from pipeline.project import Project
+from pipeline.session import ray_session
+from pipeline.store import Store
+from pipeline.tracking import Tracker
+from srlcore.errors import SrlError
+
+MAX_NAMED_FAILURES = 20
+
+
+def sweep(project: Project, plan: Plan) -> None:
+    """Do the runs that the store lacks, and log them in MLflow as they end."""
+    runs_of: dict[str, list[Run]] = defaultdict(list)
+    for run in plan.runs:
+        runs_of[run.job.key].append(run)
+    targets = plan.jobs("outcomes")
+    with project.store.writing(), Tracker(project, plan) as tracker:
+        jobs = missing_jobs(targets, project.store)
+        due = {job.key for job in jobs}
+        tracker.log_runs([run for run in plan.runs if run.job.key not in due])
+        _work(jobs, project.store, plan.params.resources, lambda job: tracker.log_runs(runs_of.get(job.key, [])))
+    _require_done(targets, project.store)
+    done_now = sum(run.job.key in due for run in plan.runs)
+    print(f"All {len(plan.runs)} runs are done: {done_now} now, {len(plan.runs) - done_now} earlier.")
+
+
+def complete(targets: list[Job], store: Store, resources: Resources) -> None:
+    """Do those of these jobs that the store lacks."""
+    with store.writing():
+        _work(missing_jobs(targets, store), store, resources, lambda job: None)
+    _require_done(targets, store)
+
+
+def missing_jobs(targets: list[Job], store: Store) -> list[Job]:
+    """What must run for the store to hold these jobs intact, each job after the one that it needs."""
+    missing, seen = [], set()
+
+    def visit(job: Job) -> None:
+        if job.key in seen:
+            return
+        seen.add(job.key)
+        intact = store.load(job) is not None
+        if not intact and store.folder(job).exists():
+            print(f"{store.folder(job)} ({job.label}) is damaged, and counts as not done.", file=sys.stderr)
+        # A solution is a result in itself, which users load; pretraining matters only to the jobs that need it.
+        if job.needs and (not intact or job.needs.kind == "solutions"):
+            visit(job.needs)
+        if not intact:
+            missing.append(job)
+
+    for job in targets:
+        visit(job)
+    return missing
+
+
+def _work(jobs: list[Job], store: Store, resources: Resources, on_end: Callable[[Job], None]) -> None:
+    if not jobs:
+        return
+    for job in jobs:
+        store.drop_failure(job)
+    with ray_session(resources), Display(jobs) as display:
+        from pipeline.pool import Pool  # imports Ray, which reads its settings once, after the session has made them
+
+        Pool(jobs, store, resources, display, on_end).run()
+
+
+def _require_done(targets: list[Job], store: Store) -> None:
+    failed = [(job, reason) for job in targets if (reason := failure_of(job, store)) is not None]
+    if failed:
+        lines = [f"  {job.label}: {first_line(reason)}" for job, reason in failed[:MAX_NAMED_FAILURES]]
+        raise SrlError(
+            "\n".join([f"{len(failed)} of {len(targets)} failed, so nothing is aggregated:", *lines])
+            + f"\nThe others are saved. `srl status` lists all, and {store.root / 'failures'} has the details."
+        )
+
+
+def failure_of(job: Job, store: Store) -> str | None:
+    reason = store.failure(job)
+    return reason if reason is not None and store.load(job) is None else None
