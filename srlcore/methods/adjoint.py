@@ -13,7 +13,7 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.economies.period import CHOICE_FLOOR, choose, firm_conditions, marginal_utility
-from srlcore.numerics.grids import WealthGrid, take_rows
+from srlcore.numerics.grids import WealthGrid, flat_cells, take_cells
 from srlcore.numerics.histogram import mix
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients
@@ -54,14 +54,18 @@ def value_backward(
     if smooth:
         fraction += jnp.maximum(savings - grid.high, 0.0) / width
 
-    def period(later: Array, today: tuple) -> tuple[Array, tuple[Array, Array]]:
-        flow, node, fraction, luck = today
-        expected = economy.beta * mix(economy.income_chain.transition, later if luck is None else later - luck)
-        level, rise = _interpolate(grid, expected, node, fraction, smooth)
-        return flow + level, (flow + level, rise)
+    def discounted(later: Array, luck: Array | None) -> Array:
+        return mix(economy.beta * economy.income_chain.transition, later if luck is None else later - luck)
 
-    inputs = (flow, node, fraction, None if luck is None else luck.households)
-    _, (values, rise) = jax.lax.scan(period, terminal.households, inputs, reverse=True)
+    # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
+    def period(expected: Array, today: tuple) -> tuple[Array, tuple[Array, Array]]:
+        flow, cells, fraction, luck_on_entry = today
+        level, rise = _interpolate(grid, expected, cells, fraction, smooth)
+        return discounted(flow + level, luck_on_entry), (flow + level, rise)
+
+    last_luck, earlier_luck = (None, None) if luck is None else (luck.households[-1], jnp.roll(luck.households, 1, 0))
+    inputs = (flow, flat_cells(node, grid.points), fraction, earlier_luck)
+    _, (values, rise) = jax.lax.scan(period, discounted(terminal.households, last_luck), inputs, reverse=True)
     slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
     (gradient,) = pull_back((jnp.ones_like(flow), slope))
     if smooth:
@@ -73,17 +77,17 @@ def value_backward(
     return Worth(values, firm_worth), Gradients(gradient, firm_gradient)
 
 
-def _interpolate(grid: WealthGrid, table: Array, node: Array, fraction: Array, smooth: bool) -> tuple[Array, Array]:
+def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, smooth: bool) -> tuple[Array, Array]:
     """The level between two nodes, and its derivative by `fraction`."""
-    below = take_rows(table, node)
-    rise = take_rows(table, node + 1) - below
+    below = take_cells(table, cells)
+    rise = take_cells(table, cells + 1) - below
     if not smooth:
         return below + fraction * rise, rise
     # Half the second derivative by `fraction`, from the intervals around: one-sided at the limit, none at the top.
     ratio, rises = grid.ratio, jnp.diff(table, axis=1)
     first = (rises[:, 1:2] / ratio - rises[:, :1]) / (1 + ratio)
     inner = (rises[:, 2:] / ratio - rises[:, :-2] * ratio) / (2 + ratio + 1 / ratio)
-    bend = take_rows(jnp.concatenate([first, inner, np.zeros((len(table), 2), table.dtype)], axis=1), node)
+    bend = take_cells(jnp.concatenate([first, inner, np.zeros((len(table), 2), table.dtype)], axis=1), cells)
     return below + fraction * (rise - (1 - fraction) * bend), rise - (1 - 2 * fraction) * bend
 
 

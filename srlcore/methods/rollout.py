@@ -1,5 +1,6 @@
 """The economy rolled forward under a policy, with its markets cleared inside every period."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -88,10 +89,12 @@ def clear_markets(
     return x, schedule(x)
 
 
-def advance(economy: Economy, policy: Policy, x: Values, actions: Array, histograms: Array) -> tuple[Position, Array]:
+def advance(
+    economy: Economy, policy: Policy, x: Values, actions: Array, histograms: Iterable[Array]
+) -> tuple[Position, list[Array]]:
     """Next period's position, and next period's `histograms`, of which the first is the population's."""
     node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
-    histograms = push_forward(histograms, node, fraction, economy.income_chain.transition)
+    histograms = [push_forward(mass, node, fraction, economy.income_chain.transition) for mass in histograms]
     unknowns, lags = (
         jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
     )
@@ -105,7 +108,7 @@ def roll_forward(
     shocks = shock_values(economy, states)
     names: list[str] = []
 
-    def period(carry: tuple[Array, Array, Array], today: Values) -> tuple[tuple[Array, Array, Array], tuple]:
+    def period(carry: tuple[list[Array], Array, Array], today: Values) -> tuple[tuple, tuple]:
         histograms, unknowns, lags = carry
         x, actions = clear_markets(economy, policy, prepared, Position(histograms[0], unknowns, lags), today)
         position, following = advance(economy, policy, x, actions, histograms)
@@ -114,9 +117,9 @@ def roll_forward(
         record = jnp.stack([x[name] for name in names])
         return (following, position.unknowns, position.lags), (record, actions, histograms)
 
-    first = start.distribution[None] if cohort is None else jnp.stack([start.distribution, cohort])
+    first = [start.distribution] if cohort is None else [start.distribution, cohort]
     (last, unknowns, lags), (records, actions, histograms) = jax.lax.scan(period, (first, *start[1:]), shocks)
     x = Values(shocks, **{name: records[:, i] for i, name in enumerate(names)})
     # Rounding would otherwise accumulate in a distribution that is carried for millions of periods.
     end = Position(last[0] / last[0].sum(), unknowns, lags)
-    return end, Path(x, actions, histograms[:, 0], histograms[:, -1])
+    return end, Path(x, actions, histograms[0], histograms[-1])

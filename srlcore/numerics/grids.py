@@ -51,10 +51,21 @@ class WealthGrid:
         return below + fraction * (take_rows(table, node + 1) - below)
 
 
+def flat_cells(node: Array, points: int) -> Array:
+    """Nodes (..., rows, any) as indices into a flattened (rows, points) table."""
+    # Offsets in full: a broadcast followed by flattening would not vectorise.
+    offsets = np.repeat(points * np.arange(node.shape[-2], dtype=np.int32)[:, None], node.shape[-1], axis=1)
+    return node + jnp.broadcast_to(offsets, node.shape)
+
+
+def take_cells(table: Array, cells: Array) -> Array:
+    """The flattened `table` at indices known to be in range."""
+    return table.ravel().at[cells].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def take_rows(table: Array, node: Array) -> Array:
-    """`table[i, node[i, j]]`, for nodes known to be in range."""
-    offsets = table.shape[1] * jnp.arange(table.shape[0], dtype=node.dtype)[:, None]
-    return table.ravel().at[node + offsets].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    """`table[i, node[i, j]]`."""
+    return take_cells(table, flat_cells(node, table.shape[1]))
 
 
 def extrapolate(x: Array, nodes: ArrayLike, values: ArrayLike) -> Array:

@@ -1,12 +1,13 @@
 """Young's (2010) histogram over (income, wealth): savings between two nodes are split between them."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from srlcore.numerics.grids import WealthGrid
+from srlcore.numerics.grids import WealthGrid, flat_cells
 
 
 def mix(matrix: np.ndarray, table: Array) -> Array:
@@ -19,18 +20,19 @@ def mix(matrix: np.ndarray, table: Array) -> Array:
 
 
 def push_forward(mass: Array, node: Array, fraction: Array, income_transition: np.ndarray) -> Array:
-    """Next period's histograms. `mass` is (histograms, income, wealth), and all follow the same savings."""
-    count, incomes, points = mass.shape
-    moved_up = mass * fraction[None]
-    # One scatter moves every histogram's two weights; the upper ones are shifted afterwards.
-    weights = jnp.concatenate([mass - moved_up, moved_up]).reshape(2 * count, -1).T
-    cell = node + points * jnp.arange(incomes, dtype=node.dtype)[:, None]
-    landed = (
-        jnp.zeros_like(weights).at[cell.ravel()].add(weights, mode="promise_in_bounds", wrap_negative_indices=False)
+    """Next period's histogram (income, wealth), or each of a stack of them that follow the same savings."""
+    if mass.ndim == 3:
+        return jnp.stack([push_forward(one, node, fraction, income_transition) for one in mass])
+    # One scatter lands each cell's two weights on neighbouring nodes.
+    split = np.array([[1, 0]], mass.dtype) + np.array([[-1, 1]], mass.dtype) * fraction.reshape(-1, 1)
+    landed = jax.lax.scatter_add(
+        jnp.zeros(mass.size, mass.dtype),
+        flat_cells(node, mass.shape[1]).reshape(-1, 1),
+        split * mass.reshape(-1, 1),
+        jax.lax.ScatterDimensionNumbers((1,), (), (0,)),
+        mode="promise_in_bounds",
     )
-    landed = landed.T.reshape(2, count, incomes, points)
-    saved = landed[0] + jnp.pad(landed[1, ..., :-1], ((0, 0), (0, 0), (1, 0)))
-    return jnp.stack([mix(income_transition.T, histogram) for histogram in saved])
+    return mix(income_transition.T, landed.reshape(mass.shape))
 
 
 def transition_matrix(grid: WealthGrid, savings: np.ndarray, income_transition: np.ndarray) -> sparse.csr_array:
