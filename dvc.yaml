@@ -43,7 +43,7 @@ stages:
       - results/runs.json
     outs:
       - results/aggregated
-      - results/training.csv
+      - results/curves
     metrics:
       - reports/metrics.json: {cache: false}
 
@@ -67,11 +67,15 @@ stages:
       - reports/README.md: {cache: false}
       - reports/index.html: {cache: false}
 
-  track:  # always runs, to log whatever an unreachable MLflow server missed
+  track:  # logs the report, and any runs that an unreachable MLflow server missed
     cmd: ${srl} stage track
-    always_changed: true
     deps:
+      - results/plan/tracking.json
+      - results/aggregated
+      - reports/figures
+      - reports/tables
       - reports/index.html
 
 plots:
   - reports/figures
+  - results/curves: {x: epoch, y: update}

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -83,19 +84,25 @@ def describe_studies(plan: Plan) -> dict[str, Any]:
     }
 
 
-def write_dvc_views(aggregated: Path, metrics: Path, curves: Path) -> None:
-    """Each study's mean summary for `dvc metrics`, and its mean training curves for `dvc plots`."""
+def write_metrics(aggregated: Path, out: Path) -> None:
+    """Each study's summary, averaged over its runs, for `dvc metrics`."""
     runs = pd.read_csv(aggregated / "runs.csv", dtype={"study": str}, keep_default_na=False, na_values=[""])
     studies = json.loads((aggregated / "studies.json").read_bytes())
-    means, losses = {}, [pd.DataFrame(columns=["epoch", "progress"])]
+    means = {}
     for name, rows in runs.groupby("study", sort=False):
-        axes = [*studies[name]["axes"], "seed", "trajectories"]
-        numbers = rows.drop(columns=axes, errors="ignore").dropna(axis="columns").infer_objects()
-        mean = numbers.select_dtypes(["number", "bool"]).astype(float).mean()
-        finite = {key: float(f"{value:.6g}") for key, value in mean.items() if abs(value) < float("inf")}
+        numbers = rows.drop(columns=[*studies[name]["axes"], "seed", "trajectories"], errors="ignore")
+        mean = numbers.select_dtypes(["number", "bool"]).astype(float).mean(skipna=False)
+        finite = {key: float(f"{value:.6g}") for key, value in mean.items() if math.isfinite(value)}
         means[name] = {"runs": len(rows), **finite}
-    write_json(metrics, means)
-    pd.concat(losses).to_csv(curves, index=False)
+    write_json(out, means)
+
+
+def write_curves(aggregated: Path, out: Path) -> None:
+    """The median size of an epoch's update in each study that records it, for `dvc plots`."""
+    for path in aggregated.glob("*/history.csv"):
+        history = pd.read_csv(path, usecols=lambda name: name in ("epoch", "update"))
+        if len(history.columns) == 2:
+            history.groupby("epoch").median().to_csv(out / f"{path.parent.name}.csv")
 
 
 def write_json(path: Path, content: Any) -> None:

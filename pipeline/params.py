@@ -40,6 +40,8 @@ def _dotted(value: Any) -> Any:
         if not parameter and not isinstance(entry, dict | None):
             raise ValueError(f"'{key}' takes parameters with their values, as in {key}: {{name: value}}")
         for name, setting in ({parameter: entry} if parameter else entry or {}).items():
+            if isinstance(name, int | float):
+                raise ValueError(f"'{name}' is no parameter's name. Write decimals with a point, not a comma")
             if f"{section}.{name}" in flat:
                 raise ValueError(f"{section}.{name} is given twice; keep one")
             flat[f"{section}.{name}"] = setting

@@ -19,7 +19,7 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
     use_cpu_cores()
     overrides = parse_changes(changes)
     if recipe:
-        overrides["method"]["recipe"] = recipe
+        overrides["method"]["recipe"] = recipe.lower()
     economy = catalog.make_economy(economy_name, overrides["economy"])
     method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
     _check_destination(out)

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pipeline import sources
-from pipeline.aggregate import aggregate, describe_studies, write_dvc_views, write_json
+from pipeline.aggregate import aggregate, describe_studies, write_curves, write_json, write_metrics
 from pipeline.jobs import Kind
 from pipeline.params import read_params
 from pipeline.plan import Plan, make_plan
 from pipeline.project import Project
 from pipeline.store import read_entry
 from pipeline.sweep import complete, sweep
-from pipeline.tracking import Tracker
+from pipeline.tracking import Tracker, tracking_state
 
 PRETRAINING: tuple[Kind, ...] = ("steady_states", "pretrained")
 
@@ -30,6 +30,7 @@ def write_plan(project: Project) -> None:
     aggregating_code = sources.fingerprint("pipeline/aggregate.py")
     write_json(folder / "studies.json", {**chosen, "studies": describe_studies(plan), "code": aggregating_code})
     write_json(folder / "report.json", {"code": sources.fingerprint("pipeline/report/")})
+    write_json(folder / "tracking.json", tracking_state(project))
 
 
 def pretrain(project: Project, kind: Kind) -> None:
@@ -56,7 +57,9 @@ def tabulate(project: Project) -> None:
     complete(plan.jobs("outcomes"), project.store, plan.params.resources)
     _empty(project.aggregated)
     aggregate(plan, project.store, project.aggregated)
-    write_dvc_views(project.aggregated, project.reports / "metrics.json", project.results / "training.csv")
+    write_metrics(project.aggregated, project.reports / "metrics.json")
+    _empty(project.results / "curves")
+    write_curves(project.aggregated, project.results / "curves")
 
 
 def draw(project: Project) -> None:

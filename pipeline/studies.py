@@ -163,6 +163,8 @@ def _cells(study: Study, root: Path) -> list[Cell]:
 def _make(study: Study, section: str, overrides: dict[str, Any], root: Path) -> Any:
     name, prefix = study.names[section], f"{section}."
     own = {key.removeprefix(prefix): value for key, value in overrides.items() if key.startswith(prefix)}
+    if section == "method" and isinstance(own.get("recipe"), str):
+        own["recipe"] = own["recipe"].lower()
     if section == "economy":
         return catalog.make_economy(name, own, root)
     return catalog.make_method(name, own) if section == "method" else catalog.make_experiment(name, own)

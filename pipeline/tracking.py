@@ -12,6 +12,7 @@ import queue
 import re
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
@@ -26,6 +27,7 @@ from pipeline.project import Project
 from pipeline.store import read_files
 
 CURVE_POINTS = 100
+ATTEMPT = "attempt"
 IDENTITY = "srl.identity"  # the tag by which a run is found again, so that none is logged twice
 REPORT_PARTS = ("figures", "tables", "claims.csv", "README.md", "index.html", "metrics.json")
 
@@ -36,7 +38,9 @@ class Tracker:
     def __init__(self, project: Project, plan: Plan) -> None:
         self.project, self.plan = project, plan
         # With this list of what each MLflow store has, nothing to log means not even importing MLflow.
-        self.ledger = project.tracking / f"logged-{digest(mlflow_store.chosen_uri(), mlflow_store.experiment_name())}"
+        self.ledger = project.tracking / f"logged-{_destination()}"
+        if not mlflow_store.chosen_uri() and not (project.tracking / mlflow_store.DATABASE).exists():
+            self.ledger.unlink(missing_ok=True)
         self.logged = set(self.ledger.read_text(errors="replace").splitlines()) if self.ledger.exists() else set()
         self.parents: dict[str, str] = {}
         self.tasks: queue.SimpleQueue[tuple[str, Callable[[], None]] | None] = queue.SimpleQueue()
@@ -53,6 +57,7 @@ class Tracker:
         self.tasks.put(None)
         self.thread.join(10 if self.interrupted else None)
         if self.problem:
+            (self.project.tracking / ATTEMPT).unlink(missing_ok=True)
             reason = re.sub(
                 r"//[^/@\s]*@", "//", str(self.problem).partition("\n")[0]
             )  # an address may hold a password
@@ -162,6 +167,19 @@ class Tracker:
             else:
                 self.client.log_artifact(run_id, str(part))
         self.client.set_terminated(run_id)
+
+
+def tracking_state(project: Project) -> dict[str, str]:
+    """Changes when logging must be tried again: after it failed, or the MLflow store was replaced or deleted."""
+    attempt = project.tracking / ATTEMPT
+    if not attempt.exists():
+        project.tracking.mkdir(exist_ok=True)
+        attempt.write_text(uuid.uuid4().hex)
+    return {"destination": _destination(), "attempt": attempt.read_text()}
+
+
+def _destination() -> str:
+    return digest(mlflow_store.chosen_uri(), mlflow_store.experiment_name())
 
 
 def _identity(run: Run) -> str:

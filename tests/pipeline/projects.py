@@ -1,0 +1,172 @@
+"""Small projects, and the real commands run in them."""
+
+import contextlib
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+import urllib.request
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from pipeline.project import init_project
+
+CHECKOUT = Path(__file__).parents[2]
+TINY = {
+    "economy": "huggett",
+    "seeds": 1,
+    "set": {
+        "economy": {"wealth_points": 20, "z_points": 5},
+        "method": {"trajectories": 2, "epochs": 3, "tolerance": 0},
+    },
+}
+
+LONG = {"method.epochs": 1200}  # some seconds, in which to inflict a fault
+DIVERGING = {"method.recipe": "published", "method.learning_rate": 1e39}
+OWN_ECONOMY = """
+from srlcore.economies import Huggett
+
+
+class Taxed(Huggett):
+    name = "taxed"
+    tax: float = 0.1
+
+    def resources(self, wealth, income, choice, x):
+        return wealth + ((1 - self.tax) * income + self.tax) * x.z
+"""
+
+
+def study(settings=None, **keys):
+    """A tiny study. `settings` holds dotted keys."""
+    fixed = {f"{part}.{key}": value for part, values in TINY["set"].items() for key, value in values.items()}
+    fixed = {key: value for key, value in (fixed | (settings or {})).items() if key not in keys.get("sweep", {})}
+    return {**TINY, "set": fixed, **keys}
+
+
+class Sandbox:
+    """A project made by `srl init`. Every process started in it carries a mark, by which it can be found."""
+
+    def __init__(self, root, compiled, **params):
+        self.root, self.mark = root, uuid.uuid4().hex
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith(("RAY_", "MLFLOW_"))}
+        self.environment = inherited | {
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "SRL_TEST_MARK": self.mark,
+            "DVC_NO_ANALYTICS": "1",
+            "DVC_SITE_CACHE_DIR": str(compiled.parent / "dvc"),
+            "JAX_COMPILATION_CACHE_DIR": str(compiled),
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+            "COLUMNS": "200",
+        }
+        # MLflow turns its telemetry off when it sees these, which would hide a leak.
+        for name in ("PYTEST_CURRENT_TEST", "CI", "GITHUB_ACTIONS"):
+            self.environment.pop(name, None)
+        init_project(root)
+        self.configure(**params)
+
+    def configure(self, **params):
+        (self.root / "params.yaml").write_text(json.dumps(params))
+
+    def start(self, *command, **environment):
+        log = self.root.parent / f"{uuid.uuid4().hex}.log"
+        with log.open("w") as output:
+            process = subprocess.Popen(
+                command,
+                cwd=self.root,
+                env=self.environment | environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,
+            )
+        process.log = log
+        return process
+
+    def run(self, *command, succeeds=True, **environment):
+        return finish(self.start(*command, **environment), succeeds)
+
+    def processes(self):
+        found = []
+        for process in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                if process.environ().get("SRL_TEST_MARK") == self.mark and process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(process)
+        return found
+
+    def close(self):
+        for process in self.processes():
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+
+    def records(self, kind):
+        """The store's entries of one kind, by label."""
+        records = [json.loads(path.read_bytes()) for path in (self.root / "store" / kind).glob("*/record.json")]
+        return {record["label"]: record for record in records}
+
+    def checkpoints(self):
+        stamps = {}
+        for path in (self.root / "store" / "checkpoints").glob("*"):
+            with contextlib.suppress(FileNotFoundError):
+                stamps[path.name] = path.stat().st_mtime_ns
+        return stamps
+
+    def await_checkpoint(self, sweep):
+        """Wait until the sweep has stored a checkpoint newer than those there are now."""
+        before = self.checkpoints().items()
+        wait_until(lambda: self.checkpoints().items() - before or sweep.poll() is not None)
+        assert sweep.poll() is None, sweep.log.read_text()
+
+    def query(self, sql):
+        with contextlib.closing(sqlite3.connect(self.root / "tracking" / "mlflow.db")) as database:
+            return database.execute(sql).fetchall()
+
+    def mlflow_runs(self):
+        return sorted(self.query("SELECT name, status FROM runs"))
+
+
+def finish(process, succeeds=True):
+    process.wait(timeout=900)
+    output = process.log.read_text()
+    assert (process.returncode == 0) == succeeds, output
+    assert "Traceback" not in output, output
+    return output
+
+
+def answers(url):
+    try:
+        return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=5).status == 200
+    except OSError:
+        return False
+
+
+def wait_until(condition, seconds=600):
+    deadline = time.monotonic() + seconds
+    while not (met := condition()):
+        assert time.monotonic() < deadline, "the condition was never met"
+        time.sleep(0.02)
+    return met
+
+
+def saved_arrays(project):
+    """Every array of every saved solution, and the tables measured on them, without their timings."""
+    found = {}
+    for label, record in project.records("solutions").items():
+        for path in (project.root / "store" / "solutions" / record["key"]).rglob("*.npz"):
+            found |= {
+                (label, path.name, name): array.tobytes()
+                for name, array in np.load(path).items()
+                if "seconds" not in name
+            }
+    for label, record in project.records("outcomes").items():
+        history = pd.read_csv(project.root / "store" / "outcomes" / record["key"] / "history.csv", dtype=str)
+        found[label, "history"] = history.drop(columns=history.filter(like="seconds").columns).to_csv()
+        found[label, "summary"] = repr(
+            {name: value for name, value in record["summary"].items() if "seconds" not in name}
+        )
+    return found

@@ -1,0 +1,162 @@
+import json
+import re
+
+import pytest
+
+from pipeline.params import read_params
+from pipeline.plan import make_plan
+from pipeline.project import init_project
+from srlcore.errors import InputError
+from tests.pipeline.projects import CHECKOUT
+
+TEXT = """\
+# café
+studies:
+  main:
+    economy: huggett
+    seeds: 2
+    set:
+      method: {tolerance: 0.001, learning_rate: 0.00001}
+    sweep:
+      method: {trajectories: [2, 4]}
+"""
+
+
+@pytest.fixture
+def plan_of(tmp_path):
+    def plan(content):
+        text = json.dumps(content) if isinstance(content, dict) else content
+        (tmp_path / "params.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return make_plan(read_params(tmp_path / "params.yaml"), tmp_path)
+
+    return plan
+
+
+def keys(plan):
+    return [run.job.key for run in plan.runs]
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        ("\ufeff" + TEXT).encode("utf-16-be"),
+        TEXT.encode("utf-32"),
+        TEXT.replace("\n", "\r\n"),
+        TEXT.replace("0.001", "1e-3").replace("0.00001", "1e-05"),
+        TEXT.replace("0.001", "'0.001'").replace("[2, 4]", "[2.0, '4']"),
+        TEXT.replace("huggett", "Huggett") + "    method: SPG\n    recipe: Refined\nprofile: Quick\n",
+        TEXT.replace("method: {trajectories: [2, 4]}", "method.trajectories: [2, 4]"),
+        TEXT.replace("set:", "set:\n      economy: {beta: 0.96}") + "resources:\n  cpus_per_run: 2\nonly:\n",
+    ],
+    ids=range(10),
+)
+def test_the_same_file_saved_or_typed_another_way_gives_the_same_runs(plan_of, variant):
+    assert keys(plan_of(variant)) == keys(plan_of(TEXT))
+    assert len(set(keys(plan_of(TEXT)))) == 4
+
+
+def with_economy(setting):
+    return TEXT.replace("set:", f"set:\n      economy: {{{setting}}}")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (TEXT.encode("cp1252"), "line 1: the text is not UTF-8"),
+        (TEXT[7:].encode("utf-16-le"), "UTF-16 without a byte-order mark"),
+        (TEXT.replace("    seeds", "\tseeds"), "line 5"),
+        (TEXT + "    seeds: 3\n", 'duplicate key "seeds"'),
+        ("", "no study"),
+        ("- a list", "key: value"),
+        (TEXT.replace("seeds", "seed"), "studies.main: 'seed' is not a known key. Did you mean 'seeds'?"),
+        (TEXT.replace("seeds: 2", "seeds: true"), "studies.main.seeds = True"),
+        (TEXT.replace("seeds: 2", "seeds: 1e9"), "less than or equal to 10000"),
+        (TEXT.replace("huggett", "hugget"), "Did you mean 'huggett'?"),
+        (TEXT.replace("trajectories", "trajectory"), "Did you mean 'trajectories'?"),
+        (TEXT.replace("main", "../main"), "as it becomes a folder"),
+        (TEXT.replace("[2, 4]", "[2, 2.0]"), "twice"),
+        (TEXT.replace("[2, 4]", "[]"), "is empty"),
+        (TEXT.replace("[2, 4]", "[1e9]"), "method.trajectories"),
+        (TEXT.replace("[2, 4]", str(list(range(1, 2000)))), "past the limit of 1,000"),
+        (TEXT.replace("[2, 4]", str(list(range(1, 20)))).replace("seeds: 2", "seeds: 9999"), "limit of 100,000"),
+        (TEXT.replace("tolerance: 0.001", "trajectories: 8"), "both set and swept"),
+        (TEXT.replace("method: {tolerance: 0.001,", "tolerance: {"), "put 'tolerance' under economy, method or"),
+        (with_economy("beta: 1"), "Study 'main': economy.beta = 1.0"),
+        (with_economy("beta: .nan"), "economy.beta = nan"),
+        (with_economy("beta: 0,95"), "a point, not a comma"),
+        (with_economy("borrowing_limit: -100"), "natural limit"),
+        (with_economy("wealth_points: 1e9"), "economy.wealth_points"),
+        (TEXT + "    tables: [nonsense]\n", "'nonsense' is not a known table"),
+        (TEXT + "    experiment: fast_aggregation\n", "either an economy and a method, or an experiment"),
+        (TEXT + "profile: quik\n", "Did you mean 'quick'?"),
+        (TEXT + "only: [mian]\n", "Did you mean 'main'?"),
+        (TEXT + "profiles: {quick: {studies: {mian: {seeds: 1}}}}\n", "Did you mean 'main'?"),
+        (TEXT + "profiles: {quick: {all: {set: {method.epoch: 1}}}}\n", "Did you mean 'method.epochs'?"),
+        (TEXT + "resources: {gpus_per_run: 1.5}\n", "resources.gpus_per_run = 1.5"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 70 else "",
+)
+def test_bad_input_is_refused_by_name(plan_of, content, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        plan_of(content)
+
+
+def test_a_profile_changes_all_studies_and_then_those_it_names(plan_of):
+    swept = {"economy": "huggett", "sweep": {"method": {"recipe": ["refined", "published"], "trajectories": [2, 4]}}}
+    plan = plan_of(
+        {
+            "profile": "big",
+            "studies": {
+                "plain": {"economy": "huggett", "set": {"economy": {"beta": 0.95, "sigma": 3}}},
+                "swept": swept,
+                "off": {"economy": "huggett", "seeds": 0},
+                "dropped": {"economy": "huggett"},
+            },
+            "profiles": {
+                "big": {
+                    "all": {"seeds": 5, "recipe": "published", "set": {"method.trajectories": 16}},
+                    "studies": {
+                        "plain": {"set": {"economy.sigma": None}},
+                        "swept": {"seeds": 1, "set": {"method.trajectories": 8}},
+                        "dropped": {"seeds": 0},
+                    },
+                }
+            },
+        }
+    )
+    plain, swept = plan.studies
+    economy, method = plain.cells[0].parts["economy"], plain.cells[0].parts["method"]
+    assert (plain.seeds, economy.beta, economy.sigma, method.recipe, method.trajectories) == (
+        5,
+        0.95,
+        2,
+        "published",
+        16,
+    )
+    methods = [cell.parts["method"] for cell in swept.cells]
+    assert [(method.recipe, method.trajectories) for method in methods] == [("refined", 8), ("published", 8)]
+    assert swept.seeds == 1
+
+
+def test_a_subset_keeps_its_keys(plan_of):
+    text = TEXT + "  other: {economy: huggett}\n"
+    subset = plan_of(text + "only: main\nmax_seeds: 1\n")
+    assert [run.label for run in subset.runs] == ["main trajectories=2 seed=0", "main trajectories=4 seed=0"]
+    assert set(keys(subset)) < set(keys(plan_of(text)))
+
+
+@pytest.mark.parametrize("profile", ["quick", "paper", "smoke"])
+def test_the_shipped_profiles_resolve_in_a_new_project(tmp_path, profile):
+    init_project(tmp_path)
+    assert (tmp_path / "params.yaml").read_bytes() == (CHECKOUT / "params.yaml").read_bytes()
+    params = read_params(tmp_path / "params.yaml").model_copy(update={"profile": profile})
+    assert make_plan(params, tmp_path).runs
+
+
+def test_the_manuals_examples_resolve(plan_of):
+    study, profile = re.findall(r"```yaml\n(.*?)```", (CHECKOUT / "docs" / "params.md").read_text(), re.DOTALL)
+    assert len(plan_of(study).runs) == 20
+    assert len(plan_of(study + profile + "profile: careful\n").runs) == 20
+    assert {run.parts["method"].trajectories for run in plan_of(study + profile + "profile: careful\n").runs} == {512}
