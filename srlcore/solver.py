@@ -19,6 +19,7 @@ from srlcore.economies.base import Economy
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.methods.base import Method
 from srlcore.methods.spg import SPG
+from srlcore.reference.exact_value import is_affordable, value_metrics
 from srlcore.reference.steady_state import SteadyState, steady_state
 from srlcore.solution import MAX_SEED, Solution, require_count
 
@@ -56,8 +57,13 @@ def solve(
     saved_at = time.perf_counter()
     while len(history) < method.epochs and not (history and history[-1]["converged"]):
         state, metrics = learner.step(state)
-        _require_finite(metrics, len(history) + 1)
-        history.append({"epoch": len(history) + 1, "converged": 0.0, **metrics, "seconds": time.perf_counter() - began})
+        epoch = len(history) + 1
+        _require_finite(metrics, epoch)
+        if is_affordable(economy) and (_is_milestone(epoch) or epoch == method.epochs or metrics.get("converged")):
+            paused = time.perf_counter()
+            metrics.update(value_metrics(economy, method.policy(economy), learner.parameters(state)))
+            began += time.perf_counter() - paused
+        history.append({"epoch": epoch, "converged": 0.0, **metrics, "seconds": time.perf_counter() - began})
         if on_epoch:
             on_epoch(history[-1])
         if on_checkpoint and time.perf_counter() - saved_at >= checkpoint_seconds:
@@ -71,6 +77,7 @@ def solve(
         "seed": int(seed),
         **_progress(history),
         **learner.summary(state),
+        **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
     }
     parameters = {name: np.asarray(array) for name, array in learner.parameters(state).items()}
     solution = Solution(economy, method, summary, pd.DataFrame(history).drop(columns="converged"), parameters, steady)
@@ -104,6 +111,11 @@ def _progress(history: list[dict[str, float]]) -> dict[str, Any]:
         # The first epoch also compiles, unless an earlier seed did.
         "epoch_seconds": float(np.median(np.diff(seconds))) if len(seconds) > 1 else seconds[0],
     }
+
+
+def _is_milestone(epoch: int) -> bool:
+    """1, 2, 3, 4, 6, 8, 12, 16, ...: where the exact value is recorded, in economies that have one."""
+    return epoch // (epoch & -epoch) <= 3
 
 
 def _require_finite(quantities: Mapping[str, float], epoch: int) -> None:

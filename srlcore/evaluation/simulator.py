@@ -109,7 +109,7 @@ def _chunk(
             excess_demand=excess_demand(economy, choice, position.distribution, x)[:1].sum(),
             **economy.residuals(households, x),
         )
-        following = advance(economy, policy, x, actions, position.distribution[None])[0]
+        following = advance(economy, policy, position, x, actions)[0]
         return jax.tree.map(partial(jnp.where, stay), position, following), Periods(position, x, choice, outcomes)
 
     return jax.lax.scan(period, start, shock_values(economy, states))

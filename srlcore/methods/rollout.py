@@ -22,8 +22,9 @@ class Position(NamedTuple):
     """Where an economy stands on entering a period."""
 
     distribution: Array  # (income, wealth)
-    unknowns: Array  # last period's, from which the search for prices starts
+    unknowns: Array  # last period's, less their `response` to its shocks: the search for prices starts from these
     lags: Array
+    response: Array | None = None  # (unknowns, shocks)
 
 
 class Path(NamedTuple):
@@ -36,8 +37,12 @@ class Path(NamedTuple):
 
 
 def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
-    unknowns, lags = ([steady.aggregates[name] for name in names] for names in (economy.markets(), policy.lagged))
-    return Position(*jax.device_put((steady["distribution"], np.array(unknowns), np.array(lags))))
+    unknowns, shocks, lags = (
+        np.array([steady.aggregates[name] for name in names])
+        for names in (economy.markets(), economy.shock_chains, policy.lagged)
+    )
+    slopes = steady["price_response"]
+    return Position(*jax.device_put((steady["distribution"], unknowns - slopes @ shocks, lags, slopes)))
 
 
 def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
@@ -70,7 +75,8 @@ def clear_markets(
         x = at(unknowns)
         return excess_demand(economy, choose(economy, schedule(x), x, policy.as_share), distribution, x)
 
-    unknowns = position.unknowns
+    # A good start saves steps, and keeps to the ordinary equilibrium where a far-off one exists too.
+    unknowns = position.unknowns + _explained(economy, position, known)
     if economy.markets():
         spans = ranges(prepared) if policy.flat_outside_range else {}
         bounds = jnp.stack([spans.get(name, jnp.array([-jnp.inf, jnp.inf])) for name in economy.markets()], axis=1)
@@ -78,7 +84,7 @@ def clear_markets(
         tolerance, steps = (1e-11, 40) if distribution.dtype == jnp.float64 else (3e-4, 12)
         unknowns = newton(
             excess,
-            unknowns,
+            jnp.clip(unknowns, bounds[0], bounds[1]) if spans else unknowns,
             tolerance=tolerance,
             max_steps=steps,
             bounds=(bounds[0], bounds[1]) if spans else None,
@@ -90,15 +96,24 @@ def clear_markets(
 
 
 def advance(
-    economy: Economy, policy: Policy, x: Values, actions: Array, histograms: Iterable[Array]
+    economy: Economy, policy: Policy, position: Position, x: Values, actions: Array, cohorts: Iterable[Array] = ()
 ) -> tuple[Position, list[Array]]:
-    """Next period's position, and next period's `histograms`, of which the first is the population's."""
+    """Next period's position, and next period's histogram of any further `cohorts`."""
     node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
-    histograms = [push_forward(mass, node, fraction, economy.income_chain.transition) for mass in histograms]
+    distribution, *cohorts = (
+        push_forward(mass, node, fraction, economy.income_chain.transition)
+        for mass in (position.distribution, *cohorts)
+    )
     unknowns, lags = (
         jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
     )
-    return Position(histograms[0], unknowns, lags), histograms
+    return Position(distribution, unknowns - _explained(economy, position, x), lags, position.response), cohorts
+
+
+def _explained(economy: Economy, position: Position, shocks: Values) -> Array | int:
+    if position.response is None:
+        return 0
+    return sum(position.response[:, i] * shocks[name] for i, name in enumerate(economy.shock_chains))
 
 
 def roll_forward(
@@ -108,18 +123,20 @@ def roll_forward(
     shocks = shock_values(economy, states)
     names: list[str] = []
 
-    def period(carry: tuple[list[Array], Array, Array], today: Values) -> tuple[tuple, tuple]:
-        histograms, unknowns, lags = carry
-        x, actions = clear_markets(economy, policy, prepared, Position(histograms[0], unknowns, lags), today)
-        position, following = advance(economy, policy, x, actions, histograms)
+    def period(carry: tuple[Position, list[Array]], today: Values) -> tuple[tuple, tuple]:
+        position, cohorts = carry
+        x, actions = clear_markets(economy, policy, prepared, position, today)
         # One row of numbers is cheaper to record than each by itself.
         names[:] = [name for name in x if name not in shocks]
         record = jnp.stack([x[name] for name in names])
-        return (following, position.unknowns, position.lags), (record, actions, histograms)
+        return advance(economy, policy, position, x, actions, cohorts), (
+            record,
+            actions,
+            [position.distribution, *cohorts],
+        )
 
-    first = [start.distribution] if cohort is None else [start.distribution, cohort]
-    (last, unknowns, lags), (records, actions, histograms) = jax.lax.scan(period, (first, *start[1:]), shocks)
+    (end, _), (records, actions, histograms) = jax.lax.scan(period, (start, [] if cohort is None else [cohort]), shocks)
     x = Values(shocks, **{name: records[:, i] for i, name in enumerate(names)})
     # Rounding would otherwise accumulate in a distribution that is carried for millions of periods.
-    end = Position(last[0] / last[0].sum(), unknowns, lags)
+    end = end._replace(distribution=end.distribution / end.distribution.sum())
     return end, Path(x, actions, histograms[0], histograms[-1])

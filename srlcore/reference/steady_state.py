@@ -53,10 +53,10 @@ class SteadyState:
 
 @lru_cache(maxsize=8)
 def steady_state(economy: Economy) -> SteadyState:
-    """Arrays `x.<aggregate>`, `actions`, `choices`, `savings`, `distribution`, `value` and `marginal_value`."""
+    """Its aggregates are the arrays `x.<name>`."""
     with jax.enable_x64():
         search = _Search(economy)
-        search.excess(_clear(economy, search.excess))
+        excess = search.excess(_clear(economy, search.excess))
         decision, cells = search.decision, economy.cells
         flow = np.asarray(jax.jit(economy.utility)(decision.choice)).ravel()
         value = spsolve((sparse.eye_array(flow.size) - economy.beta * search.transition).tocsc(), flow)
@@ -69,8 +69,10 @@ def steady_state(economy: Economy) -> SteadyState:
         "distribution": search.distribution,
         "value": value.reshape(cells),
         "marginal_value": decision.marginal_value,
+        "excess_demand": excess,
     }
-    return SteadyState({name: np.asarray(array) for name, array in arrays.items()})
+    steady = SteadyState({name: np.asarray(array) for name, array in arrays.items()})
+    return SteadyState({**steady.arrays, "price_response": _price_response(economy, steady)})
 
 
 class _Search:
@@ -121,39 +123,55 @@ def _clear(economy: Economy, excess: Callable[[np.ndarray], np.ndarray]) -> np.n
     return unknowns
 
 
-def tilts(economy: Economy, steady: SteadyState, observed: Sequence[str], hold: bool = True) -> dict[str, np.ndarray]:
+def tilts(economy: Economy, steady: SteadyState, observed: Sequence[str]) -> dict[str, np.ndarray]:
     """The response of today's actions to a slowly decaying change in each observed aggregate.
 
-    With `hold`, the other observed aggregates stay put; the rest follow by the economy's own relations.
+    The other observed aggregates stay put; the rest follow by the economy's own relations.
     """
-    levels, markets = steady.aggregates, list(economy.markets())
-    decay = PERSISTENCE ** np.arange(STEPS)
     responses = {}
-    with jax.enable_x64():
-        for name in observed:
-            size = 1e-4 * max(abs(levels[name]), 0.1)
-            moved = {**levels, name: levels[name] + size}
-            shocks = {shock: np.float64(moved[shock]) for shock in economy.shock_chains}
-            x = _lasting_aggregates(economy, shocks, np.array([moved[key] for key in markets]), PERSISTENCE, levels)
-            impact = {key: moved[key] if hold and key in observed else float(x[key]) for key in x}
-            path = Values({key: levels[key] + (level - levels[key]) * decay for key, level in impact.items()})
-            actions = np.asarray(_backward(economy, steady["marginal_value"], path).actions)
-            responses[name] = (actions - steady["actions"]) / size
+    for name in observed:
+        size, _, decision = _disturb(economy, steady, name, observed)
+        responses[name] = (np.asarray(decision.actions) - steady["actions"]) / size
     return responses
+
+
+def _disturb(economy: Economy, steady: SteadyState, name: str, held: Sequence[str]) -> tuple[float, Values, Decision]:
+    """A small, decaying rise in one aggregate: its size, and today's aggregates and decision."""
+    levels = steady.aggregates
+    size = 1e-5 * max(abs(levels[name]), 1.0)
+    moved = {**levels, name: levels[name] + size}
+    shocks = {shock: np.float64(moved[shock]) for shock in economy.shock_chains}
+    with jax.enable_x64():
+        unknowns = np.array([moved[key] for key in economy.markets()])
+        x = _lasting_aggregates(economy, shocks, unknowns, PERSISTENCE, levels if economy.firm_action else None)
+        impact = Values({key: np.float64(moved[key] if key in held else x[key]) for key in x})
+        decay = PERSISTENCE ** np.arange(STEPS)
+        path = Values({key: levels[key] + (level - levels[key]) * decay for key, level in impact.items()})
+        return size, impact, jax.device_get(_backward(economy, steady["marginal_value"], path))
+
+
+def _price_response(economy: Economy, steady: SteadyState) -> np.ndarray:
+    """Roughly how each market's unknown moves with each shock: (unknowns, shocks)."""
+    count = len(economy.markets())
+    if not count:
+        return np.zeros((0, len(economy.shock_chains)))
+    slopes = []
+    for name in (*economy.markets(), *economy.shock_chains):
+        size, x, decision = _disturb(economy, steady, name, ())
+        with jax.enable_x64():
+            excess = np.asarray(_excess_demand(economy, decision.choice, steady["distribution"], x))
+        slopes.append((excess - steady["excess_demand"]) / size)
+    jacobian = np.transpose(slopes)
+    return -np.linalg.lstsq(jacobian[:, :count], jacobian[:, count:])[0]
 
 
 def firm_tilts(economy: Economy, steady: SteadyState, observed: Sequence[str]) -> dict[str, np.ndarray]:
     """The same for the firms' action."""
-    levels, action = steady.aggregates, str(economy.firm_action)
-    responses = {}
-    with jax.enable_x64():
-        for name in observed:
-            moved = {**levels, name: levels[name] + 1e-5}
-            shocks = {shock: np.float64(moved[shock]) for shock in economy.shock_chains}
-            unknowns = np.array([moved[key] for key in economy.markets()])
-            x = _lasting_aggregates(economy, shocks, unknowns, PERSISTENCE, levels)
-            responses[name] = np.array([(float(x[action]) - levels[action]) / 1e-5])
-    return responses
+    action = str(economy.firm_action)
+    disturbed = {name: _disturb(economy, steady, name, ()) for name in observed}
+    return {
+        name: np.array([(x[action] - steady.aggregates[action]) / size]) for name, (size, x, _) in disturbed.items()
+    }
 
 
 def firm_marginal_value(economy: Economy, x: Values, persistence: float = 1.0, settled: Array | float = 0.0) -> Array:
