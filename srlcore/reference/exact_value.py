@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.sparse.linalg import LinearOperator, bicgstab
+from jax.scipy.sparse.linalg import bicgstab
 
 from srlcore.economies.base import Economy
 from srlcore.economies.period import choose, shock_values
@@ -86,20 +86,13 @@ def ergodic_distribution(economy: Economy) -> np.ndarray:
     """The long-run masses on (last period's shocks, income, wealth) under the optimal policy."""
     shocks = reduce(np.kron, (chain.stationary for chain in economy.shock_chains.values()))
     steady = steady_state(economy)["distribution"]
-    guess = np.outer(shocks, steady).ravel()
     with jax.enable_x64():
         plan = _plan(economy, *optimal_policy(economy), steady)
-
-        def outflow(mass: np.ndarray) -> np.ndarray:
-            # The last term pins the total at one, which makes the system regular.
-            return mass - np.asarray(_forward(economy, plan, mass)) + guess * mass.sum()
-
-        system = LinearOperator((guess.size, guess.size), outflow, dtype=float)
-        mass = bicgstab(system, guess, guess, rtol=1e-11, maxiter=10_000)[0]
-        if not np.abs(outflow(mass) - guess).sum() < 1e-8:
-            raise InputError(f"Wealth has no single long-run distribution in {economy.name}. Raise economy.income_sd.")
+        mass, residual = jax.device_get(_fixed_masses(economy, plan, shocks[:, None, None] * steady[None]))
+    if not residual < 1e-8:
+        raise InputError(f"Wealth has no single long-run distribution in {economy.name}. Raise economy.income_sd.")
     mass = np.maximum(mass, 0.0)
-    return (mass / mass.sum()).reshape(-1, *economy.cells)
+    return mass / mass.sum()
 
 
 def _periods_until(economy: Economy, discount: float) -> int:
@@ -155,7 +148,14 @@ def _partial_sums(economy: Economy, plan: _Plan, start: Array, periods: int) -> 
 
 
 @partial(jax.jit, static_argnums=0)
-def _forward(economy: Economy, plan: _Plan, mass: Array) -> Array:
-    """Masses move forward by the transpose of the map that takes values backward."""
-    mass = mass.reshape(-1, *economy.cells)
-    return jax.vjp(partial(_continuation, economy, plan), mass)[1](mass)[0].ravel()
+def _fixed_masses(economy: Economy, plan: _Plan, guess: Array) -> tuple[Array, Array]:
+    """The masses that `plan` leaves as they are, and by how much they miss that."""
+    # Masses move forward by the transpose of the map that takes values backward.
+    forward = jax.vjp(partial(_continuation, economy, plan), guess)[1]
+
+    def outflow(mass: Array) -> Array:
+        # The last term pins the total at one, which makes the system regular.
+        return mass - forward(mass)[0] + guess * mass.sum()
+
+    mass = bicgstab(outflow, guess, guess, tol=1e-11, maxiter=10_000)[0]
+    return mass, jnp.abs(outflow(mass) - guess).sum()

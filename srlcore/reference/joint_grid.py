@@ -8,7 +8,10 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
+from srlcore.errors import InputError
 from srlcore.numerics.values import Values
+
+MAX_JOINT_CELLS = 10_000_000
 
 
 def shock_sizes(economy: Economy) -> tuple[int, ...]:
@@ -17,6 +20,14 @@ def shock_sizes(economy: Economy) -> tuple[int, ...]:
 
 def joint_cells(economy: Economy) -> int:
     return math.prod(shock_sizes(economy)) * math.prod(economy.cells)
+
+
+def require_storable(economy: Economy, copies: int = 1) -> None:
+    if (cells := copies * joint_cells(economy)) > MAX_JOINT_CELLS:
+        raise InputError(
+            f"The policy would need a table of {cells:,} cells, over {MAX_JOINT_CELLS:,}. "
+            "Lower economy.wealth_points or the shocks' points."
+        )
 
 
 def joint_states(economy: Economy) -> Array:

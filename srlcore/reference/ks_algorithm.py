@@ -20,7 +20,6 @@ from srlcore.policies.base import Parameters, Policy, Schedule
 from srlcore.reference import forecast_rule, joint_grid
 from srlcore.reference.endogenous_grid import decide
 from srlcore.reference.steady_state import SteadyState
-from srlcore.reference.value_iteration import MAX_JOINT_CELLS
 
 BURN_IN = 300
 STEPS_PER_EPOCH = 15
@@ -60,9 +59,7 @@ class KSAlgorithm(Method):
         return "it needs one market, whose unknown is households' mean wealth, so that this and the shocks fix prices"
 
     def check_size(self, economy: Economy) -> None:
-        cells = joint_grid.joint_cells(economy) * self.capital_points
-        remedy = f"the table would have {cells:,} cells, over {MAX_JOINT_CELLS:,}; lower it or economy.wealth_points"
-        self.require("capital_points", cells <= MAX_JOINT_CELLS, remedy)
+        joint_grid.require_storable(economy, self.capital_points)
 
     def policy(self, economy: Economy) -> "CapitalTable":
         return CapitalTable(tuple(economy.shock_chains), joint_grid.shock_sizes(economy), next(iter(economy.markets())))
@@ -71,7 +68,7 @@ class KSAlgorithm(Method):
         return _FixedPoint(economy, self)
 
     def cost(self, economy: Economy) -> float:
-        return 6 + 4e-5 * joint_grid.joint_cells(economy) * self.capital_points + 6e-4 * self.periods
+        return 5 + 1.5e-5 * joint_grid.joint_cells(economy) * self.capital_points + 3e-4 * self.periods
 
 
 def prices_follow_mean_wealth(economy: Economy) -> bool:
@@ -83,7 +80,7 @@ def prices_follow_mean_wealth(economy: Economy) -> bool:
     if low <= 0:
         return False
     shape = np.array([[0.4, 1.6], [0.7, 1.3]])
-    households = Households({key: shape + 1 for key in (*economy.choices, "savings", "income")})
+    households = Households(dict.fromkeys((*economy.choices, "savings", "income"), shape + 1))
     households.update(wealth=shape * (low + high) / 2, distribution=np.full(shape.shape, 1 / shape.size))
     x = Values({shock: chain.values[0] for shock, chain in economy.shock_chains.items()}, **{name: (low + high) / 2})
     x.update(economy.implied(x))

@@ -21,7 +21,6 @@ from srlcore.reference.endogenous_grid import decide
 from srlcore.reference.steady_state import SteadyState, steady_state
 
 STEPS_PER_EPOCH = 10
-MAX_JOINT_CELLS = 10_000_000
 
 
 class VFI(Method):
@@ -45,11 +44,7 @@ class VFI(Method):
         return joint_grid.why_not_partial_equilibrium(economy)
 
     def check_size(self, economy: Economy) -> None:
-        if (cells := joint_grid.joint_cells(economy)) > MAX_JOINT_CELLS:
-            raise InputError(
-                f"The joint grid of shocks, income and wealth has {cells:,} cells, over {MAX_JOINT_CELLS:,}. "
-                "Lower economy.wealth_points or the shocks' points."
-            )
+        joint_grid.require_storable(economy)
 
     def policy(self, economy: Economy) -> "ShockTable":
         return ShockTable(tuple(economy.shock_chains), joint_grid.shock_sizes(economy))
