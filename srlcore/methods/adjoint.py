@@ -14,7 +14,6 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.economies.period import CHOICE_FLOOR, choose, firm_conditions, marginal_utility
 from srlcore.numerics.grids import WealthGrid, flat_cells, take_cells
-from srlcore.numerics.histogram import mix
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients
 
@@ -55,7 +54,8 @@ def value_backward(
         fraction += jnp.maximum(savings - grid.high, 0.0) / width
 
     def discounted(later: Array, luck: Array | None) -> Array:
-        return mix(economy.beta * economy.income_chain.transition, later if luck is None else later - luck)
+        transition = jnp.asarray(economy.beta * economy.income_chain.transition, later.dtype)
+        return jnp.matmul(transition, later if luck is None else later - luck, precision="highest")
 
     # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
     def period(expected: Array, today: tuple) -> tuple[Array, tuple[Array, Array]]:

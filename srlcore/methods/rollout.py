@@ -80,8 +80,8 @@ def clear_markets(
     if economy.markets():
         spans = ranges(prepared) if policy.flat_outside_range else {}
         bounds = jnp.stack([spans.get(name, jnp.array([-jnp.inf, jnp.inf])) for name in economy.markets()], axis=1)
-        # Newton's last step squares the residual, so these leave about rounding error.
-        tolerance, steps = (1e-11, 40) if distribution.dtype == jnp.float64 else (3e-4, 12)
+        # Newton's last step squares the residual, so training is left with about 1e-5 and float64 with rounding.
+        tolerance, steps = (1e-11, 40) if distribution.dtype == jnp.float64 else (2e-3, 12)
         unknowns = newton(
             excess,
             jnp.clip(unknowns, bounds[0], bounds[1]) if spans else unknowns,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from srlcore.numerics.values import Values
@@ -13,6 +14,7 @@ from srlcore.policies.polynomial import PolynomialTable
 from srlcore.policies.unet import apply_unet
 
 NETWORK = "network."
+TRIANGLE_POINTS = 400  # up to here, a running sum is several times faster as a matrix product
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,8 @@ class DistributionPolicy(Trainable):
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
         actions = self.baseline.schedule(prepared, known, distribution)(known)
         actions += self.adjustment(prepared, self._joint_state(known)[None], distribution[None])
-        # Rounding, or a trained baseline, could otherwise let consumption dip as wealth rises.
-        actions = jax.lax.cummax(actions, axis=2)
+        if self.train_baseline:  # whose increments are no longer those that bound the network's
+            actions = jax.lax.cummax(actions, axis=2)
         return lambda x: actions
 
     def adjustment(self, prepared: Parameters, states: Array, distributions: Array) -> Array:
@@ -54,7 +56,12 @@ class DistributionPolicy(Trainable):
             bias = head[..., -1:]
         logits = sum((head[..., i : i + 1] * feature[:, None] for i, feature in enumerate(features)), bias)
         steps = prepared["increments"][None] * jnp.tanh(logits / 2)
-        return jnp.cumsum(steps, axis=2)
+        points = steps.shape[-1]
+        if points > TRIANGLE_POINTS:
+            return jnp.cumsum(steps, axis=2)
+        return jnp.matmul(steps.reshape(-1, points), np.tri(points, dtype=steps.dtype).T, precision="highest").reshape(
+            steps.shape
+        )
 
     def add_gradient(
         self, total: Parameters, prepared: Parameters, x: Values, distribution: Array, gradients: Gradients
