@@ -3,16 +3,18 @@
 With m = beta E D(k'):   theta n = w m   and   1 / c_i = m - beta sum_h' U_h'(k') dP(h') / dc_i.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.numerics.roots import newton
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, Numbers, Problem, spend_everything, utility
+from srlcore.value_gradients.search import LEAST_SLOPE, MAX_STEPS, Search, advance, start_search
 from srlcore.value_gradients.values import Networks, describe, log_marginals, values
 
+LAST_GAP = 0.02  # in wages; the Newton step that follows leaves about its square
 RISK_PASSES = 2  # consumption and infection risk depend on each other weakly: each pass gains a digit or more
 
 
@@ -65,27 +67,21 @@ def plan_for(
     return Plan(consumption, hours, savings, flow, multiplier, chances, future_values, marginals)
 
 
-def even_drawdown(assets: Array, remaining: Array) -> Array:
-    """The first trial of savings."""
-    return assets * remaining / (remaining + 1)
-
-
 def decide(
     networks: Networks, problem: Problem, household: Household, now: Conditions, assets: Array, health: Array
 ) -> Plan:
     """The optimal plan at given prices."""
 
-    def plan(trial: Array) -> Plan:
-        return plan_for(networks, problem, household, now, assets, health, trial[0])
+    plan, wage = partial(plan_for, networks, problem, household, now, assets, health), problem.typical_wage
 
-    savings = newton(
-        lambda trial: (trial - plan(trial).savings) / problem.typical_wage,
-        even_drawdown(assets, now.remaining)[None],
-        tolerance=0.02,
-        max_steps=8,
-        max_move=jnp.asarray(10 * problem.typical_wage),
-    )
-    return plan(savings)
+    def step(state: tuple[Search, Array, Array]) -> tuple[Search, Array, Array]:
+        search, _, steps = state
+        gap, slope = jax.jvp(lambda trial: trial - plan(trial).savings, (search.savings,), (jnp.ones(()),))
+        return advance(search, -gap / jnp.maximum(slope, LEAST_SLOPE), wage), jnp.abs(gap) / wage, steps + 1
+
+    start = start_search(assets, now.remaining, wage), jnp.ones(()), jnp.asarray(0)
+    search, _, _ = jax.lax.while_loop(lambda state: (state[1] > LAST_GAP) & (state[2] < MAX_STEPS), step, start)
+    return plan(search.savings)
 
 
 @jax.jit

@@ -11,14 +11,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.value_gradients.household import Plan, even_drawdown, plan_for
+from srlcore.value_gradients.household import Plan, plan_for
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, Numbers, Problem
+from srlcore.value_gradients.search import LEAST_SLOPE, MAX_STEPS, Search, advance, start_search
 from srlcore.value_gradients.values import Networks
 
 SIGNALS = 3  # a household's own wage, the other sector's, and the rental
 LAST_MOVE = 1e-3  # Newton's error after a step is about the square of the step
 LARGEST_MOVE = 0.3
-MAX_STEPS = 20
 
 
 class Society(NamedTuple):
@@ -81,7 +81,7 @@ def clear_markets(networks: Networks, society: Society, start: Situation) -> Per
     A household's savings enter only its own budget, so they are eliminated from each step. Two directional
     derivatives of the networks then suffice, however many households there are.
     """
-    count = len(start.assets)
+    count, wage = len(start.assets), society.problem.typical_wage
     supply = GOODS * society.endowment + jnp.mean(start.alive * (start.assets + start.transfer))
 
     def capital_demand(hours: Array, log_rental: Array) -> Array:
@@ -96,23 +96,24 @@ def clear_markets(networks: Networks, society: Society, start: Situation) -> Per
         demand = capital_demand(plans.hours, log_rental)
         return (savings - plans.savings, demand), Period(now, plans, jnp.abs(demand.sum() - 1))
 
-    def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        savings, log_rental, _, steps = state
-        (gap, demand), derivative, _ = jax.linearize(respond, savings, log_rental, has_aux=True)
+    def step(state: tuple[Search, Array, Array, Array]) -> tuple[Search, Array, Array, Array]:
+        search, log_rental, _, steps = state
+        (gap, demand), derivative, _ = jax.linearize(respond, search.savings, log_rental, has_aux=True)
         directions = jnp.eye(2)
         gap_slopes, demand_slopes = jax.vmap(derivative)(directions[:, :1] * jnp.ones((1, count)), directions[:, 1])
-        own_move, move_by_rental = -gap / gap_slopes[0], -gap_slopes[1] / gap_slopes[0]
+        own_slope = jnp.maximum(gap_slopes[0], LEAST_SLOPE)
+        own_move, move_by_rental = -gap / own_slope, -gap_slopes[1] / own_slope
         excess = jnp.sum(demand + own_move * demand_slopes[0]) - 1
         slope = jnp.sum(demand_slopes[1] + move_by_rental * demand_slopes[0])
         rental_move = jnp.clip(-excess / slope, -LARGEST_MOVE, LARGEST_MOVE)
         savings_move = start.alive * (own_move + rental_move * move_by_rental)
-        size = jnp.maximum(jnp.abs(rental_move), jnp.abs(savings_move).max() / (2 * society.problem.typical_wage))
-        return savings + savings_move, log_rental + rental_move, size, steps + 1
+        size = jnp.maximum(jnp.abs(rental_move), jnp.abs(savings_move).max() / (2 * wage))
+        return advance(search, savings_move, wage), log_rental + rental_move, size, steps + 1
 
     # The first trial is the rental that would clear the market if everyone spent just their wages.
     demand_at_one = capital_demand(jnp.sqrt(GOODS / society.households.theta), jnp.zeros(())).sum()
-    guess = even_drawdown(start.assets + start.transfer, start.remaining), society.alpha * jnp.log(demand_at_one)
-    savings, log_rental, _, _ = jax.lax.while_loop(
+    guess = start_search(start.assets + start.transfer, start.remaining, wage), society.alpha * jnp.log(demand_at_one)
+    search, log_rental, _, _ = jax.lax.while_loop(
         lambda state: (state[2] > LAST_MOVE) & (state[3] < MAX_STEPS), step, (*guess, jnp.ones(()), jnp.asarray(0))
     )
-    return respond(savings, log_rental)[1]
+    return respond(search.savings, log_rental)[1]

@@ -28,7 +28,7 @@ class PrecautionarySaving(LearningExperiment):
         self.require_between("late_wage", 0.1, 10)
 
     def cost(self) -> float:
-        return 4 + self._training_seconds()
+        return 7 + self._training_seconds()
 
     def run(self, seed: int) -> Outcome:
         rng = np.random.default_rng(*random_streams(seed, 1))

@@ -59,7 +59,7 @@ class SectorShocks(EquilibriumExperiment):
         self.require_between("z_sd", 0, 0.25)
 
     def cost(self) -> float:
-        return 7 + 2 * (self._training_seconds() + self._simulation_seconds())
+        return 9 + 2 * (self._training_seconds() + self._simulation_seconds())
 
     def run(self, seed: int) -> Outcome:
         test_stream, learning_stream = random_streams(seed, 2)

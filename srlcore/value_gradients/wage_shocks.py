@@ -48,7 +48,7 @@ class WageShocks(LearningExperiment):
         self._require_counts("histories", "few_histories", "test_histories")
 
     def cost(self) -> float:
-        return 4 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
+        return 7 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
 
     def run(self, seed: int) -> Outcome:
         wage_stream, learning_stream = random_streams(seed, 2)

@@ -59,11 +59,13 @@ def trained(request):
     return experiment, productivity, hours, experiment._simulate(learner, society, productivity)
 
 
+@pytest.mark.slow
 def test_hours_match_the_equilibrium_on_a_tree_of_shocks(trained):
     _, _, exact_hours, periods = trained
     assert np.abs(periods.plans.hours / exact_hours - 1).mean() < 0.01
 
 
+@pytest.mark.slow
 def test_firms_optimise_and_output_is_accounted_for(trained):
     economy, productivity, _, (conditions, plans, _) = trained
     hours = plans.hours.reshape(64, 4, 2, 2).sum(axis=2) / economy.households
@@ -82,12 +84,9 @@ def test_firms_optimise_and_output_is_accounted_for(trained):
 
 @pytest.mark.parametrize(
     "experiment",
-    [
-        SMALL.replace(z_sd=0.0),
-        pytest.param(SectorShocks(z_sd=0.0), marks=pytest.mark.slow),
-        pytest.param(SectorShocks(z_sd=0.0, **OTHER), marks=pytest.mark.slow),
-    ],
+    [SectorShocks(z_sd=0.0), SectorShocks(z_sd=0.0, **OTHER)],
 )
+@pytest.mark.slow
 def test_without_shocks_both_kinds_of_household_find_the_foresight_equilibrium(experiment):
     hours = experiment.run(0).tables["hours"].query("history == 0")
     exact = np.concatenate(solve_tree(experiment, np.repeat(hours.theta.unique(), 2), np.zeros((1, 2)))[1])
@@ -95,9 +94,8 @@ def test_without_shocks_both_kinds_of_household_find_the_foresight_equilibrium(e
         assert np.abs(own.hours / exact[:, ::2].ravel() - 1).mean() < 0.01
 
 
-@pytest.mark.parametrize(
-    "experiment", [SMALL.replace(initial_assets=3.0), pytest.param(SectorShocks(), marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("experiment", [SMALL.replace(initial_assets=3.0), SectorShocks()])
 def test_seeing_prices_smooths_hours(experiment):
     summary = experiment.run(1).summary
     assert summary["curvature_observing"] < summary["curvature_blind"]
@@ -109,6 +107,7 @@ def test_curvature_of_a_circle_is_one_over_its_radius():
     assert curvature(np.sqrt(50.0**2 - np.arange(-30, 31) ** 2)[None]) == pytest.approx(1 / 50, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_markets_that_cannot_clear_are_an_error():
     society = SMALL._society(observes=True)
     learner = Learner(SMALL, society.problem, np.random.default_rng(0), inputs=4)

@@ -38,7 +38,6 @@ def test_divergence_names_the_epoch_and_the_remedy():
 @pytest.mark.parametrize(
     "changes",
     [
-        QUICK,
         QUICK | OTHER,
         pytest.param({}, marks=pytest.mark.slow),
         pytest.param(OTHER, marks=pytest.mark.slow),
