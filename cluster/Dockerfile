@@ -3,9 +3,9 @@
 # JAX's wheels bring CUDA and cuDNN. The host supplies NVIDIA's driver, 525 or later, and its container toolkit.
 FROM python:3.11-slim-bookworm
 
-# The launcher needs rsync and ssh, KubeRay's probes wget, and `dvc exp` git.
+# The launcher needs rsync, ssh and tmux, KubeRay's probes wget, and `dvc exp` git.
 RUN apt-get update \
-    && apt-get install --yes --no-install-recommends git openssh-client procps rsync wget \
+    && apt-get install --yes --no-install-recommends git openssh-client procps rsync tmux wget \
     && rm -rf /var/lib/apt/lists/*
 
 COPY . /opt/srlcore

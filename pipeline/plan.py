@@ -86,7 +86,9 @@ def _economy_jobs(study: Study, cell: Cell, labels: list[str]) -> list[Job]:
     economy, method = cell.parts["economy"], cell.parts["method"]
     settings = {"economy": catalog.describe_economy(economy), "method": named_settings(method)}
     key = digest(settings["economy"], sources.steady_state_code())
-    start = Job("steady_states", key, f"{named_settings(economy)['name']} steady state", settings, STEADY_STATE_COST, key)
+    start = Job(
+        "steady_states", key, f"{named_settings(economy)['name']} steady state", settings, STEADY_STATE_COST, key
+    )
     if (pretraining := method.pretraining_settings(economy)) is not None:
         key = digest(start.key, pretraining, sources.family_code(type(method).__module__))
         start = Job("pretrained", key, f"{study.name} pretraining", settings, PRETRAINING_COST, key, start)

@@ -31,12 +31,17 @@ class Project:
         return self.root / "params.yaml"
 
     @property
+    def home(self) -> Path:
+        """`dvc exp run --temp` and `--queue` work in a copy under .dvc/tmp, which DVC deletes. Runs must outlive it."""
+        return next((path.parent for path in self.root.parents if path.name == ".dvc"), self.root)
+
+    @property
     def store(self) -> Store:
-        return Store(self.root / "store")
+        return Store(self.home / "store")
 
     @property
     def tracking(self) -> Path:
-        return self.root / "tracking"
+        return self.home / "tracking"
 
     @property
     def results(self) -> Path:

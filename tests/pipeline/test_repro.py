@@ -1,0 +1,125 @@
+"""`dvc repro` in a new project with an awkward path, and what it leaves behind."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import urllib.request
+
+import pandas as pd
+import pytest
+
+import srlcore
+from tests.pipeline.projects import OWN_ECONOMY, answers, study, wait_until
+
+STUDIES = {"own": study(economy="my economy.py:Taxed", seeds=2, sweep={"economy.tax": [0.1]})}
+PARAMS = {"profile": "smoke", "profiles": {"smoke": {}}, "studies": STUDIES}
+
+
+def stages_run(output):
+    return re.findall(r"^Running stage '(\w+)'", output, re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def project(sandbox):
+    project = sandbox("mon projet été", **PARAMS, resources={"workers": 1})
+    (project.root / "my economy.py").write_text(OWN_ECONOMY)
+    temporary = project.root.parent / ("a long temporary folder " * 6).strip()
+    temporary.mkdir()
+    project.environment["TMPDIR"] = str(temporary)
+    project.trace = project.root.parent / "trace"
+    calls = "trace=connect,bind,sendto,sendmsg,sendmmsg"
+    tracer = ["strace", "-f", "--seccomp-bpf", "-qq", "-s0", "-e", calls, "-o", project.trace]
+    project.run(*(tracer if shutil.which("strace") else []), "dvc", "repro")
+    return project
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+def test_a_local_run_listens_on_and_connects_to_loopback_only(project):
+    addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', project.trace.read_text()))
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+
+
+def test_the_aggregated_tables_hold_every_run(project):
+    aggregated = project.root / "results" / "aggregated"
+    runs = pd.read_csv(aggregated / "runs.csv")
+    assert runs[["study", "economy", "method", "recipe", "seed", "trajectories", "economy.tax"]].values.tolist() == [
+        ["own", "taxed", "spg", "refined", seed, 2, 0.1] for seed in (0, 1)
+    ]
+    history = pd.read_csv(aggregated / "own" / "history.csv")
+    assert history.groupby(["seed", "economy.tax"]).size().to_dict() == {(0, 0.1): 3, (1, 0.1): 3}
+    described = json.loads((aggregated / "studies.json").read_bytes())["own"]
+    assert (described["axes"], described["seeds"]) == ({"economy.tax": [0.1]}, [0, 1])
+    assert json.loads((aggregated / "provenance.json").read_bytes())["profile"] == "smoke"
+    solution = srlcore.load(project.root / runs.stored_in[1])
+    assert solution.summary["euler_error"] == pytest.approx(runs.euler_error[1])
+    metrics = json.loads((project.root / "reports" / "metrics.json").read_bytes())
+    assert metrics["own"]["euler_error"] == pytest.approx(runs.euler_error.mean(), rel=1e-5)
+
+
+def test_mlflow_has_a_parent_its_children_and_the_report(project):
+    children = ["own economy.tax=0.1 seed=0", "own economy.tax=0.1 seed=1"]
+    assert project.mlflow_runs() == [(name, "FINISHED") for name in ["own (smoke)", *children, "report (smoke)"]]
+    parents = "SELECT runs.name FROM tags JOIN runs ON runs.run_uuid = value WHERE key = 'mlflow.parentRunId'"
+    assert project.query(parents) == [("own (smoke)",)] * 2
+    assert project.query("SELECT value FROM params WHERE key = 'economy.tax'") == [("0.1",)] * 2
+    assert {"euler_error", "wall_seconds"} <= {key for (key,) in project.query("SELECT key FROM metrics")}
+    assert len(project.query("SELECT DISTINCT step FROM metrics WHERE key LIKE 'training/%'")) == 3
+    assert list(project.root.glob("tracking/artifacts/*/artifacts/tables/history.csv"))
+    assert list(project.root.glob("tracking/artifacts/*/artifacts/claims.csv"))
+
+
+def test_a_moved_project_redoes_nothing_and_serves_its_artifacts(project):
+    project.root = project.root.rename(project.root.with_name("déplacé 100%25 #1?"))
+    logged = project.mlflow_runs()
+    assert stages_run(project.run("dvc", "repro")) == ["plan"]
+    assert project.mlflow_runs() == logged
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    [(report,)] = project.query("SELECT run_uuid FROM runs WHERE name LIKE 'report%'")
+    server = project.start("srl", "ui", "--port", str(port))
+    try:
+        wait_until(lambda: answers(f"http://127.0.0.1:{port}/health") or server.poll() is not None)
+        served = urllib.request.urlopen(
+            f"http://127.0.0.1:{port}/get-artifact?run_uuid={report}&path=claims.csv"
+        ).read()
+    finally:
+        os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+    assert served == (project.root / "reports" / "claims.csv").read_bytes()
+
+
+@pytest.mark.slow
+def test_another_seed_trains_one_run_and_a_kept_report_survives(project):
+    before = project.records("solutions")
+    project.run("srl", "sweep", "--max-seeds", "1", "--report", "reports/paper")
+    project.configure(**PARAMS | {"studies": {"own": STUDIES["own"] | {"seeds": 3}}})
+    assert "1 of 3 runs to do" in project.run("srl", "plan")
+    assert "1 now, 2 earlier" in project.run("srl", "sweep")
+    output = project.run("dvc", "repro")
+    assert "0 now, 3 earlier" in output
+    assert not {"steady_states", "pretrain"} & set(stages_run(output))
+    assert before.items() < project.records("solutions").items()
+    assert (project.root / "reports" / "paper" / "claims.csv").exists()
+
+
+@pytest.mark.slow
+def test_dspg_pretraining_is_a_stage_that_dvc_restores_without_the_store(sandbox):
+    dspg = {
+        "economy": "open_huggett",
+        "method": "dspg",
+        "seeds": 1,
+        "set": {"method.trajectories": 2, "method.epochs": 2},
+    }
+    project = sandbox(studies={"network": dspg})
+    assert "network pretraining" in project.run("dvc", "repro", "pretrain")
+    for folder in ("store", "results"):
+        shutil.rmtree(project.root / folder)
+    output = project.run("dvc", "repro", "sweep")
+    assert "network pretraining" not in output
+    assert "1 now, 0 earlier" in output
