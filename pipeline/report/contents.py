@@ -1,0 +1,23 @@
+"""Which exhibits a report has, and in which sections."""
+
+from pipeline.report import evidence, papers
+from pipeline.report.exhibits import Exhibit
+from pipeline.report.published import PAPERS, SHORT_NAMES
+from pipeline.report.results import Results
+from pipeline.report.standard import standard_exhibit
+
+SECTIONS = {
+    "study": "Other studies",
+    **SHORT_NAMES,
+    "evidence": "Further evidence",
+    "settings": "Settings",
+}
+
+
+def exhibits(results: Results) -> list[Exhibit]:
+    """A user's own studies come first, since they are what the user came for."""
+    return [*map(standard_exhibit, results.other_studies()), *papers.EXHIBITS, *evidence.EXHIBITS, *evidence.SETTINGS]
+
+
+def full_name(exhibit: Exhibit) -> str:
+    return f"{SHORT_NAMES[exhibit.paper]} {exhibit.item}" if exhibit.paper in PAPERS else exhibit.item

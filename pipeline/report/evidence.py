@@ -1,0 +1,283 @@
+"""Evidence that the papers lack: accuracy, what it costs, and checks against linear solutions. It has no verdicts."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import pandas as pd
+
+from pipeline.report.exhibits import Exhibit, Panel, curve, mark
+from pipeline.report.intervals import Estimate, estimate
+from pipeline.report.panels import named
+from pipeline.report.published import CALIBRATIONS, METHODS
+from pipeline.report.results import Reading, Study, UnavailableError
+from pipeline.report.statistics import lag_effect, path_gap, policy_gap
+
+ACCURACY = {
+    "euler_error": ("Euler error", 1),
+    "euler_error_99": ("Its 99th percentile", 1),
+    "welfare_gain": ("Welfare gain (% of c)", 100),
+    "clearing_error": ("Clearing error", 1),
+}
+GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
+# Each economy's study with a lag, and without.
+LAGS = {
+    "huggett_lagged": "huggett",
+    "krusell_smith_lagged": "krusell_smith",
+    "open_huggett_lagged": "open_huggett_spg",
+}
+# From sequence-jacobian 1.0.0 on 200 wealth points: impact responses per unit of log z or of the monetary shock.
+LINEAR_IMPACTS = {
+    ("z", "inflation"): -0.143,
+    ("z", "Y"): 0.915,
+    ("monetary_shock", "inflation"): -1.46,
+    ("monetary_shock", "Y"): -0.75,
+}
+RESPONSE_NAMES = {"z": "log z", "monetary_shock": "the monetary shock", "inflation": "Inflation", "Y": "Log output"}
+
+
+def accuracy_row(cell: Study) -> dict[str, object]:
+    row = {name: _if_reported(cell, key, scale) for key, (name, scale) in ACCURACY.items()}
+    return {**row, "Seconds": estimate(cell.training_seconds())}
+
+
+def _if_reported(cell: Study, key: str, scale: float = 1) -> Estimate:
+    return estimate(scale * cell.values(key) if cell.has(key) else math.nan)
+
+
+def _solved(reading: Reading) -> Iterator[Study]:
+    if not (studies := [study for study in reading.results.studies.values() if study.method]):
+        raise UnavailableError("No study solves an economy.")
+    for study in studies:
+        yield from reading.note(study).cells()
+
+
+def _cell_name(cell: Study) -> str:
+    return ", ".join([cell.name, *(f"{axis} {value}" for axis, value in cell.cell.items())])
+
+
+def _accuracy(reading: Reading) -> pd.DataFrame:
+    return pd.DataFrame({"Study": _cell_name(cell), **accuracy_row(cell)} for cell in _solved(reading))
+
+
+def _other_conditions(reading: Reading) -> pd.DataFrame:
+    rows = []
+    for cell in _solved(reading):
+        residuals = {key: key.replace("_", " ").capitalize() for key in cell.runs if key.endswith("_residual")}
+        for key, name in (GRID_STRAIN | residuals).items():
+            if cell.has(key) and (key in residuals or cell.values(key).max() > 1e-6):
+                rows.append({"Study": _cell_name(cell), "Measure": name, "Mean": estimate(cell.values(key))})
+    if not rows:
+        raise UnavailableError("No economy has further conditions, and no run strains its grids.")
+    return pd.DataFrame(rows)
+
+
+def _accuracy_against_time(reading: Reading) -> list[Panel]:
+    compared = [study for study in reading.results.paper_studies.values() if study.trajectory_counts]
+    panels = []
+    for key in ("euler_error", "welfare_gain"):
+        name, scale = ACCURACY[key]
+        for economy in ("huggett", "open_huggett", "krusell_smith"):
+            studies = [reading.note(study) for study in compared if study.model["name"] == economy]
+            marks = [
+                mark(cell.training_seconds().mean(), scale * cell.values(key), f"{METHODS[cell.method]}, {cell.recipe}")
+                for study in studies
+                for cell in study.cells()
+            ]
+            if marks:
+                panels.append(Panel(economy, "Seconds of training", name, pd.concat(marks), "marks", "xy"))
+    if not panels:
+        raise UnavailableError("No study of the papers solves a general equilibrium by SPG or DSPG.")
+    return panels
+
+
+def _three_methods(reading: Reading) -> pd.DataFrame:
+    studies = reading.alike(*reading.present("open_huggett_spg", "open_huggett_lagged", "open_huggett_dspg"))
+    return pd.DataFrame(
+        {
+            "Method": METHODS[study.method],
+            "Trajectories": study.trajectory_counts[0],
+            "Epochs": estimate(study.values("epochs")),
+            "Mean r": estimate(study.values("mean_r")),
+            **accuracy_row(study),
+        }
+        for study in studies
+    )
+
+
+def _lag_effects(reading: Reading) -> pd.DataFrame:
+    rows = []
+    for name in reading.present(*LAGS):
+        lagged, plain = reading.alike(name, LAGS[name])
+        rows.append(
+            {
+                "Economy": lagged.model["name"],
+                "Change in c at a low or high lag (%)": estimate(lag_effect(lagged)),
+                "Gap in c from SPG (%)": estimate(policy_gap(lagged, plain)),
+                "Gap in the path of C (%)": estimate(path_gap(lagged, plain, "C")),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _responses(study: Study) -> Iterator[tuple[str, str, pd.DataFrame]]:
+    """In the units of LINEAR_IMPACTS: productivity and output in logs."""
+    table = study.table("responses")
+    for shock, variable in LINEAR_IMPACTS:
+        if len(rows := table[table["shock"] == shock]):
+            per_log = rows["seed"].map(study.values("mean_z")) if shock == "z" else 1
+            level = rows["seed"].map(study.values("mean_Y")) if variable == "Y" else 1
+            yield shock, variable, rows.assign(response=rows[variable] * per_log / level)
+
+
+def _response_panels(reading: Reading) -> list[Panel]:
+    study = reading.study("hank")
+    return [
+        Panel(
+            f"{named(variable)} after a rise in {RESPONSE_NAMES[shock]}",
+            "Periods since the shock",
+            f"{RESPONSE_NAMES[variable]} per unit of the shock",
+            curve(rows, "t", "response"),
+            level=None if study.departures() else LINEAR_IMPACTS[shock, variable],
+        )
+        for shock, variable, rows in _responses(study)
+    ]
+
+
+def _impacts(reading: Reading) -> pd.DataFrame:
+    study, table = reading.study("hank"), []
+    for shock, variable, rows in _responses(study):
+        impact, linear = rows["response"][rows["t"] == 0], LINEAR_IMPACTS[shock, variable]
+        row = {"Impact": f"{RESPONSE_NAMES[variable]} per unit of {RESPONSE_NAMES[shock]}", "Ours": estimate(impact)}
+        if not study.departures():
+            row |= {"Linear (sequence-jacobian's)": linear, "Ours, % of linear": estimate(100 * impact / linear)}
+        table.append(row)
+    return pd.DataFrame(table)
+
+
+def _calibrations(reading: Reading, economies: Iterable[str]) -> pd.DataFrame:
+    columns: dict[str, dict[str, object]] = {}
+    for study in reading.results.paper_studies.values():
+        # A study gets its own column only where it differs from the first of its economy.
+        if (economy := study.model["name"]) in economies:
+            published = CALIBRATIONS.get(economy, {})
+            own = {
+                key: value if published.get(key, value) == value else f"{value} (paper: {published[key]})"
+                for key, value in reading.note(study).model.items()
+                if key != "name"
+            }
+            if columns.setdefault(economy, own) != own:
+                columns[f"study {study.name}"] = own
+    if not columns:
+        raise UnavailableError("None of the paper's studies was run.")
+    return pd.DataFrame(columns, dtype=object).rename_axis("Parameter").reset_index()
+
+
+def _runs(reading: Reading) -> pd.DataFrame:
+    rows = []
+    for study in map(reading.note, reading.results.studies.values()):
+        settings = study.description.get("method", {})
+        swept = [axis for axis in study.axes if axis != "trajectories"]
+        rows.append(
+            {
+                "Study": study.name + (f" (sweeps {', '.join(swept)})" if swept else ""),
+                "Economy": study.model["name"],
+                "Method": study.method,
+                "Recipe": study.recipe,
+                "Seeds": study.seeds,
+                "Trajectories": ", ".join(map(str, study.trajectory_counts)),
+                "Epoch cap": settings.get("epochs"),
+                "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}" if settings else "",
+                "Seconds in all": study.values("wall_seconds").sum(),
+            }
+        )
+    return pd.DataFrame(rows, dtype=object)
+
+
+EXHIBITS = (
+    Exhibit(
+        "evidence",
+        "Accuracy against time",
+        "What a second of training buys",
+        "Each mark is a trajectory count. Seconds are epochs times the median epoch's seconds, so they leave out "
+        "compilation. A run that its epoch cap stopped shows where a recipe stands after that time, not where it "
+        "would end: see What was run.",
+        figure=_accuracy_against_time,
+    ),
+    Exhibit(
+        "evidence",
+        "Accuracy",
+        "Euler errors and welfare of every solution",
+        "The Euler error is the mean of |c implied by the Euler equation / c - 1| over unconstrained households. The "
+        "welfare gain is what one household would win by best-responding to the simulated prices. It is an estimated "
+        "lower bound, so noise can make it negative. Seconds leave out compilation.",
+        table=_accuracy,
+    ),
+    Exhibit(
+        "evidence",
+        "Other conditions",
+        "Further equilibrium conditions, and strain on the grids",
+        "Mean absolute residuals. Shares of periods off the price grid, and of households at the top of the wealth "
+        "grid, are listed where any run's exceeds a millionth.",
+        table=_other_conditions,
+    ),
+    Exhibit(
+        "evidence",
+        "Three methods",
+        "SPG, lagged SPG and DSPG on the open Huggett economy",
+        "All are evaluated on the same shocks. Seconds leave out compilation.",
+        table=_three_methods,
+    ),
+    Exhibit(
+        "evidence",
+        "Lag effect",
+        "How much last period's prices matter",
+        "Mean absolute percentages, over households or periods. A low or high lag is two standard deviations of the "
+        "price's one-period change. Training noise counts towards each, so they lean high.",
+        table=_lag_effects,
+    ),
+    Exhibit(
+        "evidence",
+        "HANK responses",
+        "HANK's impulse responses beside the linear ones",
+        "Means over the ergodic distribution. At the paper's calibration, the grey line is sequence-jacobian's linear "
+        "response on impact. A gap mixes the effect of risk with training error. The monetary shock is small beside "
+        "the productivity shock, which makes its effect the harder to learn.",
+        figure=_response_panels,
+        table=_impacts,
+        columns=2,
+    ),
+)
+SETTINGS = (
+    Exhibit(
+        "settings",
+        "What was run",
+        "The studies behind this report",
+        "Seconds in all include compilation and measuring. A method with a fixed number of epochs may count as not "
+        "converged.",
+        table=_runs,
+    ),
+    *(
+        Exhibit(
+            "settings",
+            f"Calibration {paper}",
+            f"The economies of the {paper} paper",
+            "Values are the paper's unless its own follows in brackets. Each sd is a stationary standard deviation.",
+            table=partial(_calibrations, economies=economies),
+        )
+        for paper, economies in (
+            ("SRL", ("huggett", "huggett_pe", "krusell_smith", "hank")),
+            ("DSPG", ("open_huggett", "open_huggett_pe")),
+        )
+    ),
+    Exhibit(
+        "settings",
+        "Calibration companions",
+        "The companion papers' experiments",
+        "Where a paper's value is known and differs, it follows in brackets. Sizes of networks and samples are ours.",
+        table=partial(
+            _calibrations,
+            economies=("fast_aggregation", "precautionary_saving", "wage_shocks", "sector_shocks", "epidemic"),
+        ),
+    ),
+)

@@ -1,0 +1,80 @@
+"""Panels that several figures share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pipeline.report.exhibits import Panel, curve, labels
+from pipeline.report.results import Study
+from pipeline.report.statistics import lived, median_policy, paired
+
+SHOWN_NODES = 50
+SHOWN_PERIODS = 200
+NAMES = {
+    "c": "Consumption c",
+    "n": "Hours n",
+    "z": "Productivity z",
+    "C": "Consumption C",
+    "K": "Capital K",
+    "Y": "Output Y",
+    "q": "Bond price q",
+    "r": "Interest rate r",
+    "w": "Wage w",
+    "inflation": "Inflation",
+    "monetary_shock": "Monetary shock",
+    "savings": "Savings",
+    "excess_demand": "Excess demand",
+    "objective": "Objective",
+    "update": "Size of the update",
+}
+
+
+def named(column: str) -> str:
+    return NAMES.get(column, column)
+
+
+def thinned(rows: pd.DataFrame, column: str = "wealth", count: int = SHOWN_NODES) -> pd.DataFrame:
+    """At most `count` values of `column`, the first and last among them, to keep the files small."""
+    values = np.unique(rows[column])
+    return rows[rows[column].isin(values[np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)])]
+
+
+def by_income(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return curve(rows, "wealth", column, labels(rows["income"], "income {:.3g}"))
+
+
+def policy_panel(study: Study, choice: str = "c", title: str = "") -> Panel:
+    rows = thinned(lived(median_policy(study)))
+    return Panel(title or f"Policy: {named(choice)}", "Wealth", named(choice), by_income(rows, choice))
+
+
+def path_panel(study: Study, column: str, level: float | None = None) -> Panel:
+    """Errors are rounding noise that a mean would hide, so those are the first seed's."""
+    is_error = column == "excess_demand"
+    rows = study.first_seed("simulation") if is_error else study.table("simulation")
+    curves = curve(rows[rows["t"] < SHOWN_PERIODS], "t", column)
+    title = "Clearing residual, first seed" if is_error else named(column)
+    return Panel(title, "Period", named(column), curves, level=level)
+
+
+def compared_paths(studies: Mapping[str, Study], column: str, begin: int = 0) -> tuple[Panel, Panel]:
+    """The paths of several solutions under the same shocks, and their gaps from the last one's."""
+    windows = {name: study.table("simulation") for name, study in studies.items()}
+    windows = {name: rows[rows["t"].between(begin, begin + SHOWN_PERIODS - 1)] for name, rows in windows.items()}
+    *others, reference = windows
+    paths = pd.concat(curve(rows, "t", column, name) for name, rows in windows.items())
+    gaps = pd.concat(
+        curve(paired(windows[name], windows[reference], ["t"], column), "t", "gap", name) for name in others
+    )
+    return (
+        Panel(named(column), "Period", named(column), paths),
+        Panel(f"Gap from {reference}", "Period", f"Gap in {column} (%)", gaps, level=0),
+    )
+
+
+def training_curve(study: Study, column: str, series: str = "") -> pd.DataFrame:
+    """Only epochs that every seed reached, so that no band comes from fewer seeds. A run's learners are averaged."""
+    history = study.table("history").groupby(["seed", "epoch"], as_index=False)[column].mean()
+    curves = curve(history, "epoch", column, series)
+    return thinned(curves[curves["seeds"] == study.seeds], "x", 150)

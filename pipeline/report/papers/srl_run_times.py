@@ -1,0 +1,103 @@
+"""Yang, Wang, Schaab and Moll, Table 1."""
+
+import pandas as pd
+
+from pipeline.report.claims import Claim, at_least, at_most, needs_published_recipe, within_factor, within_percent
+from pipeline.report.exhibits import Exhibit
+from pipeline.report.intervals import estimate
+from pipeline.report.papers.common import of, summary
+from pipeline.report.results import Reading, Study
+
+# By study: the paper's name for it, its trajectories, its mean epochs, and its mean seconds on an A100.
+PUBLISHED = {
+    "krusell_smith": ("Krusell-Smith", 128, 462.3, 36.77),
+    "huggett": ("Huggett", 128, 573.0, 45.91),
+    "hank": ("HANK", 256, 707.5, 246.49),
+    "huggett_pe": ("Huggett, partial equilibrium", 128, 355.8, 24.50),
+}
+
+
+def _table(reading: Reading) -> pd.DataFrame:
+    rows = []
+    for name in reading.present(*PUBLISHED):
+        study, (economy, trajectories, epochs, seconds) = reading.study(name), PUBLISHED[name]
+        rows.append(
+            {
+                "Economy": economy,
+                "Trajectories, paper": trajectories,
+                "Trajectories": study.trajectory_counts[0],
+                "Epochs, paper": epochs,
+                "Epochs": estimate(study.values("epochs")),
+                "Seconds, paper (A100)": seconds,
+                "Seconds": estimate(study.training_seconds()),
+                "Runs": len(study.runs),
+                "Converged": len(study.runs) - study.capped,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _claims(name: str) -> tuple[Claim, ...]:
+    economy, trajectories, epochs, seconds = PUBLISHED[name]
+
+    def other_training(reading: Reading) -> str | None:
+        if (ours := reading.read[name].trajectory_counts[0]) != trajectories:
+            return needs_published_recipe(reading) or f"These runs have {ours} trajectories, not {trajectories}."
+        return needs_published_recipe(reading)
+
+    def other_hardware(reading: Reading) -> str | None:
+        on_a100 = reading.read[name].runs["device"].str.contains("A100").all()
+        return other_training(reading) if on_a100 else "The paper's time is on an NVIDIA A100, and ours is not."
+
+    return (
+        Claim(
+            f"{economy}: training converges, share of runs",
+            summary(name, "converged"),
+            at_least(1),
+            why="Some runs reached the epoch cap before the stopping rule was met.",
+        ),
+        Claim(
+            f"{economy}: epochs until convergence",
+            summary(name, "epochs"),
+            within_percent(epochs, 25),
+            epochs,
+            "The stopping epoch depends on the first policy and the stopping rule. The paper omits the first and "
+            "describes the second differently from its authors' code, which we follow.",
+            other_training,
+        ),
+        Claim(
+            f"{economy}: seconds of training",
+            of(name, Study.training_seconds),
+            within_factor(seconds, 2),
+            seconds,
+            "The gradient is computed by a different program.",
+            other_hardware,
+        ),
+    )
+
+
+def _cost_of_equilibrium(reading: Reading) -> pd.Series:
+    partial = reading.study("huggett_pe")
+    general = reading.note(reading.sweep("huggett").at(partial.trajectory_counts[0]))
+    return general.training_seconds() / partial.training_seconds().mean()
+
+
+EXHIBITS = (
+    Exhibit(
+        "srl",
+        "Table 1",
+        "Epochs and run times",
+        "Our seconds are epochs times the median epoch's seconds, so they leave out compilation.",
+        table=_table,
+        claims=(
+            *(claim for name in PUBLISHED for claim in _claims(name)),
+            Claim(
+                "General equilibrium costs only modestly more than partial: ratio of Huggett's seconds",
+                _cost_of_equilibrium,
+                at_most(3),
+                45.91 / 24.50,
+                "We solve for the price by Newton's method in every period, where the paper interpolates on a grid.",
+            ),
+        ),
+    ),
+)

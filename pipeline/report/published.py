@@ -1,0 +1,95 @@
+"""The papers: their titles and calibrations, and the studies of params.yaml that stand for them."""
+
+PAPERS = {
+    "srl": "Yang, Wang, Schaab and Moll, Structural Reinforcement Learning for Heterogeneous Agent Macroeconomics",
+    "dspg": "DSPG: Finding Heterogeneous-Agent Equilibria with Distribution-based Differentiable Policy Gradients",
+    "fast-aggregation": (
+        "Evans and Nikolaishvili, Efficient Aggregation in Heterogeneous Agent Models with Bounded Rationality"
+    ),
+    "value-gradients": (
+        "Hill, Bardoscia and Turrell, Solving Heterogeneous General Equilibrium Economic Models with Deep "
+        "Reinforcement Learning"
+    ),
+    "actor-critic": "Sun, the actor-critic learning algorithm of Bucephalus.jl",
+}
+SHORT_NAMES = {
+    "srl": "SRL",
+    "dspg": "DSPG",
+    "fast-aggregation": "Fast aggregation",
+    "value-gradients": "Value gradients",
+    "actor-critic": "Actor-critic",
+}
+METHODS = {
+    "spg": "SPG",
+    "lagged_spg": "Lagged SPG",
+    "dspg": "DSPG",
+    "vfi": "VFI",
+    "ks_algorithm": "Krusell-Smith algorithm",
+    "ppo": "PPO",
+    "sac": "SAC",
+    "ddpg": "DDPG",
+    "actor_critic": "Actor-critic",
+}
+
+# A study's name, and the economy and method, or the experiment, that it must have.
+PAPER_STUDIES = {
+    "huggett": ("huggett", "spg"),
+    "huggett_lagged": ("huggett", "lagged_spg"),
+    "huggett_published": ("huggett", "spg"),
+    "huggett_refined": ("huggett", "spg"),
+    "huggett_pe": ("huggett_pe", "spg"),
+    "huggett_pe_vfi": ("huggett_pe", "vfi"),
+    "krusell_smith": ("krusell_smith", "spg"),
+    "krusell_smith_lagged": ("krusell_smith", "lagged_spg"),
+    "krusell_smith_dspg": ("krusell_smith", "dspg"),
+    "krusell_smith_classic": ("krusell_smith", "ks_algorithm"),
+    "krusell_smith_actor_critic": ("krusell_smith", "actor_critic"),
+    "hank": ("hank", "spg"),
+    "open_huggett_dspg": ("open_huggett", "dspg"),
+    "open_huggett_dspg_published": ("open_huggett", "dspg"),
+    "open_huggett_dspg_refined": ("open_huggett", "dspg"),
+    "open_huggett_spg": ("open_huggett", "spg"),
+    "open_huggett_lagged": ("open_huggett", "lagged_spg"),
+    **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
+    **{
+        name: (name, "")
+        for name in ("fast_aggregation", "precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")
+    },
+}
+
+_HOUSEHOLDS = {"income_rho": 0.6, "income_sd": 0.2, "income_points": 3, "wealth_points": 200}
+_BOND_HOUSEHOLDS = {"beta": 0.96, "sigma": 2, "borrowing_limit": -1, "wealth_max": 50, **_HOUSEHOLDS}
+_LOG_HOUSEHOLDS = {"beta": 0.975, "sigma": 1, "borrowing_limit": 0, "wealth_max": 100, **_HOUSEHOLDS}
+
+
+def _process(name: str, rho: float, sd: float, points: int) -> dict[str, float]:
+    return {f"{name}_rho": rho, f"{name}_sd": sd, f"{name}_points": points}
+
+
+CALIBRATIONS: dict[str, dict[str, float]] = {
+    "huggett": {**_BOND_HOUSEHOLDS, **_process("z", 0.9, 0.02, 50), "bond_supply": 0},
+    "huggett_pe": {
+        **_BOND_HOUSEHOLDS,
+        **_process("z", 0.9, 0.02, 50),
+        **{"r_mean": 0.038, "r_rho": 0.8, "r_volatility": 0.02, "r_points": 20},
+    },
+    "krusell_smith": {
+        **{"beta": 0.95, "sigma": 3, "borrowing_limit": 0, "wealth_max": 100, **_HOUSEHOLDS},
+        **{**_process("z", 0.9, 0.03, 50), "alpha": 0.36, "delta": 0.08},
+    },
+    "hank": {
+        **_LOG_HOUSEHOLDS,
+        **_process("z", 0.9, 0.07, 50),
+        **_process("monetary", 0.9, 0.002, 50),
+        **{"inverse_frisch": 1, "bond_supply": 5, "elasticity": 10, "adjustment_cost": 100},
+        **{"taylor_coefficient": 1.5, "target_rate": 1.025},
+    },
+    "open_huggett": {**_LOG_HOUSEHOLDS, "wealth_max": 150, **_process("z", 0.9, 0.03, 5), "bond_supply": 5},
+    "open_huggett_pe": {**_LOG_HOUSEHOLDS, **_process("w", 0.9, 0.02, 7)},
+    "precautionary_saving": {"beta": 0.97, "periods": 20, "late_wage": 0.5},
+    "wage_shocks": {"beta": 0.97, "periods": 20, "wage_rho": 0.97, "wage_sd": 0.1}
+    | {"histories": 1000, "few_histories": 100},
+    "sector_shocks": {"beta": 0.97, "periods": 20, "households": 10, "alpha": 2 / 3, "z_rho": 0.97, "z_sd": 0.1},
+    "epidemic": {"beta": 0.97, "households": 100, "alpha": 2 / 3, "infection_rate": 0.56, "recovery_rate": 0.2}
+    | {"first_infected": 0.1, "death_utility": -200},
+}

@@ -1,0 +1,208 @@
+"""The aggregated folder, read as studies."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
+
+USUAL_TRAJECTORIES = 128
+
+
+class UnavailableError(Exception):
+    """The runs cannot give what was asked for. The message, a sentence, goes into the report."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A study's runs, or those of one cell of its sweep. Swept values stay text, so that they compare exactly."""
+
+    name: str
+    description: Mapping[str, Any]
+    runs: pd.DataFrame
+    folder: Path
+    cell: Mapping[str, str] = field(default_factory=dict)
+    loaded: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def axes(self) -> list[str]:
+        return list(self.description["axes"])
+
+    @property
+    def model(self) -> Mapping[str, Any]:
+        """The name and settings of its economy, or of its experiment."""
+        return self.description.get("economy") or self.description["experiment"]
+
+    @property
+    def method(self) -> str:
+        return self.description.get("method", {}).get("name", "")
+
+    @property
+    def recipe(self) -> str:
+        return " and ".join(self.runs["recipe"].unique())
+
+    @property
+    def seeds(self) -> int:
+        return self.runs["seed"].nunique()
+
+    @property
+    def trajectory_counts(self) -> list[int]:
+        return sorted({int(count) for count in self.runs.get("trajectories", ()) if count})
+
+    @property
+    def capped(self) -> int:
+        """How many runs stopped at their epoch cap."""
+        return int((self.values("converged") == 0).sum()) if self.has("converged") else 0
+
+    def where(self, cell: Mapping[str, str]) -> "Study":
+        return replace(self, runs=_within(self.runs, cell), cell={**self.cell, **cell})
+
+    def cells(self) -> Iterator["Study"]:
+        for _, values in self.runs[["study", *self.axes]].drop_duplicates().iterrows():
+            yield self.where({axis: values[axis] for axis in self.axes})
+
+    def at(self, trajectories: int) -> "Study":
+        if trajectories not in self.trajectory_counts:
+            raise UnavailableError(f"The study {self.name} has no run with {trajectories} trajectories.")
+        return self.where({"trajectories": str(trajectories)})
+
+    def has(self, key: str) -> bool:
+        return key in self.runs and bool((self.runs[key] != "").any())
+
+    def values(self, key: str) -> pd.Series:
+        """A summary number, by seed."""
+        if not self.has(key):
+            raise UnavailableError(f"The runs of {self.name} do not report {key}.")
+        return pd.to_numeric(self.runs[key], errors="coerce").astype(float).set_axis(self.runs["seed"].astype(int))
+
+    def training_seconds(self) -> pd.Series:
+        """Without compilation, which only the first seed in a process pays."""
+        return self.values("epochs") * self.values("epoch_seconds")
+
+    def has_table(self, name: str) -> bool:
+        return (self.folder / f"{name}.csv").is_file()
+
+    def table(self, name: str) -> pd.DataFrame:
+        if not self.has_table(name):
+            raise UnavailableError(f"The study {self.name} has no table '{name}'. List it under its `tables`.")
+        if name not in self.loaded:
+            text = dict.fromkeys([*self.axes, "trajectories", "shock"], str)
+            self.loaded[name] = pd.read_csv(self.folder / f"{name}.csv", dtype=text, **_ONLY_EMPTY_IS_MISSING)
+        return _within(self.loaded[name], self.cell)
+
+    def first_seed(self, name: str) -> pd.DataFrame:
+        rows = self.table(name)
+        return rows[rows["seed"] == rows["seed"].min()]
+
+    def departures(self) -> list[str]:
+        """How its calibration differs from its paper's."""
+        published = CALIBRATIONS.get(self.model["name"], {})
+        changed = {key: value for key, value in published.items() if self.model.get(key, value) != value}
+        return [f"{key} is {self.model[key]}, not {value}" for key, value in changed.items()]
+
+
+class Results:
+    def __init__(self, aggregated: Path) -> None:
+        self.provenance: dict[str, Any] = json.loads((aggregated / "provenance.json").read_bytes())
+        runs = pd.read_csv(aggregated / "runs.csv", dtype=str, keep_default_na=False)
+        self.studies = {
+            name: Study(name, description, runs[runs["study"] == name], aggregated / name)
+            for name, description in json.loads((aggregated / "studies.json").read_bytes()).items()
+            if (runs["study"] == name).any()
+        }
+
+    @property
+    def profile(self) -> str:
+        return self.provenance["profile"]
+
+    @property
+    def is_smoke(self) -> bool:
+        return self.profile.lower() == "smoke"
+
+    @cached_property
+    def paper_studies(self) -> dict[str, Study]:
+        """Those that the papers' items read, each at the first value of any swept key but the trajectories."""
+        return {
+            name: study.where({axis: study.runs[axis].iloc[0] for axis in study.axes if axis != "trajectories"})
+            for name, study in self.studies.items()
+            if PAPER_STUDIES.get(name) == (study.model["name"], study.method)
+        }
+
+    def other_studies(self) -> list[Study]:
+        """Those with runs that no item of a paper shows."""
+        shown = {name: len(study.runs) for name, study in self.paper_studies.items()}
+        return [study for name, study in self.studies.items() if shown.get(name) != len(study.runs)]
+
+
+@dataclass
+class Reading:
+    """One figure's, table's or claim's access to the results. It notes the studies read, for labels and verdicts."""
+
+    results: Results
+    read: dict[str, Study] = field(default_factory=dict)
+
+    def note(self, study: Study) -> Study:
+        self.read[study.name] = study
+        return study
+
+    def sweep(self, name: str) -> Study:
+        """A paper's study, with all its trajectory counts."""
+        if name not in self.results.paper_studies:
+            kind = " by ".join(filter(None, PAPER_STUDIES[name]))
+            other = f"does not solve {kind}" if name in self.results.studies else "was not run"
+            raise UnavailableError(f"The study {name} {other}.")
+        return self.note(self.results.paper_studies[name])
+
+    def study(self, name: str) -> Study:
+        """A paper's study at one trajectory count: the papers' usual one, or else its largest."""
+        study = self.sweep(name)
+        if not (counts := study.trajectory_counts):
+            return study
+        return self.note(study.at(USUAL_TRAJECTORIES if USUAL_TRAJECTORIES in counts else counts[-1]))
+
+    def alike(self, *names: str) -> list[Study]:
+        """Studies to be compared, which must share a calibration, and share a trajectory count if they can."""
+        studies = [self.sweep(name) for name in names]
+        for other in studies[1:]:
+            if other.model != studies[0].model:
+                raise UnavailableError(f"The studies {names[0]} and {other.name} have different calibrations.")
+        counts = [set(study.trajectory_counts) for study in studies if study.trajectory_counts]
+        if shared := set.intersection(*counts or [set()]):
+            return [self.note(study.at(max(shared))) if study.trajectory_counts else study for study in studies]
+        return [self.study(name) for name in names]
+
+    def present(self, *names: str) -> list[str]:
+        """Those of these studies that were run, of which there must be one."""
+        found = [name for name in names if name in self.results.paper_studies]
+        return found or [self.sweep(names[0]).name]
+
+    def label(self) -> str:
+        """The profile, recipes and seed counts of what was read."""
+        studies = self.read.values()
+        recipes = sorted({recipe for study in studies for recipe in study.runs["recipe"] if recipe})
+        counts = sorted({study.seeds for study in studies})
+        parts = ["SMOKE TEST, NO RESULT" if self.results.is_smoke else "", f"profile {self.results.profile}"]
+        if recipes:
+            parts.append(f"recipe {' and '.join(recipes)}")
+        if counts:
+            span = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+            parts.append("1 seed" if span == "1" else f"{span} seeds")
+        if any(study.departures() for study in studies):
+            parts.append("not the paper's calibration")
+        if capped := sum(study.capped for study in studies):
+            parts.append(f"{capped} of {sum(len(study.runs) for study in studies)} runs stopped at the epoch cap")
+        return "; ".join(filter(None, parts))
+
+
+_ONLY_EMPTY_IS_MISSING: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
+
+
+def _within(rows: pd.DataFrame, cell: Mapping[str, str]) -> pd.DataFrame:
+    for axis, value in cell.items():
+        rows = rows[rows[axis].fillna("") == value]
+    return rows
