@@ -23,8 +23,7 @@ from srlcore.reference.steady_state import SteadyState
 
 BURN_IN = 300
 STEPS_PER_EPOCH = 15
-FIRST_PERSISTENCE = 0.9
-MIN_REACH = 0.02  # of the capital grid, in logs, on each side of the steady state
+REACH = (0.02, 1.5)  # of the capital grid, in logs, on each side of the steady state
 MARGIN = 1.5  # the grid's reach, over the furthest that simulated capital goes
 
 
@@ -39,7 +38,7 @@ class KSAlgorithm(Method):
     degree: int = 2  # of the rule, in log capital and the shocks
     capital_points: int = 5
     periods: int = 5000
-    learning_rate: float = 0.4  # the weight of each new fit in the rule
+    learning_rate: float = 0.4  # the weight of each new fit in the rule, halved if the fits swing
     tolerance: float = 1e-5  # on the change in the forecast of log capital, and in log consumption
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
@@ -117,6 +116,8 @@ class _State(NamedTuple):
     """Capital appears as its gap: its log less the steady state's."""
 
     rule: Any
+    correction: Any  # from the rule to the last fit
+    weight: Any  # of each new fit
     reach: Any  # the grid spans gaps from -reach to reach
     visited: Any  # the largest gap in the last simulation
     marginal_value: Any  # (states, nodes, income, wealth)
@@ -134,8 +135,7 @@ class _FixedPoint(Learner):
     def init(self, seed: int, pretrained: SteadyState) -> _State:
         economy, method = self.economy, self.method
         shocks = len(economy.shock_chains)
-        rule = np.zeros(math.comb(1 + shocks + method.degree, shocks + 1))
-        rule[1] = FIRST_PERSISTENCE
+        rule = forecast_rule.first_rule(economy, method.degree, pretrained)
         nodes = (math.prod(joint_grid.shock_sizes(economy)), method.capital_points)
         marginal_value, actions = (
             np.broadcast_to(pretrained[name], nodes + pretrained[name].shape) for name in ("marginal_value", "actions")
@@ -144,6 +144,8 @@ class _FixedPoint(Learner):
         reach = np.array(0.1)
         return _State(
             rule,
+            np.zeros_like(rule),
+            np.array(method.learning_rate),
             reach,
             reach,
             marginal_value,
@@ -157,10 +159,13 @@ class _FixedPoint(Learner):
         with jax.enable_x64():
             state, policy_change = jax.device_get(_backward(self.economy, self.method.degree, state))
         gaps, design, _ = self._simulate(state, path=0)
-        fitted = forecast_rule.refit(state.rule, design[:-1], gaps[1:])
-        rule_change = float(np.sqrt(np.mean((design @ (fitted - state.rule)) ** 2)))
-        rule = state.rule + self.method.learning_rate * (fitted - state.rule)
-        return state._replace(rule=rule, visited=np.asarray(np.abs(gaps).max())), {
+        correction = forecast_rule.refit(state.rule, design[:-1], gaps[1:]) - state.rule
+        now, before = design @ correction, design @ state.correction
+        # A fit that undoes most of the last one's correction shows that the steps overshoot.
+        weight = np.asarray(state.weight / 2 if now @ before < -0.7 * before @ before else state.weight)
+        rule_change = float(np.sqrt(np.mean(now**2)))
+        state = state._replace(rule=state.rule + weight * correction, correction=correction, weight=weight)
+        return state._replace(visited=np.asarray(np.abs(gaps).max())), {
             "update": rule_change,
             "policy_update": float(policy_change),
             "mean_capital": float(state.steady_capital * np.exp(gaps).mean()),
@@ -195,7 +200,7 @@ class _FixedPoint(Learner):
 def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Array]:
     """Move the capital grid to where the economy goes, and step households' problem backward on it."""
     states, points = state.marginal_value.shape[:2]
-    reach = jnp.maximum(MARGIN * state.visited, MIN_REACH)
+    reach = jnp.clip(MARGIN * state.visited, *REACH)
     nodes = reach * chebyshev.chebpts1(points)
     moved = jnp.einsum("kn,snib->skib", _node_weights(nodes / state.reach, points), state.marginal_value)
 
