@@ -28,11 +28,11 @@ class ActorCritic(Method):
     pretraining_steps: int | None = None  # of fitting the actor to the steady state's policy; 0 leaves it random
     burn_in: int = 200
     critic_periods: int = 1000  # of fitting the critic to the first policy
-    episodes: int = 250  # in an epoch; each ends with one update of both networks
+    episodes: int = 200  # in an epoch; each ends with one update of both networks
     horizon: int | None = None  # periods in an episode
     learning_rate: float = 3e-4  # the actor's
     critic_learning_rate: float = 3e-3
-    learning_rate_decay: float = 0.88  # the factor on both after each epoch
+    learning_rate_decay: float = 0.86  # the factor on both after each epoch
     tolerance: float = 1e-3  # on the mean relative change of consumption over an epoch
 
     def defaults(self, economy: Economy) -> dict[str, Any]:

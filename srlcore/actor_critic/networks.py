@@ -36,7 +36,11 @@ class Actor(Policy):
         """Random weights for the actor and for the critic."""
         (actor_key, critic_key), inputs, hidden = jax.random.split(key), 2 + len(self.states), (width,) * HIDDEN_LAYERS
         actor = init_mlp(actor_key, (inputs + len(self.unknowns), *hidden, 1), 0.1)
-        return actor, init_mlp(critic_key, (inputs, *hidden, 1), 0.1)
+        critic = init_mlp(critic_key, (inputs, *hidden, 1), 0.1)
+        # A random response to aggregates can feed on itself through mean wealth, so both start with none.
+        for layers in (actor, critic):
+            layers[0]["weight"] = layers[0]["weight"].at[2:].set(0.0)
+        return actor, critic
 
     def units(self, economy: Economy, steady: SteadyState) -> dict[str, np.ndarray]:
         """The grid, and for each input and the value a (centre, scale) that makes it of order one."""
@@ -47,6 +51,7 @@ class Actor(Policy):
             mean = np.sum(mass * cells)
             return mean, max(np.sqrt(np.sum(mass * (cells - mean) ** 2)), 0.2)
 
+        # Aggregates are centred on the steady state exactly, so that pretraining there leaves their weights alone.
         mean_wealth = steady.aggregates["mean_wealth"]
         pairs = {
             "origin": (nodes[0], consumption),
@@ -55,7 +60,7 @@ class Actor(Policy):
             "value": moments(steady["value"]),
             "mean_wealth": (mean_wealth, 0.1 * AGGREGATE_DAMPING * (mean_wealth - nodes[0] + consumption)),
             **{
-                name: (chain.mean, AGGREGATE_DAMPING * max(chain.sd, 1e-3))
+                name: (steady.aggregates[name], AGGREGATE_DAMPING * max(chain.sd, 1e-3))
                 for name, chain in economy.shock_chains.items()
             },
             **{name: (steady.aggregates[name], high - low) for name, (low, high) in economy.markets().items()},
