@@ -5,24 +5,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from srlcore.actor_critic import ActorCritic
+from srlcore.baselines import DDPG, PPO, SAC
 from srlcore.economies import BUILT_IN, dry_run, sources
 from srlcore.economies.base import Economy
 from srlcore.errors import InputError, suggestion
 from srlcore.experiment import Experiment
 from srlcore.methods.base import Method
+from srlcore.methods.dspg import DSPG
+from srlcore.methods.spg import SPG, LaggedSPG
+from srlcore.reference.ks_algorithm import KSAlgorithm
+from srlcore.reference.value_iteration import VFI
 
-# Imported on first use, so that solving with one method does not load the others.
-METHODS = {
-    "spg": "srlcore.methods.spg:SPG",
-    "lagged_spg": "srlcore.methods.spg:LaggedSPG",
-    "dspg": "srlcore.methods.dspg:DSPG",
-    "vfi": "srlcore.reference.value_iteration:VFI",
-    "ks_algorithm": "srlcore.reference.ks_algorithm:KSAlgorithm",
-    "ppo": "srlcore.baselines:PPO",
-    "sac": "srlcore.baselines:SAC",
-    "ddpg": "srlcore.baselines:DDPG",
-    "actor_critic": "srlcore.actor_critic:ActorCritic",
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic)
 }
+# Imported on first use, as no solution needs them.
 EXPERIMENTS = {
     "fast_aggregation": "srlcore.fast_aggregation:FastAggregation",
     "precautionary_saving": "srlcore.value_gradients:PrecautionarySaving",
@@ -42,11 +40,12 @@ def make_economy(name: str, overrides: Mapping[str, Any] | None = None, base_dir
 
 
 def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method:
-    return imported(_look_up("method", name, METHODS))(**_by_name("method", overrides))
+    return _look_up("method", name, METHODS)(**_by_name("method", overrides))
 
 
 def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Experiment:
-    return imported(_look_up("experiment", name, EXPERIMENTS))(**_by_name("experiment", overrides))
+    module, _, kind = _look_up("experiment", name, EXPERIMENTS).partition(":")
+    return getattr(importlib.import_module(module), kind)(**_by_name("experiment", overrides))
 
 
 def describe_economy(economy: Economy) -> dict[str, Any]:
@@ -59,11 +58,6 @@ def restore_economy(description: Mapping[str, Any]) -> Economy:
     own = "class" in description
     kind = sources.restore_class(description) if own else _look_up("economy", description["name"], BUILT_IN)
     return kind(**description["settings"])
-
-
-def imported(address: str) -> Any:
-    module, _, attribute = address.partition(":")
-    return getattr(importlib.import_module(module), attribute)
 
 
 def _look_up(kind: str, name: str, known: Mapping[str, Any]) -> Any:

@@ -105,5 +105,8 @@ class _Checker:
             names = getattr(self.economy, attribute)
             self.that(attribute, not isinstance(names, str), f"must be a tuple: write ('{names}',)")
             self.that(attribute, set(names) <= known, f"may name only: {', '.join(sorted(known))}")
+        if self.economy.markets() and not self.economy.clears_at_fixed_choices:
+            problem = "must name a price: households who see none cannot respond to it, and no market clears"
+            self.that("observed_prices", self.economy.observed_prices, problem)
         taken = sorted(RESERVED & set(x))
         self.that("implied", not taken, f"(or shocks, or markets) uses the reserved name {taken}; rename it")

@@ -1,0 +1,79 @@
+"""The obvious way to get the structural gradient: write the objective, and let JAX differentiate it.
+
+It is the baseline of the epoch benchmark, and what the tests hold the hand-written adjoint to.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from srlcore.economies.period import choose
+from srlcore.methods.engine import Engine, Plan, Shared, State, epoch_shocks
+from srlcore.methods.rollout import Path, roll_forward
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters
+
+
+def equilibrium_paths(plan: Plan, shared: Shared, parameters: Parameters, indices: Array) -> Path:
+    """The first epoch's trajectories under `parameters`."""
+    prepared = plan.policy.prepare(parameters)
+
+    def path(index: Array) -> Path:
+        states = epoch_shocks(plan, shared, jnp.zeros(len(plan.economy.shock_chains), jnp.int32), index)
+        return roll_forward(plan.economy, plan.policy, prepared, shared.steady, states[:-1])[1]
+
+    return jax.vmap(path)(indices)
+
+
+def objective(plan: Plan, parameters: Parameters, paths: Path, firm: bool = False) -> Array:
+    """The discounted utility of households, or profit of a firm, who use `parameters` and take `paths` as given."""
+    economy, policy, prepared = plan.economy, plan.policy, plan.policy.prepare(parameters)
+    nodes, incomes = jnp.asarray(economy.grid.nodes), jnp.arange(economy.cells[0])[:, None]
+
+    def households_period(mass: Array, today: tuple[Values, Array]) -> tuple[Array, Array]:
+        x, distribution = today
+        choice = choose(economy, policy.schedule(prepared, x, distribution)(x), x, policy.as_share)
+        savings = jnp.minimum(choice.savings, nodes[-1])
+        below = economy.grid.locate(savings)[0]
+        up = (savings - nodes[below]) / (nodes[below + 1] - nodes[below])
+        saved = jnp.zeros_like(mass).at[incomes, below].add(mass * (1 - up)).at[incomes, below + 1].add(mass * up)
+        return jnp.asarray(economy.income_chain.transition.T) @ saved, jnp.sum(mass * economy.utility(choice))
+
+    def firm_period(state: Array, x: Values) -> tuple[Array, Array]:
+        return economy.firm_period(state, policy.firm(prepared, x), x)[::-1]
+
+    def along(path: Path) -> Array:
+        first = path.distribution[0]
+        if plan.weighting == "cohort":
+            first = jnp.full_like(first, 1 / first.size)
+        if firm:
+            flows = jax.lax.scan(firm_period, jnp.ones(()), path.x)[1]
+        else:
+            flows = jax.lax.scan(households_period, first, (path.x, path.distribution))[1]
+        return flows @ economy.beta ** jnp.arange(plan.horizon)
+
+    scale = 1 - economy.beta if plan.weighting == "cohort" else 1.0
+    return scale * jax.vmap(along)(paths).mean() - policy.penalty(prepared)
+
+
+def gradient(plan: Plan, parameters: Parameters, paths: Path, firm: bool = False) -> Parameters:
+    trained = plan.policy.trained(parameters)
+    return jax.grad(lambda trial: objective(plan, {**parameters, **trial}, paths, firm))(trained)
+
+
+def autodiff_step(engine: Engine) -> Callable[[State], tuple[State, Any]]:
+    """A stand-in for `Engine.step` in timings: vectorised over trajectories, sharded and updated in the same way."""
+    plan, devices = engine.plan, jax.local_device_count()
+
+    @partial(jax.pmap, axis_name="devices", in_axes=(None, 0), out_axes=None)
+    def epoch(shared: Shared, indices: Array) -> Any:
+        paths = equilibrium_paths(plan, shared, shared.parameters, indices)
+        mean = jax.lax.pmean(gradient(plan, shared.parameters, paths), "devices")
+        return plan.optimiser.update(plan.policy, shared.optimiser, shared.parameters, mean, None)
+
+    indices = jnp.arange(engine.trajectories // devices * devices).reshape(devices, -1)
+    return lambda state: (state, jax.block_until_ready(epoch(state.shared, indices)))

@@ -1,0 +1,83 @@
+"""The hand-written adjoint against plain autodiff and finite differences, in float64."""
+
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+
+from benchmarks import autodiff
+from srlcore import DSPG, SPG, LaggedSPG
+from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
+from srlcore.economies.period import choose
+from srlcore.methods import engine, sharding
+from srlcore.methods.adjoint import Worth, value_backward
+from srlcore.numerics.values import Values
+from srlcore.reference.steady_state import steady_state
+
+SMALL = {"wealth_points": 24, "z_points": 3}
+SHORT = {"recipe": "published", "trajectories": 3, "horizon": 12}
+HANK_GRIDS = (("q", 0.9, 1.05, 4), ("w", 0.7, 1.1, 4), ("Y", 0.7, 1.3, 3))
+CASES = {
+    "huggett": (Huggett(**SMALL), SPG(**SHORT, start="steady_state")),
+    "lagged": (KrusellSmith(**SMALL, beta=0.94, sigma=2.5), LaggedSPG(**SHORT)),
+    "hank": (HANK(**SMALL, monetary_points=3, z_sd=0.02), SPG(**SHORT, price_grids=HANK_GRIDS)),
+    "dspg": (OpenHuggett(**SMALL), DSPG(**SHORT)),
+}
+
+
+def adjoint_gradient(economy, method):
+    learner = method.for_economy(economy).learner(economy)
+    state = learner.init(0, steady_state(economy))
+    rng = np.random.default_rng(0)
+    # Near the optimum the gradient is too close to zero to tell two versions apart.
+    noisy = {
+        name: array + rng.normal(size=array.shape) * (0.05 if name.startswith("network") else 2e-4)
+        for name, array in learner.plan.policy.trained(state.shared.parameters).items()
+    }
+    shared = state.shared._replace(parameters={**state.shared.parameters, **noisy})
+    average = jax.pmap(partial(engine.average_gradient, learner.plan), sharding.AXIS, in_axes=(None, None, 0))
+    totals, dealt = jax.device_get(average(shared, np.int32(3), sharding.deal(state.trajectories, 2, 1)))
+    return learner.plan, shared, jax.tree.map(lambda rows: rows[0], totals), sharding.collect(dealt, 3)
+
+
+@pytest.mark.parametrize("case", ["huggett", "hank", "dspg", pytest.param("lagged", marks=pytest.mark.slow)])
+def test_adjoint_is_the_gradient_at_given_prices(float64, case):
+    plan, shared, totals, ends = adjoint_gradient(*CASES[case])
+    parameters = shared.parameters
+    equilibrium = jax.jit(lambda trial: autodiff.equilibrium_paths(plan, shared, trial, np.arange(3, dtype=np.int32)))
+    paths = equilibrium(parameters)
+
+    expected = jax.jit(partial(autodiff.gradient, plan))(parameters, paths)
+    if plan.economy.firm_action:
+        expected["firm"] = jax.jit(partial(autodiff.gradient, plan, firm=True))(parameters, paths)["firm"]
+    for name, gradient in expected.items():
+        assert np.abs(gradient).max() > 1e-9
+        np.testing.assert_allclose(totals.gradient[name], gradient, rtol=1e-7, atol=1e-12, err_msg=name)
+    np.testing.assert_allclose(np.sum(paths.distribution, axis=(2, 3)), 1, atol=1e-13)
+    assert ends.position.distribution.min() >= 0
+
+    direction = {name: np.sign(gradient) for name, gradient in totals.gradient.items() if name != "firm"}
+    predicted = sum(np.sum(totals.gradient[name] * step) for name, step in direction.items())
+    value = jax.jit(partial(autodiff.objective, plan))
+    up, down = ({**parameters, **{n: parameters[n] + h * d for n, d in direction.items()}} for h in (1e-8, -1e-8))
+    assert (value(up, paths) - value(down, paths)) / 2e-8 == pytest.approx(predicted, rel=1e-4)
+    # A gradient that leaked through prices would match this difference instead.
+    with_prices = (value(up, equilibrium(up)) - value(down, equilibrium(down))) / 2e-8
+    assert with_prices != pytest.approx(predicted, rel=1e-2)
+
+
+@pytest.mark.parametrize("economy", [Huggett(), Huggett(beta=0.93, sigma=3.0, borrowing_limit=-0.5)])
+def test_smooth_gradient_vanishes_at_the_endogenous_grid_policy(float64, economy):
+    steady, periods = steady_state(economy), 300
+
+    @jax.jit
+    def relative_steps(actions):
+        x = Values({name: np.full(periods, level) for name, level in steady.aggregates.items()})
+        repeated = jax.numpy.broadcast_to(actions, (periods, *actions.shape))
+        slopes = value_backward(economy, x, repeated, Worth(steady["value"], 0.0), smooth=True)[1]
+        consumption = choose(economy, actions, Values(steady.aggregates)).c
+        return slopes.actions[0, 0] * consumption**economy.sigma / economy.sigma
+
+    assert np.sum(steady["distribution"] * np.abs(relative_steps(steady["actions"]))) < 1e-4
+    assert np.sum(steady["distribution"] * relative_steps(1.01 * steady["actions"])) < -5e-3

@@ -1,0 +1,68 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import srlcore
+from srlcore.economies import OpenHuggett
+from srlcore.numerics.values import Values
+from srlcore.policies import unet
+from srlcore.reference.steady_state import SteadyState, steady_state
+
+ECONOMY = OpenHuggett(wealth_points=50)
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return srlcore.solve(ECONOMY, srlcore.DSPG(trajectories=8))
+
+
+def test_market_clears_in_every_period_and_the_rate_falls_with_z(solution):
+    series = solution.simulate(2000, seed=1)
+    assert series.excess_demand.abs().max() < 1e-10
+    assert series.groupby("z").r.mean().is_monotonic_decreasing
+    assert solution.summary["converged"]
+
+
+def test_policy_responds_to_the_shape_of_the_distribution(solution):
+    steady, nodes = solution.steady["distribution"], ECONOMY.grid.nodes
+    # Two wealth levels with the steady state's mean, so that only the network can tell them from it.
+    split = np.zeros(len(nodes))
+    split[35] = (solution.steady.aggregates["mean_wealth"] - nodes[10]) / (nodes[35] - nodes[10])
+    split[10] = 1 - split[35]
+    usual, unusual = solution.policy(), solution.policy(np.outer(steady.sum(axis=1), split))
+    assert unusual.mean_wealth[0] == pytest.approx(usual.mean_wealth[0])
+    free = (usual.savings > 0.1) & (unusual.savings > 0.1)
+    assert np.abs(unusual.c / usual.c - 1)[free].max() > 1e-4
+
+
+@given(st.integers(0, 1000), st.floats(0.92, 1.09))
+def test_consumption_rises_with_wealth_at_any_distribution(solution, seed, z):
+    masses = np.random.default_rng(seed).dirichlet(np.full(50, 0.5)) * (ECONOMY.grid.nodes < 30)
+    values = solution.policy(np.outer(ECONOMY.income_chain.stationary, masses / masses.sum()), z=z)
+    assert values.groupby("income").c.diff().min() >= 0
+
+
+def test_published_pretraining_fits_the_steady_state_policy():
+    method, steady = srlcore.DSPG(recipe="published").for_economy(ECONOMY), steady_state(ECONOMY)
+    pretrained = SteadyState(method.pretrain(ECONOMY, steady.arrays))
+    assert np.abs(pretrained["network.head"]).min() > 0
+
+    @jax.jit
+    def actions(parameters, state):
+        known = Values(z_state=state)
+        return method.policy(ECONOMY).schedule(parameters, known, steady["distribution"])(known)
+
+    for state in (0, 4):
+        np.testing.assert_allclose(
+            actions(method.first_parameters(ECONOMY, pretrained), state), steady["actions"], rtol=2e-3
+        )
+
+
+def test_shifted_products_are_a_convolution():
+    rng = np.random.default_rng(0)
+    layer, signal = rng.normal(size=(4, 10)), rng.normal(size=(3, 2, 11))
+    kernel = layer[:, :-1].reshape(4, 3, 3).transpose(0, 2, 1)
+    expected = jax.lax.conv(signal.transpose(1, 0, 2), kernel, (1,), "SAME") + layer[None, :, -1:]
+    np.testing.assert_allclose(unet._convolve(layer, signal), np.transpose(expected, (1, 0, 2)), atol=1e-5)
