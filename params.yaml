@@ -147,6 +147,18 @@ profiles:
       fast_aggregation:
         set:
           experiment: {learning_agents: 100000, learning_periods: 5000, timing_seconds: 600}
+      precautionary_saving:
+        set:
+          experiment: {width: 50, depth: 5, epochs: 25, lives: 8}
+      wage_shocks:
+        set:
+          experiment: {width: 50, depth: 5, epochs: 100, lives: 21}
+      sector_shocks:
+        set:
+          experiment: {width: 50, depth: 5, epochs: 240, lives: 21, histories: 84}
+      epidemic:
+        set:
+          experiment: {width: 50, depth: 5, epochs: 300, rounds: 50, test_histories: 20}
 
   smoke:  # for tests: its output is no result
     all:
@@ -154,7 +166,8 @@ profiles:
       set:
         economy: {wealth_points: 30}
         method: {epochs: 4, trajectories: 4, updates: 4, width: 8}
-        experiment: {epochs: 4, lives: 8, updates: 4, width: 8, rounds: 2, test_histories: 8}
+        experiment: {epochs: 2, rounds: 2, periods: 6, lives: 8, updates: 5, width: 8, depth: 1, households: 10,
+                     histories: 4, few_histories: 2, test_histories: 4}
     studies:
       huggett:
         sweep:
