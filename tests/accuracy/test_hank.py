@@ -1,0 +1,54 @@
+"""HANK: its responses under small risk against the linear ones, and its convergence under the paper's."""
+
+import numpy as np
+import pytest
+
+import srlcore
+from srlcore.economies import HANK
+from tests.accuracy.targets import Target, check, converged, label, linear_oracle, solved
+from tests.oracles.primitives import shock_chain
+
+pytestmark = pytest.mark.slow
+
+OTHER = HANK(sigma=2.0, inverse_frisch=2.0, bond_supply=3.0, taylor_coefficient=2.0, adjustment_cost=60.0)
+PREFIXES = {"z": "z", "monetary_shock": "monetary"}
+LIMITS = {"z": {"inflation": 0.07, "Y": 0.07}, "monetary_shock": {"inflation": 0.15}}
+
+
+def response_targets(solution):
+    """The largest gap to the linear response over 20 periods, as a share of that response's peak."""
+    economy = solution.economy
+    for shock, limits in LIMITS.items():
+        ours = solution.impulse_response(shock, periods=20, draws=100)
+        persistence = shock_chain(economy.settings(), PREFIXES[shock]).persistence
+        linear = linear_oracle(economy).paths(shock, persistence, ours[shock])
+        for name, limit in limits.items():
+            gap = np.abs(ours[name].to_numpy() - linear[name]).max() / np.abs(linear[name]).max()
+            impact = f"on impact {ours[name][0] / ours[shock][0]:.4g} against {linear[name][0] / ours[shock][0]:.4g}"
+            yield Target(f"response of {name} to {shock}", gap, limit, impact)
+
+
+@pytest.mark.parametrize("economy", [HANK(z_sd=0.01), OTHER.replace(z_sd=0.01)], ids=label)
+def test_responses_under_small_risk_match_sequence_jacobian(economy):
+    solution = solved(economy, srlcore.SPG())
+    check(label(economy), converged(solution), *response_targets(solution))
+
+
+@pytest.mark.parametrize(
+    ("economy", "seed"),
+    [*(pytest.param(HANK(), seed, id=f"paper-{seed}") for seed in range(5)), pytest.param(OTHER, 0, id="other-0")],
+)
+def test_converges_under_the_papers_risk(economy, seed):
+    solution = solved(economy, srlcore.SPG(), seed)
+    summary = solution.summary
+    others = ", ".join(
+        f"{name} {summary[name]:.2g}" for name in ("euler_error", "labour_residual", "phillips_residual")
+    )
+    check(
+        f"{label(economy)}, seed {seed}",
+        converged(solution),
+        Target("mean bond residual", summary["bond_residual"], 3e-5, others),
+    )
+    # Under this much risk the linear responses are a comparison, not a target.
+    for name, gap, _, impact in response_targets(solution):
+        print(f"       {name}: {gap:.3g} from linear, {impact}")
