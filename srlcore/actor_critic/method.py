@@ -11,8 +11,8 @@ from srlcore.methods.base import Learner, Method
 
 MAX_ACTIVATIONS = 100_000_000
 RECIPES: dict[str, dict[str, Any]] = {
-    "refined": {"trajectories": 8, "agents": 128, "horizon": 1, "pretraining_steps": 1000, "epochs": 100},
-    "published": {"trajectories": 1, "agents": 512, "horizon": 8, "pretraining_steps": 0, "epochs": 100},
+    "refined": {"trajectories": 8, "agents": 128, "horizon": 1, "epochs": 100},
+    "published": {"trajectories": 1, "agents": 512, "horizon": 4, "epochs": 100},
 }
 
 
@@ -25,7 +25,7 @@ class ActorCritic(Method):
     agents: int | None = None  # in each
     draws: int = 2  # of next period's shocks, averaged in each target
     width: int = 32
-    pretraining_steps: int | None = None  # of fitting the actor to the steady state's policy; 0 leaves it random
+    pretraining_steps: int = 1000  # of fitting the actor to the steady state's policy; 0 leaves it random
     burn_in: int = 200
     critic_periods: int = 1000  # of fitting the critic to the first policy
     episodes: int = 200  # in an epoch; each ends with one update of both networks
@@ -69,5 +69,5 @@ class ActorCritic(Method):
 
     def cost(self, economy: Economy) -> float:
         run = self.for_economy(economy)
-        periods = self.burn_in + self.critic_periods + min(run.epochs or 0, 40) * self.episodes * (run.horizon or 0)
-        return 8 + 6e-9 * periods * (run.trajectories or 0) * (run.agents or 0) * (3 + self.draws) * self.width
+        periods = self.burn_in + self.critic_periods + min(run.epochs or 0, 38) * self.episodes * (run.horizon or 0)
+        return 8 + 9e-9 * periods * (run.trajectories or 0) * (run.agents or 0) * (3 + self.draws) * self.width

@@ -64,7 +64,10 @@ class Environment:
         economy = self.economy
 
         def period(own: Situation, share: Array) -> tuple[Array, Array]:
-            known, income = shock_values(economy, own.shocks), jnp.asarray(economy.income_chain.values)[own.income]
+            known, income = (
+                shock_values(economy, own.shocks),
+                jnp.asarray(economy.income_chain.values, own.wealth.dtype)[own.income],
+            )
             choice = spend(economy, own.wealth, income, share, Values(known, **economy.implied(known)))
             return choice.savings, economy.utility(choice)
 

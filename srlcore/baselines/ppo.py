@@ -18,8 +18,8 @@ class PPO(ModelFree):
     """One tanh network gives the Beta's two shapes and the value. 80 updates are ten passes over an epoch's data."""
 
     name: ClassVar[str] = "ppo"
-    refined_epochs: ClassVar[int] = 250
-    update_seconds: ClassVar[float] = 8e-4
+    refined_epochs: ClassVar[int] = 170
+    update_seconds: ClassVar[float] = 1.6e-3
 
     gae_lambda: float = 0.95
     clip: float = 0.2

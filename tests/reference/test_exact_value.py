@@ -36,6 +36,7 @@ def todays_masses(economy):
     return np.einsum("ps,pib->sib", primitives(economy)[0], ergodic_distribution(economy))
 
 
+@pytest.mark.slow
 def test_the_value_of_quantecons_policy_is_quantecons_value():
     quantecon = pytest.importorskip("quantecon")
     shocks, _, cash = primitives(SMALL)

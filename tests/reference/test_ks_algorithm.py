@@ -28,7 +28,7 @@ def linear_capital_path(economy, log_z):
 
     def income(w, e_grid):
         y = w * e_grid
-        return y
+        return y  # noqa: RET504 (sequence-jacobian reads the name)
 
     @sj.simple
     def firm(K, Z, alpha, delta):
@@ -39,7 +39,7 @@ def linear_capital_path(economy, log_z):
     @sj.simple
     def market(A, K):
         excess = A - K
-        return excess
+        return excess  # noqa: RET504
 
     model = sj.create_model([sj.hetblocks.hh_sim.hh.add_hetinputs([income]), firm, market])
     chain, low = economy.income_chain, economy.markets()["K"][0]
