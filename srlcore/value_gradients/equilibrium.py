@@ -78,8 +78,8 @@ def require_cleared(periods: Period, epochs: int) -> None:
     if not error < WORST_CLEARING_ERROR:
         raise DivergenceError(
             f"Markets did not clear after epoch {epochs}: excess demand is {error:.2g} of supply. "
-            "Lower experiment.learning_rate or, if households may be borrowing all the capital there is, raise "
-            "experiment.beta or lower experiment.delta."
+            "Raise experiment.rounds, so that households train for less long on old prices, or lower "
+            "experiment.learning_rate."
         )
 
 

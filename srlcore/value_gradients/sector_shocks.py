@@ -47,8 +47,8 @@ class SectorShocks(EquilibriumExperiment):
 
     lives: int = 128
     households: int = 10
-    rounds: int = 12
-    histories: int = 64
+    rounds: int = 30  # the paper's 12 let prices and savings overshoot each other at some calibrations
+    histories: int = 32
     test_histories: int = 256
     z_rho: float = 0.97
     z_sd: float = 0.1  # of the innovation

@@ -11,7 +11,7 @@ from srlcore.value_gradients import SectorShocks
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.sector_shocks import curvature
 
-SMALL = SectorShocks(periods=4, households=4, rounds=8, epochs=32, depth=2, test_histories=64)
+SMALL = SectorShocks(periods=4, households=4, rounds=8, histories=64, epochs=32, depth=2, test_histories=64)
 OTHER = {"beta": 0.93, "alpha": 0.6, "delta": 0.02, "initial_assets": 3.0, "z_rho": 0.7}
 
 
