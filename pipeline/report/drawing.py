@@ -4,38 +4,48 @@ import io
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from pipeline.report.exhibits import Panel
+from pipeline.report.formats import scientific
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 INK, GUIDE = "#333333", "#888888"
 DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 2.5), (7, 2))
 MARKERS = ("o", "s", "^", "D", "v", "P")
-WIDTH, PANEL_HEIGHT, DPI = 9.0, 2.35, 130
+DPI = 130
+# In inches: the figure, a line of text, and each panel's margins.
+WIDTH, LINE, LEFT, RIGHT, BELOW = 9.0, 0.17, 0.82, 0.14, 0.46
+CHARACTERS_PER_INCH, MAX_NAME = 13, 110
 STYLE: dict[Any, Any] = {
     **sns.axes_style("ticks"),
-    **sns.plotting_context("paper", font_scale=0.95),
+    **sns.plotting_context("paper", font_scale=0.92),
     "font.family": "DejaVu Sans",
     "text.parse_math": False,  # a user's names are text, dollar signs included
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
-    "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-4, 5),
+    "axes.titley": 1.0,
+    "axes.labelsize": 8.5,
+    "lines.linewidth": 1.1,
+    "xtick.major.size": 3,
+    "ytick.major.size": 3,
+    "legend.borderaxespad": 0,
+    "legend.labelspacing": 0.4,
     "legend.frameon": False,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 2.4,
@@ -48,39 +58,91 @@ def save_figure(panels: Sequence[Panel], title: str, label: str, columns: int, s
     with matplotlib.rc_context(STYLE):
         figure, image = compose(panels, title, label, columns), io.BytesIO()
         figure.savefig(image, format="png", dpi=DPI, pil_kwargs={"compress_level": 0})
-        figure.set_layout_engine("none")  # laying out takes as long as drawing
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
     Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(f"{stem}.png")
 
 
 def compose(panels: Sequence[Panel], title: str, label: str, columns: int) -> Figure:
-    columns = min(columns, len(panels))
-    rows = math.ceil(len(panels) / columns)
-    names = [[name for name in panel.curves["series"].unique() if name] for panel in panels]
-    fullest = max(names, key=len)
-    shared = all(set(own) <= set(fullest) for own in names)
-    room = 0.5 + 0.2 * (math.ceil(len(fullest) / 3) if shared else rows * math.ceil(len(fullest) / 2))
-    figure = Figure(figsize=(WIDTH, (PANEL_HEIGHT if columns > 1 else 3.0) * rows + room), layout="constrained")
-    heading = [*textwrap.wrap(title, 120), *textwrap.wrap(f"({label})", 120)]
-    figure.suptitle("\n".join(heading), x=0.005, ha="left", fontsize=9)
-    for place, (panel, own) in enumerate(zip(panels, names, strict=True)):
-        axes = figure.add_subplot(rows, columns, place + 1)
-        handles = _draw(axes, panel, fullest if shared else own)
-        letter = f"({panel_letter(place)}) " if len(panels) > 1 else ""
-        axes.set_title(textwrap.fill(letter + panel.title, 108 // columns))
-        if own and not shared:
-            across = _legend_columns(own, 112 // columns)
-            axes.legend(handles, own, loc="upper center", bbox_to_anchor=(0.5, -0.26), ncols=across)
-        elif own and own is fullest:
-            figure.legend(handles, own, loc="outside lower center", ncols=_legend_columns(own, 130))
+    """A heading, a grid of panels, and under it a legend for each set of series. Fixed margins halve the time."""
+    columns = 2 if len(panels) == 4 else min(columns, len(panels))
+    rows, cell_width = math.ceil(len(panels) / columns), WIDTH / columns
+    heading = [*textwrap.wrap(title, 110), *textwrap.wrap(f"({label})", 110)]
+    fitting = int(CHARACTERS_PER_INCH * (cell_width - LEFT / 2))
+    letters = [f"({panel_letter(place)}) " * (len(panels) > 1) for place in range(len(panels))]
+    titles = [textwrap.wrap(letter + panel.title, fitting) for letter, panel in zip(letters, panels, strict=True)]
+    legends = _legends(panels)
+    plot_height = min(max(0.6 * cell_width, 1.5), 2.6)
+    cell_height = BELOW + plot_height + LINE * (max(map(len, titles)) + 0.6)
+    floor = LINE * sum(legend.lines + 0.3 for legend in legends)
+    height = floor + rows * cell_height + LINE * (len(heading) + 0.7)
+
+    figure = Figure(figsize=(WIDTH, height))
+    figure.text(0.01, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=9)
+    for place, panel in enumerate(panels):
+        row, column = divmod(place, columns)
+        left, bottom = column * cell_width + LEFT, floor + (rows - 1 - row) * cell_height + BELOW
+        axes = figure.add_axes(
+            (left / WIDTH, bottom / height, (cell_width - LEFT - RIGHT) / WIDTH, plot_height / height)
+        )
+        _draw(axes, panel, next((legend.names for legend in legends if place in legend.places), []))
+        axes.set(xlabel=panel.x_label, ylabel=textwrap.fill(panel.y_label, int(17 * plot_height)))
+        axes.set_title("\n".join(titles[place]), x=-LEFT / 2 / (cell_width - LEFT - RIGHT))
+    for legend in legends:
+        if len(legend.places) < len(panels):
+            figure.text(LEFT / WIDTH, (floor - 0.04) / height, legend.panel_letters, ha="right", va="top")
+        handles = _handles(legend.names, panels[legend.places[0]])
+        names = [name[:MAX_NAME] for name in legend.names]
+        figure.legend(
+            handles, names, loc="upper left", bbox_to_anchor=(LEFT / WIDTH, floor / height), ncols=legend.columns
+        )
+        floor -= LINE * (legend.lines + 0.3)
     return figure
+
+
+@dataclass
+class _Legend:
+    names: list[str]
+    places: list[int]
+
+    @property
+    def panel_letters(self) -> str:
+        letters = [panel_letter(place) for place in self.places]
+        in_a_row = 2 < len(letters) == self.places[-1] - self.places[0] + 1
+        return f"({letters[0]}-{letters[-1]})" if in_a_row else f"({', '.join(letters)})"
+
+    @property
+    def columns(self) -> int:
+        return max(1, min(len(self.names), 115 // (max(map(len, self.names)) + 7)))
+
+    @property
+    def lines(self) -> int:
+        return math.ceil(len(self.names) / self.columns)
+
+
+def _legends(panels: Sequence[Panel]) -> list[_Legend]:
+    """Panels that share any series share a legend, and so their colours."""
+    legends: list[_Legend] = []
+    for place, panel in enumerate(panels):
+        if names := [name for name in panel.curves["series"].unique() if name]:
+            if not (shared := next((legend for legend in legends if set(names) & set(legend.names)), None)):
+                legends.append(shared := _Legend([], []))
+            shared.names += [name for name in names if name not in shared.names]
+            shared.places.append(place)
+    return legends
+
+
+def _handles(names: list[str], panel: Panel) -> list[Line2D]:
+    looks = zip(names, cycle(COLOURS), cycle(DASHES), cycle(MARKERS))
+    if panel.kind == "lines":
+        return [Line2D([], [], color=colour, linestyle=(0, dashes)) for _, colour, dashes, _ in looks]
+    return [Line2D([], [], color=colour, marker=marker, linestyle="") for _, colour, _, marker in looks]
 
 
 def panel_letter(place: int) -> str:
     return chr(ord("a") + place % 26) * (1 + place // 26)
 
 
-def _draw(axes: Axes, panel: Panel, names: list[str]) -> list[Line2D]:
+def _draw(axes: Axes, panel: Panel, names: list[str]) -> None:
     colours = {"": INK, **dict(zip(names, cycle(COLOURS)))}
     dashes = {"": (), **dict(zip(names, cycle(DASHES)))}
     markers = {"": "o", **dict(zip(names, cycle(MARKERS)))}
@@ -99,9 +161,6 @@ def _draw(axes: Axes, panel: Panel, names: list[str]) -> list[Line2D]:
         else:
             axes.vlines(rows["x"], rows["low"], rows["high"], color=colours[name], linewidth=1)
     _frame(axes, panel, curves)
-    if panel.kind == "lines":
-        return [Line2D([], [], color=colours[name], linestyle=(0, dashes[name])) for name in names]
-    return [Line2D([], [], color=colours[name], marker=markers[name], linestyle="") for name in names]
 
 
 def _visible(panel: Panel) -> pd.DataFrame:
@@ -110,32 +169,45 @@ def _visible(panel: Panel) -> pd.DataFrame:
     for axis in panel.log:
         curves = curves[curves[axis] > 0]
     if "y" in panel.log:
-        curves = curves.assign(low=curves["low"].clip(lower=curves["y"].min() / 3))
+        curves = curves.assign(low=curves["low"].clip(lower=curves["y"].min() / 2))
     return curves
 
 
 def _frame(axes: Axes, panel: Panel, curves: pd.DataFrame) -> None:
-    axes.set(xlabel=textwrap.fill(panel.x_label, 40), ylabel=textwrap.fill(panel.y_label, 28))
     if panel.level is not None:
         axes.axhline(panel.level, color=GUIDE, linewidth=0.7, zorder=0)
     if panel.position is not None:
         axes.axvline(panel.position, color=GUIDE, linewidth=0.7, linestyle="--", zorder=0)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in panel.log and len(curves):
-            axes.set(**{f"{name}scale": "log", f"{name}margin": 0.08})
-            _log_ticks(axis)
+            span = curves[["y", "low", "high"] if name == "y" else ["x"]].to_numpy(float)
+            margin = max(1.3, math.sqrt(6 * np.nanmin(span) / np.nanmax(span)))
+            limits = np.nanmin(span) / margin, np.nanmax(span) * margin
+            axes.set(**{f"{name}lim": limits, f"{name}scale": "log"})
+            axis.set_minor_locator(NullLocator())
+            locator = _log_locator(*limits)
         else:
             whole = bool((curves[name] % 1 == 0).all())
-            axis.set_major_locator(MaxNLocator(4 if name == "x" else 5, steps=[1, 2, 2.5, 5, 10], integer=whole))
+            locator = MaxNLocator(5 if name == "x" else 7, steps=[1, 2, 5, 10], integer=whole)
+        if panel.kind == "marks" and name == "x" and (curves["x"] % 1 == 0).all():
+            locator = FixedLocator(list(curves["x"].unique()), 6)
+        axis.set_major_locator(locator)
+        ticks, (low, high) = np.asarray(locator()), axis.get_view_interval()
+        ticks = ticks[(low <= ticks) & (ticks <= high)]
+        axis.set_ticks(ticks, _tick_labels(ticks, name in panel.log))
 
 
-def _log_ticks(axis: Axis) -> None:
-    low, high = axis.get_view_interval()
+def _log_locator(low: float, high: float) -> Locator:
     steps = (1.0,) if high > 200 * low else (1.0, 3.0) if high > 15 * low else (1.0, 2.0, 5.0)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=7) if high > 4 * low else MaxNLocator(4))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_locator(NullLocator())
+    return LogLocator(subs=steps, numticks=7)
 
 
-def _legend_columns(names: list[str], characters: int) -> int:
-    return max(1, min(len(names), characters // (max(map(len, names)) + 7)))
+def _tick_labels(ticks: np.ndarray, is_log: bool) -> list[str]:
+    """Each complete in itself, since a common factor would be printed where the title is."""
+    largest = np.abs(ticks).max(initial=0)
+    if 0 < (ticks.min(initial=1) if is_log else largest) < 1e-3 or largest >= 1e6:
+        return [scientific(tick, 4) if is_log or abs(tick) > 1e-9 * largest else "0" for tick in ticks]
+    if is_log or len(ticks) < 2:
+        return [f"{tick:g}" for tick in ticks]
+    decimals = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
+    return [f"{tick:z.{decimals}f}" for tick in ticks]

@@ -19,6 +19,7 @@ ACCURACY = {
     "welfare_gain": ("Welfare gain (% of c)", 100),
     "clearing_error": ("Clearing error", 1),
 }
+SMALLEST_GAIN = 1e-6  # percent; a log axis has no place for zero
 GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
 # Each economy's study with a lag, and without.
 LAGS = {
@@ -75,17 +76,21 @@ def _other_conditions(reading: Reading) -> pd.DataFrame:
 def _accuracy_against_time(reading: Reading) -> list[Panel]:
     compared = [study for study in reading.results.paper_studies.values() if study.trajectory_counts]
     panels = []
-    for key in ("euler_error", "welfare_gain"):
+    for key, floor in (("euler_error", None), ("welfare_gain", SMALLEST_GAIN)):
         name, scale = ACCURACY[key]
         for economy in ("huggett", "open_huggett", "krusell_smith"):
             studies = [reading.note(study) for study in compared if study.model["name"] == economy]
             marks = [
-                mark(cell.training_seconds().mean(), scale * cell.values(key), f"{METHODS[cell.method]}, {cell.recipe}")
+                mark(
+                    cell.training_seconds().mean(),
+                    (scale * cell.values(key)).clip(lower=floor),
+                    f"{METHODS[cell.method]}, {cell.recipe}" + ", stopped at the cap" * (cell.capped == len(cell.runs)),
+                )
                 for study in studies
                 for cell in study.cells()
             ]
             if marks:
-                panels.append(Panel(economy, "Seconds of training", name, pd.concat(marks), "marks", "xy"))
+                panels.append(Panel(economy, "Seconds of training", name, pd.concat(marks), "marks", "xy", floor))
     if not panels:
         raise UnavailableError("No study of the papers solves a general equilibrium by SPG or DSPG.")
     return panels
@@ -136,7 +141,7 @@ def _response_panels(reading: Reading) -> list[Panel]:
         Panel(
             f"{named(variable)} after a rise in {RESPONSE_NAMES[shock]}",
             "Periods since the shock",
-            f"{RESPONSE_NAMES[variable]} per unit of the shock",
+            f"{RESPONSE_NAMES[variable]} per unit of shock",
             curve(rows, "t", "response"),
             level=None if study.departures() else LINEAR_IMPACTS[shock, variable],
         )
@@ -201,7 +206,7 @@ EXHIBITS = (
         "What a second of training buys",
         "Each mark is a trajectory count. Seconds are epochs times the median epoch's seconds, so they leave out "
         "compilation. A run that its epoch cap stopped shows where a recipe stands after that time, not where it "
-        "would end: see What was run.",
+        "would end: see What was run. Welfare gains below the grey line, zero among them, are drawn on it.",
         figure=_accuracy_against_time,
     ),
     Exhibit(
@@ -210,7 +215,7 @@ EXHIBITS = (
         "Euler errors and welfare of every solution",
         "The Euler error is the mean of |c implied by the Euler equation / c - 1| over unconstrained households. The "
         "welfare gain is what one household would win by best-responding to the simulated prices. It is an estimated "
-        "lower bound, so noise can make it negative. Seconds leave out compilation.",
+        "lower bound, and zero means that no better policy was found. Seconds leave out compilation.",
         table=_accuracy,
     ),
     Exhibit(
@@ -239,10 +244,10 @@ EXHIBITS = (
     Exhibit(
         "evidence",
         "HANK responses",
-        "HANK's impulse responses beside the linear ones",
-        "Means over the ergodic distribution. At the paper's calibration, the grey line is sequence-jacobian's linear "
-        "response on impact. A gap mixes the effect of risk with training error. The monetary shock is small beside "
-        "the productivity shock, which makes its effect the harder to learn.",
+        "Impulse responses beside the linear ones",
+        "Means over 40 starting points, whose sampling error the bands leave out. At the paper's calibration, "
+        "the grey line is sequence-jacobian's linear response on impact. A gap mixes the effect of risk with "
+        "training error. The monetary shock is small beside the productivity shock, and so harder to learn.",
         figure=_response_panels,
         table=_impacts,
         columns=2,

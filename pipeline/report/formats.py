@@ -26,11 +26,18 @@ LATEX = {
 def shown(cell: Any) -> str:
     """A cell as the reader sees it."""
     if isinstance(cell, Estimate):
-        spread = f" ± {_digits(cell.half_width, 2)}" if math.isfinite(cell.half_width) else ""
-        return shown(cell.mean) + spread
+        if not cell.half_width > 1e-12 * abs(cell.mean):
+            return shown(cell.mean)
+        places = math.floor(math.log10(abs(cell.mean) or cell.half_width)) - math.floor(math.log10(cell.half_width))
+        return f"{_digits(cell.mean, min(max(places + 2, 2), 5))} ± {_digits(cell.half_width, 2)}"
     if isinstance(cell, Real) and not isinstance(cell, Integral):
         return "" if math.isnan(cell) else _digits(float(cell), 4)
     return "" if cell is None else " ".join(str(cell).split())
+
+
+def scientific(number: float, digits: int) -> str:
+    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
+    return f"{float(mantissa):g}e{int(exponent)}"
 
 
 def markdown(cell: Any) -> str:
@@ -86,5 +93,5 @@ def _no_formula(cell: Any) -> Any:
 def _digits(number: float, count: int) -> str:
     rounded = float(f"{number:.{count}g}")
     if rounded and not 1e-4 <= abs(rounded) < 1e7:
-        return re.sub(r"\.?0*e([+-])0*", r"e\1", f"{number:.{min(count, 3) - 1}e}").replace("+", "")
+        return scientific(number, min(count, 3))
     return f"{rounded + 0.0:.10g}"

@@ -2,7 +2,7 @@
 
 PAPERS = {
     "srl": "Yang, Wang, Schaab and Moll, Structural Reinforcement Learning for Heterogeneous Agent Macroeconomics",
-    "dspg": "DSPG: Finding Heterogeneous-Agent Equilibria with Distribution-based Differentiable Policy Gradients",
+    "dspg": "Anonymous, Finding Heterogeneous-Agent Equilibria with Distribution-based Differentiable Policy Gradients",
     "fast-aggregation": (
         "Evans and Nikolaishvili, Efficient Aggregation in Heterogeneous Agent Models with Bounded Rationality"
     ),

@@ -37,7 +37,7 @@ def rising_share(study: Study, choice: str, along: str = "wealth", sign: int = 1
     """The share of steps on the lived grid over which `sign` times the choice rises."""
 
     def share(rows: pd.DataFrame) -> float:
-        steps = np.diff(rows.pivot(index="income", columns="wealth", values=choice), axis=CELL.index(along))
+        steps = np.diff(rows.pivot_table(index="income", columns="wealth", values=choice), axis=CELL.index(along))
         return float(np.mean(sign * steps > 0))
 
     return by_seed(lived(median_policy(study)), share)

@@ -32,7 +32,7 @@ def between(study: str, reference: str, statistic: Callable[[Study, Study], pd.S
     return lambda reading: statistic(*reading.alike(study, reference))
 
 
-def consumption_shape(study: str) -> tuple[Claim, ...]:
+def consumption_shape(study: str, why_not_concave: str = RARELY_VISITED) -> tuple[Claim, ...]:
     rising, concave = partial(statistics.rising_share, choice="c"), partial(statistics.concave_share, choice="c")
     return (
         Claim("Consumption rises with wealth: share of grid steps", of(study, rising), EVERYWHERE, why=RARELY_VISITED),
@@ -40,7 +40,7 @@ def consumption_shape(study: str) -> tuple[Claim, ...]:
             "Consumption is concave in wealth: share of falling slopes between fifths of the wealth range",
             of(study, concave),
             EVERYWHERE,
-            why=RARELY_VISITED,
+            why=why_not_concave,
         ),
     )
 

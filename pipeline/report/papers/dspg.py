@@ -105,7 +105,7 @@ def _ablation(reading: Reading) -> list[Panel]:
     variances = pd.concat(mark(count, _final_objective(cell, "var"), name) for (count, name), cell in cells.items())
     return [
         Panel("Training", "Epoch", "Discounted utility", curves),
-        Panel("Time", "Trajectories", "Seconds of training", seconds, "marks", "x"),
+        Panel("Time", "Trajectories", "Seconds of training", seconds, "marks", "xy"),
         Panel(
             "Final variance", "Trajectories", f"Variance in the last {FINAL_EPOCHS} epochs", variances, "marks", "xy"
         ),
@@ -165,7 +165,7 @@ def _distributions(reading: Reading) -> list[Panel]:
         if name != "DSPG":
             gaps.append(curve(pairs.assign(gap=pairs["below"] - pairs["reference"]), "wealth", "gap", name))
     return [
-        Panel("Mean distribution", "Wealth", "Share of households on the node", pd.concat(levels)),
+        Panel("Mean distribution", "Wealth", "Share of households on a node", pd.concat(levels)),
         Panel("Gap from DSPG", "Wealth", "Gap in the cumulative share", pd.concat(gaps), level=0),
     ]
 
@@ -239,8 +239,9 @@ EXHIBITS = (
         "dspg",
         "Figure 4",
         "DSPG and the number of trajectories",
-        "Curves end where the first seed stops. Seconds leave out compilation. The paper has 32, 128 and 512 "
-        "trajectories, and its bands are one standard deviation.",
+        "The refined recipe starts near the solution, so its curves show mostly the luck of the shocks drawn. They "
+        "end where the first seed stops. Seconds leave out compilation. The paper has 32, 128 and 512 trajectories, "
+        "and its bands are one standard deviation.",
         figure=_ablation,
         claims=(
             Claim(
@@ -277,7 +278,7 @@ EXHIBITS = (
                     of(DSPG, partial(_rate, z=z)),
                     within(mean, 0.001),
                     mean,
-                    "The outer states are rare, so training and the simulation both see little of them. The table "
+                    "The outer states are rare, so any training sees little of them, the paper's too. The table "
                     "shows what SPG finds on the same shocks.",
                 )
                 for z, (mean, _) in RATES.items()
@@ -287,8 +288,8 @@ EXHIBITS = (
                 of(DSPG, lambda study: study.table("by_shock").groupby("seed")["sd_r"].mean()),
                 within_factor(MEAN_RATE_SD, 2),
                 MEAN_RATE_SD,
-                "At a given z only the distribution moves r, and a network's error in responding to it moves r too. "
-                "The table shows what SPG finds on the same shocks. The cause of the paper's figure is not "
+                "At a given z, r moves only with the distribution, by its true effect and by any error in the "
+                "network's response to it. SPG, in the table, has no network. Why the paper's spread differs is not "
                 "established.",
             ),
         ),

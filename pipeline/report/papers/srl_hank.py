@@ -75,7 +75,11 @@ EXHIBITS = (
         "which changes their marginal cost w/z by as much.",
         figure=_policies,
         claims=(
-            *consumption_shape("hank"),
+            *consumption_shape(
+                "hank",
+                "Consumption is concave near the borrowing limit and slightly convex far from it. There households "
+                "spend r b + w y n with n = w y / c, and that makes c convex in b.",
+            ),
             *(
                 Claim(f"{text}: share of steps", of("hank", share), EVERYWHERE, why=RARELY_VISITED)
                 for text, share in SHAPES.items()

@@ -81,7 +81,8 @@ EXHIBITS = (
         "srl",
         "Figure 7",
         "The Krusell-Smith economy: simulation",
-        "From the steady state's distribution. The rate r is the rental rate less depreciation.",
+        "From the steady state's distribution. The rate r is the rental rate less depreciation. Capital moves "
+        "r and w apart and productivity moves them together, so their correlation on one path can be near zero.",
         figure=_simulation,
         claims=(
             Claim("Capital comoves strongly with z: correlation", summary("krusell_smith", "corr_K_z"), STRONGLY),

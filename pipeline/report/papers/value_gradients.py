@@ -20,6 +20,7 @@ AGENTS = {
     "blind_prioritised": ("Does not see the wage, prioritised replay", -0.39, -1.43),
     "approximation_without_savings": ("The approximation, ignoring past savings", math.nan, math.nan),
     "optimum": ("The optimal rule, by dynamic programming", math.nan, math.nan),
+    "foresight": ("Perfect foresight", math.nan, math.nan),
 }
 OUTBREAK = 2
 NEAR_OPTIMUM = (
@@ -27,6 +28,10 @@ NEAR_OPTIMUM = (
     "savings. The paper's formula leaves them out, and it tests on only 50 histories."
 )
 SMALL_EFFECT = "Our agents that see the wage are all near the optimal rule, which leaves little for this to change."
+MEAN_DEATH_RATE = (
+    "We give everyone the mean of the death rates over ages, which is so high that all households shield. The paper "
+    "does not print its rate. With that of the mean age (homogeneous_death_rate = 0.033) the order can reverse."
+)
 UNSTATED = "The paper leaves out depreciation and the horizon, and says that its conclusions depend on the calibration."
 
 
@@ -129,8 +134,8 @@ EXHIBITS = (
         "value-gradients",
         "Section 3.1",
         "Saving ahead of a known wage cut",
-        "The error is over five disutilities of work theta. Our networks are smaller than the paper's, and an epoch "
-        "has more experiences.",
+        "The error is over five disutilities of work theta. The sizes of the networks and of an epoch are listed under "
+        "Settings.",
         figure=_saving,
         claims=(
             Claim(
@@ -191,13 +196,13 @@ EXHIBITS = (
                 "More are infected when ages are homogeneous: difference in percentage points",
                 _difference("epidemic", "ever_infected_homogeneous", "ever_infected_heterogeneous"),
                 above(0),
-                why=UNSTATED,
+                why=MEAN_DEATH_RATE,
             ),
             Claim(
                 "Fewer die when ages are homogeneous: difference in percentage points",
                 _difference("epidemic", "deceased_homogeneous", "deceased_heterogeneous"),
                 below(0),
-                why=UNSTATED,
+                why=MEAN_DEATH_RATE,
             ),
         ),
         columns=2,
@@ -278,8 +283,8 @@ EXHIBITS = (
                     summary("sector_shocks", f"curvature_{agent}"),
                     within_factor(curvature, 1.5),
                     curvature,
-                    "The paper does not define its curvature or the units of its axes, on which any such measure "
-                    "depends. Ours is the geometric one, with a period as the unit of time.",
+                    "The paper defines neither its curvature nor the relative price of the two goods, "
+                    "and the level depends on both. Our curvature is the geometric one, per period.",
                 )
                 for text, agent, curvature in (("see prices", "observing", 0.27), ("do not", "blind", 0.44))
             ),

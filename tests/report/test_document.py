@@ -1,0 +1,153 @@
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from markdown_it import MarkdownIt
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from pipeline.report import document, draw_figures, drawing, formats, write_report
+from pipeline.report.contents import exhibits
+from pipeline.report.published import PAPER_STUDIES
+from pipeline.report.results import Reading, Results
+from tests.report.folders import Folder
+
+AWKWARD = "=1+1 <script>x</script> | *b* _i_ [a](b) $\\frac$ 50% & #1 `c` www.a.org"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+    def addresses(self, tag, attribute):
+        return [attributes[attribute] for name, attributes in self.tags if name == tag and attribute in attributes]
+
+
+def pages(out):
+    readme = MarkdownIt().enable("table").render((out / "README.md").read_text())
+    return Page((out / "index.html").read_text()), Page(readme)
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """The report of a project whose only study is the user's own, and full of awkward text."""
+    root = tmp_path_factory.mktemp("own")
+    folder = Folder(root / "aggregated", profile=AWKWARD)
+    folder.add("mine", economy={"name": AWKWARD, "label": AWKWARD}, axes={"economy.beta": [0.9, 0.95]})
+    draw_figures(folder.path, root)
+    write_report(folder.path, root)
+    return root
+
+
+@pytest.fixture(scope="module")
+def every_economy(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("papers"))
+    for name, (_, method) in PAPER_STUDIES.items():
+        if method:
+            swept = name in ("huggett", "krusell_smith", "open_huggett_dspg")
+            folder.add(name, seeds=2, axes={"trajectories": [8, 32]} if swept else None)
+    return Results(folder.path)
+
+
+def test_a_users_study_gets_its_figure_and_its_accuracy(own):
+    assert {path.name for path in (own / "figures").iterdir()} == {f"study-mine.{end}" for end in ("png", "pdf", "csv")}
+    drawn = pd.read_csv(own / "figures/study-mine.csv")
+    assert set(drawn.series) == {"beta 0.9", "beta 0.95"} and (drawn.seeds == 3).all()
+    policy = drawn[drawn.panel == "a"]
+    np.testing.assert_allclose(policy.y, np.sqrt(1 + 0.1 * policy.x), rtol=1e-5)
+    assert (policy.low < policy.y).all() and (policy.y < policy.high).all()
+    accuracy = pd.read_csv(own / "tables/evidence-accuracy.csv")
+    assert list(accuracy.Study) == ["mine, economy.beta 0.9", "mine, economy.beta 0.95"]
+    assert list(accuracy["Euler error"]) == pytest.approx([1e-4, 1e-4])
+
+
+def test_missing_studies_leave_every_claim_listed_and_unjudged(own):
+    claims = pd.read_csv(own / "claims.csv")
+    assert list(claims)[:8] == ["paper", "item", "claim", "published", "ours", "ci_low", "ci_high", "verdict"]
+    assert (claims.verdict == "not comparable").all() and claims.note.str.endswith("was not run.").all()
+    items = claims.groupby("paper").item.agg(set)
+    assert items["srl"] == {"Table 1", *(f"Figure {number}" for number in (1, *range(3, 12)))}
+    assert items["dspg"] == {"Table 1", "Table 2", *(f"Figure {number}" for number in range(2, 8))}
+    assert {"fast-aggregation", "value-gradients", "actor-critic"} < set(items.index)
+
+
+def test_users_text_stays_text_in_html_and_markdown(own):
+    for page in pages(own):
+        assert AWKWARD in page.texts  # whole, in one cell
+        assert not {"script", "em", "code"} & {tag for tag, _ in page.tags}
+        assert "b" not in page.addresses("a", "href")
+
+
+def test_users_text_stays_text_in_csv_and_latex(own):
+    assert f"'{AWKWARD}" in set(pd.read_csv(own / "tables/study-mine.csv").Value)
+    [row] = [line for line in (own / "tables/study-mine.tex").read_text().splitlines() if line.startswith("label")]
+    assert row.count(" & ") == 1 and r"\$\textbackslash{}frac\$ 50\% \& \#1" in row
+
+
+def test_the_page_is_self_contained_and_links_lead_somewhere(own):
+    html, readme = pages(own)
+    assert [source[:16] for source in html.addresses("img", "src")] == ["data:image/webp;"]
+    for page in (html, readme):
+        anchors = {f"#{attributes['id']}" for _, attributes in page.tags if "id" in attributes}
+        assert all(link in anchors or (own / link).is_file() for link in page.addresses("a", "href"))
+
+
+def test_a_page_that_would_be_too_large_links_its_figures(own, tmp_path, monkeypatch):
+    (tmp_path / "figures").symlink_to(own / "figures")
+    limit = len(re.sub(r"data:image[^\"]*", "", (own / "index.html").read_text())) + 1000
+    monkeypatch.setattr(document, "MAX_HTML_BYTES", limit)
+    write_report(own / "aggregated", tmp_path)
+    assert (tmp_path / "index.html").stat().st_size <= limit
+    assert "figures/study-mine.png" in pages(tmp_path)[0].addresses("a", "href")
+
+
+def test_smoke_output_of_one_seed_says_that_it_is_no_result(tmp_path):
+    write_report(Folder(tmp_path / "aggregated", "smoke").add("huggett", seeds=1).path, tmp_path)
+    for name in ("README.md", "index.html", "claims.csv", "tables/srl-table-1.csv", "tables/srl-table-1.tex"):
+        assert "SMOKE TEST, NO RESULT; profile smoke; recipe refined; 1 seed" in (tmp_path / name).read_text()
+
+
+def test_every_item_on_an_economy_has_finite_data_and_a_label(every_economy):
+    for exhibit in exhibits(every_economy):
+        if exhibit.paper in ("fast-aggregation", "value-gradients") or "companions" in exhibit.item:
+            continue
+        reading = Reading(every_economy)
+        for panel in exhibit.figure(reading) if exhibit.figure else ():
+            assert len(panel.curves) and np.isfinite(panel.curves[["x", "y"]].to_numpy(float)).all(), exhibit.stem
+        assert not exhibit.table or len(exhibit.table(reading))
+        assert reading.label() == "profile quick; recipe refined; 2 seeds"
+
+
+def test_panels_and_legends_neither_overlap_nor_leave_the_figure(every_economy):
+    [exhibit] = [one for one in exhibits(every_economy) if one.stem == "srl-figure-3"]
+    with matplotlib.rc_context(drawing.STYLE):
+        figure = drawing.compose(exhibit.figure(Reading(every_economy)), exhibit.title, "a label " * 30, 3)
+        FigureCanvasAgg(figure).draw()
+        boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.legends, *figure.texts)]
+    for place, box in enumerate(boxes):
+        assert all(figure.bbox.contains(*corner) for corner in box.corners())
+        assert not box.count_overlaps(boxes[:place])
+
+
+@pytest.mark.parametrize(
+    ("number", "text"), [(573.0, "573"), (0.97671, "0.9767"), (1.4e-5, "1.4e-5"), (1e-10, "1e-10"), (-0.0, "0")]
+)
+def test_numbers_are_shown_to_four_digits(number, text):
+    assert formats.shown(number) == text
+
+
+def test_the_report_imports_no_jax():
+    code = "import sys, pipeline.report; sys.exit('jax' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+import srlcore
+from pipeline.measure import SHOCK_SEED, TABLES, measure
+from srlcore.economies.base import Economy
+from srlcore.numerics.markov import tauchen
+
+
+class Endowment(Economy):
+    """Its shock and its price have names that no built-in economy uses."""
+
+    observed_shocks = ("harvest",)
+    observed_prices = ("price",)
+
+    wealth_points: int = 30
+    borrowing_limit: float = -0.5
+
+    def shocks(self):
+        return {"harvest": tauchen(0.8, 0.02, 5).exp()}
+
+    def markets(self):
+        return {"price": (self.beta, 5.0)}
+
+    def resources(self, wealth, income, choice, x):
+        return wealth + income * x.harvest
+
+    def asset_price(self, x):
+        return x.price
+
+    def excess_demand(self, households, x):
+        return [households.mean(households.savings)]
+
+
+@pytest.fixture(scope="module")
+def solution():
+    with pytest.warns(srlcore.AccuracyWarning):
+        return srlcore.solve(Endowment(), srlcore.LaggedSPG(trajectories=4, epochs=3))
+
+
+@pytest.fixture(scope="module")
+def outcome(solution):
+    return measure(solution, list(TABLES))
+
+
+def test_tables_are_the_standard_ones_and_those_asked_for_that_apply(solution, outcome):
+    assert set(measure(solution, []).tables) == {"history", "policy", "simulation"}
+    assert set(outcome.tables) == set(TABLES) - {"firms"}
+
+
+def test_the_summary_is_finite_floats_that_match_a_simulation(solution, outcome):
+    assert all(type(value) is float and np.isfinite(value) for value in outcome.summary.values())
+    series = solution.simulate(2000, SHOCK_SEED)
+    assert outcome.summary["mean_price"] == pytest.approx(series.price.mean())
+    assert outcome.summary["corr_price_harvest"] == pytest.approx(series.price.corr(series.harvest))
+    assert outcome.summary["euler_error"] == solution.summary["euler_error"]
+    assert abs(outcome.summary["welfare_gain"]) < 0.01
+
+
+def test_the_tables_obey_the_economys_accounts(outcome):
+    masses, policy = outcome.tables["distribution"], outcome.tables["policy"]
+    assert masses.mass.sum() == pytest.approx(1) and masses.mass @ masses.wealth == pytest.approx(0, abs=1e-5)
+    for (_, sds), rows in policy.groupby(["shock", "sds"]):
+        assert rows.c.to_numpy() @ masses.steady_mass == pytest.approx(rows.level.iloc[0] if sds else 1, abs=1e-5)
+    by_shock, responses = outcome.tables["by_shock"], outcome.tables["responses"]
+    np.testing.assert_allclose(by_shock.mean_C, by_shock.harvest, rtol=1e-5)
+    assert responses.harvest[0] == 1
+    np.testing.assert_allclose(responses.C, responses.harvest, atol=1e-4)
+
+
+def test_demand_crosses_zero_and_the_lag_moves_consumption(outcome):
+    demand = outcome.tables["demand"].query("harvest == 1").excess_demand
+    assert demand.iloc[0] > 0 > demand.iloc[-1]
+    by_lag = outcome.tables["lag"].pivot(index=["income", "wealth"], columns="lag_sds", values="c")
+    assert 0 < (by_lag[2] / by_lag[-2] - 1).abs().max() < 0.1

@@ -1,0 +1,115 @@
+import math
+
+import pytest
+
+from pipeline.report import claims
+from pipeline.report.papers import EXHIBITS
+from pipeline.report.results import Results
+from tests.report.folders import Folder
+
+SWEEP = {"trajectories": [8, 32]}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path)
+
+
+def judged(folder, paper, item, words):
+    [exhibit] = [one for one in EXHIBITS if (one.paper, one.item) == (paper, item)]
+    [claim] = [one for one in exhibit.claims if words in one.text]
+    return claims.judge(claim, Results(folder.path))
+
+
+@pytest.mark.parametrize(
+    ("rule", "passes", "fails"),
+    [
+        (claims.at_most(1), [1, -5], [1.001]),
+        (claims.at_least(1), [1, 5], [0.999]),
+        (claims.below(0), [-1e-9], [0]),
+        (claims.above(0), [1e-9], [0]),
+        (claims.within(5, 0.1), [4.95, 5.05], [4.8, 5.2]),
+        (claims.within_percent(-2, 10), [-2.1, -1.9], [-2.3, -1.7, 2]),
+        (claims.within_factor(10, 2), [5, 20], [4.9, 21]),
+    ],
+)
+def test_a_rule_passes_and_fails_where_it_says(rule, passes, fails):
+    assert all(map(rule.holds, passes))
+    assert not any(map(rule.holds, [*fails, math.nan]))
+
+
+def test_every_rule_can_fail_and_accepts_the_papers_own_number():
+    for exhibit in EXHIBITS:
+        assert exhibit.claims, exhibit.item
+        for claim in exhibit.claims:
+            assert math.isfinite(claim.rule.low) or math.isfinite(claim.rule.high), claim.text
+            near = [math.nextafter(claim.published, toward) for toward in (-math.inf, math.inf)]
+            assert math.isnan(claim.published) or any(map(claim.rule.holds, near)), claim.text
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1.003, "reproduced"), (1.02, "differs")])
+def test_a_policy_gap_is_measured_and_judged(folder, scale, verdict):
+    folder.add("huggett_pe", scale=scale).add("huggett_pe_vfi", seeds=1)
+    judgement = judged(folder, "srl", "Figure 4", "indistinguishable")
+    assert judgement.ours.mean == pytest.approx(100 * (scale - 1), rel=1e-3)
+    assert judgement.ours.low < judgement.ours.mean < judgement.ours.high
+    assert judgement.verdict == verdict
+    assert (judgement.claim.why in judgement.note) == (verdict == "differs")
+
+
+def test_an_interval_across_the_limit_is_pointed_out(folder):
+    folder.add("huggett_pe", scale=1.004).add("huggett_pe_vfi", seeds=1)
+    judgement = judged(folder, "srl", "Figure 4", "indistinguishable")
+    assert judgement.verdict == "reproduced" and "across" in judgement.note
+
+
+def test_bands_narrow_by_the_root_of_the_trajectories(folder):
+    judgement = judged(folder.add("huggett", axes=SWEEP), "srl", "Figure 6", "narrow")
+    assert (judgement.ours.mean, judgement.verdict) == (pytest.approx(2), "reproduced")
+
+
+def test_the_lags_effect_is_what_was_put_in(folder):
+    assert judged(folder.add("huggett_lagged"), "srl", "Figure 5", "insensitive").ours.mean == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1, "reproduced"), (-1, "differs")])
+def test_shapes_are_judged_from_the_policy(folder, scale, verdict):
+    folder.add("huggett", scale=scale)
+    assert [judged(folder, "srl", "Figure 3", words).verdict for words in ("rises", "concave")] == [verdict] * 2
+
+
+@pytest.mark.parametrize(("epochs", "verdict"), [(560, "reproduced"), (40, "differs")])
+def test_epochs_are_judged_under_the_papers_training(folder, epochs, verdict):
+    folder.add("huggett", recipe="published", summary={"epochs": epochs}, axes={"trajectories": [128, 512]})
+    assert judged(folder, "srl", "Table 1", "Huggett: epochs").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("options", "item", "words", "reason"),
+    [
+        ({"economy": {"beta": 0.9}}, "Figure 3", "concave", "beta is 0.9, not 0.96"),
+        ({"economy": {"name": "mine"}}, "Figure 3", "concave", "does not solve huggett by spg"),
+        ({"seeds": 1, "axes": SWEEP}, "Figure 6", "narrow", "two seeds"),
+        ({}, "Figure 6", "narrow", "two trajectory counts"),
+        ({"without": ["demand"]}, "Figure 1", "demand", "no table 'demand'"),
+        ({}, "Figure 5", "insensitive", "huggett_lagged was not run"),
+        ({}, "Table 1", "Huggett: epochs", "refined recipe"),
+        ({"recipe": "published"}, "Table 1", "Huggett: epochs", "32 trajectories, not 128"),
+        ({}, "Table 1", "Huggett: seconds", "A100"),
+        ({"summary": {"clearing_error": math.inf}}, "Figure 3", "clearing", "no finite value"),
+    ],
+)
+def test_what_cannot_be_compared_says_why(folder, options, item, words, reason):
+    judgement = judged(folder.add("huggett", **options), "srl", item, words)
+    assert judgement.verdict == "not comparable" and reason in judgement.note
+
+
+def test_studies_of_different_calibrations_are_not_compared(folder):
+    folder.add("huggett_pe").add("huggett_pe_vfi", economy={"sigma": 3})
+    judgement = judged(folder, "srl", "Figure 4", "indistinguishable")
+    assert math.isnan(judgement.ours.mean) and "different calibrations" in judgement.note
+
+
+def test_smoke_runs_earn_no_verdict(tmp_path):
+    judgement = judged(Folder(tmp_path, "smoke").add("huggett"), "srl", "Figure 3", "concave")
+    assert judgement.verdict == "not comparable" and "NO RESULT" in judgement.basis
