@@ -74,10 +74,10 @@ class Section(BaseModel):
 
 class Resources(Section):
     address: str = "local"
-    cpus_per_run: Count = Field(1, ge=1)
+    cpus_per_run: Count = Field(default=1, ge=1)
     gpus_per_run: Number | Literal["auto"] = "auto"
-    workers: Count | None = Field(None, ge=1)
-    checkpoint_seconds: Number = Field(60.0, ge=0)
+    workers: Count | None = Field(default=None, ge=1)
+    checkpoint_seconds: Number = Field(default=60.0, ge=0)
 
     @field_validator("gpus_per_run", mode="plain")
     @classmethod
@@ -93,7 +93,7 @@ class Resources(Section):
 class CommonChange(Section):
     """What a profile can change in all studies at once."""
 
-    seeds: Count | None = Field(None, ge=0, le=MAX_SEEDS)
+    seeds: Count | None = Field(default=None, ge=0, le=MAX_SEEDS)
     recipe: str | None = None
     set: Annotated[dict[str, Any], BeforeValidator(_dotted)] = {}
 
@@ -116,7 +116,7 @@ class Profile(Section):
 class Params(Section):
     profile: str = "quick"
     only: Names = []
-    max_seeds: Count | None = Field(None, ge=1)
+    max_seeds: Count | None = Field(default=None, ge=1)
     resources: Resources = Resources()
     studies: dict[str, StudyEntry] = {}
     profiles: dict[str, Profile] = {"quick": Profile()}
@@ -167,6 +167,9 @@ def _parse(text: str, name: str) -> Any:
     try:
         return YAML(typ="safe", pure=True).load(text)
     except MarkedYAMLError as error:
+        for number, line in enumerate(text.splitlines(), 1):
+            if "\u00a0" in line.partition("#")[0]:
+                raise InputError(f"{name}, line {number}: it has a no-break space. Type a plain one there.") from None
         mark = error.problem_mark or error.context_mark
         remedy = "Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else "Correct the YAML there."
         raise InputError(f"{name}, line {mark.line + 1}: {error.problem}. {remedy}") from None

@@ -68,7 +68,7 @@ def init_project(root: Path) -> list[str]:
 
 
 def _template() -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for entry in sorted(TEMPLATE.iterdir()):
         inside = read_files(entry) if entry.is_dir() else {"": entry.read_bytes()}
         files |= {Path(entry.name, name).as_posix(): text for name, text in inside.items() if "__pycache__" not in name}

@@ -107,6 +107,9 @@ class Store:
                 lock.acquire()
             self._clear_leftovers()
             yield
+        except KeyboardInterrupt:
+            print("Interrupted. Repeat the command to resume.", file=sys.stderr)
+            raise
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                 raise

@@ -47,7 +47,8 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
         for changed in other.studies.keys() - params.studies.keys():
             raise InputError(f"profiles.{name}.studies: '{changed}' is no study. {suggestion(changed, params.studies)}")
     wanted = {known_name(name, params.studies, "study") for name in params.only}
-    studies, parameters = [], set()
+    studies: list[Study] = []
+    parameters: set[str] = set()
     for name, entry in params.studies.items():
         if wanted and name not in wanted:
             continue

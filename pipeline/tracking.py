@@ -210,7 +210,7 @@ def _curves(history: bytes) -> Iterator[tuple[str, float, int]]:
 
 
 def _contents(paths: list[Path]) -> dict[str, str]:
-    files = {}
+    files: dict[str, str] = {}
     for path in paths:
         inside = {"": path.read_bytes()} if path.is_file() else read_files(path)
         files |= {f"{path.name}/{name}": hashlib.sha256(content).hexdigest() for name, content in inside.items()}

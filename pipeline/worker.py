@@ -34,7 +34,7 @@ class Worker:
         from srlcore.devices import use_cpu_cores
 
         use_cpu_cores(cpus)
-        if compiled and not jax.config.jax_compilation_cache_dir:
+        if compiled and not jax.config.values["jax_compilation_cache_dir"]:
             # Programs suit one kind of processor. JAX recompiles one whose file is torn, as it fails to decompress.
             processor = digest(processor_fact("flags"), processor_fact("Features"))
             jax.config.update("jax_compilation_cache_dir", str(compiled / processor))

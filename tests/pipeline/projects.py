@@ -27,7 +27,7 @@ TINY = {
     },
 }
 
-LONG = {"method.epochs": 1200}  # some seconds, in which to inflict a fault
+LONG = {"method.epochs": 2000}  # some seconds, in which to inflict a fault
 DIVERGING = {"method.recipe": "published", "method.learning_rate": 1e39}
 OWN_ECONOMY = """
 from srlcore.economies import Huggett
@@ -98,6 +98,10 @@ class Sandbox:
                 if process.environ().get("SRL_TEST_MARK") == self.mark and process.status() != psutil.STATUS_ZOMBIE:
                     found.append(process)
         return found
+
+    def worker(self):
+        [worker] = [process for process in self.processes() if process.name().startswith("ray::Worker")]
+        return worker
 
     def close(self):
         for process in self.processes():

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from pipeline.session import short_temporary_folder
@@ -34,8 +35,12 @@ def test_a_sweep_shares_out_gpus_refuses_too_many_and_survives_the_loss_of_a_nod
         project.configure(studies=studies, resources={"gpus_per_run": 2, "checkpoint_seconds": 0.2})
         sweep = project.start("srl", "sweep", SRL_AUTOSCALING="nodes=1,cpus=2,gpus=2")
         project.await_checkpoint(sweep)
+        worker = project.worker()
+        worker.suspend()  # or it might finish its run in the moment that it outlives its node
         print("kill", file=cluster.stdin, flush=True)
         replacement = cluster.stdout.readline().strip()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            worker.kill()
         output = finish(sweep)
 
     assert "Lost the worker" in output

@@ -60,8 +60,7 @@ def test_a_killed_worker_a_killed_driver_and_two_sweeps_at_once(sandbox, undistu
     project = sandbox(**PARAMS)
     sweep = project.start("srl", "sweep")
     project.await_checkpoint(sweep)
-    [worker] = [process for process in project.processes() if process.name().startswith("ray::Worker")]
-    worker.kill()
+    project.worker().kill()
     wait_until(lambda: "Resuming" in sweep.log.read_text() or sweep.poll() is not None)
     project.await_checkpoint(sweep)
     sweep.kill()

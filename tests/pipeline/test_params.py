@@ -68,6 +68,7 @@ def with_economy(setting):
         (TEXT[7:].encode("utf-16-le"), "UTF-16 without a byte-order mark"),
         (TEXT.replace("    seeds", "\tseeds"), "line 5"),
         (TEXT + "    seeds: 3\n", 'duplicate key "seeds"'),
+        (TEXT.replace("seeds: 2", "seeds:\u00a02"), "line 5: it has a no-break space"),
         ("", "no study"),
         ("- a list", "key: value"),
         (TEXT.replace("seeds", "seed"), "studies.main: 'seed' is not a known key. Did you mean 'seeds'?"),
