@@ -98,6 +98,7 @@ def best_value_on_the_grid(economy):
         options = np.clip(rows[..., None] - slopes ** (-1 / economy.sigma), nodes[:-1], nodes[1:])
         worth = utility(economy, np.maximum(rows[..., None] - options, 1e-12))
         worth += later[:, None, :-1] + slopes * (options - nodes[:-1])
+        worth[options >= rows[..., None]] = -np.inf
         savings = np.take_along_axis(options, worth.argmax(axis=-1)[..., None], axis=-1)[..., 0]
     return todays_masses(economy).ravel() @ value.ravel()
 
@@ -112,7 +113,7 @@ def best_value_on_the_grid(economy):
 def test_no_policy_beats_value_iteration_by_more_than_the_discretisation_error(economy):
     gap = best_value_on_the_grid(economy) - value_metrics(economy, *optimal_policy(economy))["value"]
     print(f"The best policy on the grid gains {gap:.2e}")
-    assert 0 <= gap < 5e-4
+    assert 0 <= gap < 1e-4
 
 
 def test_only_small_economies_without_markets_are_affordable():

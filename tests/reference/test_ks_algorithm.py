@@ -1,3 +1,5 @@
+# sequence-jacobian reads outputs' names from the return statement.
+# ruff: noqa: RET504
 import numpy as np
 import pytest
 
@@ -28,7 +30,7 @@ def linear_capital_path(economy, log_z):
 
     def income(w, e_grid):
         y = w * e_grid
-        return y  # noqa: RET504 (sequence-jacobian reads the name)
+        return y
 
     @sj.simple
     def firm(K, Z, alpha, delta):
@@ -39,7 +41,7 @@ def linear_capital_path(economy, log_z):
     @sj.simple
     def market(A, K):
         excess = A - K
-        return excess  # noqa: RET504
+        return excess
 
     model = sj.create_model([sj.hetblocks.hh_sim.hh.add_hetinputs([income]), firm, market])
     chain, low = economy.income_chain, economy.markets()["K"][0]

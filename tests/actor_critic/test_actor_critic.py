@@ -1,0 +1,78 @@
+import jax
+import numpy as np
+import pytest
+
+import srlcore
+from srlcore.actor_critic import ActorCritic
+from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
+from srlcore.reference.ks_algorithm import KSAlgorithm
+from srlcore.reference.steady_state import steady_state
+
+BROCK_MIRMAN = KrusellSmith(
+    alpha=0.36, beta=0.9, sigma=1, delta=1, income_sd=0.2, z_rho=0.5, z_points=5, wealth_points=60, wealth_max=2
+)
+SMALL = ActorCritic(pretraining_steps=0, width=16)
+
+
+def test_from_a_random_actor_it_learns_the_saving_rate_and_resumes_exactly(tmp_path):
+    """With log utility and full depreciation, savings are alpha beta of output, and a little more for income risk."""
+    checkpoints = []
+    solution = srlcore.solve(BROCK_MIRMAN, SMALL, on_checkpoint=checkpoints.append, checkpoint_seconds=0)
+    assert solution.summary["converged"]
+    solution.save(tmp_path)
+    path = srlcore.load(tmp_path).simulate(300)
+    precaution = steady_state(BROCK_MIRMAN).aggregates["K"] ** 0.64 / (0.36 * 0.9)
+    assert 1 < precaution < 1.1
+    assert abs(solution.history.mean_wealth[0] / path.K.mean() - 1) > 0.2
+    # On average only: after the rarest shocks this small run is over 4% off.
+    assert np.abs(path.savings / path.Y / (0.36 * 0.9 * precaution) - 1).mean() < 0.03
+    assert solution.history.clearing_error.max() < 1e-6
+
+    resumed = srlcore.solve(BROCK_MIRMAN, SMALL, resume=checkpoints[-3])
+    jax.tree.map(np.testing.assert_array_equal, resumed.parameters, solution.parameters)
+
+
+def test_agents_take_the_aggregate_state_as_given():
+    """A critic that sees only mean wealth must leave the actor's gradient as a constant critic does."""
+    learner = SMALL.for_economy(BROCK_MIRMAN).learner(BROCK_MIRMAN)
+    state = learner.init(0, steady_state(BROCK_MIRMAN))
+    uniforms = np.random.default_rng(0).random((8, 129))
+    gradient = jax.jit(
+        lambda critic: learner.world.period(state.actor.weights, critic, state.units, state.populations, uniforms)[1][0]
+    )
+
+    def seeing(inputs):
+        first, *rest = state.critic.weights
+        return gradient([{**first, "weight": np.outer(inputs, np.linspace(-1, 1, 16))}, *rest])[-1]["bias"]
+
+    assert seeing([0, 0, 0, 1]) == seeing([0, 0, 0, 0])
+    assert seeing([1, 0, 0, 0]) != seeing([0, 0, 0, 0])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("changes", [{}, {"beta": 0.93, "sigma": 2, "income_sd": 0.3, "alpha": 0.3}])
+def test_mean_capital_is_within_three_percent_of_the_classic_algorithms(changes):
+    economy = KrusellSmith(**changes)
+    learned, classic = (srlcore.solve(economy, method).simulate(3000).K for method in (ActorCritic(), KSAlgorithm()))
+    print(f"Mean capital differs by {learned.mean() / classic.mean() - 1:.2%}")
+    assert learned.mean() == pytest.approx(classic.mean(), rel=0.03)
+
+
+@pytest.mark.slow
+def test_an_interest_rate_clears_each_population():
+    solution = srlcore.solve(OpenHuggett(), ActorCritic())
+    assert solution.history.clearing_error.max() < 1e-4
+    assert solution.simulate(3000).r.mean() == pytest.approx(steady_state(OpenHuggett()).aggregates["r"], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("economy", "method", "message"),
+    [
+        (Huggett(), ActorCritic(), "respond to prices.*krusell_smith"),
+        (HANK(), ActorCritic(), "consumption alone"),
+        (KrusellSmith(), ActorCritic(agents=1_000_000), r"method\.agents"),
+    ],
+)
+def test_impossible_runs_are_refused(economy, method, message):
+    with pytest.raises(srlcore.InputError, match=message):
+        srlcore.solve(economy, method)
