@@ -13,7 +13,9 @@ from srlcore.errors import InputError
 
 # In a clone these are links to the clone's own files; a wheel holds their contents.
 TEMPLATE = Path(__file__).parent / "template"
-HIDDEN = {"gitignore": ".gitignore", "dvcignore": ".dvcignore", "dvc-config": ".dvc/config"}
+HIDDEN = {"gitignore": ".gitignore", "dvcignore": ".dvcignore"}
+# Not a link, as a clone's own may name its remotes.
+DVC_CONFIG = b"[core]\n    analytics = false\n    check_update = false\n"
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def init_project(root: Path) -> list[str]:
     """Write those of a project's files that `root` lacks, and return the names of those that it had."""
     if root.exists() and not root.is_dir():
         raise InputError(f"{root} is a file. Name a folder for the project.")
-    files = {HIDDEN.get(name, name): content for name, content in _template().items()}
+    files = {HIDDEN.get(name, name): content for name, content in _template().items()} | {".dvc/config": DVC_CONFIG}
     kept = [name for name in files if (root / name).exists()]
     write_files(root, {name: content for name, content in files.items() if name not in kept})
     _give_history(root)
