@@ -86,7 +86,7 @@ def judge(claim: Claim, results: Results) -> Judgement:
     if obstacle := _obstacle(claim, reading, ours):
         return Judgement(claim, ours, NOT_COMPARABLE, obstacle, reading.label())
     verdict, note = (REPRODUCED, "") if claim.rule.holds(ours.mean) else (DIFFERS, claim.why)
-    if math.isfinite(ours.half_width) and claim.rule.holds(ours.low) != claim.rule.holds(ours.high):
+    if any(ours.low < limit < ours.high for limit in (claim.rule.low, claim.rule.high)):
         note = f"{note} The interval reaches across the rule's limit.".strip()
     return Judgement(claim, ours, verdict, note, reading.label())
 

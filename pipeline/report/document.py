@@ -21,7 +21,7 @@ from pipeline.report.results import Reading, Results, UnavailableError
 MAX_HTML_BYTES = 950_000
 MAX_SHOWN_ROWS = 100
 # Widths and WebP qualities, tried in turn until the page fits.
-IMAGE_SIZES = ((1170, 60), (1000, 45), (800, 35), (600, 25))
+IMAGE_SIZES = ((1000, 45), (900, 30), (700, 25))
 
 
 @dataclass

@@ -10,6 +10,7 @@ from pipeline.report.panels import compared_paths, policy_panel
 from pipeline.report.papers.common import between
 from pipeline.report.published import METHODS
 from pipeline.report.results import Reading, Study
+from pipeline.report.statistics import path_gap
 
 STUDY, CLASSIC = "krusell_smith_actor_critic", "krusell_smith_classic"
 
@@ -21,9 +22,15 @@ def _solution(reading: Reading) -> list[Panel]:
 
 
 def _table(reading: Reading) -> pd.DataFrame:
-    studies = reading.alike(*dict.fromkeys([STUDY, *reading.present(STUDY, "krusell_smith", CLASSIC)]))
+    reading.sweep(STUDY)
+    studies = reading.alike(*reading.present(STUDY, "krusell_smith"), CLASSIC)
     return pd.DataFrame(
-        {"Method": METHODS[study.method], "Mean K": estimate(study.values("mean_K")), **accuracy_row(study)}
+        {
+            "Method": METHODS[study.method],
+            "Mean K": estimate(study.values("mean_K")),
+            "Gap in the path of K (%)": estimate(path_gap(study, studies[-1], "K")),
+            **accuracy_row(study),
+        }
         for study in studies
     )
 
@@ -38,7 +45,8 @@ EXHIBITS = (
         "Algorithm 2",
         "The actor-critic on the Krusell-Smith economy",
         "The source is pseudocode without results, so the economy and the rule are ours. The learnt policy is "
-        "simulated on the histogram, under the same shocks as the other methods.",
+        "simulated on the histogram, under the same shocks as the other methods. The actor is pretrained on the "
+        "steady state's policy, whose capital is already close, so the gap in the path says more than the mean.",
         figure=_solution,
         table=_table,
         claims=(

@@ -138,7 +138,8 @@ EXHIBITS = (
         "Values reached in partial equilibrium",
         "Discounted utility over the paper's 182 periods, at the last and the best evaluation. Over so few periods a "
         "slightly impatient policy can beat VFI, and over an infinite horizon none can. The paper's STD columns are "
-        "variances. Seconds leave out compilation.",
+        "variances. PPO, SAC and DDPG have no stopping rule and always run to their cap. Under the refined recipe "
+        "they have smaller networks and shorter training than in the paper. Seconds leave out compilation.",
         table=_table,
         claims=(
             Claim(

@@ -90,8 +90,8 @@ EXHIBITS = (
         "fast-aggregation",
         "Figure 1",
         "Labour supply by exact and by fast aggregation",
-        "The dashed vertical line is the stationary wage. The paper gives no calibration: ours follows public code "
-        "for the underlying model.",
+        "The dashed vertical line is the stationary wage. Each seed has its own cross-section, hence the wide band "
+        "on the left. The paper gives no calibration: ours follows public code for the underlying model.",
         figure=_labour_supply,
         claims=(
             Claim(

@@ -48,7 +48,7 @@ def _saving(reading: Reading) -> list[Panel]:
         return Panel(f"{column.capitalize()}, theta = 1", "Period", column.capitalize(), pd.concat(curves))
 
     errors = training_curve(study, "consumption_error")
-    training = Panel("Training", "Epoch", "Mean relative error of consumption", errors, log="y")
+    training = Panel("Training", "Epoch", "Mean relative error of c", errors, log="y")
     return [against_analytic("consumption"), against_analytic("savings"), training]
 
 
@@ -165,23 +165,24 @@ EXHIBITS = (
                 for agent, (name, gain, _) in AGENTS.items()
                 if math.isfinite(gain)
             ),
-            *(
-                Claim(text, _difference("wage_shocks", f"gain_{better}", f"gain_{worse}"), above(0), gap, SMALL_EFFECT)
-                for text, better, worse, gap in (
-                    ("Seeing the wage helps: difference in gains", "observing_prioritised", "blind_prioritised", 1.36),
-                    (
-                        "Prioritised replay helps on unusual histories: difference in gains",
-                        "observing_prioritised_unusual",
-                        "observing_unusual",
-                        0.92,
-                    ),
-                    (
-                        "1,000 training histories beat 100: difference in gains",
-                        "observing_prioritised",
-                        "observing_prioritised_few",
-                        0.70,
-                    ),
-                )
+            Claim(
+                "The agent that sees the wage does better than the one that does not: difference in gains",
+                _difference("wage_shocks", "gain_observing_prioritised", "gain_blind_prioritised"),
+                above(0),
+            ),
+            Claim(
+                "Prioritised replay adds this much on unusual histories",
+                _difference("wage_shocks", "gain_observing_prioritised_unusual", "gain_observing_unusual"),
+                within_percent(0.92, 50),
+                0.92,
+                SMALL_EFFECT,
+            ),
+            Claim(
+                "1,000 training histories add this much over 100",
+                _difference("wage_shocks", "gain_observing_prioritised", "gain_observing_prioritised_few"),
+                within_percent(0.70, 50),
+                0.70,
+                SMALL_EFFECT,
             ),
         ),
     ),
