@@ -40,6 +40,9 @@ class Households:
             needed = (self.beta * expected / price) ** (-1 / self.sigma) + price * self.nodes
             rows = zip(cash.reshape(-1, len(self.nodes)), needed.reshape(-1, len(self.nodes)), strict=True)
             self.savings = np.reshape([np.interp(held, knots, self.nodes) for held, knots in rows], self.shape)
+            # The top of the grid is no constraint, so the last segment continues past it.
+            slope = (self.nodes[-1] - self.nodes[-2]) / (needed[..., -1:] - needed[..., -2:-1])
+            self.savings += slope * np.maximum(cash - needed[..., -1:], 0)
             previous, self.consumption = self.consumption, cash - price * self.savings
             if np.abs(self.consumption / previous - 1).max() < 1e-10:
                 return self
@@ -48,7 +51,7 @@ class Households:
     def masses(self):
         """The long-run distribution."""
         points, cells = len(self.nodes), np.arange(self.savings.size)
-        savings = self.savings.ravel()
+        savings = np.minimum(self.savings.ravel(), self.nodes[-1])
         above = np.clip(np.searchsorted(self.nodes, savings), 1, points - 1)
         weight = (savings - self.nodes[above - 1]) / np.diff(self.nodes)[above - 1]
         landing = cells - cells % points + above
