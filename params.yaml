@@ -92,18 +92,19 @@ studies:
   open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg}
 
   # The other recipe, for the figure of accuracy against time. The published runs are cut short, and do not converge.
+  # The rate decays over `epochs`, so their decays are the share of the papers' that falls in so few.
   huggett_published:
     economy: huggett
     method: spg
     recipe: published
     set:
-      method: {trajectories: 32, epochs: 150}
+      method: {trajectories: 32, epochs: 150, learning_rate_decay: 0.708}
   open_huggett_dspg_published:
     economy: open_huggett
     method: dspg
     recipe: published
     set:
-      method: {trajectories: 8, epochs: 100}
+      method: {trajectories: 8, epochs: 100, learning_rate_decay: 0.933}
   huggett_refined: {economy: huggett, method: spg, seeds: 0}  # these two are for the paper profile
   open_huggett_dspg_refined: {economy: open_huggett, method: dspg, seeds: 0}
 
