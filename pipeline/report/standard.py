@@ -75,7 +75,7 @@ def _compared_policies(cells: dict[str, Study], choice: str) -> Panel:
         rows = thinned(lived(median_policy(cell)))
         incomes = rows["income"].unique()
         curves.append(curve(rows[rows["income"] == incomes[len(incomes) // 2]], "wealth", choice, name))
-    return Panel(f"Policy at the middle income: {choice}", "Wealth", named(choice), pd.concat(curves))
+    return Panel("Policy at the middle income", "Wealth", named(choice), pd.concat(curves))
 
 
 def _training(study: Study, cells: dict[str, Study]) -> Panel:
@@ -96,7 +96,7 @@ def _calibration(reading: Reading, study: Study) -> pd.DataFrame:
 def _summary(reading: Reading, study: Study) -> pd.DataFrame:
     keys = [key for key in reading.note(study).runs if key not in {*RUN_FACTS, *study.axes} and study.has(key)]
     return pd.DataFrame(
-        {"Cell": name, "Quantity": key, "Mean": estimate(cell.values(key))}
+        {"Cell": name or study.name, "Quantity": key, "Mean": estimate(cell.values(key))}
         for name, cell in _named_cells(study).items()
         for key in keys
         if cell.has(key)
