@@ -54,6 +54,7 @@ stages:
       - results/aggregated
     outs:
       - reports/figures: {cache: false}
+      - results/images
 
   report:
     cmd: ${srl} stage report
@@ -77,5 +78,5 @@ stages:
       - reports/index.html
 
 plots:
-  - reports/figures
+  - results/images
   - results/curves: {x: epoch, y: update}

@@ -64,11 +64,15 @@ def serve_ui(folder: Path, port: int) -> NoReturn:
     uri = chosen_uri()
     if uri and uri.startswith(("http://", "https://")):
         raise InputError("MLFLOW_TRACKING_URI names a server, which has its own UI. Open it, or unset the variable.")
+    page = ""
     if uri is None:
         if not (folder / DATABASE).exists():
             raise InputError("This project has logged no runs yet. Run `dvc repro` or `srl sweep` first.")
         _follow_move(folder)
-    print(f"The MLflow UI is starting at http://127.0.0.1:{port}. Stop it with Ctrl-C.", flush=True)
+        with contextlib.closing(sqlite3.connect(folder / DATABASE)) as database:
+            found = database.execute("SELECT experiment_id FROM experiments WHERE name = ?", [experiment_name()])
+            page = "".join(f"/#/experiments/{number}/runs" for (number,) in found)
+    print(f"Open http://127.0.0.1:{port}{page} once the server has started. Stop it with Ctrl-C.", flush=True)
     options = {
         "--backend-store-uri": uri or _sqlite_uri(folder / DATABASE),
         "--artifacts-destination": _artifacts_uri(folder),

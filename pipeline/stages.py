@@ -67,6 +67,9 @@ def draw(project: Project) -> None:
 
     (project.reports / "figures").mkdir(parents=True, exist_ok=True)
     draw_figures(project.aggregated, project.reports)
+    _empty(project.results / "images")  # `dvc plots` would also try to plot the PDF and CSV files beside them
+    for image in project.reports.glob("figures/*.png"):
+        shutil.copy(image, project.results / "images")
 
 
 def report(project: Project) -> None:
