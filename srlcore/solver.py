@@ -54,12 +54,12 @@ def solve(
         state = jax.tree.unflatten(jax.tree.structure(state), leaves)
         began -= history[-1]["seconds"]
 
-    saved_at = time.perf_counter()
-    while len(history) < method.epochs and not (history and history[-1]["converged"]):
+    cap, saved_at = method.options(economy).epochs, time.perf_counter()
+    while len(history) < cap and not (history and history[-1]["converged"]):
         state, metrics = learner.step(state)
         epoch = len(history) + 1
         _require_finite(metrics, epoch)
-        if is_affordable(economy) and (_is_milestone(epoch) or epoch == method.epochs or metrics.get("converged")):
+        if is_affordable(economy) and (_is_milestone(epoch) or epoch == cap or metrics.get("converged")):
             paused = time.perf_counter()
             metrics.update(value_metrics(economy, method.policy(economy), learner.parameters(state)))
             began += time.perf_counter() - paused
@@ -123,5 +123,5 @@ def _require_finite(quantities: Mapping[str, float], epoch: int) -> None:
         if not math.isfinite(quantity):
             raise DivergenceError(
                 f"Training diverged at epoch {epoch}: {name} is {quantity}. "
-                "Lower method.learning_rate or raise method.trajectories."
+                "Take smaller steps (method.learning_rate) or more data (method.trajectories), where the method has them."
             )

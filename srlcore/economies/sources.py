@@ -61,8 +61,10 @@ def restore_class(description: Mapping[str, Any]) -> type[Economy]:
 
 
 def _source_of(module: ModuleType | None) -> str | None:
+    if module is None:
+        return None
     try:
-        return module and (getattr(module, "__economy_source__", None) or inspect.getsource(module))
+        return getattr(module, "__economy_source__", None) or inspect.getsource(module)
     except (OSError, TypeError):
         return None
 

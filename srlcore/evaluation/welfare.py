@@ -36,9 +36,9 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> float:
     table = PolynomialTable(tuple(economy.shock_chains), (*prices, "mean_wealth"), 2, prices)
     frame = starts.frame(economy, table, simulator.steady)
 
-    def split(rows: np.ndarray, shift: int = 0) -> np.ndarray:
+    def split(rows: np.ndarray | Array, shift: int = 0) -> np.ndarray:
         """One long simulation as (fitting or judging, paths, periods, ...)."""
-        return rows[1 + shift : len(rows) - 1 + shift].reshape(2, paths, horizon, *rows.shape[1:])
+        return np.asarray(rows)[1 + shift : len(rows) - 1 + shift].reshape(2, paths, horizon, *rows.shape[1:])
 
     x = Values(jax.tree.map(split, history.x), **{f"{name}_lag": split(history.x[name], -1) for name in prices})
     # What constrained households wanted is not recorded, and the constraint makes any larger amount equivalent.

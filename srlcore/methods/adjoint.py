@@ -4,7 +4,7 @@ Households take prices as given, so along a path their value obeys v_t = u + bet
 derivative by period t's action in a cell is that cell's weight times d(u + beta E v_{t+1}(b')) / d(action).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,7 +47,8 @@ def value_backward(
         choice = jax.vmap(lambda action, today: choose(economy, action, today, as_share))(actions, x)
         return (jax.vmap(economy.utility)(choice), choice.savings), choice
 
-    (flow, savings), pull_back, choice = jax.vjp(outcomes, actions, has_aux=True)
+    results, pull_back, choice = jax.vjp(outcomes, actions, has_aux=True)
+    flow, savings = results
     node, fraction = grid.locate(savings)
     width = grid.width(node)
     if smooth:
@@ -58,7 +59,7 @@ def value_backward(
         return jnp.matmul(transition, later if luck is None else later - luck, precision="highest")
 
     # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
-    def period(expected: Array, today: tuple) -> tuple[Array, tuple[Array, Array]]:
+    def period(expected: Array, today: Any) -> tuple[Array, Any]:
         flow, cells, fraction, luck_on_entry = today
         level, rise = _interpolate(grid, expected, cells, fraction, smooth)
         return discounted(flow + level, luck_on_entry), (flow + level, rise)

@@ -9,6 +9,7 @@ import numpy as np
 from srlcore.economies import BUILT_IN
 from srlcore.economies.base import Economy
 from srlcore.errors import InputError
+from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
 from srlcore.reference.steady_state import SteadyState
 from srlcore.settings import Settings
@@ -77,12 +78,15 @@ class Method(Settings):
     def check_values(self) -> None:
         self.require_between("epochs", 1, MAX_EPOCHS)
 
+    def options(self, economy: Economy) -> Values:
+        """Every setting's value, its recipe's where it was left at None."""
+        return Values({**self.defaults(economy), **self.model_dump(exclude_none=True)})
+
     def for_economy(self, economy: Economy) -> Self:
         """This method with nothing left to its recipe."""
         if obstacle := self.obstacle(economy):
             able = ", ".join(name for name, other in BUILT_IN.items() if not self.obstacle(other()))
             raise InputError(f"The method {self.name} cannot solve {economy.name}: {obstacle}. It can solve: {able}.")
-        defaults = self.defaults(economy)
-        resolved = self.replace(**{key: value for key, value in defaults.items() if getattr(self, key) is None})
+        resolved = self.replace(**self.options(economy))
         resolved.check_size(economy)
         return resolved

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,6 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.methods import starts
-from srlcore.methods.natural import NaturalGradient
 from srlcore.methods.structural import StructuralMethod, horizon_for
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK, DistributionPolicy
@@ -21,7 +20,6 @@ from srlcore.policies.unet import init_unet
 from srlcore.reference.steady_state import SteadyState
 
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
-NETWORK_RATE = 1e-3  # Adam's, beside the refined recipe's natural steps
 FIT_STEPS = 1000
 
 
@@ -29,6 +27,7 @@ class DSPG(StructuralMethod):
     """Households condition on the shocks and the whole distribution."""
 
     name: ClassVar[str] = "dspg"
+    published_weighting = "population"
 
     channels: int = 4
 
@@ -58,11 +57,12 @@ class DSPG(StructuralMethod):
             return "its policy sees no price, and this market clears only if choices respond to one"
         return None
 
+    def polynomial(self, economy: Economy) -> PolynomialTable:
+        return PolynomialTable(tuple(economy.shock_chains), ("mean_wealth",), self.degree)
+
     def policy(self, economy: Economy) -> DistributionPolicy:
         refined, chains = self.recipe == "refined", economy.shock_chains
-        baseline = (
-            PolynomialTable(tuple(chains), ("mean_wealth",), self.degree) if refined else PolynomialTable((), (), 1)
-        )
+        baseline = self.polynomial(economy) if refined else PolynomialTable((), (), 1)
         return DistributionPolicy(baseline, tuple((name, chain.size) for name, chain in chains.items()), refined)
 
     def pretraining_settings(self, economy: Economy) -> dict[str, Any]:
@@ -92,14 +92,8 @@ class DSPG(StructuralMethod):
             "reference": pretrained["distribution"],
         }
 
-    def natural_gradient(self, economy: Economy) -> NaturalGradient:
-        return NaturalGradient(self.policy(economy).baseline, self.learning_rate, self.tolerance, NETWORK_RATE)
-
-    def published_weighting(self) -> Literal["population"]:
-        return "population"
-
     def cost(self, economy: Economy) -> float:
-        return 8 + 8e-5 * self.for_economy(economy).periods(economy)
+        return 8 + 1e-4 * self.periods(economy)
 
 
 def _increments(consumption: np.ndarray) -> np.ndarray:

@@ -21,6 +21,9 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Trainable
 from srlcore.reference.steady_state import SteadyState
 
+CLEARED = 0.05  # the excess demand beyond which a market has failed, not merely been solved roughly
+Weighting = Literal["cohort", "population", "stationary"]
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -33,7 +36,7 @@ class Plan:
     warm_up: int  # epochs in which every trajectory starts from the steady state
     # Whose utility counts: a cohort spread evenly over the grid or the population, both discounted from the start;
     # or the steady state's population, equally in all but the last third of the periods.
-    weighting: Literal["cohort", "population", "stationary"]
+    weighting: Weighting
     restart_shocks: bool  # each epoch draws its first shocks evenly, instead of continuing from the last
     smooth: bool  # see `value_backward`
     use_critic: bool  # otherwise nothing follows the horizon
@@ -86,7 +89,7 @@ class Engine(Learner):
         plan, parameters = self.plan, jax.device_put(self.start(pretrained))
         steady = steady_position(plan.economy, plan.policy, pretrained)
         shared = Shared(
-            np.int32(0),
+            jax.device_put(np.int32(0)),
             jax.random.PRNGKey(seed),
             parameters,
             plan.optimiser.init(plan.economy, plan.policy, parameters, pretrained),
@@ -94,7 +97,7 @@ class Engine(Learner):
             steady,
             jax.device_put(living_weights(pretrained)),
         )
-        first = jax.device_get(Trajectory(steady, np.zeros(len(plan.economy.shock_chains), np.int32)))
+        first = jax.device_get(Trajectory(steady, jax.device_put(np.zeros(len(plan.economy.shock_chains), np.int32))))
         rows = jax.tree.map(lambda row: np.repeat(row[None], self.trajectories, axis=0), first)
         return State(jax.device_get(shared), rows)
 
@@ -122,7 +125,7 @@ def _epoch(plan: Plan, shared: Shared, count: Array, dealt: Trajectory) -> tuple
     parameters, optimiser, progress = plan.optimiser.update(
         plan.policy, shared.optimiser, shared.parameters, totals.gradient, totals.moments
     )
-    progress["converged"] &= shared.epoch >= plan.warm_up
+    progress["converged"] &= (shared.epoch >= plan.warm_up) & (totals.metrics["excess_demand"] < CLEARED)
     refitted = critic.refit(shared.critic, totals.evidence) if totals.evidence else shared.critic
     shared = shared._replace(epoch=shared.epoch + 1, parameters=parameters, optimiser=optimiser, critic=refitted)
     return shared, {**totals.metrics, **progress}, dealt
@@ -136,7 +139,8 @@ def average_gradient(plan: Plan, shared: Shared, count: Array, dealt: Trajectory
         prepared = policy.prepare({**shared.parameters, **trained})
         return (policy.trained(prepared), policy.penalty(prepared)), prepared
 
-    (trained, penalty), pull_back, prepared = jax.vjp(prepare, policy.trained(shared.parameters), has_aux=True)
+    outputs, pull_back, prepared = jax.vjp(prepare, policy.trained(shared.parameters), has_aux=True)
+    trained, penalty = outputs
 
     def add_block(total: Totals, block: Trajectory, indices: Array, shares: Array) -> tuple[Totals, Trajectory]:
         block, periods, sums = sharding.map_block(partial(_trajectory, plan, shared, prepared), block, indices, shares)
@@ -195,6 +199,8 @@ def _trajectory(
     }
     evidence = critic.observe(worth, levels, surprises, min(counted, plan.horizon - 1)) if plan.use_critic else None
     sums = jax.tree.map(lambda total: share * total, (plan.optimiser.moments(policy, prepared, x), evidence, metrics))
+    # A distribution left by markets that failed to clear would spoil every later epoch.
+    end = jax.tree.map(partial(jnp.where, metrics["excess_demand"] < CLEARED), end, shared.steady)
     return Trajectory(end, states[-1]), (x, distribution, gradients), sums
 
 

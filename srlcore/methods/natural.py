@@ -23,6 +23,7 @@ from srlcore.reference.steady_state import SteadyState
 LINEAR_RIDGE, PRODUCT_RIDGE = 1e-2, 0.3
 RIDGE_FLOOR = 1e-4
 FIRM_DAMPING = 1 / 3  # firms and households chase each other unless one moves more slowly
+NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
 WINDOW = 6  # epochs over which drift is told from noise
 QUIET_EPOCHS = 10
@@ -33,8 +34,8 @@ class NaturalState(NamedTuple):
     curvature: Parameters  # turns a gradient into a step
     units: Parameters  # make a step's square a weighted mean of relative changes
     recent: Parameters  # the last undamped steps, in those units
-    quiet: Array  # epochs in which they were no more than noise
-    caution: Array  # falls whenever a step overshoots
+    quiet: Any  # epochs in which they were no more than noise
+    caution: Any  # falls whenever a step overshoots
     others: Any  # Adam's state, for parameters outside the polynomial
 
 
@@ -49,7 +50,6 @@ class NaturalGradient(Optimiser):
     table: PolynomialTable
     damping: float
     tolerance: float
-    network_rate: float = 0.0
 
     def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> NaturalState:
         weights, trained = living_weights(steady), self.table.trained(parameters)
@@ -78,7 +78,7 @@ class NaturalGradient(Optimiser):
             name: jnp.concatenate([(step * state.units[name][None])[None], state.recent[name][:-1]])
             for name, step in steps.items()
         }
-        products = sum(_inner_products(gram, window) for window in recent.values())
+        products = jnp.stack([_inner_products(gram, window) for window in recent.values()]).sum(axis=0)
         size = jnp.sqrt(products[0, 0])
         overshot = products[0, 1] < -0.7 * jnp.maximum(products[1, 1], size * jnp.sqrt(products[1, 1]))
         caution = jnp.where(overshot & (state.quiet == 0), 0.7, 1.0) * state.caution
@@ -91,7 +91,7 @@ class NaturalGradient(Optimiser):
             moved[name] += damping * (FIRM_DAMPING if name == "firm" else 1.0) * step
         rest = {name: array for name, array in gradient.items() if name not in steps}
         directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
-        moved.update({name: parameters[name] + self.network_rate * rate * directions[name] for name in rest})
+        moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
         moved.update(self._visited_ranges(parameters, gram))
         converged = (quiet >= QUIET_EPOCHS) & (damping * size < self.tolerance)
         state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others)

@@ -12,7 +12,7 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.economies.period import aggregates, choose, excess_demand, shock_values
 from srlcore.numerics.histogram import push_forward
-from srlcore.numerics.roots import newton
+from srlcore.numerics.roots import bracketed_newton
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges
 from srlcore.reference.steady_state import SteadyState
@@ -25,6 +25,7 @@ class Position(NamedTuple):
     unknowns: Array  # last period's, less their `response` to its shocks: the search for prices starts from these
     lags: Array
     response: Array | None = None  # (unknowns, shocks)
+    rising: Array | None = None  # the sign of asset demand's slope in the first unknown
 
 
 class Path(NamedTuple):
@@ -42,7 +43,9 @@ def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Po
         for names in (economy.markets(), economy.shock_chains, policy.lagged)
     )
     slopes = steady["price_response"]
-    return Position(*jax.device_put((steady["distribution"], unknowns - slopes @ shocks, lags, slopes)))
+    return Position(
+        *jax.device_put((steady["distribution"], unknowns - slopes @ shocks, lags, slopes, steady["rising"]))
+    )
 
 
 def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
@@ -79,17 +82,17 @@ def clear_markets(
     unknowns = position.unknowns + _explained(economy, position, known)
     if economy.markets():
         spans = ranges(prepared) if policy.flat_outside_range else {}
-        bounds = jnp.stack([spans.get(name, jnp.array([-jnp.inf, jnp.inf])) for name in economy.markets()], axis=1)
+        low, high = spans.get(next(iter(economy.markets())), jnp.array([-jnp.inf, jnp.inf]))
         # Newton's last step squares the residual, so training is left with about 1e-5 and float64 with rounding.
-        tolerance, steps = (1e-11, 40) if distribution.dtype == jnp.float64 else (2e-3, 12)
-        unknowns = newton(
+        tolerance, steps = (1e-11, 60) if distribution.dtype == jnp.float64 else (2e-3, 16)
+        unknowns = bracketed_newton(
             excess,
-            jnp.clip(unknowns, bounds[0], bounds[1]) if spans else unknowns,
+            unknowns,
+            rising=position.rising,
+            bounds=(low, high),
+            max_move=0.1 * jnp.maximum(jnp.abs(unknowns[0]), 1.0),
             tolerance=tolerance,
             max_steps=steps,
-            bounds=(bounds[0], bounds[1]) if spans else None,
-            max_move=0.2 * jnp.maximum(jnp.abs(unknowns), 1.0),
-            shrink=0.8,
         )
     x = at(unknowns)
     return x, schedule(x)
@@ -107,7 +110,8 @@ def advance(
     unknowns, lags = (
         jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
     )
-    return Position(distribution, unknowns - _explained(economy, position, x), lags, position.response), cohorts
+    unexplained = unknowns - _explained(economy, position, x)
+    return position._replace(distribution=distribution, unknowns=unexplained, lags=lags), cohorts
 
 
 def _explained(economy: Economy, position: Position, shocks: Values) -> Array | int:

@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Literal
 
 from srlcore.economies.base import Economy
 from srlcore.methods import starts
-from srlcore.methods.natural import NaturalGradient
 from srlcore.methods.structural import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
 from srlcore.policies.base import Parameters
 from srlcore.policies.grid_table import Axis, GridTable
@@ -19,6 +18,7 @@ class SPG(StructuralMethod):
     """Households condition on the shocks and prices that their economy lets them observe."""
 
     name: ClassVar[str] = "spg"
+    published_weighting = "cohort"
 
     # For `published` only. Each grid is (name, low, high, points); a price without one gets a derived grid.
     start: Literal["steady_state", "closed_form"] | None = None
@@ -91,14 +91,8 @@ class SPG(StructuralMethod):
         pilot = SPG(degree=1).polynomial(economy)
         return starts.grid_table(economy, policy, pretrained, spans, pilot, closed_form=self.start == "closed_form")
 
-    def natural_gradient(self, economy: Economy) -> NaturalGradient:
-        return NaturalGradient(self.polynomial(economy), self.learning_rate, self.tolerance)
-
-    def published_weighting(self) -> Literal["cohort"]:
-        return "cohort"
-
     def cost(self, economy: Economy) -> float:
-        return 5 + 2e-5 * len(economy.choices) ** 2 * self.for_economy(economy).periods(economy)
+        return 5 + 2.5e-5 * len(economy.choices) ** 1.5 * self.periods(economy)
 
 
 class LaggedSPG(SPG):

@@ -10,14 +10,14 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.economies.period import aggregates, choose
-from srlcore.methods.rollout import draw_shocks, roll_forward, shock_path, steady_position
+from srlcore.methods.rollout import Path, draw_shocks, roll_forward, shock_path, steady_position
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.reference.steady_state import SteadyState, firm_tilts, tilts
 
-PILOT_PERIODS = 4000
+PILOT_PERIODS = 2000
 
 
 def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Parameters:
@@ -69,13 +69,13 @@ def grid_table(
 
     def mesh(axes: tuple[Axis, ...]) -> dict[str, np.ndarray]:
         nodes = [
-            economy.shock_chains[name].values if is_shock else np.linspace(*spans[name], points)
+            economy.shock_chains[name].values if is_shock else np.linspace(spans[name][0], spans[name][1], points)
             for name, points, is_shock in axes
         ]
         return {axis.name: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*nodes, indexing="ij"), strict=True)}
 
     current = table.axes[: len(table.axes) - len(table.lagged)]
-    slopes = {} if closed_form else tilts(economy, steady, [axis.name for axis in current])
+    slopes = {} if closed_form else _slopes(economy, pilot, steady, [axis.name for axis in current])
     rule = jax.jit(jax.vmap(lambda observed: _shares(economy, steady, observed, slopes, closed_form)))
     levels = np.asarray(rule(mesh(current)))
     levels = levels.reshape(*(axis.points for axis in current), *(1 for _ in table.lagged), *levels.shape[1:])
@@ -97,7 +97,7 @@ def _shares(
     closed_form: bool,
 ) -> Array:
     """Actions at one node of the table, with consumption as a share."""
-    levels = {**steady.aggregates, **observed}
+    levels = Values(steady.aggregates, **observed)
     unknowns = jnp.array([levels[name] for name in economy.markets()])
     shocks = {name: levels[name] for name in economy.shock_chains}
     x = Values(aggregates(economy, shocks, unknowns, lambda _: levels[str(economy.firm_action)]), **observed)
@@ -113,13 +113,28 @@ def _shares(
     return actions.at[0].set(jnp.clip(wanted / cash, *SHARE_RANGE))
 
 
-def _pilot_spans(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -> dict[str, tuple[float, float]]:
-    @jax.jit
-    def simulate(parameters: Parameters) -> Values:
-        uniforms = jax.random.uniform(jax.random.PRNGKey(0), (PILOT_PERIODS, len(economy.shock_chains)))
-        states = shock_path(economy, draw_shocks(economy, uniforms[0]), uniforms[1:])
-        return roll_forward(economy, pilot, parameters, steady_position(economy, pilot, steady), states)[1].x
+def _slopes(economy: Economy, pilot: PolynomialTable, steady: SteadyState, names: list[str]) -> dict[str, np.ndarray]:
+    """A table that sees other aggregates than the pilot does copies its behaviour as well as it can."""
+    if set(names) == set(pilot.variables):
+        return tilts(economy, steady, names)
+    path = _pilot_path(economy, pilot, steady)
+    regressors = np.column_stack([*(path.x[name] for name in names), np.ones(PILOT_PERIODS)])
+    fitted = np.linalg.lstsq(regressors, np.reshape(path.actions, (PILOT_PERIODS, -1)))[0]
+    return {name: fitted[i].reshape(steady["actions"].shape) for i, name in enumerate(names)}
 
-    paths = jax.device_get(simulate(polynomial(economy, pilot, steady)))
+
+def _pilot_spans(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -> dict[str, tuple[float, float]]:
+    paths = _pilot_path(economy, pilot, steady).x
     margins = {name: 0.25 * np.ptp(path) + 0.005 for name, path in paths.items()}
     return {name: (path.min() - margins[name], path.max() + margins[name]) for name, path in paths.items()}
+
+
+@lru_cache(maxsize=1)
+def _pilot_path(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -> Path:
+    @jax.jit
+    def simulate(parameters: Parameters) -> Path:
+        uniforms = jax.random.uniform(jax.random.PRNGKey(0), (PILOT_PERIODS, len(economy.shock_chains)))
+        states = shock_path(economy, draw_shocks(economy, uniforms[0]), uniforms[1:])
+        return roll_forward(economy, pilot, parameters, steady_position(economy, pilot, steady), states)[1]
+
+    return jax.device_get(simulate(polynomial(economy, pilot, steady)))

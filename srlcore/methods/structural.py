@@ -2,14 +2,16 @@
 
 import math
 from abc import abstractmethod
-from typing import Any, Literal
+from functools import partial
+from typing import Any, ClassVar
 
 from srlcore.economies.base import Economy
 from srlcore.methods.base import Method
-from srlcore.methods.engine import Engine, Plan
+from srlcore.methods.engine import Engine, Plan, Weighting
 from srlcore.methods.natural import NaturalGradient
 from srlcore.methods.optimiser import Adam, Optimiser
 from srlcore.policies.base import Parameters, Trainable
+from srlcore.policies.polynomial import PolynomialTable
 from srlcore.reference.steady_state import SteadyState
 
 MAX_TRAJECTORIES = 16_384
@@ -18,6 +20,8 @@ MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of
 
 
 class StructuralMethod(Method):
+    published_weighting: ClassVar[Weighting]
+
     trajectories: int | None = None
     tolerance: float | None = None  # 0 never stops early
     learning_rate: float | None = None  # Adam's rate when published; the damping of natural steps when refined
@@ -34,10 +38,8 @@ class StructuralMethod(Method):
     def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters: ...
 
     @abstractmethod
-    def natural_gradient(self, economy: Economy) -> NaturalGradient: ...
-
-    @abstractmethod
-    def published_weighting(self) -> Literal["cohort", "population"]: ...
+    def polynomial(self, economy: Economy) -> PolynomialTable:
+        """The part of the refined policy that takes natural steps."""
 
     def check_values(self) -> None:
         super().check_values()
@@ -51,8 +53,8 @@ class StructuralMethod(Method):
         self.require_between("block", 1, 4096)
 
     def check_size(self, economy: Economy) -> None:
-        cells = math.prod(economy.cells) * len(economy.choices)
-        for key, rows in (("trajectories", self.trajectories), ("horizon", self.horizon * (self.block or 1))):
+        cells, options = math.prod(economy.cells) * len(economy.choices), self.options(economy)
+        for key, rows in (("trajectories", options.trajectories), ("horizon", options.horizon * (self.block or 1))):
             remedy = (
                 f"with {cells:,} cells that is over {MAX_ARRAY_ENTRIES:,} numbers; lower it or economy.wealth_points"
             )
@@ -69,36 +71,33 @@ class StructuralMethod(Method):
             "warm_up": 0,
         }
 
-    def plan(self, economy: Economy) -> Plan:
-        refined = self.recipe == "refined"
+    def learner(self, economy: Economy) -> Engine:
+        refined, options = self.recipe == "refined", self.options(economy)
         optimiser: Optimiser = (
-            self.natural_gradient(economy)
+            NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance)
             if refined
-            else Adam(self.learning_rate, self.learning_rate_decay, self.epochs, self.warm_up, self.tolerance)
+            else Adam(
+                options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up, options.tolerance
+            )
         )
-        return Plan(
+        plan = Plan(
             economy,
             self.policy(economy),
             optimiser,
-            self.horizon,
-            self.warm_up,
-            weighting="stationary" if refined else self.published_weighting(),
+            options.horizon,
+            options.warm_up,
+            weighting="stationary" if refined else self.published_weighting,
             restart_shocks=not refined,
             smooth=refined,
             use_critic=refined,
         )
-
-    def learner(self, economy: Economy) -> Engine:
-        return Engine(
-            self.plan(economy), self.trajectories, lambda steady: self.first_parameters(economy, steady), self.block
-        )
+        return Engine(plan, options.trajectories, partial(self.first_parameters, economy), self.block)
 
     def periods(self, economy: Economy) -> float:
         """How many periods of 600 cells a run is likely to simulate."""
-        expected_epochs = (
-            self.epochs if self.tolerance == 0 else min(self.epochs, 30 if self.recipe == "refined" else 600)
-        )
-        return expected_epochs * self.trajectories * self.horizon * math.prod(economy.cells) / 600
+        options, usual = self.options(economy), 25 if self.recipe == "refined" else 600
+        epochs = options.epochs if options.tolerance == 0 else min(options.epochs, usual)
+        return epochs * options.trajectories * options.horizon * math.prod(economy.cells) / 600
 
 
 def horizon_for(economy: Economy, tail: float) -> int:

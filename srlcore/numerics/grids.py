@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from srlcore.numerics.views import FreshViews
+
 PIVOT = 0.25
 
 
 @dataclass(frozen=True)
-class WealthGrid:
+class WealthGrid(FreshViews):
     """Nodes from `low` to `high`, geometric in `wealth - low + PIVOT`, so dense where the limit binds."""
 
     low: float

@@ -10,9 +10,11 @@ from jax import Array
 from numpy.typing import ArrayLike
 from scipy import special
 
+from srlcore.numerics.views import FreshViews
+
 
 @dataclass(frozen=True, eq=False)
-class MarkovChain:
+class MarkovChain(FreshViews):
     """`transition[i, j]` is the probability of moving from `values[i]` to `values[j]`."""
 
     values: np.ndarray

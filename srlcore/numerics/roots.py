@@ -7,36 +7,69 @@ import jax.numpy as jnp
 from jax import Array
 
 
-def newton(
-    residual: Callable[[Array], Array],
-    guess: Array,
-    *,
-    tolerance: float,
-    max_steps: int,
-    bounds: tuple[Array, Array] | None = None,
-    max_move: Array | None = None,
-    shrink: float = 1.0,
-) -> Array:
+def newton(residual: Callable[[Array], Array], guess: Array, *, tolerance: float, max_steps: int) -> Array:
     """Solve `residual(x) = 0` for a short vector, stepping until the residual was below `tolerance`.
 
     The step taken from that last point is kept, so the final residual is of the order of its square.
-    `max_move` falls by the factor `shrink` at each step, which breaks cycles around a kink.
     """
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         point, _, count = state
-        gap, derivative = jax.linearize(residual, point)
-        jacobian = jnp.stack([derivative(unit) for unit in jnp.eye(point.size, dtype=point.dtype)], axis=1)
+        gap, jacobian = _linearise(residual, point)
         move = jnp.nan_to_num(-_solve(jacobian, gap), nan=0.0, posinf=0.0, neginf=0.0)
-        if max_move is not None:
-            move = move / jnp.maximum(1.0, jnp.max(jnp.abs(move) / (max_move * shrink ** count.astype(move.dtype))))
-        moved = point + move if bounds is None else jnp.clip(point + move, *bounds)
-        return moved, jnp.max(jnp.abs(gap)), count + 1
+        return point + move, jnp.max(jnp.abs(gap)), count + 1
 
     def unfinished(state: tuple[Array, Array, Array]) -> Array:
         return (state[1] > tolerance) & (state[2] < max_steps)
 
     return jax.lax.while_loop(unfinished, step, (guess, jnp.asarray(jnp.inf, guess.dtype), jnp.asarray(0)))[0]
+
+
+def bracketed_newton(
+    residual: Callable[[Array], Array],
+    guess: Array,
+    *,
+    rising: Array | None,
+    bounds: tuple[Array, Array],
+    max_move: Array,
+    tolerance: float,
+    max_steps: int,
+) -> Array:
+    """Newton's method for a first equation that may be jagged, with any others solved out along the way.
+
+    `rising` is 1 if that equation's residual broadly rises with the first unknown, and -1 if it falls; None trusts the
+    local slope. Its sign narrows a bracket, and a step that would leave the bracket halves it instead.
+    """
+
+    def step(state: tuple) -> tuple:
+        point, low, high, _, count = state
+        gap, jacobian = _linearise(residual, point)
+        first, slope = gap[0], jacobian[0, 0]
+        if guess.size > 1:
+            offset, drift = (_solve(jacobian[1:, 1:], column) for column in (gap[1:], jacobian[1:, 0]))
+            first, slope = first - jnp.sum(jacobian[0, 1:] * offset), slope - jnp.sum(jacobian[0, 1:] * drift)
+        beyond = first * (jnp.sign(slope) if rising is None else rising)
+        certain = first * gap[0] > 0
+        low, high = jnp.where(certain & (beyond < 0), point[0], low), jnp.where(certain & (beyond > 0), point[0], high)
+        size = jnp.max(jnp.abs(gap))
+        target = point[0] - first / slope
+        fallback = jnp.where(size > tolerance, jnp.where(beyond > 0, low + point[0], high + point[0]) / 2, point[0])
+        move = jnp.where((low <= target) & (target <= high), target, fallback) - point[0]
+        move = jnp.clip(move, -max_move, max_move)[None]
+        if guess.size > 1:
+            move = jnp.concatenate([move, -offset - drift * move])
+        return point + move, low, high, size, count + 1
+
+    def unfinished(state: tuple) -> Array:
+        return (state[3] > tolerance) & (state[4] < max_steps)
+
+    start = guess.at[0].set(jnp.clip(guess[0], *bounds))
+    return jax.lax.while_loop(unfinished, step, (start, *bounds, jnp.asarray(jnp.inf, guess.dtype), jnp.asarray(0)))[0]
+
+
+def _linearise(residual: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    gap, derivative = jax.linearize(residual, point)
+    return gap, jnp.stack([derivative(unit) for unit in jnp.eye(point.size, dtype=point.dtype)], axis=1)
 
 
 def _solve(matrix: Array, vector: Array) -> Array:

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from srlcore.numerics.values import Values
 
-Parameters = dict[str, Array]
+Parameters = dict[str, Any]  # arrays, NumPy's or JAX's
 Schedule = Callable[[Values], Array]
 
 

@@ -1,6 +1,6 @@
 """The DSPG paper's one-dimensional U-Net (appendix E), on arrays laid out (channels, ..., wealth).
 
-Each convolution is three shifted copies and one matrix product: with so few channels, `lax.conv` is far slower on a CPU.
+A convolution is three shifted copies and a matrix product: with so few channels, `lax.conv` is far slower on a CPU.
 """
 
 import jax

@@ -31,7 +31,7 @@ class SteadyState:
     arrays: Mapping[str, np.ndarray]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.arrays[name]
+        return self.arrays[name].view()  # see FreshViews
 
     def group(self, prefix: str) -> dict[str, np.ndarray]:
         return {name[len(prefix) + 1 :]: array for name, array in self.arrays.items() if name.startswith(f"{prefix}.")}
@@ -72,7 +72,7 @@ def steady_state(economy: Economy) -> SteadyState:
         "excess_demand": excess,
     }
     steady = SteadyState({name: np.asarray(array) for name, array in arrays.items()})
-    return SteadyState({**steady.arrays, "price_response": _price_response(economy, steady)})
+    return SteadyState({**steady.arrays, **_market_slopes(economy, steady)})
 
 
 class _Search:
@@ -150,11 +150,11 @@ def _disturb(economy: Economy, steady: SteadyState, name: str, held: Sequence[st
         return size, impact, jax.device_get(_backward(economy, steady["marginal_value"], path))
 
 
-def _price_response(economy: Economy, steady: SteadyState) -> np.ndarray:
-    """Roughly how each market's unknown moves with each shock: (unknowns, shocks)."""
+def _market_slopes(economy: Economy, steady: SteadyState) -> dict[str, np.ndarray]:
+    """Roughly how each unknown moves with each shock, and whether asset demand rises with the first unknown."""
     count = len(economy.markets())
     if not count:
-        return np.zeros((0, len(economy.shock_chains)))
+        return {"price_response": np.zeros((0, len(economy.shock_chains))), "rising": np.ones(())}
     slopes = []
     for name in (*economy.markets(), *economy.shock_chains):
         size, x, decision = _disturb(economy, steady, name, ())
@@ -162,7 +162,8 @@ def _price_response(economy: Economy, steady: SteadyState) -> np.ndarray:
             excess = np.asarray(_excess_demand(economy, decision.choice, steady["distribution"], x))
         slopes.append((excess - steady["excess_demand"]) / size)
     jacobian = np.transpose(slopes)
-    return -np.linalg.lstsq(jacobian[:, :count], jacobian[:, count:])[0]
+    inverse = np.linalg.pinv(jacobian[:, :count])
+    return {"price_response": -inverse @ jacobian[:, count:], "rising": np.asarray(np.sign(inverse[0, 0]))}
 
 
 def firm_tilts(economy: Economy, steady: SteadyState, observed: Sequence[str]) -> dict[str, np.ndarray]:

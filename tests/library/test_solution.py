@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,3 +146,11 @@ def test_the_epoch_cap_warns_and_divergence_is_an_error(solution):
 def test_bad_arguments_are_named(solution, call, message):
     with pytest.raises(InputError, match=message):
         call(solution)
+
+
+def test_tracing_in_one_precision_does_not_fix_the_other():
+    chain = Huggett(z_points=4).shock_chains["z"]
+    single = jax.jit(lambda factor: factor * chain.values)
+    assert single(1.0).dtype == np.float32
+    with jax.enable_x64():
+        np.testing.assert_array_equal(jax.jit(lambda factor: factor * chain.values)(np.float64(1)), chain.values)
