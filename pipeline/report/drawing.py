@@ -206,7 +206,8 @@ def _tick_labels(ticks: np.ndarray, is_log: bool) -> list[str]:
     """Each complete in itself, since a common factor would be printed where the title is."""
     largest = np.abs(ticks).max(initial=0)
     if 0 < (ticks.min(initial=1) if is_log else largest) < 1e-3 or largest >= 1e6:
-        return [scientific(tick, 4) if is_log or abs(tick) > 1e-9 * largest else "0" for tick in ticks]
+        ticks = np.where(is_log | (np.abs(ticks) > 1e-9 * largest), ticks, 0)
+        return [f"{tick:g}" if tick == 0 or 0.1 <= abs(tick) < 1e4 else scientific(tick, 4) for tick in ticks]
     if is_log or len(ticks) < 2:
         return [f"{tick:g}" for tick in ticks]
     decimals = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))

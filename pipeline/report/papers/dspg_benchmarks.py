@@ -23,6 +23,7 @@ PUBLISHED = {
     "ddpg": (4.502, 0.501, 5.225),
     "vfi": (5.653, math.nan, 5.653),
 }
+GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
 OTHER_EVALUATION = (
     "The paper's values are Monte Carlo means, and its VFI's draws r and w afresh each period. We evaluate every "
     "policy exactly, from one distribution and under the true Markov prices."
@@ -77,12 +78,20 @@ def _training(reading: Reading) -> list[Panel]:
         _evaluations(study)
         values.append(training_curve(study, "value_truncated", name))
         lasting, best = training_curve(study, "value", name), optimum.values("value").mean()
-        shortfall = {"y": best - lasting["y"], "low": best - lasting["high"], "high": best - lasting["low"]}
+        shortfall = {"y": (best - lasting["y"]).clip(lower=GRID_ERROR), "low": math.nan, "high": math.nan}
         losses.append(lasting.assign(x=lasting["x"] * study.values("epoch_seconds").mean(), **shortfall))
-    level = optimum.values("value_truncated").mean()
+    level, lost = optimum.values("value_truncated").mean(), pd.concat(losses)
     return [
         Panel("Value over 182 periods", "Epoch", "Discounted utility", pd.concat(values), log="x", level=level),
-        Panel("Loss against VFI, infinite horizon", "Seconds of training", "Lost utility", pd.concat(losses), log="xy"),
+        Panel(
+            "Mean loss against VFI, infinite horizon",
+            "Seconds of training",
+            "Lost utility",
+            lost,
+            "lines",
+            "xy",
+            GRID_ERROR,
+        ),
     ]
 
 
@@ -137,8 +146,9 @@ EXHIBITS = (
         "Table 2",
         "Values reached in partial equilibrium",
         "Discounted utility over the paper's 182 periods, at the last and the best evaluation. Over so few periods a "
-        "slightly impatient policy can beat VFI, and over an infinite horizon none can. The paper's STD columns are "
-        "variances. PPO, SAC and DDPG have no stopping rule and always run to their cap. Under the refined recipe "
+        "slightly impatient policy can beat VFI, and over an infinite horizon none can, beyond the grid's error. "
+        "The paper's STD columns are variances. "
+        "PPO, SAC and DDPG have no stopping rule and always run to their cap. Under the refined recipe "
         "they have smaller networks and shorter training than in the paper. Seconds leave out compilation.",
         table=_table,
         claims=(
@@ -180,7 +190,8 @@ EXHIBITS = (
         "dspg",
         "Figure 7",
         "Training curves in partial equilibrium",
-        "Exact values. The grey line is VFI's. DSPG starts from the steady state's policy and the others from random "
+        "Exact values. The grey line is VFI's on the left. On the right it is the size of the wealth grid's error, and "
+        "smaller losses are drawn on it. DSPG starts from the steady state's policy and the others from random "
         "networks, and an epoch is a different amount of work for each. Curves end where the first seed stops.",
         figure=_training,
         claims=(
