@@ -123,5 +123,5 @@ def _require_finite(quantities: Mapping[str, float], epoch: int) -> None:
         if not math.isfinite(quantity):
             raise DivergenceError(
                 f"Training diverged at epoch {epoch}: {name} is {quantity}. "
-                "Take smaller steps (method.learning_rate) or more data (method.trajectories), where the method has them."
+                "Lower method.learning_rate or raise method.trajectories, if the method has them."
             )
