@@ -139,6 +139,10 @@ profiles:
       open_huggett_dspg:
         sweep:
           method: {trajectories: [32, 128, 512]}
+      hank:  # its published recipe has not converged in our trials: see docs/differences.md
+        recipe: refined
+        set:
+          method: {trajectories: 256}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
       huggett_published: {seeds: 0}
