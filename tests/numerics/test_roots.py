@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from srlcore.numerics.roots import bisect, newton
+from srlcore.numerics.roots import bisect, bracketed_newton, newton
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -29,27 +29,36 @@ def test_one_step_solves_linear_equations(size):
     np.testing.assert_allclose(found, np.linalg.solve(matrix, vector), rtol=1e-10)
 
 
-def test_newton_stops_at_the_bound_nearest_a_root_outside():
-    bounds = (jnp.array([0.0]), jnp.array([2.0]))
-    assert newton(lambda x: x - 5, jnp.ones(1), tolerance=1e-10, max_steps=10, bounds=bounds)[0] == 2
+def bracketed(residual, guess, bounds=(-10.0, 10.0), max_move=100.0, rising=1.0, max_steps=60):
+    options = {"max_move": jnp.asarray(max_move), "tolerance": 1e-10, "max_steps": max_steps}
+    return bracketed_newton(residual, jnp.array(guess), rising=rising, bounds=tuple(jnp.array(bounds)), **options)
 
 
-def test_a_capped_move_rescues_a_start_that_diverges():
-    def solve(**options):
-        return newton(jnp.arctan, jnp.array([3.0]), tolerance=1e-10, max_steps=6, **options)[0]
-
-    assert abs(solve()) > 100
-    assert abs(solve(max_move=jnp.ones(1))) < 1e-12
+def test_the_search_ends_at_the_bound_nearest_a_root_outside():
+    assert bracketed(lambda x: x - 5, [1.0], bounds=(0.0, 2.0))[0] == pytest.approx(2, abs=1e-12)
 
 
-def test_a_shrinking_cap_breaks_a_cycle():
-    # Newton's step on a signed square root takes x to -x.
-    def solve(shrink):
-        options = {"tolerance": 1e-10, "max_steps": 60, "max_move": jnp.ones(1), "shrink": shrink}
-        return newton(lambda x: x / jnp.sqrt(jnp.abs(x)), jnp.array([0.3]), **options)[0]
+def test_the_bracket_rescues_a_start_from_which_newton_diverges():
+    assert abs(newton(jnp.arctan, jnp.array([3.0]), tolerance=1e-10, max_steps=6)[0]) > 100
+    assert abs(bracketed(jnp.arctan, [3.0], max_steps=12)[0]) < 1e-12
 
-    assert abs(solve(1.0)) == pytest.approx(0.3)
-    assert abs(solve(0.8)) < 1e-5
+
+def test_no_step_is_longer_than_the_cap():
+    assert bracketed(lambda x: x - 5, [0.0], max_move=0.5, max_steps=3)[0] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("rising", [1.0, -1.0])
+def test_a_jagged_equation_is_solved_where_its_local_slope_misleads(rising):
+    def residual(x):
+        return rising * (x + 0.3 * jnp.sin(20 * x))
+
+    for guess in np.random.default_rng(0).uniform(-5, 5, 5):
+        assert abs(residual(bracketed(residual, [guess], rising=rising))[0]) < 1e-10
+
+
+def test_further_equations_are_solved_along_the_way():
+    found = bracketed(lambda x: jnp.stack([jnp.exp(x[0]) + x[1] - 3, x[1] - jnp.exp(x[0]) + 1]), [0.0, 0.0])
+    np.testing.assert_allclose(found, [np.log(2), 1], atol=1e-12)
 
 
 def test_newton_stays_put_where_the_residual_is_flat():
