@@ -108,8 +108,8 @@ def _fit(
     optimiser = optax.adam(optax.cosine_decay_schedule(1e-2, FIT_STEPS))
 
     def loss(trial: Parameters) -> Array:
-        parameters = {**trial, "increments": jnp.asarray(_increments(consumption))}
-        gap = policy.adjustment(parameters, jnp.zeros(1, jnp.int32), jnp.asarray(steady["distribution"][None]))
+        prepared = policy.prepare({**trial, "increments": jnp.asarray(_increments(consumption))})
+        gap = policy.adjustment(prepared, jnp.zeros(1, jnp.int32), jnp.asarray(steady["distribution"][None]))
         return jnp.mean((gap[0] / consumption) ** 2)
 
     def descend(_: int, state: tuple[Any, Any]) -> tuple[Any, Any]:

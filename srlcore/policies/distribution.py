@@ -11,7 +11,7 @@ from jax import Array
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 from srlcore.policies.polynomial import PolynomialTable
-from srlcore.policies.unet import apply_unet
+from srlcore.policies.unet import apply_unet, banded
 
 NETWORK = "network."
 TRIANGLE_POINTS = 400  # up to here, a running sum is several times faster as a matrix product
@@ -35,9 +35,10 @@ class DistributionPolicy(Trainable):
         return {**network, **(self.baseline.trained(parameters) if self.train_baseline else {})}
 
     def prepare(self, parameters: Parameters) -> Parameters:
-        if not self.train_baseline:
-            return parameters
-        return {**parameters, f"{NETWORK}origin": _features(parameters, parameters["reference"][None])}
+        prepared = {**parameters, **{NETWORK + name: matrix for name, matrix in banded(_network(parameters)).items()}}
+        if self.train_baseline:
+            prepared[f"{NETWORK}origin"] = _features(prepared, parameters["reference"][None])
+        return prepared
 
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
         actions = self.baseline.schedule(prepared, known, distribution)(known)
@@ -78,7 +79,10 @@ class DistributionPolicy(Trainable):
         return sum(parts[1:], parts[0])
 
 
-def _features(parameters: Parameters, distributions: Array) -> Array:
+def _network(parameters: Parameters) -> Parameters:
+    return {name.removeprefix(NETWORK): array for name, array in parameters.items() if name.startswith(NETWORK)}
+
+
+def _features(prepared: Parameters, distributions: Array) -> Array:
     """(channels, periods, wealth). Incomes are the input channels, scaled to a mean of one."""
-    weights = {name.removeprefix(NETWORK): array for name, array in parameters.items() if name.startswith(NETWORK)}
-    return apply_unet(weights, jnp.swapaxes(distributions, 0, 1) * math.prod(distributions.shape[1:]))
+    return apply_unet(_network(prepared), jnp.swapaxes(distributions, 0, 1) * math.prod(distributions.shape[1:]))

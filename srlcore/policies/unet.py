@@ -1,6 +1,7 @@
-"""The DSPG paper's one-dimensional U-Net (appendix E), on arrays laid out (channels, ..., wealth).
+"""The DSPG paper's one-dimensional U-Net (appendix E).
 
-A convolution is three shifted copies and a matrix product: with so few channels, `lax.conv` is far slower on a CPU.
+With so few channels, `lax.conv` is slow on a CPU. So wealth is cut into blocks of neighbouring points, signals are laid
+out (point in the block, channel, batch, block), and a convolution is one product with a banded matrix.
 """
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from jax import Array
 
 LEVELS = 2  # of pooling
+BLOCK = 2**LEVELS  # so that pooling stays within blocks
 Weights = dict[str, Array]
 
 
@@ -24,32 +26,61 @@ def init_unet(rng: np.random.Generator, inputs: int, channels: int) -> dict[str,
     }
 
 
-def apply_unet(weights: Weights, signal: Array) -> Array:
-    points = signal.shape[-1]
-    signal = _pad(signal, 0, -points % 2**LEVELS)
+def banded(weights: Weights) -> Weights:
+    """The layers as `apply_unet` takes them: matrices from a block and its neighbouring points to that block."""
+    matrices = {}
+    for level in range(LEVELS + 1):
+        points = BLOCK // 2**level
+        taps = np.stack([np.eye(points, points + 2, offset) for offset in range(3)])
+        for name in (f"down{level}a", f"down{level}b", f"up{level}a", f"up{level}b"):
+            if name in weights:
+                matrices[name] = _band(weights[name], taps)
+        if level < LEVELS:  # a transposed convolution of stride two reads a signal with zeros between its points
+            matrices[f"widen{level}"] = _band(weights[f"widen{level}"], taps[:, :, 1::2])
+    return matrices
+
+
+def apply_unet(matrices: Weights, signal: Array) -> Array:
+    """From (inputs, batch, wealth) to (channels, batch, wealth)."""
+    _, batch, points = signal.shape
+    signal = _pad(signal, 0, -points % BLOCK).reshape(len(signal), batch, -1, BLOCK).transpose(3, 0, 1, 2)
     skips = []
     for level in range(LEVELS):
-        skips.append(_twice(weights, f"down{level}", signal))
-        signal = skips[-1].reshape(*skips[-1].shape[:-1], -1, 2).mean(axis=-1)
-    signal = _twice(weights, f"down{LEVELS}", signal)
+        skips.append(_twice(matrices, f"down{level}", signal))
+        signal = skips[-1].reshape(-1, 2, *skips[-1].shape[1:]).mean(axis=1)
+    signal = _twice(matrices, f"down{LEVELS}", signal)
     for level in reversed(range(LEVELS)):
-        # A convolution of the signal with zeros between its points is a transposed one of stride two.
-        spaced = jnp.stack([signal, jnp.zeros_like(signal)], axis=-1).reshape(*signal.shape[:-1], -1)
-        widened = _convolve(weights[f"widen{level}"], spaced)
-        signal = _twice(weights, f"up{level}", jnp.concatenate([widened, skips[level]]))
-    return signal[..., :points]
+        widened = _multiply(matrices[f"widen{level}"], [signal, _next_point(signal)], 2 * len(signal))
+        signal = _twice(matrices, f"up{level}", jnp.concatenate([widened, skips[level]], axis=1))
+    return signal.transpose(1, 2, 3, 0).reshape(signal.shape[1], batch, -1)[..., :points]
 
 
-def _twice(weights: Weights, name: str, signal: Array) -> Array:
+def _band(layer: Array, taps: np.ndarray) -> Array:
+    channels, points = len(layer), taps.shape[1]
+    kernel = layer[:, :-1].reshape(channels, 3, -1)
+    matrix = jnp.einsum("kpq,okc->poqc", taps.astype(layer.dtype), kernel, precision="highest")
+    return jnp.concatenate([matrix.reshape(points * channels, -1), jnp.tile(layer[:, -1:], (points, 1))], axis=1)
+
+
+def _twice(matrices: Weights, name: str, signal: Array) -> Array:
     for part in "ab":
-        signal = jax.nn.leaky_relu(_convolve(weights[name + part], signal))
+        around = [_previous_point(signal), signal, _next_point(signal)]
+        signal = jax.nn.leaky_relu(_multiply(matrices[name + part], around, len(signal)))
     return signal
 
 
-def _convolve(layer: Array, signal: Array) -> Array:
-    padded = _pad(signal, 1, 1)
-    taps = jnp.concatenate([padded[..., :-2], signal, padded[..., 2:], jnp.ones_like(signal[:1])])
-    return jnp.tensordot(layer, taps, 1, precision="highest")
+def _multiply(matrix: Array, pieces: list[Array], points: int) -> Array:
+    signal = jnp.concatenate(pieces)
+    product = jnp.matmul(matrix[:, :-1], signal.reshape(matrix.shape[1] - 1, -1), precision="highest")
+    return (product + matrix[:, -1:]).reshape(points, -1, *signal.shape[2:])
+
+
+def _previous_point(signal: Array) -> Array:
+    return _pad(signal[-1:, ..., :-1], 1, 0)
+
+
+def _next_point(signal: Array) -> Array:
+    return _pad(signal[:1, ..., 1:], 0, 1)
 
 
 def _pad(signal: Array, before: int, after: int) -> Array:

@@ -51,8 +51,8 @@ def test_published_pretraining_fits_the_steady_state_policy():
 
     @jax.jit
     def actions(parameters, state):
-        known = Values(z_state=state)
-        return method.policy(ECONOMY).schedule(parameters, known, steady["distribution"])(known)
+        known, policy = Values(z_state=state), method.policy(ECONOMY)
+        return policy.schedule(policy.prepare(parameters), known, steady["distribution"])(known)
 
     for state in (0, 4):
         np.testing.assert_allclose(
@@ -60,9 +60,32 @@ def test_published_pretraining_fits_the_steady_state_policy():
         )
 
 
-def test_shifted_products_are_a_convolution():
+def plain_unet(weights, signal):
+    """The same network by `lax.conv`, on (batch, channels, wealth)."""
+
+    def convolve(name, signal):
+        layer = weights[name]
+        kernel = layer[:, :-1].reshape(len(layer), 3, -1).transpose(0, 2, 1)
+        return np.asarray(jax.lax.conv(signal, kernel, (1,), "SAME")) + layer[None, :, -1:]
+
+    def twice(name, signal):
+        return np.asarray(jax.nn.leaky_relu(convolve(name + "b", jax.nn.leaky_relu(convolve(name + "a", signal)))))
+
+    fine = twice("down0", signal)
+    middle = twice("down1", (fine[..., ::2] + fine[..., 1::2]) / 2)
+    signal = twice("down2", (middle[..., ::2] + middle[..., 1::2]) / 2)
+    for level, skip in ((1, middle), (0, fine)):
+        widened = convolve(f"widen{level}", np.kron(signal, [1.0, 0.0]))
+        signal = twice(f"up{level}", np.concatenate([widened, skip], axis=1))
+    return signal
+
+
+@pytest.mark.usefixtures("float64")
+@pytest.mark.parametrize(("inputs", "channels", "points"), [(3, 4, 12), (2, 5, 9)])
+def test_banded_products_are_the_convolutional_network(inputs, channels, points):
     rng = np.random.default_rng(0)
-    layer, signal = rng.normal(size=(4, 10)), rng.normal(size=(3, 2, 11))
-    kernel = layer[:, :-1].reshape(4, 3, 3).transpose(0, 2, 1)
-    expected = jax.lax.conv(signal.transpose(1, 0, 2), kernel, (1,), "SAME") + layer[None, :, -1:]
-    np.testing.assert_allclose(unet._convolve(layer, signal), np.transpose(expected, (1, 0, 2)), atol=1e-5)
+    weights = {name: rng.normal(size=layer.shape) for name, layer in unet.init_unet(rng, inputs, channels).items()}
+    signal = rng.normal(size=(inputs, 2, points))
+    expected = plain_unet(weights, np.pad(signal, [(0, 0), (0, 0), (0, -points % 4)]).swapaxes(0, 1))
+    found = jax.jit(lambda: unet.apply_unet(unet.banded(weights), signal))()
+    np.testing.assert_allclose(found, expected.swapaxes(0, 1)[..., :points], rtol=1e-9)
