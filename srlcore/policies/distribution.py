@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 from srlcore.policies.polynomial import PolynomialTable
-from srlcore.policies.unet import apply_unet, banded
+from srlcore.policies.unet import apply_unet, banded, from_blocks, running_sum, to_blocks
 
 NETWORK = "network."
-TRIANGLE_POINTS = 400  # up to here, a running sum is several times faster as a matrix product
+CPU_BATCH = 24  # periods whose activations fit in the cache
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class DistributionPolicy(Trainable):
 
     def prepare(self, parameters: Parameters) -> Parameters:
         prepared = {**parameters, **{NETWORK + name: matrix for name, matrix in banded(_network(parameters)).items()}}
+        prepared["increment_blocks"] = to_blocks(parameters["increments"][None])
         if self.train_baseline:
             prepared[f"{NETWORK}origin"] = _features(prepared, parameters["reference"][None])
         return prepared
@@ -50,27 +50,27 @@ class DistributionPolicy(Trainable):
     def adjustment(self, prepared: Parameters, states: Array, distributions: Array) -> Array:
         """The network's part of consumption (periods, income, wealth), at joint shock states (periods,)."""
         features = _features(prepared, distributions)
-        head = prepared[f"{NETWORK}head"][states]
+        head = prepared[f"{NETWORK}head"][states][None]
         if self.train_baseline:
             features, bias = features - prepared[f"{NETWORK}origin"], jnp.zeros(())
         else:
             bias = head[..., -1:]
-        logits = sum((head[..., i : i + 1] * feature[:, None] for i, feature in enumerate(features)), bias)
-        steps = prepared["increments"][None] * jnp.tanh(logits / 2)
-        points = steps.shape[-1]
-        if points > TRIANGLE_POINTS:
-            return jnp.cumsum(steps, axis=2)
-        return jnp.matmul(steps.reshape(-1, points), np.tri(points, dtype=steps.dtype).T, precision="highest").reshape(
-            steps.shape
-        )
+        logits = sum((head[..., i : i + 1] * features[:, i, :, None] for i in range(features.shape[1])), bias)
+        steps = prepared["increment_blocks"] * jnp.tanh(logits / 2)
+        return from_blocks(running_sum(steps), distributions.shape[-1])
 
     def add_gradient(
         self, total: Parameters, prepared: Parameters, x: Values, distribution: Array, gradients: Gradients
     ) -> Parameters:
         network = {name: array for name, array in prepared.items() if name.startswith(NETWORK)}
-        states = self._joint_state(x)
-        pull_back = jax.vjp(lambda trial: self.adjustment({**prepared, **trial}, states, distribution), network)[1]
-        added = {name: total[name] + part for name, part in pull_back(gradients.actions[:, 0])[0].items()}
+
+        def add(so_far: Parameters, periods: list[Array]) -> tuple[Parameters, None]:
+            states, distributions, slopes = periods
+            pull_back = jax.vjp(lambda trial: self.adjustment({**prepared, **trial}, states, distributions), network)[1]
+            return jax.tree.map(jnp.add, so_far, pull_back(slopes)[0]), None
+
+        batches = [_in_batches(rows) for rows in (self._joint_state(x), distribution, gradients.actions[:, 0])]
+        added = jax.lax.scan(add, {name: total[name] for name in network}, batches)[0]
         return {**added, **self.baseline.add_gradient(total, prepared, x, distribution, gradients)}
 
     def _joint_state(self, x: Values) -> Array:
@@ -79,10 +79,18 @@ class DistributionPolicy(Trainable):
         return sum(parts[1:], parts[0])
 
 
+def _in_batches(rows: Array) -> Array:
+    """(periods, ...) as (batches, periods, ...). Spare periods are zeros, which add nothing to a gradient."""
+    batches = math.ceil(len(rows) / CPU_BATCH) if jax.default_backend() == "cpu" else 1
+    padded = jnp.pad(rows, [(0, -len(rows) % batches)] + [(0, 0)] * (rows.ndim - 1))
+    return padded.reshape(batches, -1, *rows.shape[1:])
+
+
 def _network(parameters: Parameters) -> Parameters:
     return {name.removeprefix(NETWORK): array for name, array in parameters.items() if name.startswith(NETWORK)}
 
 
 def _features(prepared: Parameters, distributions: Array) -> Array:
-    """(channels, periods, wealth). Incomes are the input channels, scaled to a mean of one."""
-    return apply_unet(_network(prepared), jnp.swapaxes(distributions, 0, 1) * math.prod(distributions.shape[1:]))
+    """(BLOCK, channels, periods, blocks). Incomes are the input channels, scaled to a mean of one."""
+    scaled = jnp.swapaxes(distributions, 0, 1) * math.prod(distributions.shape[1:])
+    return apply_unet(_network(prepared), to_blocks(scaled))

@@ -11,6 +11,7 @@ from jax import Array
 
 LEVELS = 2  # of pooling
 BLOCK = 2**LEVELS  # so that pooling stays within blocks
+TRIANGLE_BLOCKS = 400  # up to here, a running sum is several times faster as a matrix product
 Weights = dict[str, Array]
 
 
@@ -41,9 +42,7 @@ def banded(weights: Weights) -> Weights:
 
 
 def apply_unet(matrices: Weights, signal: Array) -> Array:
-    """From (inputs, batch, wealth) to (channels, batch, wealth)."""
-    _, batch, points = signal.shape
-    signal = _pad(signal, 0, -points % BLOCK).reshape(len(signal), batch, -1, BLOCK).transpose(3, 0, 1, 2)
+    """From (BLOCK, inputs, batch, blocks) to (BLOCK, channels, batch, blocks)."""
     skips = []
     for level in range(LEVELS):
         skips.append(_twice(matrices, f"down{level}", signal))
@@ -52,7 +51,25 @@ def apply_unet(matrices: Weights, signal: Array) -> Array:
     for level in reversed(range(LEVELS)):
         widened = _multiply(matrices[f"widen{level}"], [signal, _next_point(signal)], 2 * len(signal))
         signal = _twice(matrices, f"up{level}", jnp.concatenate([widened, skips[level]], axis=1))
-    return signal.transpose(1, 2, 3, 0).reshape(signal.shape[1], batch, -1)[..., :points]
+    return signal
+
+
+def to_blocks(signal: Array) -> Array:
+    """From (..., wealth) to (BLOCK, ..., blocks), with zeros to fill the last block."""
+    return jnp.moveaxis(_pad(signal, 0, -signal.shape[-1] % BLOCK).reshape(*signal.shape[:-1], -1, BLOCK), -1, 0)
+
+
+def from_blocks(signal: Array, points: int) -> Array:
+    return jnp.moveaxis(signal, 0, -1).reshape(*signal.shape[1:-1], -1)[..., :points]
+
+
+def running_sum(signal: Array) -> Array:
+    """Over wealth, of a signal in blocks: within each block, and then over the blocks before it."""
+    within, totals, blocks = jnp.cumsum(signal, axis=0), signal.sum(axis=0), signal.shape[-1]
+    if blocks > TRIANGLE_BLOCKS:
+        return within + (jnp.cumsum(totals, axis=-1) - totals)[None]
+    earlier = np.tri(blocks, k=-1, dtype=signal.dtype).T
+    return within + jnp.matmul(totals.reshape(-1, blocks), earlier, precision="highest").reshape(1, *totals.shape)
 
 
 def _band(layer: Array, taps: np.ndarray) -> Array:

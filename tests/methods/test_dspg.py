@@ -87,5 +87,13 @@ def test_banded_products_are_the_convolutional_network(inputs, channels, points)
     weights = {name: rng.normal(size=layer.shape) for name, layer in unet.init_unet(rng, inputs, channels).items()}
     signal = rng.normal(size=(inputs, 2, points))
     expected = plain_unet(weights, np.pad(signal, [(0, 0), (0, 0), (0, -points % 4)]).swapaxes(0, 1))
-    found = jax.jit(lambda: unet.apply_unet(unet.banded(weights), signal))()
+    found = jax.jit(lambda: unet.from_blocks(unet.apply_unet(unet.banded(weights), unet.to_blocks(signal)), points))()
     np.testing.assert_allclose(found, expected.swapaxes(0, 1)[..., :points], rtol=1e-9)
+
+
+@pytest.mark.usefixtures("float64")
+@pytest.mark.parametrize("points", [3, 30, 2001])
+def test_running_sums_in_blocks_are_cumulative_sums(points):
+    signal = np.random.default_rng(0).normal(size=(2, 3, points))
+    found = jax.jit(lambda: unet.from_blocks(unet.running_sum(unet.to_blocks(signal)), points))()
+    np.testing.assert_allclose(found, signal.cumsum(axis=-1), atol=1e-10)
