@@ -14,7 +14,7 @@ from srlcore.fast_aggregation.households import States
 from srlcore.fast_aggregation.stationary import Stationary
 from srlcore.fast_aggregation.tensor import TensorFunction
 from srlcore.numerics.grids import WealthGrid
-from srlcore.numerics.roots import newton
+from srlcore.numerics.roots import bracketed_newton
 
 # Mean efficiency units supplied at (interest rate, wage).
 LabourSupply = Callable[[Array, Array], Array]
@@ -83,10 +83,12 @@ def excess_supply(stationary: Stationary, supply: LabourSupply, capital: Array, 
 def clearing_wage(stationary: Stationary, supply: LabourSupply, capital: Array, tfp: Array) -> Array:
     """The same Newton search for every method, from the stationary wage."""
     start = jnp.full(1, stationary.wage)
-    return newton(
+    return bracketed_newton(
         lambda wage: excess_supply(stationary, supply, capital, tfp, wage[0])[None],
         start,
+        rising=None,
+        bounds=(0.5 * start[0], 2 * start[0]),
+        max_move=0.1 * start[0],
         tolerance=CLEARING_TOLERANCE,
         max_steps=30,
-        max_move=0.1 * start,
     )[0]
