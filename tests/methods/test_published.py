@@ -1,12 +1,13 @@
 """The published recipe against what the SRL paper and its authors' tutorial report."""
 
-import numpy as np
 import pytest
 
 import srlcore
 from srlcore.economies import Huggett
 
 PUBLISHED = srlcore.SPG(recipe="published")
+# Clearing prices by node of z, to the three decimals printed in the authors' tutorial (StructuralRL/SRL, notebook 5).
+AUTHORS_PRICES = {5: 0.968, 15: 0.972, 24: 0.976, 34: 0.981, 44: 0.987}
 
 
 def test_sizes_are_the_papers():
@@ -20,11 +21,10 @@ def test_sizes_are_the_papers():
 @pytest.mark.slow
 def test_huggett_stops_where_the_authors_run_does():
     solution = srlcore.solve(Huggett(), PUBLISHED)
-    series = solution.simulate(20_000, seed=1)
-    slope, level = np.polyfit(np.log(series.z), series.q, 1)
-    print(solution.summary, solution.history.objective.tail(20).mean(), level, slope)
     assert solution.summary["converged"]
     assert solution.summary["epochs"] == pytest.approx(573, rel=0.1)
     assert solution.history.objective.tail(20).mean() == pytest.approx(0.151, abs=0.002)
-    assert level == pytest.approx(0.9757, abs=5e-4)
-    assert slope == pytest.approx(0.172, rel=0.1)
+    levels = Huggett().shock_chains["z"].values
+    prices = {node: solution.policy(z=levels[node]).q.iloc[0] for node in AUTHORS_PRICES}
+    print(solution.summary, prices)
+    assert prices == pytest.approx(AUTHORS_PRICES, abs=1e-3)
