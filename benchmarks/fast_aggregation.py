@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from benchmarks.timing import row
 from srlcore.fast_aggregation.comparison import Comparison, time_calls
 from srlcore.fast_aggregation.experiment import FastAggregation, prepare
 
@@ -23,17 +24,16 @@ def run() -> list[dict[str, Any]]:
         in_loop = _seconds_in_compiled_loop(comparison)
         deviation = comparison.schedule(experiment.wage_ratios())["deviation_percent"].abs().max()
     exact, fast, setup = best["solver", 1], best["solver", 3], best["pre_aggregation", 3]
-    accurate = bool(deviation <= DEVIATION_TARGET_PERCENT)
     return [
-        _row("method 1 solve", 1e3 * exact, "ms"),
-        _row("method 2 solve", 1e3 * best["solver", 2], "ms"),
-        _row("method 3 solve, called from Python", 1e6 * fast, "us"),
-        _row("method 3 solve, inside compiled code", 1e6 * in_loop, "us"),
-        _row("method 3 pre-aggregation, once a period", 1e3 * setup, "ms"),
-        _speedup_row("method 3 speed-up, called from Python", exact / fast),
-        _speedup_row("method 3 speed-up, inside compiled code", exact / in_loop),
-        _row("method 3 speed-up, with pre-aggregation", exact / (setup + fast), "x"),
-        _row("method 3 labour supply error", deviation, "%", f"<= {DEVIATION_TARGET_PERCENT}", accurate),
+        row("method 1 solve", 1e3 * exact, "ms"),
+        row("method 2 solve", 1e3 * best["solver", 2], "ms"),
+        row("method 3 solve, called from Python", 1e6 * fast, "us"),
+        row("method 3 solve, inside compiled code", 1e6 * in_loop, "us"),
+        row("method 3 pre-aggregation, once a period", 1e3 * setup, "ms"),
+        row("method 3 speed-up, called from Python", exact / fast, "x", at_least=SPEEDUP_TARGET),
+        row("method 3 speed-up, inside compiled code", exact / in_loop, "x", at_least=SPEEDUP_TARGET),
+        row("method 3 speed-up, with pre-aggregation", exact / (setup + fast), "x"),
+        row("method 3 labour supply error", deviation, "%", at_most=DEVIATION_TARGET_PERCENT),
     ]
 
 
@@ -44,11 +44,3 @@ def _seconds_in_compiled_loop(comparison: Comparison) -> float:
     solve_each = jax.jit(lambda supply, ks, tfp: jax.lax.map(lambda k: comparison.solver(supply, k, tfp), ks))
     call = partial(solve_each, comparison.supplies[3], capitals, comparison.tfp)
     return min(time_calls(call, samples=100, seconds=1.0)) / SOLVES_IN_LOOP
-
-
-def _speedup_row(name: str, ratio: float) -> dict[str, Any]:
-    return _row(name, ratio, "x", f">= {SPEEDUP_TARGET}", bool(ratio >= SPEEDUP_TARGET))
-
-
-def _row(name: str, value: float, unit: str, target: str = "", met: bool | None = None) -> dict[str, Any]:
-    return {"name": f"fast aggregation: {name}", "value": float(value), "unit": unit, "target": target, "met": met}

@@ -13,9 +13,8 @@ from typing import Any
 
 import psutil
 
-SPEEDUP_TARGET = 1.7
-OVERHEAD_TARGET_SECONDS = 0.2
-GROWTH_TARGET = 1.1  # of the driver's memory, from a quarter of the way through to the end
+from benchmarks.timing import row
+
 SCALING = {"economy": "huggett", "set": {"method.tolerance": 0}}
 TINY = {
     "economy": "huggett",
@@ -36,7 +35,6 @@ class Sweep:
 def run(tiny_runs: int = 1000, scaling_runs: int = 8, scaling_epochs: int = 200) -> list[dict[str, Any]]:
     study = {**SCALING, "seeds": scaling_runs, "sweep": {"method.epochs": [scaling_epochs]}}
     one, two = _sweep(study, workers=1), _sweep(study, workers=2)
-    speedup = one.seconds / two.seconds
 
     # With one worker, all the time that is not spent in a job is overhead: start-up, scheduling, storing and MLflow.
     tiny = _sweep({**TINY, "seeds": tiny_runs}, workers=1)
@@ -44,18 +42,11 @@ def run(tiny_runs: int = 1000, scaling_runs: int = 8, scaling_epochs: int = 200)
     memory = tiny.driver_megabytes
     growth = max(memory) / max(memory[: len(memory) // 4 + 1])
     return [
-        _row(f"{scaling_runs} runs on one worker", one.seconds, "s"),
-        _row(f"{scaling_runs} runs on two workers", two.seconds, "s"),
-        _row("two workers against one", speedup, "x", f">= {SPEEDUP_TARGET}", speedup >= SPEEDUP_TARGET),
-        _row(
-            f"overhead a run, of {tiny_runs} tiny runs",
-            overhead,
-            "s",
-            f"< {OVERHEAD_TARGET_SECONDS}",
-            overhead < OVERHEAD_TARGET_SECONDS,
-        ),
-        _row("driver's peak memory", max(memory), "MB"),
-        _row("driver's memory, against the first quarter's", growth, "x", f"< {GROWTH_TARGET}", growth < GROWTH_TARGET),
+        row(f"{scaling_runs} runs on one worker", one.seconds, "s"),
+        row("two workers against one", one.seconds / two.seconds, "x", at_least=1.7),
+        row(f"overhead a run, of {tiny_runs} tiny runs", overhead, "s", at_most=0.2),
+        row("driver's peak memory", max(memory), "MB"),
+        row("  against the first quarter's", growth, "x", at_most=1.1),
     ]
 
 
@@ -79,7 +70,3 @@ def _sweep(study: dict[str, Any], workers: int) -> Sweep:
             raise subprocess.SubprocessError(f"srl sweep failed:\n{Path(log.name).read_text()}")
         records = Path(folder).glob("store/*/*/record.json")
         return Sweep(seconds, sum(json.loads(path.read_bytes())["wall_seconds"] for path in records), memory)
-
-
-def _row(name: str, value: float, unit: str, target: str = "", met: bool | None = None) -> dict[str, Any]:
-    return {"name": f"sweep: {name}", "value": float(value), "unit": unit, "target": target, "met": met}
