@@ -7,6 +7,7 @@ import secrets
 import site
 import socket
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -83,7 +84,10 @@ def _start(folder: Path, options: dict[str, Any]) -> None:
         from ray._private.utils import get_num_cpus
 
         cpus = max(1, min(available_cores(), int(get_num_cpus(override_docker_cpu_warning=True))))
-        ray.init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(folder), **options)
+        with warnings.catch_warnings():
+            # JAX warns of every fork, but Ray's children run another program at once.
+            warnings.filterwarnings("ignore", r"os\.fork\(\) was called")
+            ray.init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(folder), **options)
     finally:
         os.environ["HOME"] = home
 

@@ -93,7 +93,7 @@ class DSPG(StructuralMethod):
         }
 
     def cost(self, economy: Economy) -> float:
-        return 8 + 1e-4 * self.periods(economy)
+        return 8 + 7e-5 * self.periods(economy)
 
 
 def _increments(consumption: np.ndarray) -> np.ndarray:
