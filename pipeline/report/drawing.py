@@ -176,6 +176,8 @@ def _visible(panel: Panel) -> pd.DataFrame:
 def _frame(axes: Axes, panel: Panel, curves: pd.DataFrame) -> None:
     if panel.level is not None:
         axes.axhline(panel.level, color=GUIDE, linewidth=0.7, zorder=0)
+    if panel.y_limits:
+        axes.set_ylim(panel.y_limits)
     if panel.position is not None:
         axes.axvline(panel.position, color=GUIDE, linewidth=0.7, linestyle="--", zorder=0)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):

@@ -245,9 +245,10 @@ EXHIBITS = (
         "evidence",
         "HANK responses",
         "Impulse responses beside the linear ones",
-        "Means over 40 starting points, whose sampling error the bands leave out. At the paper's calibration, "
+        "Means over 500 starting points, whose sampling error the bands leave out. At the paper's calibration, "
         "the grey line is sequence-jacobian's linear response on impact. A gap mixes the effect of risk with "
-        "training error. The monetary shock is small beside the productivity shock, and so harder to learn.",
+        "training and sampling error. Sampling matters most for output after a monetary shock: adjustment costs "
+        "make that response depend on inflation at the start.",
         figure=_response_panels,
         table=_impacts,
         columns=2,

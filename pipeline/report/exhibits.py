@@ -24,6 +24,7 @@ class Panel:
     log: Literal["", "x", "y", "xy"] = ""
     level: float | None = None  # a horizontal guide
     position: float | None = None  # a vertical one
+    y_limits: tuple[float, float] | None = None  # on a linear axis, where outliers would flatten the rest
 
 
 @dataclass(frozen=True)

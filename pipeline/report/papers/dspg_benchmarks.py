@@ -23,6 +23,7 @@ PUBLISHED = {
     "ddpg": (4.502, 0.501, 5.225),
     "vfi": (5.653, math.nan, 5.653),
 }
+SHOWN_LOSS = 6.0
 GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
 OTHER_EVALUATION = (
     "The paper's values are Monte Carlo means, and its VFI's draws r and w afresh each period. We evaluate every "
@@ -82,7 +83,15 @@ def _training(reading: Reading) -> list[Panel]:
         losses.append(lasting.assign(x=lasting["x"] * study.values("epoch_seconds").mean(), **shortfall))
     level, lost = optimum.values("value_truncated").mean(), pd.concat(losses)
     return [
-        Panel("Value over 182 periods", "Epoch", "Discounted utility", pd.concat(values), log="x", level=level),
+        Panel(
+            "Value over 182 periods",
+            "Epoch",
+            "Discounted utility",
+            pd.concat(values),
+            log="x",
+            level=level,
+            y_limits=(level - SHOWN_LOSS, level + SHOWN_LOSS / 10),
+        ),
         Panel(
             "Mean loss against VFI, infinite horizon",
             "Seconds of training",
@@ -190,9 +199,10 @@ EXHIBITS = (
         "dspg",
         "Figure 7",
         "Training curves in partial equilibrium",
-        "Exact values. The grey line is VFI's on the left. On the right it is the size of the wealth grid's error, and "
-        "smaller losses are drawn on it. DSPG starts from the steady state's policy and the others from random "
-        "networks, and an epoch is a different amount of work for each. Curves end where the first seed stops.",
+        f"Exact values. On the left the grey line is VFI's, and the axis ends {SHOWN_LOSS:g} below it. On the right it "
+        "is the size of the wealth grid's error, and smaller losses are drawn on it. DSPG starts from the steady "
+        "state's policy and the others from random networks, and an epoch is a different amount of work for each. "
+        "Curves end where the first seed stops.",
         figure=_training,
         claims=(
             Claim(
