@@ -80,16 +80,3 @@ def _solve(matrix: Array, vector: Array) -> Array:
         (a, b), (c, d) = matrix
         return jnp.stack([d * vector[0] - b * vector[1], a * vector[1] - c * vector[0]]) / (a * d - b * c)
     return jnp.linalg.solve(matrix, vector)
-
-
-def bisect(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> Array:
-    """The roots of an elementwise function that changes sign between `low` and `high`, all at once."""
-    sign_at_low = jnp.sign(function(low))
-
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (bracket[0] + bracket[1]) / 2
-        root_is_above = jnp.sign(function(middle)) == sign_at_low
-        return jnp.where(root_is_above, middle, bracket[0]), jnp.where(root_is_above, bracket[1], middle)
-
-    low, high = jax.lax.fori_loop(0, steps, halve, (low, high))
-    return (low + high) / 2

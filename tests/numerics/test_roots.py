@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from srlcore.numerics.roots import bisect, bracketed_newton, newton
+from srlcore.numerics.roots import bracketed_newton, newton
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -63,11 +63,3 @@ def test_further_equations_are_solved_along_the_way():
 
 def test_newton_stays_put_where_the_residual_is_flat():
     assert newton(lambda x: 0 * x + 1, jnp.array([0.5]), tolerance=1e-10, max_steps=5)[0] == 0.5
-
-
-@pytest.mark.parametrize("steps", [10, 45])
-def test_bisect_halves_every_bracket_whichever_way_it_slopes(steps):
-    rng = np.random.default_rng(0)
-    cubes, slopes = rng.uniform(-7, 7, 50), rng.choice([-1.0, 1.0], 50)
-    found = bisect(lambda x: slopes * (x**3 - cubes), jnp.full(50, -2.0), jnp.full(50, 2.0), steps)
-    np.testing.assert_allclose(found, np.cbrt(cubes), rtol=0, atol=2 / 2**steps + 1e-15)
