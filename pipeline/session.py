@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import secrets
+import signal
 import site
 import socket
 import tempfile
@@ -62,11 +63,13 @@ def ray_session(resources: Resources) -> Iterator[None]:
     with short_temporary_folder() as folder:
         write_files(Path(folder, "code"), sources())
         options = {"runtime_env": {"working_dir": f"{folder}/code"}, "logging_level": logging.ERROR}
+        on_terminate = signal.getsignal(signal.SIGTERM)
         try:
             if address:
                 _join(address, options)
             else:
                 _start(Path(folder), options)
+            signal.signal(signal.SIGTERM, on_terminate)  # Ray's own handler prints a stack trace
             yield
         finally:
             import ray

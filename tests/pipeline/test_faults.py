@@ -84,7 +84,7 @@ def test_ctrl_c_during_dvc_repro(sandbox, undisturbed, stop):
     sweep = project.start("dvc", "repro", "sweep")
     project.await_checkpoint(sweep)
     os.killpg(sweep.pid, stop)
-    finish(sweep, succeeds=False)
+    assert "*** SIGTERM" not in finish(sweep, succeeds=False)
     assert_no_strays(project)
     assert "long seed=0: interrupted" in project.run("srl", "status")
     assert "Resuming" in project.run("dvc", "repro", "sweep")
