@@ -278,8 +278,9 @@ EXHIBITS = (
                     of(DSPG, partial(_rate, z=z)),
                     within(mean, 0.001),
                     mean,
-                    "The outer states are rare, so any training sees little of them, the paper's too. The table "
-                    "shows what SPG finds on the same shocks.",
+                    "The outer states are rare, so any training sees little of them, the paper's too. Under the "
+                    "published recipe, utility ends after 181 periods, which makes households impatient and raises "
+                    "r. The table shows what SPG finds on the same shocks.",
                 )
                 for z, (mean, _) in RATES.items()
             ),
