@@ -43,6 +43,7 @@ def run(tiny_runs: int = 1000, scaling_runs: int = 8, scaling_epochs: int = 200)
     growth = max(memory) / max(memory[: len(memory) // 4 + 1])
     return [
         row(f"{scaling_runs} runs on one worker", one.seconds, "s"),
+        row(f"{scaling_runs} runs on two workers", two.seconds, "s"),
         row("two workers against one", one.seconds / two.seconds, "x", at_least=1.7),
         row(f"overhead a run, of {tiny_runs} tiny runs", overhead, "s", at_most=0.2),
         row("driver's peak memory", max(memory), "MB"),
