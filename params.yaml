@@ -166,6 +166,19 @@ profiles:
         set:
           experiment: {width: 50, depth: 5, epochs: 300, rounds: 50, test_histories: 20}
 
+  paper_sample:  # reports/paper: two studies in full, and one seed of each other at its smallest size
+    extends: paper
+    all: {seeds: 1}
+    studies:
+      huggett: {seeds: 10}
+      krusell_smith: {seeds: 10}
+      huggett_lagged:
+        sweep:
+          method: {trajectories: [32]}
+      open_huggett_dspg:
+        sweep:
+          method: {trajectories: [32]}
+
   smoke:  # for tests: its output is no result
     all:
       seeds: 2

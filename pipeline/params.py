@@ -109,6 +109,7 @@ class StudyEntry(CommonChange):
 
 
 class Profile(Section):
+    extends: str | None = None
     all: CommonChange = CommonChange()
     studies: dict[str, StudyEntry] = {}
 

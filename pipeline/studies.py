@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pipeline.params import CommonChange, Params, StudyEntry
+from pipeline.params import CommonChange, Params, Profile, StudyEntry
 from srlcore import catalog
 from srlcore.errors import InputError, suggestion
 
@@ -42,7 +42,7 @@ class Study:
 def resolve_studies(params: Params, root: Path) -> list[Study]:
     """The studies that the profile, `only` and `max_seeds` choose. Anything impossible is refused here."""
     profile_name = known_name(params.profile, params.profiles, "profile")
-    profile = params.profiles[profile_name]
+    lineage = _lineage(profile_name, params.profiles)
     for name, other in params.profiles.items():
         for changed in other.studies.keys() - params.studies.keys():
             raise InputError(f"profiles.{name}.studies: '{changed}' is no study. {suggestion(changed, params.studies)}")
@@ -55,12 +55,13 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
         try:
             study = Study(name)
             _apply(study, entry)
-            change = profile.studies.get(name, StudyEntry())
-            _rename(study, change)
-            if (study.seeds if change.seeds is None else change.seeds) == 0:
+            changes = [profile.studies.get(name, StudyEntry()) for profile in lineage.values()]
+            if next((change.seeds for change in reversed(changes) if change.seeds is not None), study.seeds) == 0:
                 continue
-            parameters |= _apply_common(study, profile.all, root)
-            _apply(study, change)
+            for profile, change in zip(lineage.values(), changes, strict=True):
+                _rename(study, change)
+                parameters |= _apply_common(study, profile.all, root)
+                _apply(study, change)
             study.seeds = min(study.seeds, params.max_seeds or study.seeds)
             _check(study, sum(other.seeds * other.cell_count for other in studies))
             study.cells = _cells(study, root)
@@ -71,8 +72,9 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
         raise InputError(f"Study '{name}' has seeds: 0 in the profile '{profile_name}'. Give it seeds, or omit it.")
     if not studies:
         raise InputError("params.yaml has no study to run. Add one under `studies`, with seeds above 0.")
-    for key in set() if wanted else profile.all.set.keys() - parameters:
-        raise InputError(f"profiles.{profile_name}.all.set: no study has {key}. {suggestion(key, parameters)}")
+    for name, profile in lineage.items():
+        for key in set() if wanted else profile.all.set.keys() - parameters:
+            raise InputError(f"profiles.{name}.all.set: no study has {key}. {suggestion(key, parameters)}")
     return studies
 
 
@@ -81,6 +83,20 @@ def known_name(name: str, known: Iterable[str], kind: str) -> str:
     if not matches:
         raise InputError(f"params.yaml has no {kind} '{name}'. {suggestion(name, known)}")
     return name if name in matches else matches[0]
+
+
+def _lineage(name: str, profiles: dict[str, Profile]) -> dict[str, Profile]:
+    """The profiles that this one extends and then itself, in the order in which they apply."""
+    names = [name]
+    while parent := profiles[names[0]].extends:
+        try:
+            parent = known_name(parent, profiles, "profile")
+        except InputError as error:
+            raise InputError(f"profiles.{names[0]}.extends: {error}") from None
+        if parent in names:
+            raise InputError(f"profiles.{names[0]}.extends: '{parent}' would extend itself. Remove this key.")
+        names.insert(0, parent)
+    return {name: profiles[name] for name in names}
 
 
 def _settings(entry: CommonChange) -> dict[str, Any]:

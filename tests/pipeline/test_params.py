@@ -95,6 +95,9 @@ def with_economy(setting):
         (TEXT + "only: [mian]\n", "Did you mean 'main'?"),
         (TEXT + "profiles: {quick: {studies: {mian: {seeds: 1}}}}\n", "Did you mean 'main'?"),
         (TEXT + "profiles: {quick: {all: {set: {method.epoch: 1}}}}\n", "Did you mean 'method.epochs'?"),
+        (TEXT + "profiles: {quick: {extends: bgi}, big: {}}\n", "profiles.quick.extends: params.yaml has no profile"),
+        (TEXT + "profiles: {quick: {extends: big}, big: {extends: Quick}}\n", "'quick' would extend itself"),
+        (TEXT + "profiles: {quick: {extends: big}, big: {all: {set: {method.epoch: 1}}}}\n", "profiles.big.all.set"),
         (TEXT + "resources: {gpus_per_run: 1.5}\n", "resources.gpus_per_run = 1.5"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 70 else "",
@@ -139,6 +142,27 @@ def test_a_profile_changes_all_studies_and_then_those_it_names(plan_of):
     methods = [cell.parts["method"] for cell in swept.cells]
     assert [(method.recipe, method.trajectories) for method in methods] == [("refined", 8), ("published", 8)]
     assert swept.seeds == 1
+
+
+def test_a_profile_applies_after_the_one_that_it_extends(plan_of):
+    big = {
+        "all": {"seeds": 5, "set": {"method.trajectories": 16}},
+        "studies": {"added": {"seeds": 4}, "dropped": {"seeds": 0}, "restored": {"seeds": 0}},
+    }
+    part = {"extends": "big", "all": {"seeds": 1}, "studies": {"restored": {"seeds": 2}}}
+    seeds = {"plain": 3, "added": 0, "dropped": 3, "restored": 3}
+    studies = {name: {"economy": "huggett", "seeds": count} for name, count in seeds.items()}
+    plan = plan_of({"profile": "part", "studies": studies, "profiles": {"part": part, "big": big}})
+    assert {study.name: study.seeds for study in plan.studies} == {"plain": 1, "added": 1, "restored": 2}
+    assert {run.parts["method"].trajectories for run in plan.runs} == {16}
+
+
+def test_the_paper_sample_is_part_of_the_paper_profile_with_two_studies_whole(plan_of):
+    text = (CHECKOUT / "params.yaml").read_text()
+    paper, sample = (plan_of(text.replace("profile: quick", f"profile: {name}")) for name in ("paper", "paper_sample"))
+    assert set(keys(sample)) < set(keys(paper))
+    assert [study.name for study in sample.studies] == [study.name for study in paper.studies]
+    assert {run.job.key for run in paper.runs if run.study in ("huggett", "krusell_smith")} < set(keys(sample))
 
 
 def test_a_subset_keeps_its_keys(plan_of):
