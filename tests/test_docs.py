@@ -14,6 +14,7 @@ from srlcore import AccuracyWarning
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REPORTS = sorted((ROOT / "reports").rglob("README.md"))
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(r"^srl (?:solve|simulate) .*", re.MULTILINE)
 
@@ -50,7 +51,7 @@ def test_the_tutorial_shows_the_example_file():
     assert (ROOT / "examples" / "countercyclical.py").read_text() in (ROOT / "docs" / "own-economy.md").read_text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + REPORTS, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_resolve(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
