@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.economies.period import choose
-from srlcore.methods.engine import Engine, Plan, Shared, State, epoch_shocks
-from srlcore.methods.rollout import Path, roll_forward
+from srlcore.equilibrium.law_of_motion import Path, roll_forward
+from srlcore.equilibrium.period import choose
+from srlcore.methods.structural.engine import Engine, Plan, Shared, State, epoch_shocks
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 

@@ -52,7 +52,7 @@ def _time_epochs(economy_name: str, method_name: str, autodiff: bool, epochs: in
     from benchmarks.autodiff import autodiff_step
     from srlcore import catalog
     from srlcore.devices import use_cpu_cores
-    from srlcore.reference.steady_state import SteadyState, steady_state
+    from srlcore.equilibrium.steady_state import SteadyState, steady_state
 
     use_cpu_cores()
     economy = catalog.make_economy(economy_name, changes.get("economy_changes"))

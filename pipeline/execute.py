@@ -17,9 +17,9 @@ from pipeline.jobs import Job, Result
 from pipeline.machine import describe_device, describe_machine
 from pipeline.store import read_files, write_files
 from srlcore import catalog
+from srlcore.equilibrium.steady_state import steady_state
 from srlcore.errors import AccuracyWarning
 from srlcore.experiment import Outcome
-from srlcore.reference.steady_state import steady_state
 
 ARRAYS = "arrays.npz"
 Files = dict[str, bytes]

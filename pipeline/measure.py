@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from srlcore.evaluation.simulator import BURN_IN
+from srlcore.analysis.simulator import BURN_IN
 from srlcore.experiment import Outcome
 from srlcore.solution import Solution
 

@@ -51,7 +51,7 @@ def measuring_code() -> str:
 
 @cache
 def steady_state_code() -> str:
-    return _hash(_with_imports(_under("srlcore/economies/", "srlcore/reference/steady_state.py")))
+    return _hash(_with_imports(_under("srlcore/economies/", "srlcore/equilibrium/steady_state.py")))
 
 
 @cache
@@ -61,7 +61,7 @@ def family_code(module: str) -> str:
 
 
 def _module_folder(module: str) -> str:
-    return "/".join(module.split(".")[:2])
+    return module.rpartition(".")[0].replace(".", "/") + "/"
 
 
 def _folder(name: str) -> str:

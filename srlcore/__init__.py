@@ -4,13 +4,13 @@ The names in `__all__` are public and keep working in later releases. Everything
 """
 
 from srlcore import economies
-from srlcore.actor_critic import ActorCritic
-from srlcore.baselines import DDPG, PPO, SAC
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlError
-from srlcore.methods.dspg import DSPG
-from srlcore.methods.spg import SPG, LaggedSPG
-from srlcore.reference.ks_algorithm import KSAlgorithm
-from srlcore.reference.value_iteration import VFI
+from srlcore.methods.actor_critic import ActorCritic
+from srlcore.methods.classic.ks_algorithm import KSAlgorithm
+from srlcore.methods.classic.value_iteration import VFI
+from srlcore.methods.model_free import DDPG, PPO, SAC
+from srlcore.methods.structural.dspg import DSPG
+from srlcore.methods.structural.spg import SPG, LaggedSPG
 from srlcore.solution import Solution, load
 from srlcore.solver import solve
 

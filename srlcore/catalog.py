@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from srlcore.actor_critic import ActorCritic
-from srlcore.baselines import DDPG, PPO, SAC
 from srlcore.economies import BUILT_IN, dry_run, sources
 from srlcore.economies.base import Economy
 from srlcore.errors import InputError, suggestion
 from srlcore.experiment import Experiment
+from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.base import Method
-from srlcore.methods.dspg import DSPG
-from srlcore.methods.spg import SPG, LaggedSPG
-from srlcore.reference.ks_algorithm import KSAlgorithm
-from srlcore.reference.value_iteration import VFI
+from srlcore.methods.classic.ks_algorithm import KSAlgorithm
+from srlcore.methods.classic.value_iteration import VFI
+from srlcore.methods.model_free import DDPG, PPO, SAC
+from srlcore.methods.structural.dspg import DSPG
+from srlcore.methods.structural.spg import SPG, LaggedSPG
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic)

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from srlcore import catalog, storage
+from srlcore.analysis import accuracy, responses, welfare
+from srlcore.analysis.simulator import BURN_IN, Simulator
 from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.errors import AccuracyWarning, InputError
-from srlcore.evaluation import accuracy, responses, welfare
-from srlcore.evaluation.simulator import BURN_IN, Simulator
 from srlcore.methods.base import Method
-from srlcore.reference.steady_state import SteadyState
 
 MAX_PERIODS = 10_000_000
 MAX_KEPT_PERIODS = 20_000  # where every period's distribution is held in memory

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from srlcore import storage
+from srlcore.analysis.exact_value import is_affordable, value_metrics
 from srlcore.devices import use_cpu_cores
 from srlcore.economies import BUILT_IN, dry_run
 from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.methods.base import Method
-from srlcore.methods.spg import SPG
-from srlcore.reference.exact_value import is_affordable, value_metrics
-from srlcore.reference.steady_state import SteadyState, steady_state
+from srlcore.methods.structural.spg import SPG
 from srlcore.solution import MAX_SEED, Solution, require_count
 
 

@@ -1,1 +1,1 @@
-"""How policies are trained. SPG, lagged-price SPG and DSPG are one engine with three policies."""
+"""Every way to solve an economy, a folder for each family, all behind `Method`."""

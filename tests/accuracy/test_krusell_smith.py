@@ -7,7 +7,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import KrusellSmith
-from srlcore.reference.ks_algorithm import KSAlgorithm
+from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle, regress, relative, solved
 from tests.oracles.primitives import shock_chain
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import srlcore
+from srlcore.analysis.exact_value import exact_values
 from srlcore.economies import HuggettPE, OpenHuggettPE
-from srlcore.reference.exact_value import exact_values
-from srlcore.reference.value_iteration import VFI, optimal_policy
+from srlcore.methods.classic.value_iteration import VFI, optimal_policy
 from tests.accuracy.targets import Target, check, converged, label, solved
 from tests.oracles.prices_by_state import Budget, Households
 

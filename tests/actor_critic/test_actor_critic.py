@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import srlcore
-from srlcore.actor_critic import ActorCritic
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
-from srlcore.reference.ks_algorithm import KSAlgorithm
-from srlcore.reference.steady_state import steady_state
+from srlcore.equilibrium.steady_state import steady_state
+from srlcore.methods.actor_critic import ActorCritic
+from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 
 BROCK_MIRMAN = KrusellSmith(
     alpha=0.36, beta=0.9, sigma=1, delta=1, income_sd=0.2, z_rho=0.5, z_points=5, wealth_points=60, wealth_max=2

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import srlcore
-from srlcore.baselines import DDPG, PPO, SAC
-from srlcore.baselines.environment import Environment, Transitions
-from srlcore.baselines.off_policy import remember
-from srlcore.baselines.ppo import advantages, beta_entropy, beta_log_density
-from srlcore.baselines.sac import squashed_normal
 from srlcore.economies import Huggett, OpenHuggettPE
+from srlcore.methods.model_free import DDPG, PPO, SAC
+from srlcore.methods.model_free.environment import Environment, Transitions
+from srlcore.methods.model_free.off_policy import remember
+from srlcore.methods.model_free.ppo import advantages, beta_entropy, beta_log_density
+from srlcore.methods.model_free.sac import squashed_normal
 
 
 def test_advantages_are_discounted_sums_of_surprises():

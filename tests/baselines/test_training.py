@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import srlcore
-from srlcore.baselines import DDPG, PPO, SAC
+from srlcore.analysis.exact_value import exact_values
 from srlcore.economies import HuggettPE, OpenHuggettPE
-from srlcore.reference.exact_value import exact_values
-from srlcore.reference.value_iteration import optimal_policy
+from srlcore.methods.classic.value_iteration import optimal_policy
+from srlcore.methods.model_free import DDPG, PPO, SAC
 
 # Impatient households with little wealth: a short horizon, which a few seconds of training can master.
 EASY = OpenHuggettPE(beta=0.7, wealth_max=5, wealth_points=30, w_points=2)

@@ -12,8 +12,8 @@ import pytest
 
 import srlcore
 from srlcore import AccuracyWarning, DivergenceError, InputError, SrlError
+from srlcore.analysis.accuracy import concerns
 from srlcore.economies import Huggett
-from srlcore.evaluation.accuracy import concerns
 
 ECONOMY, METHOD = Huggett(wealth_points=60, z_points=15), srlcore.SPG(trajectories=16)
 STORED = Path(__file__).parent / "stored"

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from srlcore import SPG
 from srlcore.economies import Huggett
-from srlcore.methods import sharding
-from srlcore.reference.steady_state import steady_state
+from srlcore.equilibrium.steady_state import steady_state
+from srlcore.methods.structural import sharding
 
 ECONOMY = Huggett(wealth_points=24, z_points=3)
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import srlcore
 from srlcore.economies import OpenHuggett
+from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.numerics.values import Values
 from srlcore.policies import unet
-from srlcore.reference.steady_state import SteadyState, steady_state
 
 ECONOMY = OpenHuggett(wealth_points=50)
 

@@ -55,7 +55,7 @@ def test_a_changed_parameter_redoes_only_what_depends_on_it(tmp_path, changes, r
         ("pipeline/measure", {"spg outcomes", "dspg outcomes"}),
         ("srlcore/fast_aggregation/", {"experiment outcomes"}),
         ("srlcore/value_gradients/", set()),
-        ("srlcore/reference/ks_algorithm.py", {"spg outcomes", "dspg outcomes"}),
+        ("srlcore/methods/classic/ks_algorithm.py", {"spg outcomes", "dspg outcomes"}),
         ("srlcore/methods/", {*ECONOMY_RUNS, "dspg pretrained"}),
         ("srlcore/economies/base.py", ECONOMY_JOBS),
         ("srlcore/numerics/markov.py", {*ECONOMY_JOBS, "experiment outcomes"}),

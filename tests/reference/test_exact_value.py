@@ -6,10 +6,10 @@ import pytest
 from scipy import sparse
 
 import srlcore
+from srlcore.analysis.exact_value import ergodic_distribution, exact_values, is_affordable, value_metrics
 from srlcore.economies import Huggett, HuggettPE, OpenHuggettPE
+from srlcore.methods.classic.value_iteration import optimal_policy
 from srlcore.policies.base import Policy
-from srlcore.reference.exact_value import ergodic_distribution, exact_values, is_affordable, value_metrics
-from srlcore.reference.value_iteration import optimal_policy
 
 SMALL = OpenHuggettPE(beta=0.97, sigma=2.0, w_points=2, wealth_points=20, income_sd=0.4)
 

@@ -5,7 +5,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHuggettPE
-from srlcore.reference.ks_algorithm import KSAlgorithm
+from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 
 
 @pytest.mark.parametrize(("alpha", "beta"), [(0.36, 0.9), pytest.param(0.25, 0.8, marks=pytest.mark.slow)])

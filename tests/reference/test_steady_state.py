@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
-from srlcore.reference.steady_state import steady_state
+from srlcore.equilibrium.steady_state import steady_state
 from tests.accuracy.targets import Target, absolute, check, label, linear_oracle
 
 AGGREGATES = {

@@ -5,7 +5,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import Economy, Huggett, HuggettPE, MarkovChain, OpenHuggettPE
-from srlcore.reference.value_iteration import VFI, optimal_policy
+from srlcore.methods.classic.value_iteration import VFI, optimal_policy
 
 
 class NoLabour(Economy):

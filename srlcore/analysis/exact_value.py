@@ -1,0 +1,161 @@
+"""The value of any policy under exogenous prices, by summing over the grid instead of simulating."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache, partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.sparse.linalg import bicgstab
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium import joint_grid
+from srlcore.equilibrium.law_of_motion import Position, clear_markets
+from srlcore.equilibrium.period import choose, shock_values
+from srlcore.equilibrium.steady_state import steady_state
+from srlcore.errors import InputError
+from srlcore.methods.classic.value_iteration import optimal_policy
+from srlcore.numerics.grids import take_rows
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Policy
+
+AFFORDABLE_CELLS = 50_000
+MAX_LAGGED_CELLS = 100_000_000
+TRUNCATION = 1e-2  # the discount at which the DSPG paper cuts its sums: 182 periods at beta = 0.975
+TAIL = 1e-6  # beyond this discount, mean utility is taken to stay where it is
+
+
+class ExactValues(NamedTuple):
+    infinite: float
+    truncated: float
+
+
+class _Plan(NamedTuple):
+    """Each is (last period's states, or 1 without lags; states; income; wealth)."""
+
+    utility: Array
+    node: Array
+    fraction: Array
+
+
+def is_affordable(economy: Economy) -> bool:
+    """Whether prices are exogenous, and their grid small enough to evaluate a policy many times during training."""
+    return not joint_grid.why_not_partial_equilibrium(economy) and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
+
+
+def value_metrics(economy: Economy, policy: Policy, parameters: Mapping[str, Any]) -> dict[str, float]:
+    values = exact_values(economy, policy, parameters)
+    return {"value": values.infinite, "value_truncated": values.truncated}
+
+
+def exact_values(
+    economy: Economy, policy: Policy, parameters: Mapping[str, Any], horizon: int | None = None
+) -> ExactValues:
+    """Mean discounted utility, for ever and over `horizon` periods, of households drawn from `ergodic_distribution`.
+
+    A policy that reads the distribution is always shown that one, summed over the shocks.
+    """
+    if reason := joint_grid.why_not_partial_equilibrium(economy):
+        raise InputError(f"Exact values do not exist for {economy.name}: {reason}. Use `Solution.accuracy`.")
+    if (
+        policy.lagged
+        and joint_grid.joint_cells(economy) * math.prod(joint_grid.shock_sizes(economy)) > MAX_LAGGED_CELLS
+    ):
+        raise InputError(
+            "A lagged policy needs every pair of shock states, which is too many. Lower the shocks' points."
+        )
+    if horizon is None:
+        horizon = _periods_until(economy, TRUNCATION)
+    if horizon < 1:
+        raise InputError(f"horizon = {horizon!r}: it must be at least 1.")
+    arrays = {name: np.asarray(array) for name, array in parameters.items()}
+    precise = {name: array.astype(float) if array.dtype.kind == "f" else array for name, array in arrays.items()}
+    start = ergodic_distribution(economy)
+    with jax.enable_x64():
+        plan = _plan(economy, policy, precise, start.sum(axis=0))
+        sums = np.asarray(_partial_sums(economy, plan, start, max(horizon, _periods_until(economy, TAIL), 2)))
+    tail = (sums[-1] - sums[-2]) * economy.beta / (1 - economy.beta)
+    return ExactValues(float(sums[-1] + tail), float(sums[horizon - 1]))
+
+
+@lru_cache(maxsize=4)
+def ergodic_distribution(economy: Economy) -> np.ndarray:
+    """The long-run masses on (last period's shocks, income, wealth) under the optimal policy."""
+    shocks = reduce(np.kron, (chain.stationary for chain in economy.shock_chains.values()))
+    steady = steady_state(economy)["distribution"]
+    with jax.enable_x64():
+        plan = _plan(economy, *optimal_policy(economy), steady)
+        mass, residual = jax.device_get(_fixed_masses(economy, plan, shocks[:, None, None] * steady[None]))
+    if not residual < 1e-8:
+        raise InputError(f"Wealth has no single long-run distribution in {economy.name}. Raise economy.income_sd.")
+    mass = np.maximum(mass, 0.0)
+    return mass / mass.sum()
+
+
+def _periods_until(economy: Economy, discount: float) -> int:
+    return math.ceil(math.log(discount) / math.log(economy.beta))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _plan(economy: Economy, policy: Policy, parameters: Parameters, distribution: Array) -> _Plan:
+    prepared = policy.prepare(parameters)
+    shocks = shock_values(economy, joint_grid.joint_states(economy))
+
+    def in_state(lags: Array, today: Values) -> _Plan:
+        x, actions = clear_markets(economy, policy, prepared, Position(distribution, jnp.zeros(0), lags), today)
+        choice = choose(economy, actions, x, policy.as_share)
+        return _Plan(economy.utility(choice), *economy.grid.locate(choice.savings))
+
+    lags = jnp.zeros((1, 0))
+    if policy.lagged:
+        prices = Values(shocks, **jax.vmap(economy.implied)(shocks))
+        lags = jnp.stack([prices[name] for name in policy.lagged], axis=1)
+    return jax.vmap(jax.vmap(in_state, (None, 0)), (0, None))(lags, shocks)
+
+
+def _continuation(economy: Economy, plan: _Plan, later: Array) -> Array:
+    """Next period's `later` (states, income, wealth), as expected by households who follow `plan` from each cell."""
+    rows = jnp.einsum("ij,sjb->sib", economy.income_chain.transition, later).reshape(-1, economy.wealth_points)
+
+    def read(node: Array, fraction: Array) -> Array:
+        below, above = (take_rows(rows, node.reshape(rows.shape) + step).reshape(node.shape) for step in (0, 1))
+        return below + fraction * (above - below)
+
+    return _over_shocks(economy, jax.vmap(read)(plan.node, plan.fraction))
+
+
+def _over_shocks(economy: Economy, table: Array) -> Array:
+    """The expectation over today's shocks, given last period's, of a table shaped like a plan."""
+    if len(table) == 1:
+        return joint_grid.expect(economy, table[0])
+    transition = reduce(np.kron, (chain.transition for chain in economy.shock_chains.values()))
+    return jnp.sum(transition[:, :, None, None] * table, axis=1)
+
+
+@partial(jax.jit, static_argnums=(0, 3))
+def _partial_sums(economy: Economy, plan: _Plan, start: Array, periods: int) -> Array:
+    """Mean discounted utility over 1, 2, ... `periods` periods."""
+    flow = _over_shocks(economy, plan.utility)
+
+    def lengthen(value: Array, _: None) -> tuple[Array, Array]:
+        value = flow + economy.beta * _continuation(economy, plan, value)
+        return value, jnp.vdot(start, value)
+
+    return jax.lax.scan(lengthen, jnp.zeros_like(flow), length=periods)[1]
+
+
+@partial(jax.jit, static_argnums=0)
+def _fixed_masses(economy: Economy, plan: _Plan, guess: Array) -> tuple[Array, Array]:
+    """The masses that `plan` leaves as they are, and by how much they miss that."""
+    # Masses move forward by the transpose of the map that takes values backward.
+    forward = jax.vjp(partial(_continuation, economy, plan), guess)[1]
+
+    def outflow(mass: Array) -> Array:
+        # The last term pins the total at one, which makes the system regular.
+        return mass - forward(mass)[0] + guess * mass.sum()
+
+    mass = bicgstab(outflow, guess, guess, tol=1e-11, maxiter=10_000)[0]
+    return mass, jnp.abs(outflow(mass) - guess).sum()

@@ -1,0 +1,95 @@
+"""Policy values at chosen aggregates, and impulse responses."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from srlcore.analysis.simulator import Simulator
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.law_of_motion import steady_position
+from srlcore.equilibrium.period import aggregates, choose, excess_demand
+from srlcore.errors import InputError, suggestion
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Policy
+
+DRAW_SPACING = 10  # periods between the starting points of two draws
+
+
+def policy_values(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> pd.DataFrame:
+    economy, policy = simulator.economy, simulator.policy
+    with jax.enable_x64():
+        start = jax.device_get(steady_position(economy, policy, simulator.steady))
+    if distribution is not None:
+        if (
+            np.shape(distribution) != economy.cells
+            or not np.isclose(np.sum(distribution), 1)
+            or np.min(distribution) < 0
+        ):
+            raise InputError(f"distribution must be masses of shape {economy.cells}, (income, wealth), that sum to 1.")
+        start = start._replace(distribution=np.asarray(distribution, dtype=float))
+    chains = economy.shock_chains
+    states = [np.abs(chain.values - given.get(name, chain.median)).argmin() for name, chain in chains.items()]
+    lags = [given.get(f"{name}_lag", lag) for name, lag in zip(policy.lagged, start.lags, strict=True)]
+    cleared = simulator.run(np.array([states]), start._replace(lags=np.array(lags, dtype=float))).pick(0).x
+    names = [name for name in cleared if not name.endswith("_state")]
+    for name, level in given.items():
+        if name not in names:
+            raise InputError(f"This solution has no aggregate '{name}'. {suggestion(name, names)}")
+        if not np.isfinite(level):
+            raise InputError(f"{name} = {level!r}: give a finite number.")
+    fixed = {name: float(level) for name, level in given.items() if name not in chains}
+    with jax.enable_x64():
+        x, choice, excess = jax.device_get(_at(economy, policy, simulator.prepared, cleared, fixed, start.distribution))
+    income, wealth = np.meshgrid(economy.income_chain.values, economy.grid.nodes, indexing="ij")
+    cells = {"income": income, "wealth": wealth, **{name: choice[name] for name in (*economy.choices, "savings")}}
+    columns = {name: values.ravel() for name, values in {**cells, "mass": start.distribution}.items()}
+    return pd.DataFrame({**columns, **{name: float(x[name]) for name in names}, "excess_demand": float(excess)})
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _at(
+    economy: Economy, policy: Policy, prepared: Parameters, cleared: Values, fixed: dict, distribution: Array
+) -> tuple[Values, Values, Array]:
+    """Whatever follows from the `fixed` aggregates follows them; the other unknowns stay where markets cleared."""
+    levels = Values(cleared, **fixed)
+    unknowns = jnp.array([levels[name] for name in economy.markets()])
+    x = Values(aggregates(economy, levels, unknowns, partial(policy.firm, prepared)), **fixed)
+    choice = choose(economy, policy.schedule(prepared, x, distribution)(x), x, policy.as_share)
+    return x, choice, excess_demand(economy, choice, distribution, x)[:1].sum()
+
+
+def impulse_response(
+    simulator: Simulator, shock: str, size: float | None, periods: int, draws: int, seed: int
+) -> pd.DataFrame:
+    """The mean gap between two futures that share their random numbers, one of which starts with `shock` moved."""
+    chains = simulator.economy.shock_chains
+    if shock not in chains:
+        raise InputError(f"This economy has no shock '{shock}'. {suggestion(shock, chains)}")
+    chain, column = chains[shock], list(chains).index(shock)
+    if chain.sd < 1e-12:
+        raise InputError(f"The shock '{shock}' never moves. Solve with a positive standard deviation for it.")
+    if size is None:
+        size = float(
+            np.sqrt(chain.stationary @ (chain.transition @ chain.values**2 - (chain.transition @ chain.values) ** 2))
+        )
+    if not np.isfinite(size) or size == 0:
+        raise InputError(f"size = {size!r}: give a number other than zero.")
+    nodes = int(np.sign(size)) * max(1, round(abs(size) / np.diff(chain.values).mean()))
+    states, history = simulator.ergodic(draws * DRAW_SPACING, seed)
+    gaps = []
+    for period in range(0, len(states), DRAW_SPACING):
+        # Move away from the end of the grid where there is no room, and compare the two the other way round.
+        before = min(max(states[period, column], -nodes), chain.size - 1 - nodes)
+        futures = []
+        for state in np.clip([before, before + nodes], 0, chain.size - 1):
+            first = np.where(np.arange(len(chains)) == column, state, states[period])
+            path = simulator.shock_states(periods, np.random.default_rng([seed, period]), first)
+            futures.append(simulator.series(path, history.pick(period).position).set_index("t"))
+        gaps.append(futures[1] - futures[0])
+    mean = pd.concat(gaps).groupby("t").mean()
+    return (mean * size / mean[shock].iloc[0]).reset_index()

@@ -1,0 +1,105 @@
+"""What one household would gain by best-responding to the simulated prices, while everyone else keeps the policy.
+
+The best response is found by policy iteration on frozen paths. It may see more than the policy did: every shock,
+mean wealth, and this period's and last period's prices. Its gain is measured on paths that it was not fitted to.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.analysis.simulator import Simulator
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.period import marginal_utility
+from srlcore.methods.structural import critic, starts
+from srlcore.methods.structural.adjoint import Worth, value_backward
+from srlcore.methods.structural.base import horizon_for
+from srlcore.methods.structural.natural import regress, utility_curvature
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters
+from srlcore.policies.polynomial import PolynomialTable
+
+ITERATIONS = 12
+DAMPING = 0.5
+MAX_STEP = 0.2  # relative, in any cell
+
+
+def welfare_gain(simulator: Simulator, paths: int, seed: int) -> float:
+    """As a share of consumption in every period. It is a lower bound, since a richer response could gain more."""
+    economy = simulator.economy
+    horizon = min(max(horizon_for(economy, 0.02), 60), 450)
+    states, history = simulator.ergodic(2 * paths * horizon + 2, seed)
+    prices = tuple(name for name in economy.observed_prices if name not in economy.shock_chains)
+    table = PolynomialTable(tuple(economy.shock_chains), (*prices, "mean_wealth"), 2, prices)
+    frame = starts.frame(economy, table, simulator.steady)
+
+    def split(rows: np.ndarray | Array, shift: int = 0) -> np.ndarray:
+        """One long simulation as (fitting or judging, paths, periods, ...)."""
+        return np.asarray(rows)[1 + shift : len(rows) - 1 + shift].reshape(2, paths, horizon, *rows.shape[1:])
+
+    x = Values(jax.tree.map(split, history.x), **{f"{name}_lag": split(history.x[name], -1) for name in prices})
+    # What constrained households wanted is not recorded, and the constraint makes any larger amount equivalent.
+    actions = split(np.stack([history.choice[name] for name in economy.choices], axis=1))
+    successive = np.concatenate([split(states), split(states, 1)[:, :, -1:]], axis=2)
+    first = split(history.position.distribution)[1, :, 0]
+    with jax.enable_x64():
+        guess = critic.steady_critic(economy, simulator.steady)
+        gain = _gain(economy, table, frame, guess, simulator.steady["actions"], x, actions, successive, first)
+    return max(float(gain), 0.0)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _gain(
+    economy: Economy,
+    table: PolynomialTable,
+    frame: Parameters,
+    guess: Worth,
+    steady_actions: Array,
+    x: Values,
+    actions: Array,
+    states: Array,
+    first: Array,
+) -> Array:
+    paths, horizon = actions.shape[1:3]
+    counted = 2 * horizon // 3
+    features = jnp.moveaxis(table.features(frame, x), 0, -1)
+    fitted_on = features[0, :, :counted].reshape(-1, features.shape[-1])
+    gram = fitted_on.T @ fitted_on / len(fitted_on)
+    curvature = utility_curvature(economy, steady_actions)
+
+    def evaluate(coefficients: Array, forecaster: Worth, half: Array, own: Array) -> tuple:
+        """On one half of the paths: the policy's own actions, or else the response's."""
+
+        def along(path: Array) -> tuple:
+            taken = jnp.where(own, actions[half, path], jnp.tensordot(features[half, path], coefficients, 1))
+            levels, surprises = critic.regressors(economy, states[half, path])
+            today = jax.tree.map(lambda rows: rows[half, path], x)
+            worth, slopes = value_backward(
+                economy, today, taken, *critic.forecast(forecaster, levels, surprises), smooth=True
+            )
+            covariance = jnp.tensordot(features[half, path, :counted].T, slopes.actions[:counted], 1) / counted
+            return (
+                covariance,
+                critic.observe(worth, levels, surprises, counted),
+                jnp.sum(first[path] * worth.households[0]),
+            )
+
+        return jax.tree.map(lambda rows: rows.mean(axis=0), jax.lax.map(along, jnp.arange(paths)))
+
+    def iterate(state: tuple[Array, Worth], number: Array) -> tuple[tuple[Array, Worth], Array]:
+        # The last two rounds change nothing: they value the response, then the policy, on the other half.
+        judging = number >= ITERATIONS
+        covariance, evidence, value = evaluate(*state, judging.astype(int), number > ITERATIONS)
+        step = DAMPING * regress(table, gram, covariance) / curvature[None]
+        size = jnp.sqrt(jnp.einsum("k...,kl,l...->...", step, gram, step)) / steady_actions
+        improved = state[0] + step / jnp.maximum(size / MAX_STEP, 1.0)[None], critic.refit(state[1], evidence)
+        return jax.tree.map(partial(jnp.where, judging), state, improved), value
+
+    start = jnp.zeros((len(gram), *steady_actions.shape)).at[0].set(steady_actions)
+    values = jax.lax.scan(iterate, (start, guess), jnp.arange(ITERATIONS + 2))[1]
+    choice = Values(zip(economy.choices, jnp.moveaxis(actions[1, :, 0], 1, 0), strict=True))
+    per_unit = jnp.sum(first * choice.c * jax.vmap(partial(marginal_utility, economy))(choice)) / paths
+    return (values[-2] - values[-1]) * (1 - economy.beta) / (per_unit * (1 - economy.beta**horizon))

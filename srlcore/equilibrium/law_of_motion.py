@@ -1,0 +1,146 @@
+"""The economy rolled forward under a policy, with its markets cleared inside every period."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.period import aggregates, choose, excess_demand, shock_values
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.numerics.histogram import push_forward
+from srlcore.numerics.roots import bracketed_newton
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Policy, ranges
+
+
+class Position(NamedTuple):
+    """Where an economy stands on entering a period."""
+
+    distribution: Array  # (income, wealth)
+    unknowns: Array  # last period's, less their `response` to its shocks: the search for prices starts from these
+    lags: Array
+    response: Array | None = None  # (unknowns, shocks)
+    rising: Array | None = None  # the sign of asset demand's slope in the first unknown
+
+
+class Path(NamedTuple):
+    """Each field leads with a period axis."""
+
+    x: Values
+    actions: Array
+    distribution: Array
+    cohort: Array  # a second population that meets the same prices, or the first again
+
+
+def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
+    unknowns, shocks, lags = (
+        np.array([steady.aggregates[name] for name in names])
+        for names in (economy.markets(), economy.shock_chains, policy.lagged)
+    )
+    slopes = steady["price_response"]
+    return Position(
+        *jax.device_put((steady["distribution"], unknowns - slopes @ shocks, lags, slopes, steady["rising"]))
+    )
+
+
+def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
+    """States (periods + 1, shocks), from `start` and uniform numbers (periods, shocks)."""
+    chains = economy.shock_chains.values()
+    return jnp.stack([chain.path(start[i], uniforms[:, i]) for i, chain in enumerate(chains)], axis=1)
+
+
+def draw_shocks(economy: Economy, uniforms: Array, evenly: bool = False) -> Array:
+    """One state of each shock, from its stationary law or with equal probabilities."""
+    return jnp.stack(
+        [
+            chain.draw(uniforms[i], np.full(chain.size, 1 / chain.size) if evenly else None).astype(jnp.int32)
+            for i, chain in enumerate(economy.shock_chains.values())
+        ]
+    )
+
+
+def clear_markets(
+    economy: Economy, policy: Policy, prepared: Parameters, position: Position, shocks: Values
+) -> tuple[Values, Array]:
+    """The period's aggregates and the actions taken at them."""
+    distribution = position.distribution
+    known = Values(shocks, mean_wealth=jnp.sum(distribution * economy.cell_states()[0]))
+    known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
+    schedule = policy.schedule(prepared, known, distribution)
+    at = partial(aggregates, economy, known, firm=partial(policy.firm, prepared))
+
+    def excess(unknowns: Array) -> Array:
+        x = at(unknowns)
+        return excess_demand(economy, choose(economy, schedule(x), x, policy.as_share), distribution, x)
+
+    # A good start saves steps, and keeps to the ordinary equilibrium where a far-off one exists too.
+    unknowns = position.unknowns + _explained(economy, position, known)
+    if economy.markets():
+        spans = ranges(prepared) if policy.flat_outside_range else {}
+        low, high = spans.get(next(iter(economy.markets())), jnp.array([-jnp.inf, jnp.inf]))
+        # Newton's last step squares the residual, so training is left with about 1e-5 and float64 with rounding.
+        tolerance, steps = (1e-11, 60) if distribution.dtype == jnp.float64 else (2e-3, 16)
+        unknowns = bracketed_newton(
+            excess,
+            unknowns,
+            rising=position.rising,
+            bounds=(low, high),
+            max_move=0.1 * jnp.maximum(jnp.abs(unknowns[0]), 1.0),
+            tolerance=tolerance,
+            max_steps=steps,
+        )
+    x = at(unknowns)
+    return x, schedule(x)
+
+
+def advance(
+    economy: Economy, policy: Policy, position: Position, x: Values, actions: Array, cohorts: Iterable[Array] = ()
+) -> tuple[Position, list[Array]]:
+    """Next period's position, and next period's histogram of any further `cohorts`."""
+    node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
+    distribution, *cohorts = (
+        push_forward(mass, node, fraction, economy.income_chain.transition)
+        for mass in (position.distribution, *cohorts)
+    )
+    unknowns, lags = (
+        jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
+    )
+    unexplained = unknowns - _explained(economy, position, x)
+    return position._replace(distribution=distribution, unknowns=unexplained, lags=lags), cohorts
+
+
+def _explained(economy: Economy, position: Position, shocks: Values) -> Array | int:
+    if position.response is None:
+        return 0
+    return sum(position.response[:, i] * shocks[name] for i, name in enumerate(economy.shock_chains))
+
+
+def roll_forward(
+    economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, cohort: Array | None = None
+) -> tuple[Position, Path]:
+    """One period for each row of `states` (periods, shocks)."""
+    shocks = shock_values(economy, states)
+    names: list[str] = []
+
+    def period(carry: tuple[Position, list[Array]], today: Values) -> tuple[tuple, tuple]:
+        position, cohorts = carry
+        x, actions = clear_markets(economy, policy, prepared, position, today)
+        # One row of numbers is cheaper to record than each by itself.
+        names[:] = [name for name in x if name not in shocks]
+        record = jnp.stack([x[name] for name in names])
+        return advance(economy, policy, position, x, actions, cohorts), (
+            record,
+            actions,
+            [position.distribution, *cohorts],
+        )
+
+    (end, _), (records, actions, histograms) = jax.lax.scan(period, (start, [] if cohort is None else [cohort]), shocks)
+    x = Values(shocks, **{name: records[:, i] for i, name in enumerate(names)})
+    # Rounding would otherwise accumulate in a distribution that is carried for millions of periods.
+    end = end._replace(distribution=end.distribution / end.distribution.sum())
+    return end, Path(x, actions, histograms[0], histograms[-1])

@@ -1,0 +1,1 @@
+"""Methods that owe nothing to policy gradients: value iteration and the Krusell-Smith algorithm."""

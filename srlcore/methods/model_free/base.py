@@ -1,0 +1,157 @@
+"""What PPO, SAC and DDPG share: an epoch collects experience and then learns from it."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium import joint_grid
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.base import Learner, Method
+from srlcore.methods.classic.value_iteration import ShockTable
+from srlcore.methods.model_free.environment import Environment, Transitions
+from srlcore.methods.model_free.household import why_not_consumption_alone
+from srlcore.policies.base import Parameters, Policy
+
+MAX_ACTIVATIONS = 50_000_000
+PUBLISHED = {"epochs": 500, "width": 128, "learning_rate": 3e-4, "learning_rate_decay": 1.0, "wealth_scale": "linear"}
+REFINED = {"width": 64, "learning_rate": 2e-3, "learning_rate_decay": 0.05, "wealth_scale": "log"}
+
+
+class Fitted(NamedTuple):
+    """Weights with the state of their optimiser."""
+
+    weights: Any
+    moments: Any
+
+    @classmethod
+    def start(cls, weights: Any) -> "Fitted":
+        return cls(weights, optax.scale_by_adam().init(weights))
+
+    def descend(self, gradient: Any, rate: Array | float) -> "Fitted":
+        direction, moments = optax.scale_by_adam().update(gradient, self.moments)
+        return Fitted(jax.tree.map(lambda weight, step: weight - rate * step, self.weights, direction), moments)
+
+
+class ModelFree(Method):
+    """It sees observations and rewards only, and trains for all its epochs: there is no stopping rule."""
+
+    refined_epochs: ClassVar[int]
+    update_seconds: ClassVar[float]  # of one gradient step on 256 transitions at a width of 128
+
+    trajectories: int = 32  # households simulated side by side
+    horizon: int = 64  # periods of each in an epoch
+    updates: int = 80  # gradient steps in an epoch
+    batch: int = 256
+    width: int | None = None  # of both hidden layers
+    learning_rate: float | None = None
+    learning_rate_decay: float | None = None  # the factor by which it falls over the whole run
+    wealth_scale: Literal["linear", "log"] | None = None
+
+    @abstractmethod
+    def new_agent(self, key: Array, inputs: int) -> Any:
+        """Untrained networks, and whatever else the algorithm carries from epoch to epoch."""
+
+    @abstractmethod
+    def act(self, agent: Any, observation: Array) -> Array:
+        """The share consumed, without exploration."""
+
+    @abstractmethod
+    def explore(self, agent: Any, progress: Array, observation: Array, key: Array) -> Array:
+        """A random share. `progress` runs from 0 to 1 over the epochs."""
+
+    @abstractmethod
+    def learn(self, agent: Any, fresh: Transitions, discount: float, rate: Array, key: Array) -> tuple[Any, Array]:
+        """The agent after an epoch's updates, and its critic's mean squared error in them."""
+
+    def defaults(self, economy: Economy) -> dict[str, Any]:
+        return PUBLISHED if self.recipe == "published" else {**REFINED, "epochs": self.refined_epochs}
+
+    def check_values(self) -> None:
+        super().check_values()
+        for key in ("trajectories", "horizon", "updates", "batch"):
+            self.require_between(key, 1, 100_000)
+        self.require_between("width", 2, 2048)
+        self.require_between("learning_rate", 1e-8, 1)
+        self.require_between("learning_rate_decay", 1e-6, 1)
+
+    def obstacle(self, economy: Economy) -> str | None:
+        return joint_grid.why_not_partial_equilibrium(economy) or why_not_consumption_alone(economy)
+
+    def check_size(self, economy: Economy) -> None:
+        joint_grid.require_storable(economy)
+        most = MAX_ACTIVATIONS // (self.width or 1)
+        remedy = f"trajectories times horizon must be at most {most:,} at this width"
+        self.require("trajectories", self.trajectories * self.horizon <= most, remedy)
+        self.require("batch", self.batch <= most, f"it must be at most {most:,} at this width")
+        remedy = f"updates times batch must be at most {MAX_ACTIVATIONS:,}"
+        self.require("updates", self.updates * self.batch <= MAX_ACTIVATIONS, remedy)
+
+    def policy(self, economy: Economy) -> Policy:
+        return ShareTable(tuple(economy.shock_chains), joint_grid.shock_sizes(economy))
+
+    def learner(self, economy: Economy) -> Learner:
+        return _Training(Environment(economy, self.wealth_scale == "log"), self)
+
+    def cost(self, economy: Economy) -> float:
+        run = self.for_economy(economy)
+        update = self.update_seconds * self.batch / 256 * ((run.width or 0) / 128) ** 1.5
+        return 8 + (run.epochs or 0) * self.updates * update
+
+
+class ShareTable(ShockTable):
+    """The trained network's action in every cell of the grid."""
+
+    as_share = True
+
+
+class _State(NamedTuple):
+    agent: Any
+    key: Array
+    epoch: Array
+
+
+@dataclass(frozen=True)
+class _Training(Learner):
+    environment: Environment
+    method: ModelFree
+
+    def init(self, seed: int, pretrained: SteadyState) -> _State:
+        return self._start(jax.random.PRNGKey(seed))
+
+    def step(self, state: _State) -> tuple[_State, dict[str, float]]:
+        state, metrics = self._epoch(state)
+        return state, {**self.summary(state), **{name: float(number) for name, number in metrics.items()}}
+
+    def parameters(self, state: _State) -> Parameters:
+        return {"actions": self._table(state.agent)}
+
+    def summary(self, state: _State) -> dict[str, float]:
+        return {"environment_steps": float(int(state.epoch) * self.method.trajectories * self.method.horizon)}
+
+    @partial(jax.jit, static_argnums=0)
+    def _start(self, key: Array) -> _State:
+        agent_key, key = jax.random.split(key)
+        return _State(self.method.new_agent(agent_key, self.environment.inputs), key, jnp.int32(0))
+
+    @partial(jax.jit, static_argnums=0)
+    def _epoch(self, state: _State) -> tuple[_State, dict[str, Array]]:
+        method = self.method
+        assert method.epochs and method.learning_rate and method.learning_rate_decay
+        collect_key, learn_key, key = jax.random.split(state.key, 3)
+        progress = state.epoch / max(method.epochs - 1, 1)
+        explore = partial(method.explore, state.agent, progress)
+        fresh = self.environment.collect(explore, collect_key, method.trajectories, method.horizon)
+        rate = method.learning_rate * method.learning_rate_decay**progress
+        agent, loss = method.learn(state.agent, fresh, self.environment.economy.beta, rate, learn_key)
+        return _State(agent, key, state.epoch + 1), {"mean_reward": fresh.reward.mean(), "critic_loss": loss}
+
+    @partial(jax.jit, static_argnums=0)
+    def _table(self, agent: Any) -> Array:
+        return self.environment.tabulate(partial(self.method.act, agent))

@@ -1,0 +1,104 @@
+"""The structural gradient without a tape.
+
+Households take prices as given, so along a path their value obeys v_t = u + beta E v_{t+1}(b'), and the objective's
+derivative by period t's action in a cell is that cell's weight times d(u + beta E v_{t+1}(b')) / d(action).
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.period import CHOICE_FLOOR, choose, firm_conditions, marginal_utility
+from srlcore.numerics.grids import WealthGrid, flat_cells, take_cells
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Gradients
+
+
+class Worth(NamedTuple):
+    """What entering a period is worth."""
+
+    households: Array  # the value of each (income, wealth) cell
+    firm: Array  # the marginal value of a firm's own state
+
+
+def value_backward(
+    economy: Economy,
+    x: Values,
+    actions: Array,
+    terminal: Worth,
+    luck: Worth | None = None,
+    *,
+    as_share: bool = False,
+    smooth: bool = False,
+) -> tuple[Worth, Gradients]:
+    """Each period's worth, and its derivatives by that period's actions, cell by cell and not yet weighted.
+
+    `luck` is subtracted from the worth that each period looks forward to; it must have a conditional mean of zero.
+    Without `smooth` this is exactly the histogram's derivative. With it, values are interpolated quadratically, and a
+    household at the borrowing limit also learns how much it would like to consume, so that it can leave the limit.
+    """
+    grid = economy.grid
+
+    def outcomes(actions: Array) -> tuple[tuple[Array, Array], Values]:
+        choice = jax.vmap(lambda action, today: choose(economy, action, today, as_share))(actions, x)
+        return (jax.vmap(economy.utility)(choice), choice.savings), choice
+
+    results, pull_back, choice = jax.vjp(outcomes, actions, has_aux=True)
+    flow, savings = results
+    node, fraction = grid.locate(savings)
+    width = grid.width(node)
+    if smooth:
+        fraction += jnp.maximum(savings - grid.high, 0.0) / width
+
+    def discounted(later: Array, luck: Array | None) -> Array:
+        transition = jnp.asarray(economy.beta * economy.income_chain.transition, later.dtype)
+        return jnp.matmul(transition, later if luck is None else later - luck, precision="highest")
+
+    # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
+    def period(expected: Array, today: Any) -> tuple[Array, Any]:
+        flow, cells, fraction, luck_on_entry = today
+        level, rise = _interpolate(grid, expected, cells, fraction, smooth)
+        return discounted(flow + level, luck_on_entry), (flow + level, rise)
+
+    last_luck, earlier_luck = (None, None) if luck is None else (luck.households[-1], jnp.roll(luck.households, 1, 0))
+    inputs = (flow, flat_cells(node, grid.points), fraction, earlier_luck)
+    _, (values, rise) = jax.lax.scan(period, discounted(terminal.households, last_luck), inputs, reverse=True)
+    slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
+    (gradient,) = pull_back((jnp.ones_like(flow), slope))
+    if smooth:
+        wanted = Values(choice, c=jnp.maximum(actions[:, 0], CHOICE_FLOOR))
+        price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
+        desire = jax.vmap(lambda plan: marginal_utility(economy, plan))(wanted) - slope / price
+        gradient = jnp.concatenate([desire[:, None], gradient[:, 1:]], axis=1)
+    firm_worth, firm_gradient = _firm_backward(economy, x, terminal.firm, None if luck is None else luck.firm)
+    return Worth(values, firm_worth), Gradients(gradient, firm_gradient)
+
+
+def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, smooth: bool) -> tuple[Array, Array]:
+    """The level between two nodes, and its derivative by `fraction`."""
+    below = take_cells(table, cells)
+    rise = take_cells(table, cells + 1) - below
+    if not smooth:
+        return below + fraction * rise, rise
+    # Half the second derivative by `fraction`, from the intervals around: one-sided at the limit, none at the top.
+    ratio, rises = grid.ratio, jnp.diff(table, axis=1)
+    first = (rises[:, 1:2] / ratio - rises[:, :1]) / (1 + ratio)
+    inner = (rises[:, 2:] / ratio - rises[:, :-2] * ratio) / (2 + ratio + 1 / ratio)
+    bend = take_cells(jnp.concatenate([first, inner, np.zeros((len(table), 2), table.dtype)], axis=1), cells)
+    return below + fraction * (rise - (1 - fraction) * bend), rise - (1 - 2 * fraction) * bend
+
+
+def _firm_backward(economy: Economy, x: Values, terminal: Array, luck: Array | None) -> tuple[Array, Array]:
+    nothing = jnp.zeros_like(x.mean_wealth)
+    if not economy.firm_action:
+        return nothing, nothing
+
+    def period(later: Array, today: tuple[Values, Array]) -> tuple[Array, tuple[Array, Array]]:
+        worth, gradient = firm_conditions(economy, today[0], later - today[1])
+        return worth, (worth, gradient)
+
+    return jax.lax.scan(period, terminal, (x, nothing if luck is None else luck), reverse=True)[1]

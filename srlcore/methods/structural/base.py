@@ -1,0 +1,105 @@
+"""The settings that SPG, lagged-price SPG and DSPG share, and the two recipes as options of the engine."""
+
+import math
+from abc import abstractmethod
+from functools import partial
+from typing import Any, ClassVar
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.base import Method
+from srlcore.methods.structural.engine import Engine, Plan, Weighting
+from srlcore.methods.structural.natural import NaturalGradient
+from srlcore.methods.structural.optimiser import Adam, Optimiser
+from srlcore.policies.base import Parameters, Trainable
+from srlcore.policies.polynomial import PolynomialTable
+
+MAX_TRAJECTORIES = 16_384
+MAX_HORIZON = 5_000
+MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
+
+
+class StructuralMethod(Method):
+    published_weighting: ClassVar[Weighting]
+
+    trajectories: int | None = None
+    tolerance: float | None = None  # 0 never stops early
+    learning_rate: float | None = None  # Adam's rate when published; the damping of natural steps when refined
+    learning_rate_decay: float | None = None  # published: the factor by which the rate falls over `epochs`
+    horizon: int | None = None
+    warm_up: int | None = None
+    degree: int = 2  # refined: of the polynomial in shocks and prices
+    block: int | None = None  # trajectories that a device works on at once; by default suited to the device
+
+    @abstractmethod
+    def policy(self, economy: Economy) -> Trainable: ...
+
+    @abstractmethod
+    def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters: ...
+
+    @abstractmethod
+    def polynomial(self, economy: Economy) -> PolynomialTable:
+        """The part of the refined policy that takes natural steps."""
+
+    def check_values(self) -> None:
+        super().check_values()
+        self.require_between("trajectories", 1, MAX_TRAJECTORIES)
+        self.require_between("tolerance", 0, 1)
+        self.require("learning_rate", self.learning_rate is None or self.learning_rate > 0, "it must be positive")
+        self.require_between("learning_rate_decay", 1e-6, 1)
+        self.require_between("horizon", 3, MAX_HORIZON)
+        self.require_between("warm_up", 0, 100_000)
+        self.require_between("degree", 1, 4)
+        self.require_between("block", 1, 4096)
+
+    def check_size(self, economy: Economy) -> None:
+        cells, options = math.prod(economy.cells) * len(economy.choices), self.options(economy)
+        for key, rows in (("trajectories", options.trajectories), ("horizon", options.horizon * (self.block or 1))):
+            remedy = (
+                f"with {cells:,} cells that is over {MAX_ARRAY_ENTRIES:,} numbers; lower it or economy.wealth_points"
+            )
+            self.require(key, rows * cells <= MAX_ARRAY_ENTRIES, remedy)
+
+    def refined_defaults(self, economy: Economy) -> dict[str, Any]:
+        return {
+            "trajectories": 64,
+            "epochs": 300,
+            "tolerance": 1e-4,
+            "learning_rate": 0.3,
+            "learning_rate_decay": 1.0,
+            "horizon": min(max(horizon_for(economy, 0.02), 60), 450),
+            "warm_up": 0,
+        }
+
+    def learner(self, economy: Economy) -> Engine:
+        refined, options = self.recipe == "refined", self.options(economy)
+        optimiser: Optimiser = (
+            NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance)
+            if refined
+            else Adam(
+                options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up, options.tolerance
+            )
+        )
+        plan = Plan(
+            economy,
+            self.policy(economy),
+            optimiser,
+            options.horizon,
+            options.warm_up,
+            weighting="stationary" if refined else self.published_weighting,
+            restart_shocks=not refined,
+            smooth=refined,
+            use_critic=refined,
+        )
+        return Engine(plan, options.trajectories, partial(self.first_parameters, economy), self.block)
+
+    def periods(self, economy: Economy) -> float:
+        """How many periods of 600 cells a run is likely to simulate."""
+        options, usual = self.options(economy), 25 if self.recipe == "refined" else 600
+        epochs = options.epochs if options.tolerance == 0 else min(options.epochs, usual)
+        return epochs * options.trajectories * options.horizon * math.prod(economy.cells) / 600
+
+
+def horizon_for(economy: Economy, tail: float) -> int:
+    """The first period whose discount factor is below `tail`."""
+    return min(max(math.ceil(math.log(tail) / math.log(economy.beta)), 3), MAX_HORIZON)

@@ -1,0 +1,147 @@
+"""Natural-gradient steps for a polynomial table: damped policy iteration, fitted by regression."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.period import firm_curvature
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.structural.optimiser import Optimiser, Progress, living_weights
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Trainable
+from srlcore.policies.polynomial import PolynomialTable
+
+# Shares of a term's own mean square. Prices move almost in step with the shocks, so what the shocks can explain is
+# credited to them. Products are held harder: curvature fitted to noise would bend demand until no price cleared.
+LINEAR_RIDGE, PRODUCT_RIDGE = 1e-2, 0.3
+RIDGE_FLOOR = 1e-4
+FIRM_DAMPING = 1 / 3  # firms and households chase each other unless one moves more slowly
+NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
+MAX_STEP = 0.05  # relative, where households live
+WINDOW = 6  # epochs over which drift is told from noise
+QUIET_EPOCHS = 10
+RANGE_SDS = 5.0
+
+
+class NaturalState(NamedTuple):
+    curvature: Parameters  # turns a gradient into a step
+    units: Parameters  # make a step's square a weighted mean of relative changes
+    recent: Parameters  # the last undamped steps, in those units
+    quiet: Any  # epochs in which they were no more than noise
+    caution: Any  # falls whenever a step overshoots
+    others: Any  # Adam's state, for parameters outside the polynomial
+
+
+@dataclass(frozen=True)
+class NaturalGradient(Optimiser):
+    """Each cell moves by `damping` times its gradient over its weight and the curvature of its utility.
+
+    Damping falls once the steps are noise, which averages that away. Training has converged after `QUIET_EPOCHS` such
+    epochs, when the relative update is below `tolerance`.
+    """
+
+    table: PolynomialTable
+    damping: float
+    tolerance: float
+
+    def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> NaturalState:
+        weights, trained = living_weights(steady), self.table.trained(parameters)
+        curvature = {"actions": weights[None] * np.asarray(utility_curvature(economy, steady["actions"]))}
+        units = {"actions": np.sqrt(weights)[None] / steady["actions"]}
+        if economy.firm_action:
+            curvature["firm"] = np.asarray(jax.jit(partial(firm_curvature, economy))(Values(steady.aggregates)))
+            units["firm"] = np.ones(())
+        recent = {name: np.zeros((WINDOW, *array.shape)) for name, array in trained.items()}
+        others = {name: array for name, array in policy.trained(parameters).items() if name not in trained}
+        moments = jax.jit(optax.scale_by_adam().init)(others)
+        return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments))
+
+    def moments(self, policy: Trainable, prepared: Parameters, x: Values) -> Array:
+        return gram_matrix(self.table.features(prepared, x))
+
+    def update(
+        self, policy: Trainable, state: NaturalState, parameters: Parameters, gradient: Parameters, moments: Array
+    ) -> tuple[Parameters, NaturalState, Progress]:
+        gram = moments
+        steps = {
+            name: regress(self.table, gram, gradient[name]) / curvature[None]
+            for name, curvature in state.curvature.items()
+        }
+        recent = {
+            name: jnp.concatenate([(step * state.units[name][None])[None], state.recent[name][:-1]])
+            for name, step in steps.items()
+        }
+        products = jnp.stack([_inner_products(gram, window) for window in recent.values()]).sum(axis=0)
+        size = jnp.sqrt(products[0, 0])
+        overshot = products[0, 1] < -0.7 * jnp.maximum(products[1, 1], size * jnp.sqrt(products[1, 1]))
+        caution = jnp.where(overshot & (state.quiet == 0), 0.7, 1.0) * state.caution
+        quiet = state.quiet + self._is_noise(products)
+        rate = caution / (1 + quiet / 4)
+        damping = jnp.minimum(self.damping * rate, MAX_STEP / size)
+
+        moved = dict(parameters)
+        for name, step in steps.items():
+            moved[name] += damping * (FIRM_DAMPING if name == "firm" else 1.0) * step
+        rest = {name: array for name, array in gradient.items() if name not in steps}
+        directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
+        moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
+        moved.update(self._visited_ranges(parameters, gram))
+        converged = (quiet >= QUIET_EPOCHS) & (damping * size < self.tolerance)
+        state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others)
+        return moved, state, {"update": damping * size, "converged": converged}
+
+    def _is_noise(self, products: Array) -> Array:
+        """Whether the window's mean step is within 1.5 standard errors of a negligible one."""
+        drift = jnp.sqrt(jnp.maximum(products.mean(), 0.0))
+        # Successive differences measure the noise without counting a trend as noise.
+        lengths = jnp.diag(products)
+        variance = jnp.mean(lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1)) / 2
+        return (lengths[-1] > 0) & (drift < 1.5 * jnp.sqrt(jnp.abs(variance) / WINDOW) + self.tolerance)
+
+    def _visited_ranges(self, parameters: Parameters, gram: Array) -> Parameters:
+        """The prices that the fit has seen, beyond which the polynomial is an extrapolation."""
+        spans = {}
+        for place, name in enumerate(self.table.variables):
+            if f"range.{name}" in parameters:
+                mean = gram[0, place + 1]
+                reach = RANGE_SDS * jnp.sqrt(jnp.maximum(gram[place + 1, place + 1] - mean**2, RIDGE_FLOOR))
+                standard = jnp.stack([mean - reach, mean + reach])
+                spans[f"range.{name}"] = parameters["centre"][place] + parameters["scale"][place] * standard
+        return spans
+
+
+def gram_matrix(features: Array) -> Array:
+    return jnp.matmul(features, features.T, precision="highest") / features.shape[1]
+
+
+def regress(table: PolynomialTable, gram: Array, covariances: Array) -> Array:
+    """Ridge regression on the table's terms, for every cell at once."""
+    shares = jnp.asarray([LINEAR_RIDGE if len(term) == 1 else PRODUCT_RIDGE for term in table.terms])
+    ridge = jnp.where(table.exogenous_terms, 1e-6, shares * jnp.diag(gram) + RIDGE_FLOOR)
+    return jnp.tensordot(jnp.linalg.inv(gram + jnp.diag(ridge)), covariances, 1, precision="highest")
+
+
+@partial(jax.jit, static_argnums=0)
+def utility_curvature(economy: Economy, actions: Array) -> Array:
+    """Minus the second derivative of utility by each choice, at `actions` (choices, income, wealth)."""
+
+    def slopes(trial: Array) -> Array:
+        return jax.grad(lambda rows: economy.utility(Values(zip(economy.choices, rows, strict=True))).sum())(trial)
+
+    along = [jnp.zeros_like(actions).at[i].set(1.0) for i in range(len(actions))]
+    return -jnp.stack([jax.jvp(slopes, (actions,), (direction,))[1][i] for i, direction in enumerate(along)])
+
+
+def _inner_products(gram: Array, window: Array) -> Array:
+    """Between each two steps of the window, as functions of the aggregates."""
+    flat = window.reshape(WINDOW, len(gram), -1)
+    return jnp.einsum(
+        "ikc,jkc->ij", jnp.einsum("kl,ilc->ikc", gram, flat, precision="highest"), flat, precision="highest"
+    )

@@ -1,0 +1,76 @@
+"""The Optimiser protocol, and Adam as the papers use it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Trainable
+
+Progress = dict[str, Array]
+EMPTY_CELLS_WEIGHT = 0.01
+
+
+class Optimiser(ABC):
+    """Gradient ascent with a stopping rule."""
+
+    @abstractmethod
+    def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> Any: ...
+
+    def moments(self, policy: Trainable, prepared: Parameters, x: Values) -> Any:
+        """Statistics of one trajectory's aggregates. `update` gets their average."""
+        return None
+
+    @abstractmethod
+    def update(
+        self, policy: Trainable, state: Any, parameters: Parameters, gradient: Parameters, moments: Any
+    ) -> tuple[Parameters, Any, Progress]:
+        """Progress holds the size of the `update` and whether training has `converged`."""
+
+
+@dataclass(frozen=True)
+class Adam(Optimiser):
+    """The rate is constant for `warm_up` epochs, then falls by the factor `decay` over `epochs`.
+
+    It stops when at most one entry in a thousand, of every array, moves by more than `tolerance`.
+    """
+
+    learning_rate: float
+    decay: float
+    epochs: int
+    warm_up: int
+    tolerance: float
+    max_norm: float = 10.0
+
+    def _transformation(self) -> optax.GradientTransformation:
+        rate = optax.exponential_decay(self.learning_rate, self.epochs, self.decay, self.warm_up)
+        return optax.chain(optax.clip_by_global_norm(self.max_norm), optax.adam(rate))
+
+    def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> Any:
+        shapes = jax.eval_shape(self._transformation().init, policy.trained(parameters))
+        return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), shapes)
+
+    def update(
+        self, policy: Trainable, state: Any, parameters: Parameters, gradient: Parameters, moments: Any
+    ) -> tuple[Parameters, Any, Progress]:
+        descent, state = self._transformation().update(jax.tree.map(jnp.negative, gradient), state)
+        moved = policy.project({**parameters, **{name: parameters[name] + descent[name] for name in gradient}})
+        changes = [jnp.abs(moved[name] - parameters[name]) for name in gradient]
+        # The authors round the update to a tenth of the tolerance. Counting spares sorting for the quantile.
+        moving = jnp.max(jnp.stack([jnp.mean(change > 1.05 * self.tolerance) for change in changes]))
+        size = jnp.sqrt(sum(jnp.sum(change**2) for change in changes) / sum(change.size for change in changes))
+        return moved, state, {"update": size, "converged": (moving <= 1e-3) & (self.tolerance > 0)}
+
+
+def living_weights(steady: SteadyState) -> np.ndarray:
+    """The steady state's distribution, with a little weight everywhere so that empty cells learn too."""
+    distribution = steady["distribution"]
+    return (1 - EMPTY_CELLS_WEIGHT) * distribution + EMPTY_CELLS_WEIGHT / distribution.size

@@ -1,0 +1,118 @@
+"""Structural policy gradients on a price table (Yang, Wang, Schaab and Moll, section 3), with and without lags."""
+
+import math
+from typing import Any, ClassVar, Literal
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.structural import starts
+from srlcore.methods.structural.base import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
+from srlcore.policies.base import Parameters
+from srlcore.policies.grid_table import Axis, GridTable
+from srlcore.policies.polynomial import PolynomialTable
+
+DERIVED_POINTS = 20
+
+
+class SPG(StructuralMethod):
+    """Households condition on the shocks and prices that their economy lets them observe."""
+
+    name: ClassVar[str] = "spg"
+    published_weighting = "cohort"
+
+    # For `published` only. Each grid is (name, low, high, points); a price without one gets a derived grid.
+    start: Literal["steady_state", "closed_form"] | None = None
+    price_grids: tuple[tuple[str, float, float, int], ...] | None = None
+
+    def defaults(self, economy: Economy) -> dict[str, Any]:
+        if self.recipe == "refined":
+            return {**self.refined_defaults(economy), "start": "steady_state", "price_grids": ()}
+        return {
+            "trajectories": 128,
+            "epochs": 1000,
+            "tolerance": 1e-4,
+            "learning_rate": 1e-3,
+            "learning_rate_decay": 0.1,
+            "horizon": horizon_for(economy, 1e-3),
+            "warm_up": 50,
+            "start": "steady_state",
+            "price_grids": tuple((name, *grid) for name, grid in economy.published.get("price_grids", {}).items()),
+            **economy.published.get("spg", {}),
+        }
+
+    def check_values(self) -> None:
+        super().check_values()
+        for _, low, high, points in self.price_grids or ():
+            self.require("price_grids", low < high and points > 1, "give [name, low, high, points] with low below high")
+        if self.recipe == "refined":
+            remedy = "only the published recipe uses it; remove it or set the recipe"
+            self.require("price_grids", not self.price_grids, remedy)
+            self.require("start", self.start != "closed_form", remedy)
+
+    def check_size(self, economy: Economy) -> None:
+        super().check_size(economy)
+        if isinstance(table := self.policy(economy), GridTable):
+            prices = sorted({axis.name for axis in table.axes + table.firm_axes if not axis.is_shock})
+            named = all(grid[0] in prices for grid in self.price_grids or ())
+            self.require("price_grids", named, f"it may name only: {', '.join(prices)}")
+            entries = math.prod(axis.points for axis in table.axes) * math.prod(economy.cells) * len(economy.choices)
+            remedy = f"the table would have {entries:,} entries, over {MAX_ARRAY_ENTRIES:,}; use fewer points"
+            self.require("price_grids", entries <= MAX_ARRAY_ENTRIES, remedy)
+
+    def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
+        return ()
+
+    def polynomial(self, economy: Economy) -> PolynomialTable:
+        observed = (*economy.observed_shocks, *economy.observed_prices)
+        shocks = tuple(name for name in observed if name in economy.shock_chains)
+        lagged = tuple(axis.name.removesuffix("_lag") for axis in self.lag_axes(economy.observed_prices))
+        return PolynomialTable(shocks, tuple(name for name in observed if name not in shocks), self.degree, lagged)
+
+    def policy(self, economy: Economy) -> PolynomialTable | GridTable:
+        if self.recipe == "refined":
+            return self.polynomial(economy)
+        points = {name: points for name, _, _, points in self.price_grids or ()}
+        points.update({name: chain.size for name, chain in economy.shock_chains.items()})
+
+        def axes(names: tuple[str, ...]) -> tuple[Axis, ...]:
+            return tuple(Axis(name, points.get(name, DERIVED_POINTS), name in economy.shock_chains) for name in names)
+
+        prices = economy.published.get("households_observe", economy.observed_prices)
+        observed = prices if "households_observe" in economy.published else (*prices, *economy.observed_shocks)
+        firms = economy.published.get("firms_observe", observed) if economy.firm_action else ()
+        lags = self.lag_axes(prices)
+        return GridTable(axes(observed) + lags, axes(firms), tuple(axis.name.removesuffix("_lag") for axis in lags))
+
+    def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters:
+        policy = self.policy(economy)
+        if isinstance(policy, PolynomialTable):
+            return starts.polynomial(economy, policy, pretrained)
+        spans = {name: (low, high) for name, low, high, _ in self.price_grids or ()}
+        pilot = SPG(degree=1).polynomial(economy)
+        return starts.grid_table(economy, policy, pretrained, spans, pilot, closed_form=self.start == "closed_form")
+
+    def cost(self, economy: Economy) -> float:
+        return 5 + 2.5e-5 * len(economy.choices) ** 1.5 * self.periods(economy)
+
+
+class LaggedSPG(SPG):
+    """Households also see last period's prices."""
+
+    name: ClassVar[str] = "lagged_spg"
+
+    lag_points: int | None = None  # published: nodes of each lagged price
+
+    def defaults(self, economy: Economy) -> dict[str, Any]:
+        # A lag matters little, and a full grid for it would leave most of the table unvisited.
+        prices = economy.published.get("households_observe", economy.observed_prices)
+        return {**super().defaults(economy), "lag_points": 5 if len(prices) == 1 else 2}
+
+    def check_values(self) -> None:
+        super().check_values()
+        self.require_between("lag_points", 2, 100)
+
+    def obstacle(self, economy: Economy) -> str | None:
+        return None if economy.observed_prices else "its households observe no price"
+
+    def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
+        return tuple(Axis(f"{name}_lag", self.lag_points or 2, False) for name in prices)

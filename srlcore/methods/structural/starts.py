@@ -1,0 +1,140 @@
+"""The policies that training starts from."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.law_of_motion import Path, draw_shocks, roll_forward, shock_path, steady_position
+from srlcore.equilibrium.period import aggregates, choose
+from srlcore.equilibrium.steady_state import SteadyState, firm_tilts, tilts
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters
+from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
+from srlcore.policies.polynomial import PolynomialTable
+
+PILOT_PERIODS = 2000
+
+
+def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Parameters:
+    """Variables are measured from the steady state: shocks in standard deviations, the rest in about percent."""
+    levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *table.lagged)
+    spreads = {name: chain.sd for name, chain in economy.shock_chains.items() if chain.sd > 1e-9}
+    return {
+        "centre": np.array([levels[name] for name in sources]),
+        "scale": np.array([spreads.get(name, 0.01 * max(abs(levels[name]), 1.0)) for name in sources]),
+    }
+
+
+@lru_cache(maxsize=8)
+def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, tilted: bool = True) -> Parameters:
+    """The steady state's policy, `tilted` as it would be by slowly passing changes, so that demand slopes down."""
+    current, parameters = (*table.shocks, *table.endogenous), frame(economy, table, steady)
+
+    def coefficients(level: np.ndarray, slopes: Mapping[str, np.ndarray]) -> np.ndarray:
+        rows = np.zeros((len(table.terms), *np.shape(level)))
+        rows[0] = level
+        for name, slope in slopes.items():
+            rows[1 + current.index(name)] = slope.reshape(np.shape(level)) * parameters["scale"][current.index(name)]
+        return rows
+
+    slopes = tilts(economy, steady, current) if tilted else {}
+    parameters["actions"] = coefficients(steady["actions"], slopes)
+    if economy.firm_action:
+        parameters["firm"] = coefficients(steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady, current))
+    prices = [name for name in table.endogenous if name in economy.observed_prices]
+    return {**parameters, **{f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}}
+
+
+def grid_table(
+    economy: Economy,
+    table: GridTable,
+    steady: SteadyState,
+    spans: Mapping[str, tuple[float, float]],
+    pilot: PolynomialTable,
+    closed_form: bool,
+) -> Parameters:
+    """Prices without a span get one from a simulation of the tilted steady state, as the `pilot` table."""
+    axes = table.axes + table.firm_axes
+    spans = {name: (chain.values[0], chain.values[-1] + 1e-9) for name, chain in economy.shock_chains.items()} | {
+        **spans
+    }
+    prices = {axis.name.removesuffix("_lag") for axis in axes if not axis.is_shock}
+    if prices - set(spans):
+        spans = {**_pilot_spans(economy, pilot, steady), **spans}
+
+    def mesh(axes: tuple[Axis, ...]) -> dict[str, np.ndarray]:
+        nodes = [
+            economy.shock_chains[name].values if is_shock else np.linspace(spans[name][0], spans[name][1], points)
+            for name, points, is_shock in axes
+        ]
+        return {axis.name: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*nodes, indexing="ij"), strict=True)}
+
+    current = table.axes[: len(table.axes) - len(table.lagged)]
+    slopes = {} if closed_form else _slopes(economy, pilot, steady, [axis.name for axis in current])
+    rule = jax.jit(jax.vmap(lambda observed: _shares(economy, steady, observed, slopes, closed_form)))
+    levels = np.asarray(rule(mesh(current)))
+    levels = levels.reshape(*(axis.points for axis in current), *(1 for _ in table.lagged), *levels.shape[1:])
+    levels = np.broadcast_to(levels, (*(axis.points for axis in table.axes), *levels.shape[-3:]))
+    parameters = {"actions": np.diff(levels, axis=0, prepend=np.float32(0))}
+    if table.firm_axes:
+        nodes = mesh(table.firm_axes)
+        slopes = firm_tilts(economy, steady, list(nodes))
+        leaning = sum(slopes[name] * (nodes[name] - steady.aggregates[name]) for name in nodes)
+        parameters["firm"] = (steady[f"x.{economy.firm_action}"] + leaning).reshape([a.points for a in table.firm_axes])
+    return {**parameters, **{f"range.{name}": np.array(spans[name]) for name in sorted(prices)}}
+
+
+def _shares(
+    economy: Economy,
+    steady: SteadyState,
+    observed: dict[str, Array],
+    slopes: Mapping[str, np.ndarray],
+    closed_form: bool,
+) -> Array:
+    """Actions at one node of the table, with consumption as a share."""
+    levels = Values(steady.aggregates, **observed)
+    unknowns = jnp.array([levels[name] for name in economy.markets()])
+    shocks = {name: levels[name] for name in economy.shock_chains}
+    x = Values(aggregates(economy, shocks, unknowns, lambda _: levels[str(economy.firm_action)]), **observed)
+    leaning = [slope * (observed[name] - steady.aggregates[name]) for name, slope in slopes.items()]
+    actions = sum(leaning, jnp.asarray(steady["actions"]))
+    choice, price = choose(economy, actions, x), economy.asset_price(x)
+    cash = choice.c + price * choice.savings - economy.borrowing_limit
+    wanted = actions[0]
+    if closed_form:
+        # What a household with a sure income of one would consume if this return lasted for ever.
+        gross = jnp.maximum(1 / price, 1 + 1e-4)
+        wanted = (gross - (economy.beta * gross) ** (1 / economy.sigma)) * (cash + 1 / (gross - 1))
+    return actions.at[0].set(jnp.clip(wanted / cash, *SHARE_RANGE))
+
+
+def _slopes(economy: Economy, pilot: PolynomialTable, steady: SteadyState, names: list[str]) -> dict[str, np.ndarray]:
+    """A table that sees other aggregates than the pilot does copies its behaviour as well as it can."""
+    if set(names) == set(pilot.variables):
+        return tilts(economy, steady, names)
+    path = _pilot_path(economy, pilot, steady)
+    regressors = np.column_stack([*(path.x[name] for name in names), np.ones(PILOT_PERIODS)])
+    fitted = np.linalg.lstsq(regressors, np.reshape(path.actions, (PILOT_PERIODS, -1)))[0]
+    return {name: fitted[i].reshape(steady["actions"].shape) for i, name in enumerate(names)}
+
+
+def _pilot_spans(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -> dict[str, tuple[float, float]]:
+    paths = _pilot_path(economy, pilot, steady).x
+    margins = {name: 0.25 * np.ptp(path) + 0.005 for name, path in paths.items()}
+    return {name: (path.min() - margins[name], path.max() + margins[name]) for name, path in paths.items()}
+
+
+@lru_cache(maxsize=1)
+def _pilot_path(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -> Path:
+    @jax.jit
+    def simulate(parameters: Parameters) -> Path:
+        uniforms = jax.random.uniform(jax.random.PRNGKey(0), (PILOT_PERIODS, len(economy.shock_chains)))
+        states = shock_path(economy, draw_shocks(economy, uniforms[0]), uniforms[1:])
+        return roll_forward(economy, pilot, parameters, steady_position(economy, pilot, steady), states)[1]
+
+    return jax.device_get(simulate(polynomial(economy, pilot, steady)))
