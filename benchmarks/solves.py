@@ -20,4 +20,4 @@ def run() -> list[dict[str, Any]]:
 
 def _solve(economy: str) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return run_python("-c", "from pipeline.cli import main; main()", "solve", economy, "--out", folder)[0]
+        return run_python("-c", "from pipeline.commands.cli import main; main()", "solve", economy, "--out", folder)[0]

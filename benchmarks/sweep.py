@@ -59,7 +59,7 @@ def _sweep(study: dict[str, Any], workers: int) -> Sweep:
         Path(folder, "params.yaml").write_text(json.dumps(params))
         started, memory = time.perf_counter(), []
         driver = psutil.Popen(
-            [sys.executable, "-m", "pipeline.cli", "sweep"], cwd=folder, env=local, stdout=log, stderr=log
+            [sys.executable, "-m", "pipeline.commands.cli", "sweep"], cwd=folder, env=local, stdout=log, stderr=log
         )
         while driver.poll() is None:
             with contextlib.suppress(psutil.Error):

@@ -8,15 +8,15 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from pipeline import sources
-from pipeline.aggregate import aggregate, describe_studies, write_curves, write_json, write_metrics
-from pipeline.jobs import Kind
-from pipeline.params import read_params
-from pipeline.plan import Plan, make_plan
-from pipeline.project import Project
-from pipeline.store import read_entry
-from pipeline.sweep import complete, sweep
-from pipeline.tracking import Tracker, tracking_state
+from pipeline.project.jobs import Kind
+from pipeline.project.params import read_params
+from pipeline.project.project import Project
+from pipeline.project.store import read_entry
+from pipeline.runs import sources
+from pipeline.runs.aggregate import aggregate, describe_studies, write_curves, write_json, write_metrics
+from pipeline.runs.plan import Plan, make_plan
+from pipeline.sweep.sweep import complete, sweep
+from pipeline.tracking.tracking import Tracker, tracking_state
 
 PRETRAINING: tuple[Kind, ...] = ("steady_states", "pretrained")
 
@@ -27,7 +27,7 @@ def write_plan(project: Project) -> None:
         write_json(folder / f"{kind}.json", sorted(job.key for job in plan.jobs(kind)))
     write_json(folder / "runs.json", {run.label: run.job.key for run in plan.runs})
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
-    aggregating_code = sources.fingerprint("pipeline/aggregate.py")
+    aggregating_code = sources.fingerprint("pipeline/runs/aggregate.py")
     write_json(folder / "studies.json", {**chosen, "studies": describe_studies(plan), "code": aggregating_code})
     write_json(folder / "report.json", {"code": sources.fingerprint("pipeline/report/")})
     write_json(folder / "tracking.json", tracking_state(project))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline import cli
+from pipeline.commands import cli
 from srlcore import AccuracyWarning
 
 ROOT = Path(__file__).parents[1]

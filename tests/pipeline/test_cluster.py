@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pipeline.session import short_temporary_folder
+from pipeline.sweep.session import short_temporary_folder
 from tests.pipeline.projects import LONG, OWN_ECONOMY, finish, study
 
 

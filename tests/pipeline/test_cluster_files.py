@@ -10,7 +10,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
-from pipeline.capacity import NodeType, scalable_nodes
+from pipeline.sweep.capacity import NodeType, scalable_nodes
 from tests.pipeline.projects import CHECKOUT
 
 
@@ -49,7 +49,8 @@ def test_the_kuberay_job_is_private_and_matches_the_pins_and_its_autoscaler():
 def test_the_image_gets_every_file_that_the_template_links_to():
     lines = (CHECKOUT / "cluster" / "Dockerfile.dockerignore").read_text().splitlines()
     linked = {
-        f"!{link.resolve().relative_to(CHECKOUT.resolve())}" for link in (CHECKOUT / "pipeline/template").iterdir()
+        f"!{link.resolve().relative_to(CHECKOUT.resolve())}"
+        for link in (CHECKOUT / "pipeline/project/template").iterdir()
     }
     assert linked <= set(lines)
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from pipeline import sources
-from pipeline.params import Params
-from pipeline.plan import make_plan
+from pipeline.project.params import Params
+from pipeline.runs import sources
+from pipeline.runs.plan import make_plan
 
 STUDIES = {
     "spg": {"economy": "huggett", "seeds": 3},
@@ -52,7 +52,7 @@ def test_a_changed_parameter_redoes_only_what_depends_on_it(tmp_path, changes, r
     ("edited", "redone"),
     [
         ("pipeline/report/", set()),
-        ("pipeline/measure", {"spg outcomes", "dspg outcomes"}),
+        ("pipeline/runs/measure", {"spg outcomes", "dspg outcomes"}),
         ("srlcore/fast_aggregation/", {"experiment outcomes"}),
         ("srlcore/value_gradients/", set()),
         ("srlcore/methods/classic/ks_algorithm.py", {"spg outcomes", "dspg outcomes"}),

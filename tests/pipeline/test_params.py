@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from pipeline.params import read_params
-from pipeline.plan import make_plan
-from pipeline.project import init_project
+from pipeline.project.params import read_params
+from pipeline.project.project import init_project
+from pipeline.runs.plan import make_plan
 from srlcore.errors import InputError
 from tests.pipeline.projects import CHECKOUT
 

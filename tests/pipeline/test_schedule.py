@@ -1,9 +1,9 @@
 import pytest
 
-from pipeline.capacity import Capacity, NodeType, scalable_nodes
-from pipeline.jobs import Job
-from pipeline.params import Resources
-from pipeline.schedule import Schedule
+from pipeline.project.jobs import Job
+from pipeline.project.params import Resources
+from pipeline.sweep.capacity import Capacity, NodeType, scalable_nodes
+from pipeline.sweep.schedule import Schedule
 from srlcore.errors import InputError
 
 

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from pipeline.jobs import Job, Result, digest
-from pipeline.store import Store
-from pipeline.sweep import missing_jobs
+from pipeline.project.jobs import Job, Result, digest
+from pipeline.project.store import Store
+from pipeline.sweep.sweep import missing_jobs
 from srlcore.errors import SrlError
 
 STEADY = Job("steady_states", "a", "steady", {}, 1.0, "a")

@@ -8,7 +8,7 @@ import os
 import sys
 from pathlib import Path
 
-from pipeline.session import loopback_environment
+from pipeline.sweep.session import loopback_environment
 
 
 def main(folder):

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from pipeline.jobs import Job
+from pipeline.project.jobs import Job
 
 MAX_ROWS = 12
 HEARTBEAT_SECONDS = 60.0

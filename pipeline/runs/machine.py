@@ -47,7 +47,7 @@ def package_versions() -> dict[str, str]:
 @cache
 def code_version() -> str:
     """The release of srlcore, with its commit when it runs from a clone."""
-    checkout = Path(__file__).parent.parent
+    checkout = Path(__file__).parents[2]
     if (checkout / ".git").exists():
         with contextlib.suppress(OSError, subprocess.CalledProcessError):
             commit = _git(checkout, "rev-parse", "--short", "HEAD")

@@ -17,7 +17,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from pipeline.jobs import Job, Result, digest
+from pipeline.project.jobs import Job, Result, digest
 from srlcore.errors import SrlError
 
 FORMAT = 1

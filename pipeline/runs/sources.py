@@ -25,7 +25,7 @@ def sources() -> dict[str, bytes]:
         folder = Path(str(package.__file__)).parent
         for path in sorted(folder.rglob("*")):
             name = path.relative_to(folder.parent).as_posix()
-            if not re.search(r"/\.|__pycache__|^pipeline/template/|~$", name) and path.is_file():
+            if not re.search(r"/\.|__pycache__|^pipeline/project/template/|~$", name) and path.is_file():
                 found[name] = path.read_bytes().replace(b"\r\n", b"\n")
     return found
 
@@ -46,7 +46,7 @@ def measuring_code() -> str:
     """Measuring may call on any of srlcore but the experiments' folders."""
     experiments = {_folder(name) for name, text in sources().items() if re.search(rb"\nclass \w+\(Experiment\b", text)}
     library = [name for name in _under("srlcore/") if _folder(name) not in experiments - {"srlcore/"}]
-    return _hash(_with_imports(library + _under("pipeline/measure")))
+    return _hash(_with_imports(library + _under("pipeline/runs/measure")))
 
 
 @cache

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from pipeline.store import Store, read_files, write_files
+from pipeline.project.store import Store, read_files, write_files
 from srlcore.errors import InputError
 
 # In a clone these are links to the clone's own files; a wheel holds their contents.

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from rich.console import Console
 from rich.table import Table
 
-from pipeline.display import duration, first_line
-from pipeline.plan import Plan, Run
-from pipeline.store import Store
-from pipeline.sweep import failure_of, missing_jobs
+from pipeline.project.store import Store
+from pipeline.runs.plan import Plan, Run
+from pipeline.sweep.display import duration, first_line
+from pipeline.sweep.sweep import failure_of, missing_jobs
 
 STATES = ("done", "running", "failed", "interrupted", "waiting")
 

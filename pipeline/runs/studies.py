@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pipeline.params import CommonChange, Params, Profile, StudyEntry
+from pipeline.project.params import CommonChange, Params, Profile, StudyEntry
 from srlcore import catalog
 from srlcore.errors import InputError, suggestion
 
@@ -156,7 +156,7 @@ def _check(study: Study, earlier_runs: int) -> None:
     if study.tables and "experiment" in study.names:
         raise InputError("an experiment makes its own tables. Remove `tables`.")
     if study.tables:
-        from pipeline.measure import TABLES
+        from pipeline.runs.measure import TABLES
 
         for table in set(study.tables) - {"history", *TABLES}:
             raise InputError(f"tables: '{table}' is not a known table. {suggestion(table, TABLES)}")

@@ -13,9 +13,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pipeline.params import Resources
-from pipeline.sources import sources
-from pipeline.store import write_files
+from pipeline.project.params import Resources
+from pipeline.project.store import write_files
+from pipeline.runs.sources import sources
 from srlcore.devices import available_cores
 from srlcore.errors import InputError, SrlError
 

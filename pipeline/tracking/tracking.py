@@ -18,13 +18,13 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
-from pipeline import mlflow_store
-from pipeline.aggregate import run_facts
-from pipeline.jobs import digest
-from pipeline.machine import code_version
-from pipeline.plan import Plan, Run
-from pipeline.project import Project
-from pipeline.store import read_files
+from pipeline.project.jobs import digest
+from pipeline.project.project import Project
+from pipeline.project.store import read_files
+from pipeline.runs.aggregate import run_facts
+from pipeline.runs.machine import code_version
+from pipeline.runs.plan import Plan, Run
+from pipeline.tracking import mlflow_store
 
 CURVE_POINTS = 100
 ATTEMPT = "attempt"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline import sources
-from pipeline.jobs import Job, Kind, digest
-from pipeline.params import Params
-from pipeline.studies import Cell, Study, known_name, resolve_studies
+from pipeline.project.jobs import Job, Kind, digest
+from pipeline.project.params import Params
+from pipeline.runs import sources
+from pipeline.runs.studies import Cell, Study, known_name, resolve_studies
 from srlcore import catalog
 
 # Rough core-seconds of the jobs that give no estimate of their own.

@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Collection
 
-from pipeline.jobs import Job
+from pipeline.project.jobs import Job
 
 SHORT_RUN_SECONDS = 30.0  # below this, compiling a cell on a second worker costs a good part of a run
 

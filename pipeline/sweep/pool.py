@@ -12,15 +12,15 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from pipeline.capacity import cluster_capacity
-from pipeline.display import Display
-from pipeline.jobs import Job, Update
-from pipeline.machine import code_version
-from pipeline.params import Resources
-from pipeline.schedule import Schedule
-from pipeline.session import cluster_address
-from pipeline.store import Store
-from pipeline.worker import Worker
+from pipeline.project.jobs import Job, Update
+from pipeline.project.params import Resources
+from pipeline.project.store import Store
+from pipeline.runs.machine import code_version
+from pipeline.sweep.capacity import cluster_capacity
+from pipeline.sweep.display import Display
+from pipeline.sweep.schedule import Schedule
+from pipeline.sweep.session import cluster_address
+from pipeline.sweep.worker import Worker
 from srlcore.errors import SrlError
 
 MAX_CRASHES = 3  # in a row, with no new checkpoint between them

@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 
-from pipeline.params import Resources
+from pipeline.project.params import Resources
 from srlcore.errors import InputError
 
 AUTOSCALING = "SRL_AUTOSCALING"

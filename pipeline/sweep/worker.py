@@ -7,8 +7,8 @@ from pathlib import Path
 
 import ray
 
-from pipeline.jobs import Job, Update, digest
-from pipeline.machine import processor_fact
+from pipeline.project.jobs import Job, Update, digest
+from pipeline.runs.machine import processor_fact
 
 REPORT_SECONDS = 1.0
 
@@ -67,7 +67,7 @@ class Worker:
         from srlcore.errors import SrlError
 
         try:
-            from pipeline.execute import execute
+            from pipeline.runs.execute import execute
 
             result = execute(
                 job,

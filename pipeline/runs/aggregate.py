@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline import sources
-from pipeline.jobs import Job, Result
-from pipeline.machine import code_version, package_versions
-from pipeline.plan import Plan, Run, column, named_settings
-from pipeline.store import Store
+from pipeline.project.jobs import Job, Result
+from pipeline.project.store import Store
+from pipeline.runs import sources
+from pipeline.runs.machine import code_version, package_versions
+from pipeline.runs.plan import Plan, Run, column, named_settings
 from srlcore.errors import SrlError
 
 FORMAT = 1

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 import srlcore
-from pipeline.jobs import Job, Result
-from pipeline.machine import describe_device, describe_machine
-from pipeline.store import read_files, write_files
+from pipeline.project.jobs import Job, Result
+from pipeline.project.store import read_files, write_files
+from pipeline.runs.machine import describe_device, describe_machine
 from srlcore import catalog
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.errors import AccuracyWarning
@@ -60,7 +60,7 @@ def _solve(job: Job, needed: Files, training: dict[str, Any]) -> Result:
 
 
 def _measure(job: Job, needed: Files) -> Outcome:
-    from pipeline.measure import measure
+    from pipeline.runs.measure import measure
 
     with tempfile.TemporaryDirectory() as folder:
         write_files(Path(folder), needed)

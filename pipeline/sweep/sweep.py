@@ -4,14 +4,14 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable
 
-from pipeline.display import Display, first_line
-from pipeline.jobs import Job
-from pipeline.params import Resources
-from pipeline.plan import Plan, Run
-from pipeline.project import Project
-from pipeline.session import ray_session
-from pipeline.store import Store
-from pipeline.tracking import Tracker
+from pipeline.project.jobs import Job
+from pipeline.project.params import Resources
+from pipeline.project.project import Project
+from pipeline.project.store import Store
+from pipeline.runs.plan import Plan, Run
+from pipeline.sweep.display import Display, first_line
+from pipeline.sweep.session import ray_session
+from pipeline.tracking.tracking import Tracker
 from srlcore.errors import SrlError
 
 MAX_NAMED_FAILURES = 20
@@ -68,7 +68,9 @@ def _work(jobs: list[Job], store: Store, resources: Resources, on_end: Callable[
     for job in jobs:
         store.drop_failure(job)
     with ray_session(resources), Display(jobs) as display:
-        from pipeline.pool import Pool  # imports Ray, which reads its settings once, after the session has made them
+        from pipeline.sweep.pool import (
+            Pool,  # imports Ray, which reads its settings once, after the session has made them
+        )
 
         Pool(jobs, store, resources, display, on_end).run()
 

@@ -1,0 +1,161 @@
+"""The `srl` command. Each subcommand imports only what it uses, which keeps start-up short."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from pipeline.project.project import Project
+    from pipeline.runs.plan import Plan
+
+app = typer.Typer(
+    help="Solve heterogeneous-agent economies by structural reinforcement learning.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Seed = Annotated[int, Option(min=0, max=2**31 - 1, help="The seed of the shocks.")]
+Studies = Annotated[list[str] | None, Argument(help="Only these studies, in place of `only` in params.yaml.")]
+Profile = Annotated[str | None, Option(help="In place of `profile` in params.yaml.")]
+MaxSeeds = Annotated[int | None, Option(min=1, help="In place of `max_seeds` in params.yaml.")]
+
+
+@app.command()
+def solve(
+    economy: Annotated[str, Argument(help="A built-in name such as huggett, module:Class or file.py:Class.")],
+    out: Annotated[Path, Option(help="The folder to save the solution in.")],
+    method: Annotated[str, Option(help="Such as spg, lagged_spg or dspg.")] = "spg",
+    recipe: Annotated[str | None, Option(help="refined (the default) or published.")] = None,
+    seed: Seed = 0,
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as economy.beta=0.95 or method.epochs=50.")
+    ] = None,
+) -> None:
+    """Solve one economy, on every core or GPU of this machine."""
+    from pipeline.commands import single
+
+    single.solve(economy, method, recipe, seed, changes or [], out)
+
+
+@app.command()
+def simulate(
+    folder: Annotated[Path, Argument(help="A saved solution.")],
+    out: Annotated[Path, Option(help="The CSV file to write.")],
+    periods: Annotated[int, Option(min=1, help="How many periods to simulate.")] = 1000,
+    seed: Seed = 0,
+) -> None:
+    """Simulate a saved solution."""
+    from pipeline.commands import single
+
+    single.simulate(folder, periods, seed, out)
+
+
+@app.command()
+def init(folder: Annotated[Path, Argument(help="The project's folder. Files in it are kept.")]) -> None:
+    """Make a DVC project that uses the installed srlcore."""
+    from pipeline.project.project import init_project
+
+    for name in init_project(folder):
+        print(f"Kept the existing {name}")
+    print(f"The project is ready in {folder}. There, `srl plan` lists its runs and `dvc repro` does them.")
+
+
+@app.command()
+def plan(studies: Studies = None, profile: Profile = None, max_seeds: MaxSeeds = None) -> None:
+    """Check params.yaml, and list the runs with their estimated cost."""
+    from pipeline.commands.overview import show_plan
+
+    project, chosen = _choose(studies, profile, max_seeds)
+    show_plan(chosen, project.store)
+
+
+@app.command()
+def sweep(
+    studies: Studies = None,
+    profile: Profile = None,
+    max_seeds: MaxSeeds = None,
+    report: Annotated[Path | None, Option(help="Then write these runs' figures and report in this folder.")] = None,
+) -> None:
+    """Do the runs that are not done yet, all studies at once."""
+    from pipeline import stages
+
+    project, chosen = _choose(studies, profile, max_seeds)
+    if report:
+        report.mkdir(parents=True, exist_ok=True)
+    stages.sweep(project, chosen)
+    if report:
+        stages.report_elsewhere(project, chosen, report)
+
+
+@app.command()
+def status(studies: Studies = None, profile: Profile = None, max_seeds: MaxSeeds = None) -> None:
+    """Show which runs are done, running, failed, interrupted or waiting."""
+    from pipeline.commands.overview import show_status
+
+    project, chosen = _choose(studies, profile, max_seeds)
+    show_status(chosen, project.store)
+
+
+@app.command()
+def ui(port: Annotated[int, Option(min=1, max=65535, help="The port, on 127.0.0.1.")] = 5000) -> None:
+    """Serve the MLflow UI on this project's runs."""
+    from pipeline.project.project import Project
+    from pipeline.tracking.mlflow_store import serve_ui
+
+    serve_ui(Project.here().tracking, port)
+
+
+@app.command(hidden=True)
+def stage(name: str) -> None:
+    """Run one stage of dvc.yaml."""
+    from pipeline.project.project import Project
+    from pipeline.stages import STAGES
+    from srlcore.errors import InputError, suggestion
+
+    if name not in STAGES:
+        raise InputError(f"There is no stage '{name}'. {suggestion(name, STAGES)}")
+    _leave_gpus_to_workers()
+    STAGES[name](Project.here())
+
+
+def _choose(studies: list[str] | None, profile: str | None, max_seeds: int | None) -> tuple["Project", "Plan"]:
+    from pipeline.project.params import read_params
+    from pipeline.project.project import Project
+    from pipeline.runs.plan import make_plan
+
+    _leave_gpus_to_workers()
+    project = Project.here()
+    flags = {"only": studies, "profile": profile, "max_seeds": max_seeds}
+    params = read_params(project.params).model_copy(update={key: value for key, value in flags.items() if value})
+    return project, make_plan(params, project.root)
+
+
+def _leave_gpus_to_workers() -> None:
+    """Checking an economy starts JAX, which would take most of every GPU's memory."""
+    import jax
+
+    jax.config.update("jax_platforms", "cpu")
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's request to stop is treated as Ctrl-C
+    try:
+        app(prog_name="srl")
+    except OSError as error:
+        sys.exit(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}.")
+    except Exception as error:
+        from srlcore.errors import SrlError
+
+        if not isinstance(error, SrlError):
+            raise
+        sys.exit(f"Error: {error}")
+
+
+if __name__ == "__main__":
+    main()

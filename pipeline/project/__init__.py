@@ -1,0 +1,1 @@
+"""What lies on disk: params.yaml, the project's folders and the run store."""

@@ -1,0 +1,1 @@
+"""What is run and measured, from params.yaml to the aggregated tables."""
