@@ -14,7 +14,7 @@ from pipeline.report import document, draw_figures, drawing, formats, write_repo
 from pipeline.report.contents import exhibits
 from pipeline.report.published import PAPER_STUDIES
 from pipeline.report.results import Reading, Results
-from tests.report.folders import Folder
+from tests.pipeline.report.folders import Folder
 
 AWKWARD = "=1+1 <script>x</script> | *b* _i_ [a](b) $\\frac$ 50% & #1 `c` www.a.org"
 

@@ -5,7 +5,7 @@ import pytest
 from pipeline.report import claims
 from pipeline.report.papers import EXHIBITS
 from pipeline.report.results import Results
-from tests.report.folders import Folder
+from tests.pipeline.report.folders import Folder
 
 SWEEP = {"trajectories": [8, 32]}
 

@@ -8,7 +8,7 @@ import pytest
 from srlcore import InputError, catalog
 from srlcore.economies import BUILT_IN, Huggett, dry_run
 
-SOURCE = (Path(__file__).parents[2] / "examples" / "countercyclical.py").read_text()
+SOURCE = (Path(__file__).parents[3] / "examples" / "countercyclical.py").read_text()
 
 
 def make(folder, source=SOURCE, address="my model.py:Countercyclical"):
