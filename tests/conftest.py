@@ -1,10 +1,18 @@
 """Tests run on four CPU devices, with implicit rank promotion as an error."""
 
+import os
+
 import jax
 import pytest
 from hypothesis import settings
 
+from tests.pipeline.projects import Sandbox
+
+os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
+jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
+os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
+jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -15,3 +23,23 @@ settings.load_profile("seeded")
 def float64():
     with jax.enable_x64():
         yield
+
+
+@pytest.fixture(scope="session")
+def compiled(tmp_path_factory):
+    """One compilation cache for all tests' workers, which spares each most of its start-up."""
+    base = tmp_path_factory.getbasetemp()
+    return (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+
+
+@pytest.fixture(scope="module")
+def sandbox(tmp_path_factory, compiled):
+    made = []
+
+    def make(name="project", **params):
+        made.append(Sandbox(tmp_path_factory.mktemp("sandbox") / name, compiled, **params))
+        return made[-1]
+
+    yield make
+    for project in made:
+        project.close()

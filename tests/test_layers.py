@@ -1,0 +1,49 @@
+"""Imports point down each list of docs/architecture.md, and never from the library to the pipeline."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+# From the top. A part may import itself and those below it.
+LAYERS = [
+    *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project", "report"]),
+    *(f"srlcore.{name}" for name in ["__init__", "solver", "solution", "storage", "catalog"]),
+    *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
+    *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
+    *(f"srlcore.{name}" for name in ["experiment", "settings", "devices", "errors"]),
+]
+ONLY_IN = {"ray": "pipeline.sweep", "mlflow": "pipeline.tracking", "dvc": "pipeline.project"}
+ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "pipeline.report")
+FILES = [path.relative_to(ROOT) for name in ("srlcore", "pipeline") for path in sorted((ROOT / name).rglob("*.py"))]
+
+
+def layer(module):
+    parts = module.split(".")
+    exists = len(parts) > 1 and any((ROOT / parts[0] / name).exists() for name in (parts[1], f"{parts[1]}.py"))
+    return ".".join(parts[:2]) if exists else f"{parts[0]}.__init__"
+
+
+def imports(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.fixture(scope="module")
+def edges():
+    return {(path, layer(".".join(path.with_suffix("").parts)), module) for path in FILES for module in imports(path)}
+
+
+def test_imports_point_down(edges):
+    ours = [edge for edge in edges if edge[2].startswith(("srlcore", "pipeline."))]
+    assert len(ours) > 500
+    assert [edge for edge in ours if LAYERS.index(layer(edge[2])) < LAYERS.index(edge[1])] == []
+
+
+def test_each_heavy_tool_has_one_home(edges):
+    assert [edge for edge in edges if ONLY_IN.get(edge[2].partition(".")[0], edge[1]) != edge[1]] == []
