@@ -1,7 +1,9 @@
 # Everything to change is in params.yaml. `plan` turns it, and the code, into one file for each later stage.
 # Trained runs lie in store/, which DVC never deletes: a stage that reruns trains only what is new.
+# `persist` keeps DVC from deleting an output. A stage replaces only its own files, which its ledger in .srl/ lists.
 vars:
-  - srl: env PATH="$PATH:.venv/bin" srl  # found without activating .venv
+  # Through sh, as your shell may be tcsh or fish. It finds srl without activating .venv.
+  - srl: sh -c 'PATH="$PATH:$DVC_ROOT/.venv/bin"; exec srl "$@"' srl
 
 stages:
   plan:
@@ -10,14 +12,16 @@ stages:
     params:
       - params.yaml:
     outs:
-      - results/plan
+      - results/plan: {persist: true, cache: false}
+      - results/.srl/plan.json: {persist: true, cache: false}
 
   steady_states:
     cmd: ${srl} stage steady_states
     deps:
       - results/plan/steady_states.json
     outs:
-      - results/steady_states
+      - results/steady_states: {persist: true}
+      - results/.srl/steady_states.json: {persist: true}
 
   pretrain:
     cmd: ${srl} stage pretrain
@@ -25,7 +29,8 @@ stages:
       - results/plan/pretrained.json
       - results/steady_states
     outs:
-      - results/pretrained
+      - results/pretrained: {persist: true}
+      - results/.srl/pretrained.json: {persist: true}
 
   sweep:
     cmd: ${srl} stage sweep
@@ -34,7 +39,8 @@ stages:
       - results/steady_states
       - results/pretrained
     outs:
-      - results/runs.json
+      - results/runs.json: {persist: true}
+      - results/.srl/runs.json: {persist: true}
 
   aggregate:
     cmd: ${srl} stage aggregate
@@ -42,10 +48,12 @@ stages:
       - results/plan/studies.json
       - results/runs.json
     outs:
-      - results/aggregated
-      - results/curves
+      - results/aggregated: {persist: true}
+      - results/curves: {persist: true}
+      - results/.srl/aggregated.json: {persist: true}
+      - reports/.srl/metrics.json: {persist: true}  # cached, as git ignores reports/ here
     metrics:
-      - reports/metrics.json: {cache: false}
+      - reports/metrics.json: {persist: true}  # cached, as git ignores reports/ here
 
   figures:
     cmd: ${srl} stage figures
@@ -53,8 +61,10 @@ stages:
       - results/plan/report.json
       - results/aggregated
     outs:
-      - reports/figures: {cache: false}
-      - results/images
+      - reports/figures: {persist: true, cache: false}
+      - reports/.srl/figures.json: {persist: true, cache: false}
+      - results/images: {persist: true}
+      - results/.srl/images.json: {persist: true}
 
   report:
     cmd: ${srl} stage report
@@ -63,10 +73,11 @@ stages:
       - results/aggregated
       - reports/figures
     outs:
-      - reports/tables: {cache: false}
-      - reports/claims.csv: {cache: false}
-      - reports/README.md: {cache: false}
-      - reports/index.html: {cache: false}
+      - reports/tables: {persist: true, cache: false}
+      - reports/claims.csv: {persist: true, cache: false}
+      - reports/README.md: {persist: true, cache: false}
+      - reports/index.html: {persist: true, cache: false}
+      - reports/.srl/report.json: {persist: true, cache: false}
 
   track:  # logs the report, and any runs that an unreachable MLflow server missed
     cmd: ${srl} stage track

@@ -4,86 +4,92 @@
 then reruns only those whose file changed, wherever srlcore is installed.
 """
 
-import shutil
-from collections.abc import Callable
+import contextlib
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from pipeline.project.jobs import Kind
+from pipeline.project.outputs import REPORTS, deleted_by_stages, output, require_safe_from_dvc, write_beside
 from pipeline.project.params import read_params
 from pipeline.project.project import Project
 from pipeline.project.store import read_entry
+from pipeline.project.template import update_stages
 from pipeline.runs import sources
-from pipeline.runs.aggregate import aggregate, describe_studies, write_curves, write_json, write_metrics
+from pipeline.runs.aggregate import aggregate, describe_studies, json_bytes, mean_summaries, write_curves
 from pipeline.runs.plan import Plan, make_plan
 from pipeline.sweep.sweep import complete, sweep
 from pipeline.tracking.tracking import Tracker, tracking_state
+from srlcore.errors import InputError
+from srlcore.files import listed, read_files, write_files
 
 PRETRAINING: tuple[Kind, ...] = ("steady_states", "pretrained")
 
 
 def write_plan(project: Project) -> None:
-    plan, folder = _plan(project), project.results / "plan"
-    for kind in PRETRAINING:
-        write_json(folder / f"{kind}.json", sorted(job.key for job in plan.jobs(kind)))
-    write_json(folder / "runs.json", {run.label: run.job.key for run in plan.runs})
+    _guard(project)
+    plan = _plan(project)
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
     aggregating_code = sources.fingerprint("pipeline/runs/aggregate.py")
-    write_json(folder / "studies.json", {**chosen, "studies": describe_studies(plan), "code": aggregating_code})
-    write_json(folder / "report.json", {"code": sources.fingerprint("pipeline/report/")})
-    write_json(folder / "tracking.json", tracking_state(project))
+    parts = {
+        **{str(kind): sorted(job.key for job in plan.jobs(kind)) for kind in PRETRAINING},
+        "runs": {run.label: run.job.key for run in plan.runs},
+        "studies": {**chosen, "studies": describe_studies(plan), "code": aggregating_code},
+        "report": {"code": sources.fingerprint("pipeline/report/")},
+        "tracking": tracking_state(project),
+    }
+    output(project, "plan").write({f"plan/{name}.json": json_bytes(part) for name, part in parts.items()})
 
 
 def pretrain(project: Project, kind: Kind) -> None:
-    plan, out = _plan(project), project.results / kind
+    plan = _plan(project)
     _adopt_pretraining(project, plan)
     complete(plan.jobs(kind), project.store, plan.params.resources)
-    _empty(out)
-    write_json(out / "index.json", {job.key: job.label for job in plan.jobs(kind)})
+    files = {f"{kind}/index.json": json_bytes({job.key: job.label for job in plan.jobs(kind)})}
     for job in plan.jobs(kind):
-        shutil.copytree(project.store.folder(job), out / job.key)
+        files |= {f"{kind}/{job.key}/{name}": text for name, text in read_files(project.store.folder(job)).items()}
+    output(project, kind).write(files)
 
 
 def train(project: Project) -> None:
     plan = _plan(project)
     _adopt_pretraining(project, plan)
     sweep(project, plan)
-    files = {run.label: (project.store.record(run.job) or {}).get("files") for run in plan.runs}
-    write_json(project.results / "runs.json", {run.label: [run.job.key, files[run.label]] for run in plan.runs})
+    runs = {run.label: [run.job.key, (project.store.record(run.job) or {}).get("files")] for run in plan.runs}
+    output(project, "runs").write({"runs.json": json_bytes(runs)})
 
 
 def tabulate(project: Project) -> None:
     plan = _plan(project)
     # DVC does not watch the store, so a run may have been deleted or damaged since the sweep.
     complete(plan.jobs("outcomes"), project.store, plan.params.resources)
-    _empty(project.aggregated)
-    aggregate(plan, project.store, project.aggregated)
-    write_metrics(project.aggregated, project.reports / "metrics.json")
-    _empty(project.results / "curves")
-    write_curves(project.aggregated, project.results / "curves")
+    with _draft() as draft:
+        aggregate(plan, project.store, draft / "aggregated")
+        write_curves(draft / "aggregated", draft / "curves")
+        output(project, "aggregated").write(read_files(draft))
+        write_beside(output(project, "metrics"), {"metrics.json": json_bytes(mean_summaries(draft / "aggregated"))})
+    (project.results / "curves").mkdir(exist_ok=True)
 
 
 def draw(project: Project) -> None:
-    from pipeline.report import draw_figures
-
-    (project.reports / "figures").mkdir(parents=True, exist_ok=True)
-    draw_figures(project.aggregated, project.reports)
-    _empty(project.results / "images")  # `dvc plots` would also try to plot the PDF and CSV files beside them
-    for image in project.reports.glob("figures/*.png"):
-        shutil.copy(image, project.results / "images")
+    figures = _draw(project, project.aggregated, project.reports)
+    # `dvc plots` would also try to plot the PDF and CSV files beside them.
+    images = {f"images/{Path(name).name}": image for name, image in figures.items() if name.endswith(".png")}
+    output(project, "images").write(images)
+    (project.results / "images").mkdir(exist_ok=True)
 
 
 def report(project: Project) -> None:
-    from pipeline.report import write_report
-
-    (project.reports / "tables").mkdir(parents=True, exist_ok=True)
-    write_report(project.aggregated, project.reports)
+    _report(project, project.aggregated, project.reports)
 
 
 def track(project: Project) -> None:
     plan = _plan(project)
-    with project.store.writing(), Tracker(project, plan) as tracker:
+    with project.store.writing(), _draft() as draft, Tracker(project, plan) as tracker:
         tracker.log_runs(plan.runs)
-        tracker.log_report(project.aggregated, project.reports)
+        write_files(draft, output(project, "aggregated").read())
+        tracker.log_report(draft / "aggregated", _copy_of_report(project, project.reports, draft))
 
 
 STAGES: dict[str, Callable[[Project], None]] = {
@@ -100,15 +106,57 @@ STAGES: dict[str, Callable[[Project], None]] = {
 
 def report_elsewhere(project: Project, plan: Plan, out: Path) -> None:
     """Aggregate, draw and report a finished sweep into a folder of the user's, leaving DVC's outputs alone."""
-    from pipeline.report import draw_figures, write_report
+    with project.store.writing(), _draft() as draft, Tracker(project, plan) as tracker:
+        aggregate(plan, project.store, aggregated := draft / "aggregated")
+        _draw(project, aggregated, out)
+        _report(project, aggregated, out)
+        tracker.log_report(aggregated, _copy_of_report(project, out, draft))
 
-    with project.store.writing(), Tracker(project, plan) as tracker:
-        aggregated = project.store.root / "aggregated"
-        _empty(aggregated)
-        aggregate(plan, project.store, aggregated)
-        draw_figures(aggregated, out)
-        write_report(aggregated, out)
-        tracker.log_report(aggregated, out)
+
+def _guard(project: Project) -> None:
+    """DVC has read dvc.yaml already, so a new one protects the user's files from the next command on."""
+    deleted = deleted_by_stages(project)
+    if updated := project.root == project.home and update_stages(project.root):
+        print("Updated dvc.yaml, which an earlier srlcore wrote, and the ignore files beside it.", file=sys.stderr)
+    if deleted and updated:
+        raise InputError(f"The earlier dvc.yaml would have deleted your {listed(deleted)}. Repeat the command.")
+    require_safe_from_dvc(project)
+
+
+def _draw(project: Project, aggregated: Path, out: Path) -> dict[str, bytes]:
+    from pipeline.report import draw_figures
+
+    with _draft() as draft:
+        draw_figures(aggregated, draft)
+        figures = read_files(draft)
+    output(project, "figures", out).write(figures)
+    (out / "figures").mkdir(exist_ok=True)
+    return figures
+
+
+def _report(project: Project, aggregated: Path, out: Path) -> None:
+    from pipeline.report import write_report
+
+    with _draft() as draft:
+        write_files(draft, figures := output(project, "figures", out).read())
+        write_report(aggregated, draft)
+        pages = {name: content for name, content in read_files(draft).items() if name not in figures}
+    write_beside(output(project, "report", out), pages)
+    (out / "tables").mkdir(exist_ok=True)
+
+
+def _copy_of_report(project: Project, out: Path, draft: Path) -> Path:
+    """Our files alone, as the user's own must not reach an MLflow server."""
+    for ledger in REPORTS:
+        write_files(draft / "report", output(project, ledger, out).read())
+    return draft / "report"
+
+
+@contextlib.contextmanager
+def _draft() -> Iterator[Path]:
+    """Stages work here, and only `Output` puts their files among the user's."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
 
 
 def _plan(project: Project) -> Plan:
@@ -121,8 +169,3 @@ def _adopt_pretraining(project: Project, plan: Plan) -> None:
         for job in (job for kind in PRETRAINING for job in plan.jobs(kind)):
             if not project.store.load(job) and (restored := read_entry(project.results / job.kind / job.key)):
                 project.store.save(job, restored)
-
-
-def _empty(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)

@@ -14,6 +14,7 @@ from srlcore.methods.structural.spg import SPG, LaggedSPG
 from srlcore.solution import Solution, load
 from srlcore.solver import solve
 
+__version__ = "0.2.0"
 __all__ = [
     "DDPG",
     "DSPG",

@@ -87,7 +87,7 @@ class Solution:
         return welfare.welfare_gain(self.simulator, paths, seed)
 
     def save(self, directory: str | os.PathLike) -> None:
-        """Write solution.json, arrays.npz, summary.json and history.csv. Other files there are left alone."""
+        """Write solution.json, arrays.npz, summary.json and history.csv. They replace an earlier solution's only."""
         description = {
             "economy": catalog.describe_economy(self.economy),
             "method": {"name": self.method.name, "settings": self.method.settings()},

@@ -1,10 +1,7 @@
 """The stored formats of solutions and checkpoints: arrays and JSON, with a version, and no pickle."""
 
-import hashlib
 import io
 import json
-import os
-import uuid
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,10 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srlcore.errors import InputError, SrlError
+from srlcore.errors import InputError
+from srlcore.files import Output, checksum
 
 SOLUTION_FORMAT = 1
 CHECKPOINT_FORMAT = 1
+SOLUTION_FILES = ("arrays.npz", "solution.json", "history.csv", "summary.json")
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
@@ -35,34 +34,29 @@ def write_solution(directory: Path, stored: Stored) -> None:
         "format": SOLUTION_FORMAT,
         **stored.description,
         "summary": stored.summary,
-        "arrays_sha256": hashlib.sha256(arrays).hexdigest(),
+        "arrays_sha256": checksum(arrays),
         "history": stored.history.to_dict("list"),
     }
-    # summary.json and history.csv are copies for people and other tools; loading does not read them.
-    contents = {
-        "arrays.npz": arrays,
-        "solution.json": json.dumps(manifest).encode(),
-        "history.csv": stored.history.to_csv(index=False).encode(),
-        "summary.json": json.dumps(stored.summary, indent=2).encode() + b"\n",
-    }
-    # Everything is on disk before anything is replaced, so a full disk leaves an earlier solution whole.
-    drafts = {name: directory / f".{name}.{uuid.uuid4().hex}" for name in contents}
+    files = {"arrays.npz": arrays, "solution.json": json.dumps(manifest).encode(), **_copies(manifest)}
+    solution_output(directory).write(files)
+
+
+def solution_output(directory: Path) -> Output:
+    """A solution needs no ledger, as solution.json says what its other files hold."""
     try:
-        directory.mkdir(parents=True, exist_ok=True)
-        for name, content in contents.items():
-            with drafts[name].open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for name, draft in drafts.items():
-            draft.replace(directory / name)
-    except OSError as error:
-        for draft in drafts.values():
-            if draft.exists():
-                draft.unlink()
-        raise SrlError(
-            f"Cannot save to {directory}: {error.strerror}. Free some space or choose another folder."
-        ) from error
+        manifest = json.loads(content := (directory / "solution.json").read_bytes())
+        sums = {name: checksum(copy) for name, copy in {"solution.json": content, **_copies(manifest)}.items()}
+        return Output(directory, vouched={**sums, "arrays.npz": manifest["arrays_sha256"]})
+    except UNREADABLE:
+        return Output(directory)
+
+
+def _copies(manifest: Mapping[str, Any]) -> dict[str, bytes]:
+    """For people and other tools. Loading does not read them."""
+    return {
+        "history.csv": pd.DataFrame(manifest["history"]).to_csv(index=False).encode(),
+        "summary.json": json.dumps(manifest["summary"], indent=2).encode() + b"\n",
+    }
 
 
 def read_solution(directory: Path) -> Stored:
@@ -72,7 +66,7 @@ def read_solution(directory: Path) -> Stored:
         manifest = json.loads((directory / "solution.json").read_bytes())
         _require_known(manifest["format"], SOLUTION_FORMAT, f"The solution in {directory}")
         arrays = (directory / "arrays.npz").read_bytes()
-        if hashlib.sha256(arrays).hexdigest() != manifest["arrays_sha256"]:
+        if checksum(arrays) != manifest["arrays_sha256"]:
             raise ValueError("arrays.npz does not match its checksum")
         groups: dict[str, dict[str, np.ndarray]] = {"policy": {}}
         for key, array in _unpack(arrays).items():

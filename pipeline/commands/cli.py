@@ -26,6 +26,21 @@ Profile = Annotated[str | None, Option(help="In place of `profile` in params.yam
 MaxSeeds = Annotated[int | None, Option(min=1, help="In place of `max_seeds` in params.yaml.")]
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from pipeline.runs.machine import code_version
+
+        print(f"srlcore {code_version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version and stop.")] = False,
+) -> None:
+    pass
+
+
 @app.command()
 def solve(
     economy: Annotated[str, Argument(help="A built-in name such as huggett, module:Class or file.py:Class.")],
@@ -59,7 +74,7 @@ def simulate(
 @app.command()
 def init(folder: Annotated[Path, Argument(help="The project's folder. Files in it are kept.")]) -> None:
     """Make a DVC project that uses the installed srlcore."""
-    from pipeline.project.project import init_project
+    from pipeline.project.template import init_project
 
     for name in init_project(folder):
         print(f"Kept the existing {name}")
@@ -94,10 +109,19 @@ def sweep(
 
 
 @app.command()
-def status(studies: Studies = None, profile: Profile = None, max_seeds: MaxSeeds = None) -> None:
+def status(
+    studies: Studies = None,
+    profile: Profile = None,
+    max_seeds: MaxSeeds = None,
+    stored: Annotated[bool, Option("--stored", help="List every run in the store, planned or not.")] = False,
+) -> None:
     """Show which runs are done, running, failed, interrupted or waiting."""
-    from pipeline.commands.overview import show_status
+    from pipeline.commands.overview import show_status, show_stored
+    from pipeline.project.project import Project
 
+    if stored:
+        show_stored(Project.here().store)
+        return
     project, chosen = _choose(studies, profile, max_seeds)
     show_status(chosen, project.store)
 

@@ -1,6 +1,8 @@
 """`srl plan` and `srl status`."""
 
+import time
 from collections import Counter, defaultdict
+from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
@@ -9,6 +11,7 @@ from pipeline.project.store import Store
 from pipeline.runs.plan import Plan, Run
 from pipeline.sweep.display import duration, first_line
 from pipeline.sweep.sweep import failure_of, missing_jobs
+from srlcore.files import listed
 
 STATES = ("done", "running", "failed", "interrupted", "waiting")
 
@@ -51,6 +54,16 @@ def show_status(plan: Plan, store: Store) -> None:
     console.print(table)
     done = sum(count["done"] for count in counts.values())
     console.print(*details, f"Profile {plan.profile}: {done} of {len(plan.runs)} runs done.", sep="\n", soft_wrap=True)
+
+
+def show_stored(store: Store) -> None:
+    """Runs outlive the settings and the code that made them, and this is how to find them again."""
+    solutions = [(record, Path("solutions", record["key"], "solution")) for record in store.records("solutions")]
+    outcomes = [record for record in store.records("outcomes") if "experiment" in record["settings"]]
+    for record, folder in solutions + [(record, Path("outcomes", record["key"])) for record in outcomes]:
+        made = time.strftime("%Y-%m-%d %H:%M", time.localtime(record["started"]))
+        print(f"{listed([store.root / folder])}  {made}  srlcore {record['code_version']}  {record['label']}")
+    print(f"{len(solutions) + len(outcomes)} runs are stored.")
 
 
 def _state(run: Run, store: Store, running: dict[str, str], due: set[str]) -> tuple[str, str]:

@@ -13,6 +13,8 @@ import srlcore
 from srlcore import catalog
 from srlcore.devices import use_cpu_cores
 from srlcore.errors import AccuracyWarning, InputError
+from srlcore.files import LEDGERS, Output, checksum
+from srlcore.storage import SOLUTION_FILES, solution_output
 
 
 def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
@@ -34,12 +36,30 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
 def simulate(folder: Path, periods: int, seed: int, out: Path) -> None:
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name a CSV file.")
-    _require_writable(out)
+    streamed = out.exists() and not out.is_file()  # such as /dev/stdout, which holds nothing to lose
+    if not streamed:
+        _require_writable(out)
     with _plain_warnings():
         table = srlcore.load(folder).simulate(periods, seed)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    table.to_csv(out, index=False)
+    content = table.to_csv(index=False).encode()
+    if streamed:
+        out.write_bytes(content)
+    else:
+        _simulation_output(out, content).write({out.name: content})
     print(f"Saved {len(table)} periods in {out}")
+
+
+def _simulation_output(out: Path, content: bytes) -> Output:
+    """Version 0.1 kept no ledger. A file that looks like its simulation is replaced, and a copy kept."""
+    output = Output(out.parent, out.name)
+    if output.ledger_path.exists() or not out.is_file() or (earlier := out.read_bytes()) == content:
+        return output
+    header, *rows = earlier.split(b"\n")[:-1] or [b""]
+    periods = [row.partition(b",")[0] for row in rows]
+    if header != content.partition(b"\n")[0] or not rows or periods != [b"%d" % t for t in range(len(rows))]:
+        return output
+    Output(out.parent / LEDGERS).write({f"earlier-{out.name}": earlier})
+    return Output(out.parent, out.name, {out.name: checksum(earlier)})
 
 
 def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
@@ -59,7 +79,8 @@ def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
 
 def _check_destination(out: Path) -> None:
     """Refuse now what could not be saved after training."""
-    if out.exists() and (not out.is_dir() or (any(out.iterdir()) and not (out / "summary.json").exists())):
+    solution_output(out).require_free(dict.fromkeys(SOLUTION_FILES))
+    if out.exists() and (not out.is_dir() or (any(out.iterdir()) and not (out / "solution.json").exists())):
         raise InputError(f"--out {out} exists and is no saved solution. Name a new or empty folder.")
     _require_writable(out)
 

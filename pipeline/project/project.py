@@ -1,21 +1,10 @@
-"""Where a project keeps things, and making a new one."""
+"""Where a project keeps things."""
 
-import contextlib
-import os
-import shutil
-import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from pipeline.project.store import Store, read_files, write_files
-from srlcore.errors import InputError
-
-# In a clone these are links to the clone's own files; a wheel holds their contents.
-TEMPLATE = Path(__file__).parent / "template"
-HIDDEN = {"gitignore": ".gitignore", "dvcignore": ".dvcignore"}
-# Not a link, as a clone's own may name its remotes.
-DVC_CONFIG = b"[core]\n    analytics = false\n    check_update = false\n"
+from pipeline.project.store import Store
 
 
 @dataclass(frozen=True)
@@ -56,34 +45,3 @@ class Project:
     @property
     def reports(self) -> Path:
         return self.root / "reports"
-
-
-def init_project(root: Path) -> list[str]:
-    """Write those of a project's files that `root` lacks, and return the names of those that it had."""
-    if root.exists() and not root.is_dir():
-        raise InputError(f"{root} is a file. Name a folder for the project.")
-    files = {HIDDEN.get(name, name): content for name, content in _template().items()} | {".dvc/config": DVC_CONFIG}
-    kept = [name for name in files if (root / name).exists()]
-    write_files(root, {name: content for name, content in files.items() if name not in kept})
-    _give_history(root)
-    return kept
-
-
-def _template() -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
-    for entry in sorted(TEMPLATE.iterdir()):
-        inside = read_files(entry) if entry.is_dir() else {"": entry.read_bytes()}
-        files |= {Path(entry.name, name).as_posix(): text for name, text in inside.items() if "__pycache__" not in name}
-    return files
-
-
-def _give_history(root: Path) -> None:
-    """DVC needs the project to be a git repository, or to be told that it is none."""
-    if (root / ".git").exists():
-        return
-    if shutil.which("git"):
-        unbound = {name: value for name, value in os.environ.items() if name not in ("GIT_DIR", "GIT_WORK_TREE")}
-        subprocess.run(["git", "init", "--quiet"], cwd=root, env=unbound, check=True)
-    else:
-        with contextlib.suppress(FileExistsError), (root / ".dvc" / "config.local").open("x") as config:
-            config.write("[core]\n    no_scm = true\n")

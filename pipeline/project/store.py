@@ -17,8 +17,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from pipeline.project.jobs import Job, Result, digest
-from srlcore.errors import SrlError
+from pipeline.project.jobs import Job, Kind, Result, digest
+from srlcore.errors import InputError, SrlError
+from srlcore.files import LEDGERS, checksum, write_files
 
 FORMAT = 1
 RECORD = "record.json"
@@ -40,14 +41,20 @@ class Store:
         """The numbers of a finished job, without reading its other files."""
         return _read_record(self.folder(job))
 
+    def records(self, kind: Kind) -> list[dict[str, Any]]:
+        """Those of every finished job of a kind, whichever settings and version made it."""
+        found = filter(None, map(_read_record, (self.root / kind).glob("*")))
+        return sorted(found, key=lambda record: record["started"])
+
     def save(self, job: Job, result: Result) -> None:
-        hashes = {name: hashlib.sha256(content).hexdigest() for name, content in result.files.items()}
+        hashes = {name: checksum(content) for name, content in result.files.items()}
         record = {**result.record, "format": FORMAT, "key": job.key, "files": hashes}
         record.pop("checksum", None)
         draft = self._draft()
         files = {**result.files, RECORD: json.dumps({**record, "checksum": digest(record)}, indent=1).encode()}
         write_files(draft, files)
-        shutil.rmtree(self.folder(job), ignore_errors=True)
+        if os.path.lexists(self.folder(job)):  # what counts as damage may be someone's edit
+            self._publish(self.folder(job), self.root / "damaged" / f"{job.key}-{uuid.uuid4().hex[:8]}")
         self._publish(draft, self.folder(job))
         self.drop_checkpoint(job)
         self.drop_failure(job)
@@ -97,7 +104,7 @@ class Store:
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
         """Be the store's only writer. The system frees the lock however its holder ends."""
-        lock = FileLock(self.root / "lock")
+        lock = self._lock()
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             try:
@@ -126,7 +133,7 @@ class Store:
         if not self.progress_path.exists():
             return {}
         try:
-            with FileLock(self.root / "lock", timeout=0):
+            with self._lock().acquire(timeout=0):
                 return {}
         except Timeout:
             with contextlib.suppress(FileNotFoundError):
@@ -135,11 +142,19 @@ class Store:
 
     @property
     def progress_path(self) -> Path:
-        return self.root / "progress.json"
+        return self._scratch / "progress.json"
+
+    @property
+    def _scratch(self) -> Path:
+        return self.root / LEDGERS / "scratch"
+
+    def _lock(self) -> FileLock:
+        if (path := self.root / "lock").exists() and path.stat().st_size:  # locking would empty it
+            raise InputError(f"{path} is not srl's, and its lock needs that name. Move it.")
+        return FileLock(path)
 
     def _clear_leftovers(self) -> None:
-        shutil.rmtree(self.root / "drafts", ignore_errors=True)
-        self.progress_path.unlink(missing_ok=True)
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _checkpoint_path(self, job: Job) -> Path:
         return self.root / "checkpoints" / job.key
@@ -148,8 +163,8 @@ class Store:
         return self.root / "failures" / f"{job.key}.txt"
 
     def _draft(self) -> Path:
-        (self.root / "drafts").mkdir(parents=True, exist_ok=True)
-        return self.root / "drafts" / uuid.uuid4().hex
+        self._scratch.mkdir(parents=True, exist_ok=True)
+        return self._scratch / uuid.uuid4().hex
 
     def _publish(self, draft: Path, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -163,28 +178,17 @@ def read_entry(folder: Path) -> Result | None:
         files = {name: (folder / name).read_bytes() for name in record["files"]}
     except FileNotFoundError:
         return None
-    intact = all(hashlib.sha256(content).hexdigest() == record["files"][name] for name, content in files.items())
+    intact = all(checksum(content) == record["files"][name] for name, content in files.items())
     return Result(record, files) if intact else None
-
-
-def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
-
-
-def read_files(folder: Path) -> dict[str, bytes]:
-    paths = sorted(path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 def _read_record(folder: Path) -> dict[str, Any] | None:
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        checksum = record.pop("checksum")
+        expected = record.pop("checksum")
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, AttributeError, TypeError):
         return None
-    if checksum != digest(record):
+    if expected != digest(record):
         return None
     if record["format"] > FORMAT:
         raise SrlError(f"{folder} was written by a newer srlcore, in format {record['format']}. Upgrade srlcore.")

@@ -51,10 +51,7 @@ def write_report(aggregated: Path, out: Path) -> None:
     entries = [_entry(exhibit, results, out / "figures") for exhibit in exhibits(results)]
     for entry in entries:
         csv, tex = (tables / f"{entry.exhibit.stem}.{ending}" for ending in ("csv", "tex"))
-        if entry.table is None:
-            csv.unlink(missing_ok=True)
-            tex.unlink(missing_ok=True)
-        else:
+        if entry.table is not None:
             formats.write_csv(entry.table.assign(Basis=entry.label), csv)
             formats.write_latex(entry.table, f"{entry.name}: {entry.exhibit.title} ({entry.label})", tex)
     formats.write_csv(_claims(entries), out / "claims.csv")

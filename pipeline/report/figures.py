@@ -21,8 +21,6 @@ def draw_figures(aggregated: Path, out: Path) -> None:
         try:
             panels = exhibit.figure(reading)
         except UnavailableError:  # the report says why
-            for ending in ("png", "pdf", "csv"):
-                Path(f"{stem}.{ending}").unlink(missing_ok=True)
             continue
         save_figure(panels, f"{full_name(exhibit)}: {exhibit.title}", reading.label(), exhibit.columns, stem)
         data = pd.concat({panel_letter(place): panel.curves for place, panel in enumerate(panels)}, names=["panel"])

@@ -67,8 +67,8 @@ def aggregate(plan: Plan, store: Store, out: Path) -> None:
         for name, frames in tables.items():
             pd.concat(frames).to_csv(out / study.name / name, index=False)
     pd.DataFrame(rows, dtype=object).to_csv(out / "runs.csv", index=False)
-    write_json(out / "studies.json", describe_studies(plan))
-    write_json(out / "provenance.json", _provenance(plan, made_on))
+    (out / "studies.json").write_bytes(json_bytes(describe_studies(plan)))
+    (out / "provenance.json").write_bytes(json_bytes(_provenance(plan, made_on)))
 
 
 def describe_studies(plan: Plan) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def describe_studies(plan: Plan) -> dict[str, Any]:
     }
 
 
-def write_metrics(aggregated: Path, out: Path) -> None:
+def mean_summaries(aggregated: Path) -> dict[str, Any]:
     """Each study's summary, averaged over its runs, for `dvc metrics`."""
     runs = pd.read_csv(aggregated / "runs.csv", dtype={"study": str}, keep_default_na=False, na_values=[""])
     studies = json.loads((aggregated / "studies.json").read_bytes())
@@ -94,20 +94,20 @@ def write_metrics(aggregated: Path, out: Path) -> None:
         mean = numbers.select_dtypes(["number", "bool"]).astype(float).mean(skipna=False)
         finite = {key: float(f"{value:.6g}") for key, value in mean.items() if math.isfinite(value)}
         means[name] = {"runs": len(rows), **finite}
-    write_json(out, means)
+    return means
 
 
 def write_curves(aggregated: Path, out: Path) -> None:
     """The median size of an epoch's update in each study that records it, for `dvc plots`."""
+    out.mkdir()
     for path in aggregated.glob("*/history.csv"):
         history = pd.read_csv(path, usecols=lambda name: name in ("epoch", "update"))
         if len(history.columns) == 2:
             history.groupby("epoch").median().to_csv(out / f"{path.parent.name}.csv")
 
 
-def write_json(path: Path, content: Any) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(content, indent=1) + "\n")
+def json_bytes(content: Any) -> bytes:
+    return json.dumps(content, indent=1).encode() + b"\n"
 
 
 def _incomplete(job: Job) -> Any:

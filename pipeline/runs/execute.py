@@ -14,12 +14,12 @@ import numpy as np
 
 import srlcore
 from pipeline.project.jobs import Job, Result
-from pipeline.project.store import read_files, write_files
 from pipeline.runs.machine import describe_device, describe_machine
 from srlcore import catalog
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.errors import AccuracyWarning
 from srlcore.experiment import Outcome
+from srlcore.files import read_files, write_files
 
 ARRAYS = "arrays.npz"
 Files = dict[str, bytes]

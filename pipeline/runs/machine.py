@@ -11,6 +11,8 @@ from typing import Any
 
 import psutil
 
+import srlcore
+
 PACKAGES = ("jax", "jaxlib", "optax", "numpy", "scipy", "pandas", "ray", "dvc", "mlflow", "seaborn", "matplotlib")
 
 
@@ -52,8 +54,8 @@ def code_version() -> str:
         with contextlib.suppress(OSError, subprocess.CalledProcessError):
             commit = _git(checkout, "rev-parse", "--short", "HEAD")
             edited = _git(checkout, "status", "--porcelain", "--", "srlcore", "pipeline")
-            return f"{_version('srlcore')}+{commit}{'.edited' if edited else ''}"
-    return _version("srlcore")
+            return f"{srlcore.__version__}+{commit}{'.edited' if edited else ''}"
+    return srlcore.__version__
 
 
 def _git(checkout: Path, *arguments: str) -> str:

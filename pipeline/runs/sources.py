@@ -25,7 +25,7 @@ def sources() -> dict[str, bytes]:
         folder = Path(str(package.__file__)).parent
         for path in sorted(folder.rglob("*")):
             name = path.relative_to(folder.parent).as_posix()
-            if not re.search(r"/\.|__pycache__|^pipeline/project/template/|~$", name) and path.is_file():
+            if not re.search(r"/\.|__pycache__|/template_files/|~$", name) and path.is_file():
                 found[name] = path.read_bytes().replace(b"\r\n", b"\n")
     return found
 

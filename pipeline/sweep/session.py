@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.project.params import Resources
-from pipeline.project.store import write_files
 from pipeline.runs.sources import sources
 from srlcore.devices import available_cores
 from srlcore.errors import InputError, SrlError
+from srlcore.files import write_files
 
 MAX_TEMPORARY_PATH = 24  # Ray's sockets lie some 80 characters deeper, and a socket's path ends at 103
 QUIET = {

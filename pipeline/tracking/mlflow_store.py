@@ -4,6 +4,7 @@ import contextlib
 import os
 import sqlite3
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import quote
@@ -40,12 +41,10 @@ def connect(folder: Path) -> tuple[Any, str]:
     if uri is None:
         if not (folder / DATABASE).exists():
             # A schema left half made by a crash could never be opened, so it is made under another name.
-            draft = folder / "draft.db"
             folder.mkdir(exist_ok=True)
-            for leftover in folder.glob("draft.db*"):
-                leftover.unlink()
-            MlflowClient(_sqlite_uri(draft)).search_experiments()
-            draft.replace(folder / DATABASE)
+            with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+                MlflowClient(_sqlite_uri(Path(draft, DATABASE))).search_experiments()
+                Path(draft, DATABASE).replace(folder / DATABASE)
         _follow_move(folder)
         uri, artifacts = _sqlite_uri(folder / DATABASE), _artifacts_uri(folder)
     client = MlflowClient(uri)

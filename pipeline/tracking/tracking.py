@@ -4,7 +4,6 @@ The store is the truth and MLflow a view of it, so logging can fail, or be repea
 """
 
 import csv
-import hashlib
 import io
 import json
 import math
@@ -20,16 +19,15 @@ from typing import Any, Self
 
 from pipeline.project.jobs import digest
 from pipeline.project.project import Project
-from pipeline.project.store import read_files
 from pipeline.runs.aggregate import run_facts
 from pipeline.runs.machine import code_version
 from pipeline.runs.plan import Plan, Run
 from pipeline.tracking import mlflow_store
+from srlcore.files import checksum, read_files
 
 CURVE_POINTS = 100
 ATTEMPT = "attempt"
 IDENTITY = "srl.identity"  # the tag by which a run is found again, so that none is logged twice
-REPORT_PARTS = ("figures", "tables", "claims.csv", "README.md", "index.html", "metrics.json")
 
 
 class Tracker:
@@ -80,7 +78,7 @@ class Tracker:
             tables = aggregated / study.name
             entry = f"{digest(self.plan.profile, study.name, _contents([tables]))} tables"
             self._ask(entry, partial(self._log_tables, study.name, tables))
-        parts = [reports / name for name in REPORT_PARTS if (reports / name).exists()] + [aggregated / "runs.csv"]
+        parts = [*sorted(reports.iterdir()), aggregated / "runs.csv"]
         identity = digest(_contents(parts))
         self._ask(f"{identity} report", partial(self._log_report, identity, parts))
 
@@ -213,7 +211,7 @@ def _contents(paths: list[Path]) -> dict[str, str]:
     files: dict[str, str] = {}
     for path in paths:
         inside = {"": path.read_bytes()} if path.is_file() else read_files(path)
-        files |= {f"{path.name}/{name}": hashlib.sha256(content).hexdigest() for name, content in inside.items()}
+        files |= {f"{path.name}/{name}": checksum(content) for name, content in inside.items()}
     return files
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from pipeline.project.project import init_project
+from pipeline.project.template import init_project
 
 CHECKOUT = Path(__file__).parents[2]
 TINY = {

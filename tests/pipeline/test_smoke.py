@@ -13,8 +13,9 @@ def test_the_smoke_profile_draws_every_figure_and_judges_nothing(sandbox):
     (project.root / "params.yaml").write_text(params.replace("profile: quick", "profile: smoke"))
     project.run("dvc", "repro")
 
-    claims, committed = (pd.read_csv(root / "reports" / "claims.csv") for root in (project.root, CHECKOUT))
+    reports = [project.root / "reports", CHECKOUT / "reports" / "paper" / "all_studies"]
+    claims, committed = (pd.read_csv(report / "claims.csv") for report in reports)
     assert claims.claim.tolist() == committed.claim.tolist()
     assert set(claims.verdict) == {"not comparable"}
-    drawn, expected = ({path.name for path in root.glob("reports/figures/*")} for root in (project.root, CHECKOUT))
+    drawn, expected = ({path.name for path in report.glob("figures/*")} for report in reports)
     assert drawn == expected

@@ -10,8 +10,9 @@ import pytest
 
 import srlcore
 from pipeline.project.jobs import Job
-from pipeline.project.store import Store, read_entry, read_files
+from pipeline.project.store import Store, read_entry
 from srlcore import catalog
+from srlcore.files import read_files
 
 FROZEN = Path(__file__).with_name("0.1.0")
 

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from pipeline.project.params import read_params
-from pipeline.project.project import init_project
+from pipeline.project.template import init_project
 from pipeline.runs.plan import make_plan
 from srlcore.errors import InputError
 from tests.pipeline.projects import CHECKOUT
