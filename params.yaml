@@ -7,7 +7,7 @@ max_seeds: null   # use at most this many seeds of each study
 resources:
   address: local  # or a Ray cluster's host:port, or auto on one of its nodes; RAY_ADDRESS also sets it
   cpus_per_run: 1
-  gpus_per_run: auto  # auto is 1 where there are GPUs; or 0, a fraction such as 0.25, or several
+  gpus_per_run: auto  # large runs on the GPUs that JAX can use, small ones on cores; or 0, 0.25, 1, 2, ...
   workers: null   # the most runs at once; null fills the machine or cluster
   checkpoint_seconds: 60
 

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from pipeline.project.jobs import Kind
+from pipeline.project.jobs import PRETRAINING, Kind
 from pipeline.project.outputs import REPORTS, deleted_by_stages, output, require_safe_from_dvc, write_beside
 from pipeline.project.params import read_params
 from pipeline.project.project import Project
@@ -24,19 +24,17 @@ from pipeline.tracking.tracking import Tracker, tracking_state
 from srlcore.errors import InputError
 from srlcore.files import listed, read_files, write_files
 
-PRETRAINING: tuple[Kind, ...] = ("steady_states", "pretrained")
-
 
 def write_plan(project: Project) -> None:
     _guard(project)
     plan = _plan(project)
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
-    aggregating_code = sources.fingerprint("pipeline/runs/aggregate.py")
+    aggregating_code = sources.fingerprint("pipeline/runs/aggregate.py", "pipeline/timings.py")
     parts = {
         **{str(kind): sorted(job.key for job in plan.jobs(kind)) for kind in PRETRAINING},
         "runs": {run.label: run.job.key for run in plan.runs},
         "studies": {**chosen, "studies": describe_studies(plan), "code": aggregating_code},
-        "report": {"code": sources.fingerprint("pipeline/report/")},
+        "report": {"code": sources.fingerprint("pipeline/report/", "pipeline/timings.py")},
         "tracking": tracking_state(project),
     }
     output(project, "plan").write({f"plan/{name}.json": json_bytes(part) for name, part in parts.items()})

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from srlcore.economies import BUILT_IN, dry_run, sources
+from srlcore.economies import BUILT_IN
 from srlcore.economies.base import Economy
 from srlcore.errors import InputError, suggestion
 from srlcore.experiment import Experiment
@@ -16,6 +16,7 @@ from srlcore.methods.classic.value_iteration import VFI
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
+from srlcore.portable import description as portable
 
 METHODS: dict[str, type[Method]] = {
     method.name: method for method in (SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic)
@@ -34,9 +35,7 @@ def make_economy(name: str, overrides: Mapping[str, Any] | None = None, base_dir
     """A built-in economy, or a user's as `module:Class` or `file.py:Class`, found from `base_dir`."""
     if ":" not in name and not name.endswith(".py"):
         return _look_up("economy", name, BUILT_IN)(**_by_name("economy", overrides))
-    economy = sources.find_class(name, Path(base_dir or "."))(**_by_name("economy", overrides))
-    dry_run(economy)
-    return economy
+    return portable.make(name, _by_name("economy", overrides), Path(base_dir or "."))
 
 
 def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method:
@@ -49,15 +48,16 @@ def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Ex
 
 
 def describe_economy(economy: Economy) -> dict[str, Any]:
-    """JSON from which `restore_economy` rebuilds it on any machine. For a user's own, this includes its source."""
-    origin = {} if type(economy) in BUILT_IN.values() else sources.describe_class(type(economy))
+    """JSON from which `restore_economy` rebuilds it on any machine. For a user's own, this has its code and data."""
+    origin = {} if type(economy) in BUILT_IN.values() else portable.describe(economy)
     return {"name": economy.name, "settings": economy.settings(), **origin}
 
 
-def restore_economy(description: Mapping[str, Any]) -> Economy:
-    own = "class" in description
-    kind = sources.restore_class(description) if own else _look_up("economy", description["name"], BUILT_IN)
-    return kind(**description["settings"])
+def restore_economy(description: Mapping[str, Any], kind: type[Economy] | None = None) -> Economy:
+    """`kind` takes the place of the class that was described."""
+    if "class" in description:
+        return portable.restore(description, kind)
+    return (kind or _look_up("economy", description["name"], BUILT_IN))(**description["settings"])
 
 
 def _look_up(kind: str, name: str, known: Mapping[str, Any]) -> Any:

@@ -1,9 +1,17 @@
-"""Which devices training shards its trajectories over."""
+"""The devices that training shards its trajectories over."""
 
 import contextlib
 import os
+import platform
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import jax
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
 def available_cores() -> int:
@@ -19,3 +27,42 @@ def use_cpu_cores(count: int | None = None) -> None:
     if not chosen:
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", count or available_cores())
+
+
+def full_precision(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Recent GPUs multiply float32 matrices to three digits unless told otherwise, and then markets do not add up."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Returned:
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments, **options)
+
+    return call
+
+
+def free_bytes() -> int | None:
+    """The memory that JAX can still take on each GPU. None on CPUs."""
+    stats = jax.local_devices()[0].memory_stats()
+    return stats["bytes_limit"] - stats["bytes_in_use"] if stats and "bytes_limit" in stats else None
+
+
+def describe_device() -> str:
+    """Such as "2 x NVIDIA A100". Times are comparable only between runs for which this is the same."""
+    first = jax.local_devices()[0]
+    kind = f"cpu ({processor_name()})" if first.platform == "cpu" else first.device_kind
+    # Tests give Ray GPUs that do not exist, to check how work is shared out.
+    declared = os.environ.get("SRL_LOGICAL_GPUS") and os.environ.get("CUDA_VISIBLE_DEVICES")
+    return f"{jax.local_device_count()} x {'declared GPU' if declared else kind}"
+
+
+def processor_name() -> str:
+    return processor_fact("model name") or platform.machine()
+
+
+def processor_fact(name: str) -> str:
+    """A line of Linux's description of the processor; empty elsewhere."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.partition(":")[0].strip() == name:
+                return line.partition(":")[2].strip()
+    return ""

@@ -104,7 +104,7 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
     stored = storage.read_solution(Path(directory))
     saved_economy, method = stored.description["economy"], stored.description["method"]
     return Solution(
-        economy(**saved_economy["settings"]) if economy else catalog.restore_economy(saved_economy),
+        catalog.restore_economy(saved_economy, economy),
         catalog.make_method(method["name"], method["settings"]),
         stored.summary,
         stored.history,

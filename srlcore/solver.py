@@ -14,9 +14,10 @@ import pandas as pd
 
 from srlcore import storage
 from srlcore.analysis.exact_value import is_affordable, value_metrics
-from srlcore.devices import use_cpu_cores
+from srlcore.devices import describe_device, full_precision, use_cpu_cores
 from srlcore.economies import BUILT_IN, dry_run
 from srlcore.economies.base import Economy
+from srlcore.economies.fingerprint import differences
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.methods.base import Method
@@ -24,6 +25,7 @@ from srlcore.methods.structural.spg import SPG
 from srlcore.solution import MAX_SEED, Solution, require_count
 
 
+@full_precision
 def solve(
     economy: Economy,
     method: Method | None = None,
@@ -43,15 +45,20 @@ def solve(
     """
     began = time.perf_counter()
     method = _checked(economy, SPG() if method is None else method, seed)
+    numbers = economy._fingerprint
     steady = SteadyState(pretrained or method.pretrain(economy, steady_state(economy).arrays))
     learner = method.learner(economy)
     state = learner.init(int(seed), steady)
     settings = [economy.name, economy.settings(), method.name, method.settings(), int(seed)]
     run = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
     history: list[dict[str, float]] = []
+    devices = [describe_device()]
     if resume:
-        history, leaves = storage.read_checkpoint(resume, run)
-        state = jax.tree.unflatten(jax.tree.structure(state), leaves)
+        earlier = storage.read_checkpoint(resume)
+        if earlier.run != run or differences(earlier.numbers, numbers):
+            raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
+        history, devices = earlier.history, list(dict.fromkeys(earlier.devices + devices))
+        state = jax.tree.unflatten(jax.tree.structure(state), earlier.leaves)
         began -= history[-1]["seconds"]
 
     cap, saved_at = method.options(economy).epochs, time.perf_counter()
@@ -67,7 +74,8 @@ def solve(
         if on_epoch:
             on_epoch(history[-1])
         if on_checkpoint and time.perf_counter() - saved_at >= checkpoint_seconds:
-            on_checkpoint(storage.write_checkpoint(run, history, jax.device_get(jax.tree.leaves(state))))
+            leaves = jax.device_get(jax.tree.leaves(state))
+            on_checkpoint(storage.write_checkpoint(storage.Checkpoint(run, numbers, devices, history, leaves)))
             saved_at = time.perf_counter()
 
     summary: dict[str, Any] = {
@@ -75,6 +83,7 @@ def solve(
         "method": method.name,
         "recipe": method.recipe,
         "seed": int(seed),
+        "device": " and ".join(devices),
         **_progress(history),
         **learner.summary(state),
         **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},

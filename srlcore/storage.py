@@ -13,7 +13,7 @@ import pandas as pd
 from srlcore.errors import InputError
 from srlcore.files import Output, checksum
 
-SOLUTION_FORMAT = 1
+SOLUTION_FORMAT = 2
 CHECKPOINT_FORMAT = 1
 SOLUTION_FILES = ("arrays.npz", "solution.json", "history.csv", "summary.json")
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
@@ -26,12 +26,21 @@ class Stored(NamedTuple):
     groups: dict[str, dict[str, np.ndarray]]
 
 
+class Checkpoint(NamedTuple):
+    run: str  # a hash of the settings and the seed
+    numbers: dict[str, float]  # the fingerprint of a user's economy
+    devices: list[str]  # that it has trained on
+    history: list[dict[str, float]]
+    leaves: list[np.ndarray]
+
+
 def write_solution(directory: Path, stored: Stored) -> None:
     arrays = _pack(
         {f"{group}:{name}": array for group, named in stored.groups.items() for name, array in named.items()}
     )
     manifest = {
-        "format": SOLUTION_FORMAT,
+        # Format 2 adds an economy's other modules and data files, without which version 0.1 would misread it.
+        "format": 2 if "inputs" in stored.description["economy"] else 1,
         **stored.description,
         "summary": stored.summary,
         "arrays_sha256": checksum(arrays),
@@ -80,12 +89,14 @@ def read_solution(directory: Path) -> Stored:
         raise InputError(f"The solution in {directory} is damaged ({error}). Restore it or solve again.") from None
 
 
-def write_checkpoint(run: str, history: list[dict[str, float]], leaves: list[np.ndarray]) -> bytes:
-    header = json.dumps({"format": CHECKPOINT_FORMAT, "run": run, "history": history}).encode()
-    return _pack({"header": np.frombuffer(header, np.uint8), **{str(i): leaf for i, leaf in enumerate(leaves)}})
+def write_checkpoint(checkpoint: Checkpoint) -> bytes:
+    header = checkpoint._asdict()
+    leaves = {str(i): leaf for i, leaf in enumerate(header.pop("leaves"))}
+    text = json.dumps({"format": CHECKPOINT_FORMAT, **header}).encode()
+    return _pack({"header": np.frombuffer(text, np.uint8), **leaves})
 
 
-def read_checkpoint(content: bytes, run: str) -> tuple[list[dict[str, float]], list[np.ndarray]]:
+def read_checkpoint(content: bytes) -> Checkpoint:
     try:
         arrays = _unpack(content)
         header = json.loads(arrays.pop("header").tobytes())
@@ -93,9 +104,7 @@ def read_checkpoint(content: bytes, run: str) -> tuple[list[dict[str, float]], l
     except UNREADABLE as error:
         raise InputError(f"The checkpoint is damaged ({error}). Solve again without it.") from None
     _require_known(header["format"], CHECKPOINT_FORMAT, "The checkpoint")
-    if header["run"] != run:
-        raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
-    return header["history"], leaves
+    return Checkpoint(header["run"], header.get("numbers", {}), header.get("devices", []), header["history"], leaves)
 
 
 def _require_known(version: int, newest: int, what: str) -> None:

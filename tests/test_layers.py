@@ -8,8 +8,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # From the top. A part may import itself and those below it.
 LAYERS = [
-    *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project", "report"]),
-    *(f"srlcore.{name}" for name in ["__init__", "solver", "solution", "storage", "catalog"]),
+    *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
+    *(f"pipeline.{name}" for name in ["report", "timings"]),
+    *(f"srlcore.{name}" for name in ["__init__", "solver", "solution", "storage", "catalog", "portable"]),
     *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
     *(f"srlcore.{name}" for name in ["experiment", "settings", "devices", "files", "errors"]),

@@ -1,5 +1,6 @@
 """The `srl` command. Each subcommand imports only what it uses, which keeps start-up short."""
 
+import os
 import signal
 import sys
 from pathlib import Path
@@ -139,6 +140,8 @@ def ui(port: Annotated[int, Option(min=1, max=65535, help="The port, on 127.0.0.
 def stage(name: str) -> None:
     """Run one stage of dvc.yaml."""
     from pipeline.project.project import Project
+
+    _switch_to_queued_code(Project.here())
     from pipeline.stages import STAGES
     from srlcore.errors import InputError, suggestion
 
@@ -158,6 +161,19 @@ def _choose(studies: list[str] | None, profile: str | None, max_seeds: int | Non
     flags = {"only": studies, "profile": profile, "max_seeds": max_seeds}
     params = read_params(project.params).model_copy(update={key: value for key, value in flags.items() if value})
     return project, make_plan(params, project.root)
+
+
+def _switch_to_queued_code(project: "Project") -> None:
+    """`dvc exp run --temp` and `--queue` run in a copy, while an editable install would import the live code."""
+    if project.root == project.home:
+        return
+    live = [Path(folder).resolve() for folder in [str(Path(__file__).parents[2]), *filter(None, sys.path)]]
+    inside = [folder.relative_to(project.home) for folder in live if folder.is_relative_to(project.home)]
+    copies = [str(project.root / folder) for folder in inside if (project.root / folder).is_dir()]
+    path = [folder for folder in os.environ.get("PYTHONPATH", "").split(os.pathsep) if folder]
+    if not set(copies) <= set(path):
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(copies + path)}
+        os.execve(sys.executable, [sys.executable, "-P", "-m", "pipeline.commands.cli", *sys.argv[1:]], environment)
 
 
 def _leave_gpus_to_workers() -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
+from pipeline.project.jobs import PRETRAINING
 from pipeline.project.store import Store
 from pipeline.runs.plan import Plan, Run
 from pipeline.sweep.display import duration, first_line
@@ -27,7 +28,7 @@ def show_plan(plan: Plan, store: Store) -> None:
         costs = [sum(job.cost for job in run.own_jobs() if job.key in due) for run in runs]
         count = sum(run.job.key in due for run in runs)
         table.add_row(name, str(len(runs)), str(count), duration(sum(costs)) if count else "")
-    shared = [job for job in jobs if job.kind in ("steady_states", "pretrained")]
+    shared = [job for job in jobs if job.kind in PRETRAINING]
     if shared:
         table.add_row("steady states and pretraining", "", str(len(shared)), duration(sum(job.cost for job in shared)))
     console = _console()

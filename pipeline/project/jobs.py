@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 Kind = Literal["steady_states", "pretrained", "solutions", "outcomes"]
+PRETRAINING: tuple[Kind, ...] = ("steady_states", "pretrained")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Update:
     checkpoint: bytes | None = None
     result: Result | None = None
     error: str | None = None
+    sick: bool = False  # the error may be the worker's, and it may fail whatever it does next
 
 
 def digest(*parts: Any) -> str:

@@ -77,6 +77,7 @@ class Resources(Section):
     cpus_per_run: Count = Field(default=1, ge=1)
     gpus_per_run: Number | Literal["auto"] = "auto"
     workers: Count | None = Field(default=None, ge=1)
+    wait_seconds: Number = Field(default=1800.0, ge=5)
     checkpoint_seconds: Number = Field(default=60.0, ge=0)
 
     @field_validator("gpus_per_run", mode="plain")

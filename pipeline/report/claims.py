@@ -103,6 +103,8 @@ def _obstacle(claim: Claim, reading: Reading, ours: Estimate) -> str | None:
     for study in reading.read.values():
         if departures := study.departures():
             return f"The study {study.name} departs from the paper's calibration: {'; '.join(departures)}."
+    if len(reading.timed_on) > 1:
+        return f"Its times are from different devices: {' and '.join(sorted(reading.timed_on))}."
     if math.isnan(ours.mean):
         return "These runs give no finite value for it."
     return claim.obstacle(reading)

@@ -193,10 +193,15 @@ def _runs(reading: Reading) -> pd.DataFrame:
                 "Trajectories": ", ".join(map(str, study.trajectory_counts)),
                 "Epoch cap": settings.get("epochs"),
                 "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}" if settings else "",
-                "Seconds in all": study.values("wall_seconds").sum(),
+                "Seconds in all": _seconds_in_all(study, len(reading.results.devices) > 1),
             }
         )
     return pd.DataFrame(rows, dtype=object)
+
+
+def _seconds_in_all(study: Study, by_device: bool) -> float | str:
+    totals = study.runs["wall_seconds"].astype(float).groupby(study.runs["device"]).sum()
+    return "; ".join(f"{total:.0f} on {device}" for device, total in totals.items()) if by_device else totals.sum()
 
 
 EXHIBITS = (

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
+from pipeline.timings import is_timing, timed_runs
 
 USUAL_TRAJECTORIES = 128
 
@@ -28,6 +29,7 @@ class Study:
     folder: Path
     cell: Mapping[str, str] = field(default_factory=dict)
     loaded: dict[str, pd.DataFrame] = field(default_factory=dict)
+    timed_on: set[str] = field(default_factory=set)  # the devices whose times have been read
 
     @property
     def axes(self) -> list[str]:
@@ -71,18 +73,25 @@ class Study:
             raise UnavailableError(f"The study {self.name} has no run with {trajectories} trajectories.")
         return self.where({"trajectories": str(trajectories)})
 
+    def timed(self) -> "Study":
+        """The runs whose times may be averaged."""
+        runs = timed_runs(self.runs)
+        self.timed_on.update(runs["device"])
+        return replace(self, runs=runs)
+
     def has(self, key: str) -> bool:
         return key in self.runs and bool((self.runs[key] != "").any())
 
     def values(self, key: str) -> pd.Series:
-        """A summary number, by seed."""
+        """A summary number, by seed. A time comes from one device's runs only."""
         if not self.has(key):
             raise UnavailableError(f"The runs of {self.name} do not report {key}.")
-        return pd.to_numeric(self.runs[key], errors="coerce").astype(float).set_axis(self.runs["seed"].astype(int))
+        runs = self.timed().runs if is_timing(key) else self.runs
+        return pd.to_numeric(runs[key], errors="coerce").astype(float).set_axis(runs["seed"].astype(int))
 
     def training_seconds(self) -> pd.Series:
         """Without compilation, which only the first seed in a process pays."""
-        return self.values("epochs") * self.values("epoch_seconds")
+        return self.timed().values("epochs") * self.values("epoch_seconds")
 
     def has_table(self, name: str) -> bool:
         return (self.folder / f"{name}.csv").is_file()
@@ -93,7 +102,8 @@ class Study:
         if name not in self.loaded:
             text = dict.fromkeys([*self.axes, "trajectories", "shock"], str)
             self.loaded[name] = pd.read_csv(self.folder / f"{name}.csv", dtype=text, **_ONLY_EMPTY_IS_MISSING)
-        return _within(self.loaded[name], self.cell)
+        rows = _within(self.loaded[name], self.cell)
+        return rows[rows["seed"].isin(self.runs["seed"].astype(int))]
 
     def first_seed(self, name: str) -> pd.DataFrame:
         rows = self.table(name)
@@ -110,6 +120,7 @@ class Results:
     def __init__(self, aggregated: Path) -> None:
         self.provenance: dict[str, Any] = json.loads((aggregated / "provenance.json").read_bytes())
         runs = pd.read_csv(aggregated / "runs.csv", dtype=str, keep_default_na=False)
+        self.devices = set(runs["device"])
         self.studies = {
             name: Study(name, description, runs[runs["study"] == name], aggregated / name)
             for name, description in json.loads((aggregated / "studies.json").read_bytes()).items()
@@ -145,9 +156,10 @@ class Reading:
 
     results: Results
     read: dict[str, Study] = field(default_factory=dict)
+    timed_on: set[str] = field(default_factory=set)
 
     def note(self, study: Study) -> Study:
-        self.read[study.name] = study
+        study = self.read[study.name] = replace(study, timed_on=self.timed_on)
         return study
 
     def sweep(self, name: str) -> Study:
@@ -196,6 +208,8 @@ class Reading:
             parts.append("not the paper's calibration")
         if capped := sum(study.capped for study in studies):
             parts.append(f"{capped} of {sum(len(study.runs) for study in studies)} runs stopped at the epoch cap")
+        if self.timed_on and len(self.results.devices) > 1:
+            parts.append(f"each time from one device's runs: {' or '.join(sorted(self.timed_on))}")
         return "; ".join(filter(None, parts))
 
 

@@ -83,6 +83,7 @@ def _training(study: Study, cells: dict[str, Study]) -> Panel:
         raise UnavailableError(f"The study {study.name} has no training history to draw.")
     history = study.table("history")
     column = next((name for name in PROGRESS if name in history), "seconds")
+    cells = {name: cell.timed() if column == "seconds" else cell for name, cell in cells.items()}
     curves = pd.concat(training_curve(cell, column, name) for name, cell in cells.items())
     return Panel("Training", "Epoch", named(column), curves, log="y" if column in ("update", "loss") else "")
 
@@ -94,7 +95,8 @@ def _calibration(reading: Reading, study: Study) -> pd.DataFrame:
 
 
 def _summary(reading: Reading, study: Study) -> pd.DataFrame:
-    keys = [key for key in reading.note(study).runs if key not in {*RUN_FACTS, *study.axes} and study.has(key)]
+    study = reading.note(study)
+    keys = [key for key in study.runs if key not in {*RUN_FACTS, *study.axes} and study.has(key)]
     return pd.DataFrame(
         {"Cell": name or study.name, "Quantity": key, "Mean": estimate(cell.values(key))}
         for name, cell in _named_cells(study).items()

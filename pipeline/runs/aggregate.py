@@ -15,6 +15,7 @@ from pipeline.project.store import Store
 from pipeline.runs import sources
 from pipeline.runs.machine import code_version, package_versions
 from pipeline.runs.plan import Plan, Run, column, named_settings
+from pipeline.timings import is_timing, timed_runs
 from srlcore.errors import SrlError
 
 FORMAT = 1
@@ -91,9 +92,12 @@ def mean_summaries(aggregated: Path) -> dict[str, Any]:
     means = {}
     for name, rows in runs.groupby("study", sort=False):
         numbers = rows.drop(columns=[*studies[name]["axes"], "seed", "trajectories"], errors="ignore")
-        mean = numbers.select_dtypes(["number", "bool"]).astype(float).mean(skipna=False)
+        numbers, timed = numbers.select_dtypes(["number", "bool"]).astype(float), timed_runs(rows)
+        mean = numbers.mean(skipna=False)
+        mean.update(numbers.loc[timed.index, list(filter(is_timing, numbers))].mean(skipna=False))
         finite = {key: float(f"{value:.6g}") for key, value in mean.items() if math.isfinite(value)}
-        means[name] = {"runs": len(rows), **finite}
+        mixed = {"timed_on": timed["device"].iloc[0]} if len(timed) < len(rows) else {}
+        means[name] = {"runs": len(rows), **finite, **mixed}
     return means
 
 

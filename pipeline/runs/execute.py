@@ -14,12 +14,15 @@ import numpy as np
 
 import srlcore
 from pipeline.project.jobs import Job, Result
-from pipeline.runs.machine import describe_device, describe_machine
+from pipeline.runs.machine import describe_machine
 from srlcore import catalog
+from srlcore.devices import describe_device
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.errors import AccuracyWarning
+from srlcore.errors import AccuracyWarning, InputError
 from srlcore.experiment import Outcome
 from srlcore.files import read_files, write_files
+from srlcore.portable.description import essence
+from srlcore.storage import read_checkpoint
 
 ARRAYS = "arrays.npz"
 Files = dict[str, bytes]
@@ -37,17 +40,20 @@ def execute(job: Job, needed: Files, **training: Any) -> Result:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         result = actions[job.kind]()
+    # A resumed run counts its earlier stretches too, as far as the checkpoint.
+    earlier = read_checkpoint(training["resume"]).history[-1]["seconds"] if training.get("resume") else 0.0
+    brief = {"economy": essence(job.settings["economy"])} if "economy" in job.settings else {}
     cautions = [str(warning.message) for warning in caught if issubclass(warning.category, AccuracyWarning)]
     circumstances = {
         "label": job.label,
-        "settings": job.settings,
-        "started": started,
-        "wall_seconds": time.perf_counter() - clock,
+        "settings": job.settings | brief,
+        "started": started - earlier,
+        "wall_seconds": earlier + time.perf_counter() - clock,
         "warnings": list(dict.fromkeys(cautions)),
         "device": describe_device(),
         "machine": describe_machine(),
     }
-    return Result(result.record | circumstances, result.files)
+    return Result(circumstances | result.record, result.files)
 
 
 def _solve(job: Job, needed: Files, training: dict[str, Any]) -> Result:
@@ -56,7 +62,7 @@ def _solve(job: Job, needed: Files, training: dict[str, Any]) -> Result:
     )
     with tempfile.TemporaryDirectory() as folder:
         solution.save(Path(folder, "solution"))
-        return Result({}, read_files(Path(folder)))
+        return Result({"device": solution.summary["device"]}, read_files(Path(folder)))
 
 
 def _measure(job: Job, needed: Files) -> Outcome:
@@ -79,7 +85,12 @@ def _economy(job: Job) -> Any:
 @lru_cache(maxsize=16)
 def _restored(description: str) -> Any:
     """One object for all seeds, as compiled programs are cached by the economy."""
-    return catalog.restore_economy(json.loads(description))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", AccuracyWarning)
+        try:
+            return catalog.restore_economy(json.loads(description))
+        except AccuracyWarning as change:  # the run's key would not describe what was trained
+            raise InputError(f"On the worker, {change}") from None
 
 
 def _method(job: Job) -> Any:

@@ -12,34 +12,20 @@ from typing import Any
 import psutil
 
 import srlcore
+from srlcore.devices import processor_name
 
 PACKAGES = ("jax", "jaxlib", "optax", "numpy", "scipy", "pandas", "ray", "dvc", "mlflow", "seaborn", "matplotlib")
-
-
-def describe_device() -> str:
-    import jax
-
-    return f"{jax.local_device_count()} x {jax.local_devices()[0].device_kind}"
 
 
 @cache
 def describe_machine() -> dict[str, Any]:
     return {
-        "processor": processor_fact("model name") or platform.machine(),
+        "processor": processor_name(),
         "cores": os.cpu_count(),
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
         "jax": _version("jax"),
     }
-
-
-def processor_fact(name: str) -> str:
-    """A line of Linux's description of the processor; empty elsewhere."""
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.partition(":")[0].strip() == name:
-                return line.partition(":")[2].strip()
-    return ""
 
 
 def package_versions() -> dict[str, str]:

@@ -10,6 +10,7 @@ from pipeline.project.params import Params
 from pipeline.runs import sources
 from pipeline.runs.studies import Cell, Study, known_name, resolve_studies
 from srlcore import catalog
+from srlcore.portable.description import essence
 
 # Rough core-seconds of the jobs that give no estimate of their own.
 STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 3.0, 20.0, 2.0
@@ -85,14 +86,15 @@ def _experiment_jobs(cell: Cell, labels: list[str]) -> list[Job]:
 def _economy_jobs(study: Study, cell: Cell, labels: list[str]) -> list[Job]:
     economy, method = cell.parts["economy"], cell.parts["method"]
     settings = {"economy": catalog.describe_economy(economy), "method": named_settings(method)}
-    key = digest(settings["economy"], sources.steady_state_code())
+    keyed = settings | {"economy": essence(settings["economy"])}
+    key = digest(keyed["economy"], sources.steady_state_code())
     start = Job(
         "steady_states", key, f"{named_settings(economy)['name']} steady state", settings, STEADY_STATE_COST, key
     )
     if (pretraining := method.pretraining_settings(economy)) is not None:
         key = digest(start.key, pretraining, sources.family_code(type(method).__module__))
         start = Job("pretrained", key, f"{study.name} pretraining", settings, PRETRAINING_COST, key, start)
-    key, cost = digest(settings, sources.solver_code(type(method).__module__)), method.cost(economy)
+    key, cost = digest(keyed, sources.solver_code(type(method).__module__)), method.cost(economy)
     tables, measuring_code = sorted(set(study.tables)), sources.measuring_code()
     jobs = []
     for seed, label in enumerate(labels):

@@ -4,7 +4,6 @@ import os
 import re
 from dataclasses import dataclass
 
-from pipeline.project.params import Resources
 from srlcore.errors import InputError
 
 AUTOSCALING = "SRL_AUTOSCALING"
@@ -30,25 +29,21 @@ class Capacity:
     alive: list[NodeType]
     scalable: list[NodeType]
 
-    def gpus_per_run(self, resources: Resources) -> float:
-        if resources.gpus_per_run == "auto":
-            return float(any(node.gpus and node.count for node in self.alive + self.scalable))
-        return resources.gpus_per_run
-
     def workers(self, cpus: int, gpus: float) -> int:
-        """Refuses a request that Ray would keep waiting for ever."""
         others = [
             node for node in self.alive if (node.cpus, node.gpus) not in {(n.cpus, n.gpus) for n in self.scalable}
         ]
-        most = max(sum(node.workers(cpus, gpus) for node in nodes) for nodes in (self.alive, others + self.scalable))
-        if not most:
+        return max(sum(node.workers(cpus, gpus) for node in nodes) for nodes in (self.alive, others + self.scalable))
+
+    def require_room(self, cpus: int, gpus: float) -> None:
+        """Refuse a request that Ray would keep waiting for ever."""
+        if not self.workers(cpus, gpus):
             offers = sorted({f"{node.cpus:g} CPUs and {node.gpus:g} GPUs" for node in self.alive + self.scalable})
             raise InputError(
                 f"No node can give a run {cpus} CPUs and {gpus:g} GPUs: they have {'; '.join(offers)}. "
                 "Lower resources.cpus_per_run or resources.gpus_per_run, or add a larger node. "
                 f"If an autoscaler can add one, describe it in {AUTOSCALING}."
             )
-        return most
 
 
 def cluster_capacity(joined: bool) -> Capacity:

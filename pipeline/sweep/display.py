@@ -20,6 +20,7 @@ class Display:
         self.total, self.ended = sum(job.kind != "solutions" for job in jobs), 0
         self.total_cost, self.ended_cost = sum(job.cost for job in jobs), 0.0
         self.training_seconds: dict[str, float] = {}
+        self.said: set[str] = set()
         self.started = self.last_line = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -33,6 +34,11 @@ class Display:
     def note(self, text: str) -> None:
         self.console.print(text)
         self.last_line = time.monotonic()
+
+    def note_once(self, text: str) -> None:
+        if text not in self.said:
+            self.said.add(text)
+            self.note(text)
 
     def finish(self, job: Job, record: dict[str, Any]) -> None:
         for warning in record["warnings"]:

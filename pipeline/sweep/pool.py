@@ -4,39 +4,30 @@ import itertools
 import json
 import os
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from pipeline.project.jobs import Job, Update
 from pipeline.project.params import Resources
 from pipeline.project.store import Store
 from pipeline.runs.machine import code_version
-from pipeline.sweep.capacity import cluster_capacity
-from pipeline.sweep.display import Display
+from pipeline.sweep.capacity import AUTOSCALING, cluster_capacity
+from pipeline.sweep.display import Display, duration, first_line
+from pipeline.sweep.roster import PLACING_SECONDS, Device, Roster, Seat
 from pipeline.sweep.schedule import Schedule
 from pipeline.sweep.session import cluster_address
 from pipeline.sweep.worker import Worker
 from srlcore.errors import SrlError
 
-MAX_CRASHES = 3  # in a row, with no new checkpoint between them
+MAX_ATTEMPTS = 3  # in a row, with no new checkpoint between them
+MAX_LOST_NODES = 20  # they are no fault of a job's, unless it is what brings them down
 REVIEW_SECONDS = 2.0
-
-
-@dataclass(eq=False)
-class Seat:
-    """A worker, as the driver sees it."""
-
-    actor: Any
-    place: tuple[str, int] | None = None  # its node, and its number there
-    prepared: bool = False
-    job: Job | None = None
-    cell: str | None = None
-    progress: dict[str, float] = field(default_factory=dict)
+NODE_ANSWER_SECONDS = 20.0
 
 
 class Pool:
@@ -44,59 +35,80 @@ class Pool:
         self, jobs: list[Job], store: Store, resources: Resources, display: Display, on_end: Callable[[Job], None]
     ) -> None:
         self.store, self.resources, self.display, self.on_end = store, resources, display, on_end
-        self.schedule = Schedule(jobs)
+        self.schedule, self.roster = Schedule(jobs), Roster(resources)
         self.joined = cluster_address(resources) is not None
-        self.gpus = cluster_capacity(self.joined).gpus_per_run(resources)
-        self.seats: list[Seat] = []
+        cluster_capacity(self.joined).require_room(resources.cpus_per_run, 0 if self.roster.mixed else self.roster.gpus)
         self.calls: dict[Any, Seat] = {}  # the one unanswered call to each worker that is not idle
-        self.crashes: Counter[str] = Counter()
+        self.died_on: dict[str, list[str]] = defaultdict(list)  # the nodes, by job, since its last checkpoint
         self.failed_starts = 0
-        self.actor_class = ray.remote(Worker).options(num_cpus=resources.cpus_per_run, num_gpus=self.gpus)
+        self.actor_class = ray.remote(Worker)
+        self.next_review, self.last_staffed = 0.0, time.monotonic()
 
     def run(self) -> None:
-        next_review = 0.0
         while self.schedule.open_ends:
-            if time.monotonic() >= next_review:
+            if time.monotonic() >= self.next_review:
                 self._resize()
+                self._require_workers()
                 self._show_progress()
-                next_review = time.monotonic() + REVIEW_SECONDS
+                self.next_review = time.monotonic() + REVIEW_SECONDS
             self._hand_out()
+            if not self.calls:
+                time.sleep(0.5)
             for call in ray.wait(list(self.calls), timeout=0.5)[0]:
                 seat = self.calls.pop(call)
                 try:
                     answer = ray.get(call)
                 except RayError as error:
                     self._lose(seat, error)
-                    next_review = 0.0
                 else:
                     self._hear(seat, answer)
 
     def _resize(self) -> None:
         """Workers that wait for a node make an autoscaler add one; releasing idle ones lets it shrink again."""
-        room = cluster_capacity(self.joined).workers(self.resources.cpus_per_run, self.gpus)
-        wanted = min(room, self.resources.workers or room, self.schedule.open_ends)
-        for _ in range(wanted - len(self.seats)):
-            seat = Seat(self.actor_class.remote())
-            self.seats.append(seat)
-            self.calls[seat.actor.node.remote()] = seat
-        spare = sorted(
-            (seat for seat in self.seats if not seat.job), key=lambda seat: (seat.prepared, bool(seat.place))
+        for gpus, wanted in self.roster.wanted(cluster_capacity(self.joined), self.schedule.open_ends).items():
+            alike = [seat for seat in self.roster.seats if seat.gpus == gpus]
+            for _ in range(wanted - len(alike)):
+                actor = self.actor_class.options(num_cpus=self.resources.cpus_per_run, num_gpus=gpus).remote()
+                self.roster.seats.append(seat := Seat(actor, gpus))
+                self.calls[seat.actor.node.remote()] = seat
+            spare = [seat for seat in alike if not seat.job and not self.roster.is_resting(seat)]
+            spare.sort(key=lambda seat: (bool(seat.device), bool(seat.place)))
+            for seat in spare[: max(len(alike) - wanted, 0)]:
+                self._dismiss(seat)
+
+    def _require_workers(self) -> None:
+        seats = self.roster.seats
+        problem = next((seat.problem for seat in seats if seat.problem), None)
+        if problem and not any(seat.is_expected(PLACING_SECONDS) and not seat.problem for seat in seats):
+            raise SrlError(problem)
+        if any(seat.place for seat in seats):
+            self.last_staffed = time.monotonic()
+        waited = time.monotonic() - self.last_staffed
+        causes = (
+            f"Other jobs may fill it, or its autoscaler may get no nodes: see `ray status`, and check {AUTOSCALING}"
         )
-        for seat in spare[: len(self.seats) - wanted]:
-            self._dismiss(seat)
+        if waited > self.resources.wait_seconds:
+            raise SrlError(
+                f"The cluster gave no worker in {duration(waited)}. {causes}. Finished runs and checkpoints are kept. "
+                "Repeat the command, with a higher resources.wait_seconds if nodes are just slow to come."
+            )
+        if waited > PLACING_SECONDS:
+            limit = duration(self.resources.wait_seconds)
+            self.display.note_once(f"The cluster has given no worker yet. {causes}. Waiting for up to {limit}.")
 
     def _dismiss(self, seat: Seat) -> None:
         ray.kill(seat.actor)
-        self.seats.remove(seat)
+        self.roster.seats.remove(seat)
         self.calls = {call: other for call, other in self.calls.items() if other is not seat}
 
     def _hand_out(self) -> None:
-        for seat in self.seats:
-            if seat.prepared and not seat.job:
-                job = self.schedule.take(seat.cell, {other.job.cell for other in self.seats if other.job})
-                if job is None:
+        for seat in sorted(self.roster.working(), key=lambda seat: not seat.on_gpu):
+            if seat.device and not seat.job:
+                busy = [other.job.cell for other in self.roster.seats if other.job]
+                if len(busy) == self.resources.workers:
                     return
-                self._begin(seat, job)
+                if job := self.schedule.take(seat.cell, set(busy), self.roster.suits(seat, self.schedule.large_work)):
+                    self._begin(seat, job)
 
     def _begin(self, seat: Seat, job: Job) -> None:
         needed = self.store.load(job.needs) if job.needs else None
@@ -116,55 +128,86 @@ class Pool:
             self._record(seat, seat.job, answer)
         elif seat.place is None:
             self._prepare(seat, answer)
-        elif answer:
-            raise SrlError(answer)
         else:
-            seat.prepared, self.failed_starts = True, 0
+            self._welcome(seat, seat.place[0], *answer)
 
     def _prepare(self, seat: Seat, node: str) -> None:
-        taken = {other.place for other in self.seats}
+        taken = {other.place for other in self.roster.seats}
         slot = next(slot for slot in itertools.count() if (node, slot) not in taken)
-        seat.place = (node, slot)
+        seat.place, self.next_review = (node, slot), 0.0
         node_cpus = next(other["Resources"].get("CPU", 0) for other in ray.nodes() if other["NodeID"] == node)
         compiled = None if self.joined else self.store.root.resolve() / "compiled"
         # The offset keeps small sweeps on one machine from all choosing its first cores.
         call = seat.actor.prepare.remote(
-            slot + os.getpid(), node_cpus, self.resources.cpus_per_run, self.gpus, compiled
+            slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus, compiled
         )
         self.calls[call] = seat
 
+    def _welcome(self, seat: Seat, node: str, gpus: tuple[str, ...], unusable: str | None) -> None:
+        self.failed_starts, self.next_review = 0, 0.0
+        if unusable and not self.roster.mixed:
+            seat.problem = (
+                f"Ray gave a worker a GPU, but its JAX fell back to the CPU. {unusable} "
+                "Or set resources.gpus_per_run to auto or 0."
+            )
+            self.display.note_once(f"A worker cannot use its GPU, and gets no runs. {unusable}")
+            return
+        if unusable:
+            self.display.note_once(f"JAX cannot use a GPU that Ray found, so runs use the CPUs instead. {unusable}")
+        seat.device = Device(node, gpus)
+
     def _record(self, seat: Seat, job: Job, update: Update) -> None:
         seat.progress = update.progress or seat.progress
+        if update.checkpoint and not update.result:
+            self.store.save_checkpoint(job, update.checkpoint)
+            self.roster.failed_on.pop(job.key, None)
+            self.died_on.pop(job.key, None)
         if update.result:
+            assert seat.device
             update.result.record["code_version"] = code_version()
             self.store.save(job, update.result)
             seat.job = None
+            self.roster.record_success(seat.device)
             self.schedule.finish(job)
             self.display.finish(job, update.result.record)
             self.on_end(job)
-        elif update.error is not None:
-            seat.job = None
-            self.store.drop_checkpoint(job)  # in case it is the cause
-            self._fail(job, update.error)
-        else:
-            if update.checkpoint:
-                self.store.save_checkpoint(job, update.checkpoint)
-                del self.crashes[job.key]
+        elif update.error is None:
             self.calls[seat.actor.report.remote()] = seat
+        elif update.sick:
+            self._dismiss(seat)
+            self._retry(seat, job, f"Retired the worker of {job.label} ({first_line(update.error)})", update.error)
+        else:
+            seat.job = None
+            self._fail(job, update.error)
 
     def _lose(self, seat: Seat, error: RayError) -> None:
         self._dismiss(seat)
-        if seat.job is None:
-            self.failed_starts += 1
-            if self.failed_starts >= MAX_CRASHES * (len(self.seats) + 1):
-                raise SrlError(f"Workers cannot start. Do all nodes have srlcore's dependencies? Ray says: {error}")
+        self.next_review = 0.0
+        if seat.job and seat.device:
+            self.died_on[seat.job.key].append(seat.device.node)
+            reason = f"It died, perhaps for lack of memory.\n{error}"
+            self._retry(seat, seat.job, f"Lost the worker of {seat.job.label}", reason)
             return
-        self.crashes[seat.job.key] += 1
-        if self.crashes[seat.job.key] < MAX_CRASHES:
-            self.display.note(f"Lost the worker of {seat.job.label}. Another takes over.")
-            self.schedule.put(seat.job)
+        self.failed_starts += not seat.device
+        if self.failed_starts >= MAX_ATTEMPTS * (len(self.roster.seats) + 1):
+            raise SrlError(f"Workers cannot start. Do all nodes have srlcore's dependencies? Ray says: {error}")
+
+    def _retry(self, seat: Seat, job: Job, news: str, reason: str) -> None:
+        """After a fault that may be the worker's. The checkpoint stays whatever happens."""
+        assert seat.device
+        self.next_review = 0.0
+        if self.roster.record_failure(job, seat.device):
+            self.display.note(f"GPU {', '.join(seat.device.gpus)} keeps failing, and rests while others can work.")
+        attempts = len(self.roster.failed_on[job.key])
+        if attempts >= MAX_ATTEMPTS:
+            # Asked only now, as Ray hears of a node's end later than of its workers'.
+            gone = set(filter(_is_gone, set(self.died_on[job.key])))
+            attempts -= min(sum(node in gone for node in self.died_on[job.key]), MAX_LOST_NODES)
+        if attempts < MAX_ATTEMPTS:
+            self.display.note(f"{news}. Another takes over.")
+            self.schedule.put(job)
         else:
-            self._fail(seat.job, f"Its worker died {MAX_CRASHES} times, perhaps for lack of memory.\n{error}")
+            self._fail(job, f"It failed on {MAX_ATTEMPTS} workers. The last: {reason}")
 
     def _fail(self, job: Job, reason: str) -> None:
         self.store.save_failure(job, reason)
@@ -173,11 +216,23 @@ class Pool:
             self.on_end(lost)
 
     def _show_progress(self) -> None:
-        running = {seat.job: _describe(seat.job, seat.progress) for seat in self.seats if seat.job}
-        self.display.show(running, sum(not seat.prepared for seat in self.seats))
+        running = {seat.job: _describe(seat.job, seat.progress) for seat in self.roster.seats if seat.job}
+        self.display.show(running, sum(not seat.device and not seat.problem for seat in self.roster.seats))
         self.store.write(
             self.store.progress_path, json.dumps({job.key: text for job, text in running.items()}).encode()
         )
+
+
+def _is_gone(node: str) -> bool:
+    there = NodeAffinitySchedulingStrategy(node, soft=False)
+    try:
+        ray.get(
+            ray.remote(lambda: None).options(num_cpus=0, max_retries=0, scheduling_strategy=there).remote(),
+            timeout=NODE_ANSWER_SECONDS,
+        )
+    except RayError:
+        return True
+    return False
 
 
 def _describe(job: Job, progress: dict[str, float]) -> str:

@@ -1,11 +1,14 @@
 """Which job a free worker gets: the longest first, and the seeds of a cell on the worker that compiled it."""
 
 from collections import defaultdict, deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from itertools import islice
 
 from pipeline.project.jobs import Job
 
 SHORT_RUN_SECONDS = 30.0  # below this, compiling a cell on a second worker costs a good part of a run
+SMALL_RUN_SECONDS = 60.0  # below this, starting and compiling outweigh what a GPU could save
+LOOKAHEAD = 16  # a cell's jobs are alike, so if its first few do not suit a worker, the rest will not
 
 
 class Schedule:
@@ -15,6 +18,7 @@ class Schedule:
         self._followers: dict[str, list[Job]] = defaultdict(list)
         self._ready: dict[str, deque[Job]] = {}
         self._length: dict[str, float] = {}  # of a job and the longest line of those that wait for it
+        self.large_work = 0.0  # the core-seconds of the large runs that are ready
         for job in reversed(jobs):
             after = [self._length[follower.key] for follower in self._followers.get(job.key, [])]
             self._length[job.key] = job.cost + max(after, default=0.0)
@@ -26,18 +30,24 @@ class Schedule:
 
     def put(self, job: Job) -> None:
         self._ready.setdefault(job.cell, deque()).appendleft(job)
+        self.large_work += job.cost * (job.cost > SMALL_RUN_SECONDS)
 
-    def take(self, last_cell: str | None, busy_cells: Collection[str]) -> Job | None:
-        def urgency(cell: str) -> tuple[bool, float]:
-            length = self._length[self._ready[cell][0].key]
-            return cell not in busy_cells or length > SHORT_RUN_SECONDS, length
+    def take(
+        self, last_cell: str | None, busy_cells: Collection[str], suits: Callable[[Job], bool] = lambda job: True
+    ) -> Job | None:
+        def offer(cell: str | None) -> Job | None:
+            return next(filter(suits, islice(self._ready.get(cell or "", ()), LOOKAHEAD)), None)
 
-        if not self._ready:
-            return None
-        cell = last_cell if last_cell is not None and last_cell in self._ready else max(self._ready, key=urgency)
-        job = self._ready[cell].popleft()
-        if not self._ready[cell]:
-            del self._ready[cell]
+        def urgency(job: Job) -> tuple[bool, float]:
+            length = self._length[job.key]
+            return job.cell not in busy_cells or length > SHORT_RUN_SECONDS, length
+
+        job = offer(last_cell) or max(filter(None, map(offer, self._ready)), key=urgency, default=None)
+        if job:
+            self.large_work -= job.cost * (job.cost > SMALL_RUN_SECONDS)
+            self._ready[job.cell].remove(job)
+            if not self._ready[job.cell]:
+                del self._ready[job.cell]
         return job
 
     def finish(self, job: Job) -> None:

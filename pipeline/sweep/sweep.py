@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable
 
-from pipeline.project.jobs import Job
+from pipeline.project.jobs import PRETRAINING, Job
 from pipeline.project.params import Resources
 from pipeline.project.project import Project
 from pipeline.project.store import Store
@@ -67,6 +67,8 @@ def _work(jobs: list[Job], store: Store, resources: Resources, on_end: Callable[
         return
     for job in jobs:
         store.drop_failure(job)
+    if resources.gpus_per_run == "auto" and all(job.kind in PRETRAINING for job in jobs):
+        resources = resources.model_copy(update={"gpus_per_run": 0.0})  # these are all small
     with ray_session(resources), Display(jobs) as display:
         from pipeline.sweep.pool import (
             Pool,  # imports Ray, which reads its settings once, after the session has made them

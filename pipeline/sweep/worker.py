@@ -1,6 +1,11 @@
 """A Ray worker. It works in a thread, so that it can hand progress and checkpoints to the driver meanwhile."""
 
+import contextlib
+import importlib.util
 import os
+import re
+import subprocess
+import sys
 import threading
 import traceback
 from pathlib import Path
@@ -8,30 +13,40 @@ from pathlib import Path
 import ray
 
 from pipeline.project.jobs import Job, Update, digest
-from pipeline.runs.machine import processor_fact
 
 REPORT_SECONDS = 1.0
+GPU_MEMORY_SHARE = 0.85  # the rest is for CUDA itself
+DEVICE_FAULT = re.compile(r"CUDA|cuDNN|cuBLAS|NCCL|RESOURCE_EXHAUSTED|out of memory", re.IGNORECASE)
+PROBE = "import jax; print(next(iter((jax.numpy.ones(2) + 1).block_until_ready().devices())).platform)"
 
 
 class Worker:
     def __init__(self) -> None:
         self._update = Update()
+        self._gpus: tuple[str, ...] = ()
+        self._sick = False
         self._lock = threading.Lock()
         self._urgent = threading.Event()
 
     def node(self) -> str:
         return str(ray.get_runtime_context().get_node_id())
 
-    def prepare(self, slot: int, node_cpus: float, cpus: int, gpus: float, compiled: Path | None) -> str | None:
-        """Start JAX on this worker's share of its node. Returns what is wrong, if anything."""
-        if gpus:
+    def prepare(
+        self, slot: int, node_cpus: float, cpus: int, gpus: float, compiled: Path | None
+    ) -> tuple[tuple[str, ...], str | None]:
+        """Start JAX on this worker's share of its node. Returns its GPUs, and why it cannot use those it was given."""
+        unusable = _why_no_gpu() if gpus else None
+        if gpus and not unusable:
+            self._gpus = tuple(map(str, ray.get_gpu_ids()))
             os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or sharers of a GPU would starve
+            os.environ.setdefault("XLA_PYTHON_CLIENT_MEM_FRACTION", f"{GPU_MEMORY_SHARE * min(gpus, 1):.3f}")
         else:
+            os.environ["CUDA_VISIBLE_DEVICES"] = ""
             os.environ["JAX_PLATFORMS"] = "cpu"  # Ray shows every GPU to a worker that asked for none
             _keep_to_cores(slot, cpus, node_cpus)
         import jax
 
-        from srlcore.devices import use_cpu_cores
+        from srlcore.devices import processor_fact, use_cpu_cores
 
         use_cpu_cores(cpus)
         if compiled and not jax.config.values["jax_compilation_cache_dir"]:
@@ -39,18 +54,7 @@ class Worker:
             processor = digest(processor_fact("flags"), processor_fact("Features"))
             jax.config.update("jax_compilation_cache_dir", str(compiled / processor))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-        try:
-            platform = jax.default_backend()
-        except RuntimeError as error:
-            return f"JAX could not start on a worker: {error}"
-        # Tests give Ray GPUs that do not exist, to check how they are shared out.
-        if gpus and platform == "cpu" and not os.environ.get("SRL_LOGICAL_GPUS"):
-            return (
-                f"Ray gave a worker GPU {','.join(map(str, ray.get_gpu_ids()))}, but its JAX fell back to the CPU. "
-                "Install srlcore's cuda12 extra on every GPU node and check the driver with nvidia-smi, "
-                "or set resources.gpus_per_run to 0."
-            )
-        return None
+        return self._gpus, unusable
 
     def begin(self, job: Job, needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> Update:
         threading.Thread(target=self._work, args=(job, needed, resume, checkpoint_seconds), daemon=True).start()
@@ -61,6 +65,7 @@ class Worker:
         with self._lock:
             self._urgent.clear()
             update, self._update = self._update, Update()
+        update.sick = self._sick
         return update
 
     def _work(self, job: Job, needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> None:
@@ -77,18 +82,48 @@ class Worker:
                 on_epoch=lambda progress: self._tell("progress", progress),
                 on_checkpoint=lambda state: self._tell("checkpoint", state),
             )
-            result.record["worker"] = {"node": self.node(), "gpus": [str(gpu) for gpu in ray.get_gpu_ids()]}
+            result.record["worker"] = {"node": self.node(), "gpus": list(self._gpus)}
             self._tell("result", result)
-        except SrlError as error:
-            self._tell("error", str(error))
         except BaseException as error:  # unreported, even a SystemExit would leave the driver waiting for ever
-            self._tell("error", f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
+            self._sick = _is_the_workers(error)
+            plain = isinstance(error, SrlError)
+            self._tell("error", str(error) if plain else f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
 
     def _tell(self, subject: str, news: object) -> None:
         with self._lock:
             setattr(self._update, subject, news)
             if subject != "progress":
                 self._urgent.set()
+
+
+def _why_no_gpu() -> str | None:
+    """Ray counts a GPU wherever it finds one. Another process tries it, as JAX cannot be started twice in this one."""
+    if os.environ.get("SRL_LOGICAL_GPUS"):  # see `describe_device`
+        return None
+    if sys.platform == "darwin":
+        return "JAX does not support Apple's GPUs."
+    if importlib.util.find_spec("jax_plugins") is None:
+        return (
+            "For NVIDIA's, install JAX's CUDA build: `make CUDA=yes` in srlcore's folder, or "
+            "`pip install --constraint constraints.txt 'jax[cuda12]'`."
+        )
+    environment = {**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        probe = subprocess.run([sys.executable, "-c", PROBE], env=environment, capture_output=True, timeout=300)
+        if probe.stdout.split()[-1:] == [b"gpu"]:
+            return None
+    return "Check with nvidia-smi that the driver is 525 or later and the GPU has room, and unset JAX_PLATFORMS."
+
+
+def _is_the_workers(error: BaseException | None) -> bool:
+    """Whether a fault of the device or of memory lies behind this error."""
+    from jax.errors import JaxRuntimeError
+
+    while error is not None:
+        if isinstance(error, MemoryError | JaxRuntimeError) or DEVICE_FAULT.search(str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def _keep_to_cores(slot: int, count: int, node_cpus: float) -> None:

@@ -4,9 +4,11 @@ The store is the truth and MLflow a view of it, so logging can fail, or be repea
 """
 
 import csv
+import getpass
 import io
 import json
 import math
+import os
 import queue
 import re
 import sys
@@ -23,10 +25,11 @@ from pipeline.runs.aggregate import run_facts
 from pipeline.runs.machine import code_version
 from pipeline.runs.plan import Plan, Run
 from pipeline.tracking import mlflow_store
-from srlcore.files import checksum, read_files
+from srlcore.files import LEDGERS, checksum, read_files
 
 CURVE_POINTS = 100
-ATTEMPT = "attempt"
+ATTEMPT = f"{LEDGERS}/attempt"
+OWNER = "srl.owner"
 IDENTITY = "srl.identity"  # the tag by which a run is found again, so that none is logged twice
 
 
@@ -40,6 +43,7 @@ class Tracker:
         if not mlflow_store.chosen_uri() and not (project.tracking / mlflow_store.DATABASE).exists():
             self.ledger.unlink(missing_ok=True)
         self.logged = set(self.ledger.read_text(errors="replace").splitlines()) if self.ledger.exists() else set()
+        self.owner = _owner(project)
         self.parents: dict[str, str] = {}
         self.tasks: queue.SimpleQueue[tuple[str, Callable[[], None]] | None] = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._serve, daemon=True)
@@ -103,15 +107,18 @@ class Tracker:
         client, self.experiment = mlflow_store.connect(self.project.tracking)
         # A run is open only while it is being logged, so these were cut off. Those still planned are completed later.
         for run in client.search_runs([self.experiment], f"status = 'RUNNING' and tags.`{IDENTITY}` != ''"):
-            client.set_terminated(run.info.run_id, "KILLED")
+            if run.data.tags.get(OWNER, "") == self.owner:
+                client.set_terminated(run.info.run_id, "KILLED")
         return client
 
     def _open(self, identity: str, name: str, tags: dict[str, str], started: float | None = None) -> tuple[str, bool]:
         """The id of the run with this identity, and whether it is new."""
         client = self.client
+        if self.owner:
+            identity, tags = digest(self.owner, identity), {OWNER: self.owner, **tags}
         if found := client.search_runs([self.experiment], f"tags.`{IDENTITY}` = '{identity}'", max_results=1):
             return found[0].info.run_id, False
-        tags = {IDENTITY: identity, "profile": self.plan.profile, **tags}
+        tags = {IDENTITY: identity, "profile": self.plan.profile, "mlflow.user": _user(), **tags}
         return client.create_run(
             self.experiment, started and _milliseconds(started), tags, name[:250]
         ).info.run_id, True
@@ -169,15 +176,32 @@ class Tracker:
 
 def tracking_state(project: Project) -> dict[str, str]:
     """Changes when logging must be tried again: after it failed, or the MLflow store was replaced or deleted."""
-    attempt = project.tracking / ATTEMPT
-    if not attempt.exists():
-        project.tracking.mkdir(exist_ok=True)
-        attempt.write_text(uuid.uuid4().hex)
-    return {"destination": _destination(), "attempt": attempt.read_text()}
+    return {"destination": _destination(), "attempt": _token(project.tracking / ATTEMPT)}
+
+
+def _owner(project: Project) -> str:
+    """Tells this user's project from others on a shared server, even if their studies and user names are the same."""
+    return digest(_user(), _token(project.tracking / LEDGERS / "project")) if mlflow_store.chosen_uri() else ""
+
+
+def _user() -> str:
+    try:
+        return os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
+
+
+def _token(path: Path) -> str:
+    """A random word that lasts as long as its file."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(uuid.uuid4().hex)
+    return path.read_text()
 
 
 def _destination() -> str:
-    return digest(mlflow_store.chosen_uri(), mlflow_store.experiment_name())
+    uri = mlflow_store.chosen_uri()
+    return digest(uri, mlflow_store.experiment_name(), *([_user()] if uri else []))
 
 
 def _identity(run: Run) -> str:

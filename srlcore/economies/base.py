@@ -131,6 +131,28 @@ class Economy(Settings):
     def shock_chains(self) -> dict[str, MarkovChain]:
         return self.shocks()
 
+    @cached_property
+    def _fingerprint(self) -> dict[str, float]:
+        """Equal fields do not make a user's economies equal: one may have read a file that has changed since."""
+        if type(self).__module__.startswith("srlcore."):
+            return {}
+        from srlcore.economies.fingerprint import fingerprint  # which imports this module
+
+        try:
+            return fingerprint(self)
+        except Exception:  # `dry_run` names what is wrong
+            return {}
+
+    def _identity(self) -> tuple[Any, ...]:
+        """Two runs of the same source make the same class, which then share compiled programs."""
+        kind, *fields = super()._identity()
+        return (vars(kind).get("__source_identity__", kind), *fields)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Economy) and super().__eq__(other) and self._fingerprint == other._fingerprint
+
+    __hash__ = Settings.__hash__
+
     @property
     def cells(self) -> tuple[int, int]:
         return self.income_chain.size, self.wealth_points

@@ -20,8 +20,8 @@ RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income", "savin
 def dry_run(economy: Economy) -> None:
     """Call every function once, and raise an InputError naming the first that fails, gives NaN or a wrong shape."""
     check = _Checker(economy)
-    check.chain("income", check.call("income"))
-    shocks = check.mapping("shocks", check.call("shocks"))
+    check.chain("income", check.call("income", lambda: economy.income_chain))
+    shocks = check.mapping("shocks", check.call("shocks", lambda: economy.shock_chains))
     check.that("shocks", len(shocks) > 0, "must return at least one shock")
     for chain in shocks.values():
         check.chain("shocks", chain)
@@ -74,7 +74,8 @@ class _Checker:
         except jax.errors.JAXTypeError:
             self.that(function, False, "cannot be compiled: use jax.numpy, and jnp.where in place of `if` on arrays")
         except Exception as error:  # a user's code can raise anything
-            self.that(function, False, f"raised {type(error).__name__}: {str(error).splitlines()[0].rstrip('.')}")
+            reason = str(error).partition("\n")[0].rstrip(".")
+            self.that(function, False, f"raised {type(error).__name__}: {reason}")
 
     def traced(self, function: str, shape: tuple[int, ...], *arguments: Any, first: Callable = lambda x: x) -> Any:
         """Call it compiled, as training will. Every array it returns must be finite and of `shape`."""

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from srlcore.devices import full_precision
 from srlcore.errors import AccuracyWarning, InputError
 from srlcore.experiment import Experiment, Outcome
 from srlcore.fast_aggregation.comparison import Comparison
@@ -68,6 +69,7 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
         timing = min(7 * self.timing_seconds, 1.5e-6 * self.agents * self.timing_samples)
         return COMPILATION_SECONDS + simulation + timing + 2e-7 * self.agents * self.schedule_points
 
+    @full_precision
     def run(self, seed: int) -> Outcome:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed = {seed!r}: give a whole number, 0 or more.")

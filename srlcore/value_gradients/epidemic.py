@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from srlcore.devices import full_precision
 from srlcore.experiment import Outcome
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
@@ -71,6 +72,7 @@ class Epidemic(EquilibriumExperiment):
     def cost(self) -> float:
         return 7 + 3 * (self._training_seconds() + self._simulation_seconds())
 
+    @full_precision
     def run(self, seed: int) -> Outcome:
         learning_stream, test_stream = random_streams(seed, 2)
         by_age = death_rate(self._ages())

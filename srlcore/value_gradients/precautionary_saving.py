@@ -5,6 +5,7 @@ from typing import ClassVar
 import jax
 import numpy as np
 
+from srlcore.devices import full_precision
 from srlcore.experiment import Outcome
 from srlcore.value_gradients.benchmarks import foresight_multipliers
 from srlcore.value_gradients.household import live
@@ -30,6 +31,7 @@ class PrecautionarySaving(LearningExperiment):
     def cost(self) -> float:
         return 7 + self._training_seconds()
 
+    @full_precision
     def run(self, seed: int) -> Outcome:
         rng = np.random.default_rng(*random_streams(seed, 1))
         wage = np.where(np.arange(self.periods) < self.periods / 2, 1.0, self.late_wage)

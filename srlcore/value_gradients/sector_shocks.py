@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.devices import full_precision
 from srlcore.experiment import Outcome
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, require_cleared, summarise
 from srlcore.value_gradients.learner import Learner
@@ -61,6 +62,7 @@ class SectorShocks(EquilibriumExperiment):
     def cost(self) -> float:
         return 9 + 2 * (self._training_seconds() + self._simulation_seconds())
 
+    @full_precision
     def run(self, seed: int) -> Outcome:
         test_stream, learning_stream = random_streams(seed, 2)
         test_rng = np.random.default_rng(test_stream)

@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from srlcore.devices import full_precision
 from srlcore.experiment import Outcome
 from srlcore.value_gradients import benchmarks
 from srlcore.value_gradients.household import live
@@ -50,6 +51,7 @@ class WageShocks(LearningExperiment):
     def cost(self) -> float:
         return 7 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
 
+    @full_precision
     def run(self, seed: int) -> Outcome:
         wage_stream, learning_stream = random_streams(seed, 2)
         count = self.test_histories + max(self.histories, self.few_histories)

@@ -27,7 +27,8 @@ SECONDS = {
 
 def _timings(reading: Reading) -> pd.DataFrame:
     rows = []
-    for (stage, method), own in reading.study(STUDY).table("timings").groupby(["stage", "method"], sort=False):
+    timings = reading.study(STUDY).timed().table("timings")
+    for (stage, method), own in timings.groupby(["stage", "method"], sort=False):
         mean, least = SECONDS[stage][method - 1] if stage in SECONDS else (math.nan, math.nan)
         rows.append(
             {

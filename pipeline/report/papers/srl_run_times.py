@@ -46,7 +46,7 @@ def _claims(name: str) -> tuple[Claim, ...]:
         return needs_published_recipe(reading)
 
     def other_hardware(reading: Reading) -> str | None:
-        on_a100 = reading.read[name].runs["device"].str.contains("A100").all()
+        on_a100 = reading.read[name].timed().runs["device"].str.contains("A100").all()
         return other_training(reading) if on_a100 else "The paper's time is on an NVIDIA A100, and ours is not."
 
     return (

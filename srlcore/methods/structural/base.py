@@ -5,12 +5,14 @@ from abc import abstractmethod
 from functools import partial
 from typing import Any, ClassVar
 
+from srlcore.devices import free_bytes
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Method
 from srlcore.methods.structural.engine import Engine, Plan, Weighting
 from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
+from srlcore.methods.structural.sharding import fitting_block
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
 
@@ -29,7 +31,7 @@ class StructuralMethod(Method):
     horizon: int | None = None
     warm_up: int | None = None
     degree: int = 2  # refined: of the polynomial in shocks and prices
-    block: int | None = None  # trajectories that a device works on at once; by default suited to the device
+    block: int | None = None  # trajectories that a device works on at once; a GPU takes no more than fit
 
     @abstractmethod
     def policy(self, economy: Economy) -> Trainable: ...
@@ -91,7 +93,16 @@ class StructuralMethod(Method):
             smooth=refined,
             use_critic=refined,
         )
-        return Engine(plan, options.trajectories, partial(self.first_parameters, economy), self.block)
+        fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
+        start = partial(self.first_parameters, economy)
+        return Engine(plan, options.trajectories, start, self.block, fitting_block=fitting)
+
+    def trajectory_bytes(self, economy: Economy) -> int:
+        """A bound on the memory that each trajectory of a block takes on a GPU."""
+        return 4 * self.options(economy).horizon * self.numbers_per_period(economy)
+
+    def numbers_per_period(self, economy: Economy) -> int:
+        return 11 * math.prod(economy.cells) * len(economy.choices)
 
     def periods(self, economy: Economy) -> float:
         """How many periods of 600 cells a run is likely to simulate."""

@@ -92,6 +92,10 @@ class DSPG(StructuralMethod):
             "reference": pretrained["distribution"],
         }
 
+    def numbers_per_period(self, economy: Economy) -> int:
+        """A GPU keeps the network's activations for all periods at once."""
+        return super().numbers_per_period(economy) + 24 * self.channels * economy.wealth_points
+
     def cost(self, economy: Economy) -> float:
         return 8 + 7e-5 * self.periods(economy)
 

@@ -84,6 +84,7 @@ class Engine(Learner):
     start: Callable[[SteadyState], Parameters]
     block: int | None = None
     devices: int | None = None
+    fitting_block: int | None = None  # the largest for which the device has memory
 
     def init(self, seed: int, pretrained: SteadyState) -> State:
         plan, parameters = self.plan, jax.device_put(self.start(pretrained))
@@ -103,9 +104,8 @@ class Engine(Learner):
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
         devices = self.devices or jax.local_device_count()
-        dealt = sharding.deal(
-            state.trajectories, devices, self.block or sharding.default_block(self.trajectories, devices)
-        )
+        block = self.block or sharding.default_block(self.trajectories, devices)
+        dealt = sharding.deal(state.trajectories, devices, min(block, self.fitting_block or block))
         shared = sharding.replicate(state.shared, devices)
         shared, metrics, dealt = _compiled_epoch(self.plan)(shared, np.int32(self.trajectories), dealt)
         metrics = {name: float(number) for name, number in jax.device_get(metrics).items()}

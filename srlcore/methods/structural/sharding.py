@@ -8,9 +8,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.errors import InputError
+
 AXIS = "devices"
 GPU_BLOCK = 256
+USABLE_SHARE = 0.7  # of a GPU's free memory, which is not all in one piece
 MIN_CAPACITY = 128
+
+
+def fitting_block(trajectory_bytes: int, free: int | None) -> int | None:
+    """The most trajectories that a GPU with so many free bytes can work on at once. None is no limit.
+
+    It is a power of two, so that a small change in free memory compiles nothing.
+    """
+    if free is None:
+        return None
+    if (count := int(USABLE_SHARE * free / trajectory_bytes)) < 1:
+        raise InputError(
+            f"The GPU would run out of memory: one trajectory needs {trajectory_bytes / 1e9:.2g} GB, and "
+            f"{free / 1e9:.2g} GB are free. Lower method.horizon or economy.wealth_points, or use a larger GPU."
+        )
+    return 2 ** (count.bit_length() - 1)
 
 
 def default_block(trajectories: int, devices: int) -> int:

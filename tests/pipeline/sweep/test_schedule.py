@@ -3,6 +3,7 @@ import pytest
 from pipeline.project.jobs import Job
 from pipeline.project.params import Resources
 from pipeline.sweep.capacity import Capacity, NodeType, scalable_nodes
+from pipeline.sweep.roster import Roster
 from pipeline.sweep.schedule import Schedule
 from srlcore.errors import InputError
 
@@ -48,13 +49,13 @@ def test_workers_that_fit(cpus, gpus, workers):
 
 def test_gpus_of_different_nodes_do_not_add_up():
     with pytest.raises(InputError, match="No node can give a run 1 CPUs and 4 GPUs: they have 8 CPUs and 2 GPUs"):
-        Capacity([NodeType(8, 2), NodeType(8, 2)], []).workers(1, 4)
+        Capacity([NodeType(8, 2), NodeType(8, 2)], []).require_room(1, 4)
 
 
 def test_nodes_that_an_autoscaler_may_add_count_once():
     head, scalable = NodeType(0, 0), scalable_nodes("nodes=8,cpus=4,gpus=1")
-    assert Capacity([head], []).gpus_per_run(Resources()) == 0
-    assert Capacity([head], scalable).gpus_per_run(Resources()) == 1
+    assert Roster(Resources()).wanted(Capacity([head], []), 100) == {1: 0, 0: 0}
+    assert Roster(Resources()).wanted(Capacity([head], scalable), 100) == {1: 8, 0: 0}
     assert Capacity([head], scalable).workers(1, 1) == Capacity([head, NodeType(4, 1)], scalable).workers(1, 1) == 8
     with pytest.raises(InputError, match="SRL_AUTOSCALING"):
         scalable_nodes("8")

@@ -1,11 +1,10 @@
 """A user's economy: found, checked and carried by its source. The tutorial's test solves it."""
 
-import sys
 from pathlib import Path
 
 import pytest
 
-from srlcore import InputError, catalog
+from srlcore import AccuracyWarning, InputError, catalog
 from srlcore.economies import BUILT_IN, Huggett, dry_run
 
 SOURCE = (Path(__file__).parents[3] / "examples" / "countercyclical.py").read_text()
@@ -19,7 +18,6 @@ def make(folder, source=SOURCE, address="my model.py:Countercyclical"):
 def test_it_is_restored_without_its_file(tmp_path):
     description = catalog.describe_economy(make(tmp_path, SOURCE + "# a copy of this test's own\n"))
     (tmp_path / "my model.py").unlink()
-    del sys.modules[description["module"]]
     restored = catalog.restore_economy(description)
     assert (restored.name, restored.tax) == ("Countercyclical", 0.3)
 
@@ -30,7 +28,8 @@ def test_a_module_is_restored_as_it_was_saved(tmp_path):
     description = catalog.describe_economy(economy)
     assert catalog.restore_economy(description) == economy
     older = {**description, "source": SOURCE.replace("(self.beta, 1.5)", "(self.beta, 1.25)")}
-    assert catalog.restore_economy(older).markets()["q"][1] == 1.25
+    with pytest.warns(AccuracyWarning, match="other numbers than it did, in: .*markets"):
+        assert catalog.restore_economy(older).markets()["q"][1] == 1.25
 
 
 def test_a_class_without_source_asks_to_be_passed_in():
