@@ -1,9 +1,16 @@
 PYTHON ?= python3
+# auto installs JAX's CUDA build where there is an NVIDIA driver. `make CUDA=no` declines it, and CUDA=yes insists.
+CUDA ?= auto
+ifeq ($(filter auto yes no,$(CUDA)),)
+$(error CUDA=$(CUDA): give auto, yes or no)
+endif
+HAS_DRIVER := $(if $(filter auto,$(CUDA)),$(shell [ "$$(uname)" = Linux ] && nvidia-smi -L 2>/dev/null | grep -c '^GPU' | grep -v '^0'))
+ENVIRONMENT := .venv/installed $(if $(HAS_DRIVER)$(filter yes,$(CUDA)),.venv/installed-cuda)
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 .PHONY: all test lint accuracy bench
 
-all: .venv/installed
+all: $(ENVIRONMENT)
 	@test -e .git || .venv/bin/dvc config --local core.no_scm true
 	.venv/bin/dvc repro
 
@@ -18,7 +25,7 @@ lint: .venv/installed
 accuracy: .venv/installed
 	.venv/bin/python -m pytest -m slow
 
-bench: .venv/installed
+bench: $(ENVIRONMENT)
 	.venv/bin/python -m benchmarks
 
 .venv/installed: pyproject.toml constraints.txt
@@ -26,3 +33,8 @@ bench: .venv/installed
 	test -x .venv/bin/python || $(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
+
+.venv/installed-cuda: .venv/installed
+	@echo "Installing JAX's CUDA build, which takes about 4 GB. To do without it: make CUDA=no"
+	.venv/bin/python -m pip install --quiet --constraint constraints.txt 'jax[cuda12]' && touch $@ \
+		|| { echo "The CUDA build could not be installed, so only the CPUs can be used."; [ $(CUDA) = auto ]; }

@@ -1,7 +1,8 @@
 # srlcore with JAX for CUDA 12, for every node of a cluster. From a clone of srlcore:
-#   docker build --file cluster/Dockerfile --tag REGISTRY/srlcore:cuda12 .
+#   docker build --platform linux/amd64 --file cluster/Dockerfile --tag REGISTRY/srlcore:0.2.0-cuda12 .
 # JAX's wheels bring CUDA and cuDNN. The host supplies NVIDIA's driver, 525 or later, and its container toolkit.
-FROM python:3.11-slim-bookworm
+# The platform is named because an image built on an Apple laptop would otherwise not run on the nodes.
+FROM --platform=linux/amd64 python:3.11.13-slim-bookworm@sha256:86adf8dbadc3d6e82ee5dd2c74bec2e1c2467cdad47886280501df722372d2e1
 
 # The launcher needs rsync, ssh and tmux, KubeRay's probes wget, and `dvc exp` git.
 RUN apt-get update \
@@ -9,10 +10,21 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 
 COPY . /opt/srlcore
-# ray[default] adds the job server that KubeRay submits to, and boto3 lets the head start AWS nodes.
-RUN pip install --no-cache-dir --constraint /opt/srlcore/constraints.txt '/opt/srlcore[cuda12]' 'ray[default]' boto3
+# ray[default] adds the job server that KubeRay submits to, boto3 lets the head start AWS nodes, and DVC's extras
+# let `dvc push` reach a remote.
+RUN pip install --no-cache-dir --constraint /opt/srlcore/constraints.txt \
+    '/opt/srlcore[cuda12]' 'ray[default]' boto3 'dvc[azure,gs,s3,ssh]'
 
-ENV NVIDIA_DRIVER_CAPABILITIES=compute,utility \
+# Not root, so that the project's files stay its owner's. The home folder is open to whichever id `--user` gives.
+RUN useradd --uid 1000 --create-home srl \
+    && chmod 1777 /home/srl \
+    && install --directory --owner srl --group srl /project \
+    && git config --system safe.directory /project
+USER 1000:1000
+
+ENV HOME=/home/srl \
+    USER=srl \
+    NVIDIA_DRIVER_CAPABILITIES=compute,utility \
     RAY_AUTH_MODE=token \
     RAY_USAGE_STATS_ENABLED=0 \
     DVC_NO_ANALYTICS=1 \

@@ -1,23 +1,22 @@
 # `dvc repro` as a KubeRay job whose GPU pods come and go with the sweep. Fill in each REPLACE, then:
-#   kubectl apply --filename cluster/kuberay-job.yaml
-# The volume outlives the job: it holds the project, and a job that is applied again resumes from it.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: srlcore-project
-spec:
-  accessModes: [ReadWriteOnce]  # only the head mounts it
-  resources:
-    requests: {storage: 100Gi}
----
+#   kubectl apply --filename cluster/kuberay-volume.yaml --filename cluster/kuberay-job.yaml
+# The volume outlives the job: it holds the project, and every later attempt or job resumes from it.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
   name: srlcore
 spec:
-  # `srl init` adds only the files that are missing. The ConfigMap holds params.yaml and any economies of your own.
-  entrypoint: bash -c 'cd /project && cp /inputs/* . && srl init . && dvc repro'
-  backoffLimit: 3  # after the loss of the head, a new cluster resumes the sweep
+  # The ConfigMap holds params.yaml and any economies of your own. A killed attempt leaves DVC's list of busy files
+  # behind, which a new pod would mistake for a live one.
+  entrypoint: bash -c 'cd /project && rm -f .dvc/tmp/rwlock && cp /inputs/* . && srl init . && dvc repro'
+  backoffLimit: 3  # a new cluster keeps the finished runs, and resumes the others from their checkpoints
+  submitterPodTemplate:  # the default one would lack the registry's secret
+    spec:
+      restartPolicy: Never
+      imagePullSecrets: &secrets [{name: srlcore-registry}]  # for a private registry; without it, only a warning
+      containers:
+        - name: submitter
+          image: &image REPLACE/srlcore:0.2.0-cuda12  # built from cluster/Dockerfile
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
@@ -30,9 +29,11 @@ spec:
       template:
         spec:
           restartPolicy: Never
+          imagePullSecrets: *secrets
+          securityContext: {fsGroup: 1000, fsGroupChangePolicy: OnRootMismatch}  # the image's user writes the volume
           containers:
             - name: head
-              image: REPLACE/srlcore:cuda12  # built from cluster/Dockerfile
+              image: *image
               env:
                 - {name: SRL_AUTOSCALING, value: "nodes=8,cpus=4,gpus=1"}  # the gpu group below
               resources:
@@ -55,11 +56,14 @@ spec:
         template:
           spec:
             restartPolicy: Never
+            imagePullSecrets: *secrets
             tolerations:
               - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
             containers:
               - name: worker
-                image: REPLACE/srlcore:cuda12
+                image: *image
+                env:
+                  - {name: LD_LIBRARY_PATH, value: /usr/local/nvidia/lib64}  # where GKE puts the driver
                 resources:
                   requests: {cpu: "4", memory: 12Gi}
                   limits: {cpu: "4", memory: 12Gi, nvidia.com/gpu: 1}

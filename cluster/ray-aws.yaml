@@ -10,18 +10,28 @@ idle_timeout_minutes: 5
 provider:
   type: aws
   region: us-west-2
-  cache_stopped_nodes: false
+  cache_stopped_nodes: true  # `ray down` stops the head and keeps its disk, which holds the results
 
 auth:
   ssh_user: ubuntu
 
 docker:
-  image: REPLACE/srlcore:cuda12  # built from cluster/Dockerfile
+  image: REPLACE/srlcore:0.2.0-cuda12  # built from cluster/Dockerfile
   container_name: srlcore
   run_options:
     - --ulimit nofile=65536:65536
     - --env RAY_ADDRESS=auto
     - --env SRL_AUTOSCALING=nodes=8,cpus=4,gpus=1  # the gpu nodes below
+  head_run_options:
+    - --volume /home/ubuntu/srlcore-project:/project  # Ray removes its containers, with all that they hold
+  worker_run_options:
+    - --gpus all
+
+# On each host, before the image is pulled. For a private registry, add its login here and give both kinds of node an
+# IamInstanceProfile that may read it. For Amazon's:
+#   - aws ecr get-login-password --region us-west-2 | docker login --username AWS --password-stdin REGISTRY
+initialization_commands:
+  - mkdir -p /home/ubuntu/srlcore-project  # or Docker would make it, as root's
 
 head_node_type: head
 available_node_types:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,6 +11,7 @@ import jsonschema
 import pytest
 from ruamel.yaml import YAML
 
+import srlcore
 from pipeline.sweep.capacity import NodeType, scalable_nodes
 from tests.pipeline.projects import CHECKOUT
 
@@ -35,7 +37,7 @@ def test_the_launcher_tells_the_sweep_what_its_autoscaler_may_add():
 
 
 def test_the_kuberay_job_is_private_and_matches_the_pins_and_its_autoscaler():
-    cluster = documents("kuberay-job.yaml")[1]["spec"]["rayClusterSpec"]
+    cluster = documents("kuberay-job.yaml")[0]["spec"]["rayClusterSpec"]
     assert cluster["authOptions"] == {"mode": "token"}
     assert cluster["headGroupSpec"]["serviceType"] == "ClusterIP"
     assert f"ray=={cluster['rayVersion']}" in (CHECKOUT / "constraints.txt").read_text().splitlines()
@@ -46,13 +48,37 @@ def test_the_kuberay_job_is_private_and_matches_the_pins_and_its_autoscaler():
     assert scalable_nodes(told["value"]) == [offered]
 
 
-def test_the_image_gets_every_file_that_the_template_links_to():
-    lines = (CHECKOUT / "cluster" / "Dockerfile.dockerignore").read_text().splitlines()
-    linked = {
-        f"!{link.resolve().relative_to(CHECKOUT.resolve())}"
-        for link in (CHECKOUT / "pipeline/project/template").iterdir()
-    }
-    assert linked <= set(lines)
+def test_the_launchers_workers_get_their_gpus_and_its_results_outlive_the_container():
+    [launcher] = documents("ray-aws.yaml")
+    docker = launcher["docker"]
+    assert "--gpus all" in docker["worker_run_options"]
+    assert "--gpus" not in str(docker["run_options"] + docker["head_run_options"])  # the head has none
+    [kept] = re.findall(r"--volume (\S+):/project", str(docker["head_run_options"]))
+    assert f"mkdir -p {kept}" in launcher["initialization_commands"]
+    assert launcher["provider"]["cache_stopped_nodes"]
+
+
+def test_every_kuberay_pod_can_pull_the_image_and_deleting_the_job_keeps_the_project():
+    [job], [volume] = documents("kuberay-job.yaml"), documents("kuberay-volume.yaml")
+    cluster = job["spec"]["rayClusterSpec"]
+    templates = [group["template"] for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"])]
+    head, worker, _ = pods = [template["spec"] for template in (*templates, job["spec"]["submitterPodTemplate"])]
+    assert all(pod["imagePullSecrets"] for pod in pods)
+    assert {pod["containers"][0]["image"] for pod in pods} == {documents("ray-aws.yaml")[0]["docker"]["image"]}
+    assert srlcore.__version__ in head["containers"][0]["image"]
+    assert head["volumes"][0]["persistentVolumeClaim"]["claimName"] == volume["metadata"]["name"]
+    assert {"name": "LD_LIBRARY_PATH", "value": "/usr/local/nvidia/lib64"} in worker["containers"][0]["env"]
+
+
+def test_the_image_is_pinned_is_not_roots_and_gets_all_that_the_build_reads():
+    text = (CHECKOUT / "cluster" / "Dockerfile").read_text()
+    assert re.search(r"^FROM --platform=linux/amd64 \S+@sha256:[0-9a-f]{64}$", text, re.MULTILINE)
+    assert re.search(r"^USER 1000", text, re.MULTILINE)
+    pinned = {line.partition("==")[0] for line in (CHECKOUT / "constraints.txt").read_text().splitlines()}
+    assert {"boto3", "dvc-s3", "dvc-gs", "jax-cuda12-plugin", "nvidia-cudnn-cu12"} <= pinned
+    sent = (CHECKOUT / "cluster" / "Dockerfile.dockerignore").read_text().splitlines()
+    needed = ["setup.py", "MANIFEST.in", *(CHECKOUT / "MANIFEST.in").read_text().split()[1:]]
+    assert {f"!{name.partition('/')[0]}" for name in needed} <= set(sent)
 
 
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
