@@ -15,7 +15,10 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from pipeline.project.jobs import Job
+from pipeline.project.store import Store
 from pipeline.project.template import init_project
+from srlcore.storage import read_checkpoint
 
 CHECKOUT = Path(__file__).parents[2]
 TINY = {
@@ -30,6 +33,7 @@ TINY = {
 LONG = {"method.epochs": 2000}  # some seconds, in which to inflict a fault
 DIVERGING = {"method.recipe": "published", "method.learning_rate": 1e39}
 OWN_ECONOMY = """
+import helpers
 from srlcore.economies import Huggett
 
 
@@ -38,8 +42,9 @@ class Taxed(Huggett):
     tax: float = 0.1
 
     def resources(self, wealth, income, choice, x):
-        return wealth + ((1 - self.tax) * income + self.tax) * x.z
+        return wealth + ((1 - self.tax) * income + self.tax * helpers.REBATE) * x.z
 """
+OWN_INPUTS = {"helpers.py": b"import numpy\nREBATE = float(numpy.loadtxt('rebate.csv'))\n", "rebate.csv": b"1\n"}
 
 
 def study(settings=None, **keys):
@@ -125,6 +130,14 @@ class Sandbox:
         before = self.checkpoints().items()
         wait_until(lambda: self.checkpoints().items() - before or sweep.poll() is not None)
         assert sweep.poll() is None, sweep.log.read_text()
+
+    def await_records(self, kind, count, sweep):
+        wait_until(lambda: len(self.records(kind)) >= count or sweep.poll() is not None)
+
+    def await_stored_checkpoints(self, sweep):
+        self.await_checkpoint(sweep)
+        store = Store(self.root / "store")
+        return [read_checkpoint(store.checkpoint(Job("solutions", key, "", {}, 0, ""))) for key in self.checkpoints()]
 
     def query(self, sql):
         with contextlib.closing(sqlite3.connect(self.root / "tracking" / "mlflow.db")) as database:

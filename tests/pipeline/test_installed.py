@@ -4,8 +4,8 @@ import shutil
 import site
 import subprocess
 import sys
-import tarfile
 import venv
+import zipfile
 
 import pandas as pd
 import pytest
@@ -29,9 +29,10 @@ def environment_with(package, folder):
 
 
 def unpack_archive(folder):
-    call("git", "-C", CHECKOUT, "archive", "--output", folder / "source.tar", "HEAD")
-    with tarfile.open(folder / "source.tar") as archive:
-        archive.extractall(folder / "source", filter="data")
+    """As from a ZIP download, which would turn a link into a plain file."""
+    call("git", "-C", CHECKOUT, "archive", "--output", folder / "source.zip", "HEAD")
+    with zipfile.ZipFile(folder / "source.zip") as archive:
+        archive.extractall(folder / "source")
     return folder / "source"
 
 
@@ -54,6 +55,7 @@ def test_init_and_repro_from_an_installed_package(sandbox, tmp_path, source):
     project = sandbox()
     shutil.rmtree(project.root)
     call(scripts / "srl", "init", project.root, cwd=tmp_path)
+    assert (project.root / "cluster" / "Dockerfile").read_bytes() == (CHECKOUT / "cluster" / "Dockerfile").read_bytes()
     assert "runs to do" in project.run(scripts / "srl", "plan")
     assert_reproduces(project, scripts)
 

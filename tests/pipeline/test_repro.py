@@ -12,10 +12,19 @@ import pandas as pd
 import pytest
 
 import srlcore
-from tests.pipeline.projects import OWN_ECONOMY, answers, study, wait_until
+from srlcore.files import read_files, write_files
+from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
 
 STUDIES = {"own": study(economy="my economy.py:Taxed", seeds=2, sweep={"economy.tax": [0.1]})}
 PARAMS = {"profile": "smoke", "profiles": {"smoke": {}}, "studies": STUDIES}
+THEIRS = dict.fromkeys(
+    [
+        *("README.md", "reports/README.md", "reports/figures/mine.png", "reports/tables/mine.tex"),
+        *("results/plan/mine.txt", "results/aggregated/mine.csv", "results/images/mine.png"),
+        *("store/drafts/mine.txt", "store/aggregated/mine.txt", "store/progress.json"),
+    ],
+    b"mine",
+)
 
 
 def stages_run(output):
@@ -25,14 +34,15 @@ def stages_run(output):
 @pytest.fixture(scope="module")
 def project(sandbox):
     project = sandbox("mon projet été", **PARAMS, resources={"workers": 1})
-    (project.root / "my economy.py").write_text(OWN_ECONOMY)
+    write_files(project.root, {"my economy.py": OWN_ECONOMY.encode(), **OWN_INPUTS, **THEIRS})
+    project.environment |= {"RAY_OVERRIDE_RESOURCES": '{"GPU": 1}', "SHELL": shutil.which("tcsh") or "/bin/sh"}
     temporary = project.root.parent / ("a long temporary folder " * 6).strip()
     temporary.mkdir()
     project.environment["TMPDIR"] = str(temporary)
     project.trace = project.root.parent / "trace"
     calls = "trace=connect,bind,sendto,sendmsg,sendmmsg"
     tracer = ["strace", "-f", "--seccomp-bpf", "-qq", "-s0", "-e", calls, "-o", project.trace]
-    project.run(*(tracer if shutil.which("strace") else []), "dvc", "repro")
+    project.output = project.run(*(tracer if shutil.which("strace") else []), "dvc", "repro")
     return project
 
 
@@ -41,6 +51,25 @@ def test_a_local_run_listens_on_and_connects_to_loopback_only(project):
     addresses = set(re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', project.trace.read_text()))
     assert addresses
     assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+
+
+def test_a_gpu_that_jax_cannot_use_is_mentioned_once(project):
+    assert project.output.count("runs use the CPUs instead") == 1
+    assert pd.read_csv(project.root / "results/aggregated/runs.csv").device.str.startswith("1 x cpu").all()
+
+
+def test_dvc_sees_every_file_of_ours(project):
+    ours = [name for ledger in project.root.glob("results/.srl/*.json") for name in json.loads(ledger.read_bytes())]
+    assert len(ours) > 15
+    assert not project.run("dvc", "check-ignore", *(f"results/{name}" for name in ours), succeeds=False).strip()
+
+
+def test_an_edited_data_file_is_trained_again(project):
+    (project.root / "rebate.csv").write_text("0.9")
+    try:
+        assert "2 of 2 runs to do" in project.run("srl", "plan")
+    finally:
+        write_files(project.root, OWN_INPUTS)
 
 
 def test_the_aggregated_tables_hold_every_run(project):
@@ -75,7 +104,7 @@ def test_mlflow_has_a_parent_its_children_and_the_report(project):
 def test_a_moved_project_redoes_nothing_and_serves_its_artifacts(project):
     project.root = project.root.rename(project.root.with_name("déplacé 100%25 #1?"))
     logged = project.mlflow_runs()
-    assert stages_run(project.run("dvc", "repro")) == ["plan"]
+    assert stages_run(project.run("dvc", "repro", SHELL=shutil.which("fish") or "/bin/sh")) == ["plan"]
     assert project.mlflow_runs() == logged
 
     with socket.socket() as probe:
@@ -92,6 +121,14 @@ def test_a_moved_project_redoes_nothing_and_serves_its_artifacts(project):
         os.killpg(server.pid, signal.SIGKILL)
         server.wait()
     assert served == (project.root / "reports" / "claims.csv").read_bytes()
+
+
+def test_the_users_files_are_kept_and_stay_out_of_mlflow(project):
+    assert "Ours is README.srl.md" in project.output
+    assert "Kept your README.md" in project.run("srl", "sweep", "--report", ".")
+    assert {name: (project.root / name).read_bytes() for name in THEIRS} == THEIRS
+    assert (project.root / "reports" / "README.srl.md").read_text().startswith("# Reproduction report")
+    assert b"mine" not in read_files(project.root / "tracking" / "artifacts").values()
 
 
 @pytest.mark.slow
@@ -120,6 +157,7 @@ def test_dspg_pretraining_is_a_stage_that_dvc_restores_without_the_store(sandbox
     assert "network pretraining" in project.run("dvc", "repro", "pretrain")
     for folder in ("store", "results"):
         shutil.rmtree(project.root / folder)
+    project.run("dvc", "checkout", "steady_states", "pretrain")
     output = project.run("dvc", "repro", "sweep")
     assert "network pretraining" not in output
     assert "1 now, 0 earlier" in output

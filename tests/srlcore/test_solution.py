@@ -88,6 +88,9 @@ def test_saved_solution_opens_whole(solution, tmp_path):
     pd.testing.assert_frame_equal(loaded.history, solution.history)
     pd.testing.assert_frame_equal(loaded.simulate(60), solution.simulate(60), check_exact=True)
     assert len(list(folder.iterdir())) == 5
+    (folder / "history.csv").write_text("mine")
+    with pytest.raises(InputError, match=r"history\.csv"):
+        solution.save(folder)
 
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("format-*")), ids=lambda folder: folder.name)

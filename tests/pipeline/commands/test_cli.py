@@ -39,6 +39,13 @@ def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sa
     assert len(path) == 20
     assert {"t", "z", "C", "q"} <= set(path)
 
+    again = ["simulate", project.root / "a run", "--periods", 30, "--out", project.root / "new" / "path.csv"]
+    srl(*again)
+    path.assign(mine=1).to_csv(again[-1], index=False)
+    with pytest.raises(InputError, match=r"will not replace .*path\.csv"):
+        srl(*again)
+    assert "mine" in pd.read_csv(again[-1])
+
 
 def test_an_error_is_one_line_and_a_failing_exit(sandbox):
     output = sandbox().run("srl", "solve", "huggett", "--set", "economy.beta=1", "--out", "run", succeeds=False)
@@ -71,6 +78,13 @@ def test_mistakes_are_refused_before_any_work(tmp_path, monkeypatch, command, me
     with pytest.raises(InputError, match=message):
         srl(*command.split())
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.parametrize("name", ["summary.json", "history.csv", "solution.json", "arrays.npz"])
+def test_solve_keeps_a_users_file_that_has_a_solutions_name(tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    with pytest.raises(InputError, match=f"will not replace .*{name}"):
+        srl("solve", "huggett", "--out", tmp_path)
 
 
 def test_init_keeps_the_users_files_and_plan_lists_their_runs(tmp_path, monkeypatch, capsys):

@@ -1,10 +1,12 @@
 import math
 
+import pandas as pd
 import pytest
 
 from pipeline.report import claims
 from pipeline.report.papers import EXHIBITS
 from pipeline.report.results import Results
+from pipeline.runs.aggregate import mean_summaries
 from tests.pipeline.report.folders import Folder
 
 SWEEP = {"trajectories": [8, 32]}
@@ -113,3 +115,17 @@ def test_studies_of_different_calibrations_are_not_compared(folder):
 def test_smoke_runs_earn_no_verdict(tmp_path):
     judgement = judged(Folder(tmp_path, "smoke").add("huggett"), "srl", "Figure 3", "concave")
     assert judgement.verdict == "not comparable" and "NO RESULT" in judgement.basis
+
+
+def test_times_from_different_devices_are_neither_averaged_nor_compared(tmp_path):
+    Folder(tmp_path).add("huggett").add("huggett_pe")
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    runs.loc[[1, 2], ["device", "epoch_seconds"]] = "1 GPU", 0.01
+    runs.to_csv(tmp_path / "runs.csv", index=False)
+    by_text = {claim.text: claim for exhibit in EXHIBITS for claim in exhibit.claims}
+    seconds = claims.judge(by_text["Huggett: seconds of training"], Results(tmp_path))
+    assert seconds.ours.mean == pytest.approx(0.12) and "1 GPU" in seconds.basis
+    [ratio] = [claims.judge(claim, Results(tmp_path)) for text, claim in by_text.items() if "Huggett's seconds" in text]
+    assert (ratio.verdict, ratio.note) == ("not comparable", "Its times are from different devices: 1 CPU and 1 GPU.")
+    means = mean_summaries(tmp_path)["huggett"]
+    assert (means["epoch_seconds"], means["timed_on"], means["runs"]) == (0.01, "1 GPU", 3)

@@ -10,7 +10,8 @@ import psutil
 import pytest
 
 from pipeline.sweep.session import short_temporary_folder
-from tests.pipeline.projects import LONG, OWN_ECONOMY, finish, study
+from srlcore.files import write_files
+from tests.pipeline.projects import LONG, OWN_ECONOMY, OWN_INPUTS, finish, study, wait_until
 
 
 @contextlib.contextmanager
@@ -25,22 +26,33 @@ def two_nodes(project, **node_environment):
             yield cluster
 
 
+def preempt(project, cluster, sweep, at_once=False):
+    """Take away the node of the sweep's one worker, and return the id of its replacement."""
+    if not at_once:
+        project.await_checkpoint(sweep)
+    worker = project.worker()
+    worker.suspend()  # or it might finish its run in the moment that it outlives its node
+    print("kill", file=cluster.stdin, flush=True)
+    replacement = cluster.stdout.readline().strip()
+    with contextlib.suppress(psutil.NoSuchProcess):
+        worker.kill()
+    return replacement
+
+
 def test_a_sweep_shares_out_gpus_refuses_too_many_and_survives_the_loss_of_a_node(sandbox):
     studies = {"own": study(LONG, economy="own.py:Taxed")}
     project = sandbox(studies=studies, resources={"gpus_per_run": 3})
-    (project.root / "own.py").write_text(OWN_ECONOMY)
+    write_files(project.root, {"own.py": OWN_ECONOMY.encode(), **OWN_INPUTS})
     with two_nodes(project, SRL_LOGICAL_GPUS="1") as cluster:
         assert "No node can give a run 1 CPUs and 3 GPUs" in project.run("srl", "sweep", succeeds=False)
 
+        project.configure(studies=studies, resources={"gpus_per_run": 3, "wait_seconds": 5})
+        never = project.run("srl", "sweep", succeeds=False, SRL_AUTOSCALING="nodes=1,cpus=4,gpus=4")
+        assert "The cluster gave no worker" in never
+
         project.configure(studies=studies, resources={"gpus_per_run": 2, "checkpoint_seconds": 0.2})
         sweep = project.start("srl", "sweep", SRL_AUTOSCALING="nodes=1,cpus=2,gpus=2")
-        project.await_checkpoint(sweep)
-        worker = project.worker()
-        worker.suspend()  # or it might finish its run in the moment that it outlives its node
-        print("kill", file=cluster.stdin, flush=True)
-        replacement = cluster.stdout.readline().strip()
-        with contextlib.suppress(psutil.NoSuchProcess):
-            worker.kill()
+        replacement = preempt(project, cluster, sweep)
         output = finish(sweep)
 
     assert "Lost the worker" in output
@@ -66,3 +78,16 @@ def test_a_gpu_worker_that_fell_back_to_the_cpu_stops_the_sweep_and_a_wrong_toke
         assert "its JAX fell back to the CPU" in project.run("srl", "sweep", succeeds=False)
         assert "token" in project.run("srl", "sweep", succeeds=False, RAY_AUTH_TOKEN="wrong")
     assert not project.records("steady_states")
+
+
+@pytest.mark.slow
+def test_preempted_nodes_use_up_no_attempts(sandbox):
+    project = sandbox(studies={"long": study(LONG)}, resources={"gpus_per_run": 2, "checkpoint_seconds": 0.2})
+    with two_nodes(project, SRL_LOGICAL_GPUS="1") as cluster:
+        sweep = project.start("srl", "sweep")
+        preempt(project, cluster, sweep)
+        for resumed in range(1, 5):  # each before its worker has compiled, so with no new checkpoint
+            wait_until(lambda n=resumed: sweep.log.read_text().count("Resuming") >= n or sweep.poll() is not None)
+            assert sweep.poll() is None, sweep.log.read_text()
+            preempt(project, cluster, sweep, at_once=True)
+        assert finish(sweep).count("Lost the worker") == 5

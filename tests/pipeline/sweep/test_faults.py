@@ -36,7 +36,9 @@ def test_a_diverged_run_is_named_and_does_not_stop_the_other(undisturbed):
     assert "1 of 2 runs done" in status
 
 
-def test_runs_that_an_unreachable_mlflow_server_missed_are_logged_later(undisturbed):
+def test_runs_that_an_mlflow_server_missed_are_logged_later_apart_from_a_colleagues(sandbox, undisturbed):
+    colleague = sandbox(**PARAMS)
+    shutil.copytree(undisturbed.root / "store", colleague.root / "store")
     assert "MLflow could not be written" in undisturbed.output
     home, port = undisturbed.root / "tracking", undisturbed.server.rpartition(":")[2]
     home.mkdir(exist_ok=True)
@@ -45,11 +47,14 @@ def test_runs_that_an_unreachable_mlflow_server_missed_are_logged_later(undistur
     try:
         wait_until(lambda: answers(f"{undisturbed.server}/health"))
         output = undisturbed.run("srl", "sweep", "long", MLFLOW_TRACKING_URI=undisturbed.server)
+        assert undisturbed.mlflow_runs() == LOGGED
+        colleague.run("srl", "sweep", MLFLOW_TRACKING_URI=undisturbed.server)
     finally:
         os.killpg(server.pid, signal.SIGKILL)
         server.wait()
     assert "0 now, 1 earlier" in output
-    assert undisturbed.mlflow_runs() == LOGGED
+    assert undisturbed.mlflow_runs() == sorted(2 * LOGGED)
+    assert len(undisturbed.query("SELECT DISTINCT value FROM tags WHERE key = 'mlflow.parentRunId'")) == 2
 
 
 def assert_no_strays(project):
@@ -99,6 +104,7 @@ def test_damaged_files_are_redone(sandbox, undisturbed):
     for path in [*project.root.glob("store/solutions/**/*.npz"), *project.root.glob("store/outcomes/*/history.csv")]:
         path.write_bytes(path.read_bytes()[:-9])
     assert project.run("srl", "sweep").count("is damaged") == 2
+    assert len(list(project.root.glob("store/damaged/*"))) == 2
     assert saved_arrays(project) == saved_arrays(undisturbed)
 
 

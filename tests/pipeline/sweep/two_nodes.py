@@ -1,6 +1,6 @@
 """A two-node Ray cluster on loopback, with GPUs that do not exist. Run as a script with a short temporary folder.
 
-It prints its address. On reading a line it kills the node that has the GPUs, and prints the id of its replacement.
+It prints its address. For each line that it reads it kills the node that has the GPUs, and prints the id of its replacement.
 It ends when its input does.
 """
 
@@ -18,12 +18,12 @@ def main(folder):
     quick_to_notice = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 1000}
     cluster = Cluster()
     cluster.add_node(num_cpus=0, include_dashboard=False, _system_config=quick_to_notice)
-    first = cluster.add_node(num_cpus=2, num_gpus=2)
+    node = cluster.add_node(num_cpus=2, num_gpus=2)
     print(cluster.address, flush=True)
-    if sys.stdin.readline():
-        cluster.remove_node(first, allow_graceful=False)
-        print(cluster.add_node(num_cpus=2, num_gpus=2).node_id, flush=True)
-        sys.stdin.read()
+    while sys.stdin.readline():
+        cluster.remove_node(node, allow_graceful=False)
+        node = cluster.add_node(num_cpus=2, num_gpus=2)
+        print(node.node_id, flush=True)
     cluster.shutdown()
 
 
