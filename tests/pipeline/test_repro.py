@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import srlcore
+from pipeline.project.earlier import declared_outputs
 from srlcore.files import read_files, write_files
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
 
@@ -58,10 +59,11 @@ def test_a_gpu_that_jax_cannot_use_is_mentioned_once(project):
     assert pd.read_csv(project.root / "results/aggregated/runs.csv").device.str.startswith("1 x cpu").all()
 
 
-def test_dvc_sees_every_file_of_ours(project):
+def test_dvc_caches_all_our_files_and_no_others(project):
     ours = [name for ledger in project.root.glob("results/.srl/*.json") for name in json.loads(ledger.read_bytes())]
-    assert len(ours) > 15
-    assert not project.run("dvc", "check-ignore", *(f"results/{name}" for name in ours), succeeds=False).strip()
+    locked = {out["path"]: out for outs in declared_outputs(project.root / "dvc.lock").values() for out in outs}
+    for folder in ("steady_states", "pretrained", "aggregated", "curves", "images"):
+        assert locked[f"results/{folder}"]["nfiles"] == sum(name.startswith(f"{folder}/") for name in ours)
 
 
 def test_an_edited_data_file_is_trained_again(project):

@@ -1,7 +1,7 @@
 """A two-node Ray cluster on loopback, with GPUs that do not exist. Run as a script with a short temporary folder.
 
-It prints its address. For each line that it reads it kills the node that has the GPUs, and prints the id of its replacement.
-It ends when its input does.
+It prints its address. For each line of input it kills the node that has the GPUs, and prints the id of its
+replacement. It ends when its input does.
 """
 
 import os
