@@ -31,11 +31,21 @@ EXPERIMENTS = {
 }
 
 
-def make_economy(name: str, overrides: Mapping[str, Any] | None = None, base_dir: Path | str | None = None) -> Economy:
-    """A built-in economy, or a user's as `module:Class` or `file.py:Class`, found from `base_dir`."""
+def make_economy(
+    name: str,
+    overrides: Mapping[str, Any] | None = None,
+    base_dir: Path | str | None = None,
+    classes: dict[str, Any] | None = None,
+) -> Economy:
+    """A built-in economy, or a user's as `module:Class` or `file.py:Class`, found from `base_dir`.
+
+    A user's files are read afresh, unless calls share a dictionary `classes`.
+    """
     if ":" not in name and not name.endswith(".py"):
         return _look_up("economy", name, BUILT_IN)(**_by_name("economy", overrides))
-    return portable.make(name, _by_name("economy", overrides), Path(base_dir or "."))
+    return portable.make(
+        name, _by_name("economy", overrides), Path(base_dir or "."), {} if classes is None else classes
+    )
 
 
 def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method:

@@ -25,7 +25,6 @@ from srlcore.methods.structural.spg import SPG
 from srlcore.solution import MAX_SEED, Solution, require_count
 
 
-@full_precision
 def solve(
     economy: Economy,
     method: Method | None = None,
@@ -48,6 +47,7 @@ def solve(
     numbers = economy._fingerprint
     steady = SteadyState(pretrained or method.pretrain(economy, steady_state(economy).arrays))
     learner = method.learner(economy)
+    step, parameters_of = full_precision(learner.step), full_precision(learner.parameters)
     state = learner.init(int(seed), steady)
     settings = [economy.name, economy.settings(), method.name, method.settings(), int(seed)]
     run = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
@@ -63,12 +63,12 @@ def solve(
 
     cap, saved_at = method.options(economy).epochs, time.perf_counter()
     while len(history) < cap and not (history and history[-1]["converged"]):
-        state, metrics = learner.step(state)
+        state, metrics = step(state)
         epoch = len(history) + 1
         _require_finite(metrics, epoch)
         if is_affordable(economy) and (_is_milestone(epoch) or epoch == cap or metrics.get("converged")):
             paused = time.perf_counter()
-            metrics.update(value_metrics(economy, method.policy(economy), learner.parameters(state)))
+            metrics.update(value_metrics(economy, method.policy(economy), parameters_of(state)))
             began += time.perf_counter() - paused
         history.append({"epoch": epoch, "converged": 0.0, **metrics, "seconds": time.perf_counter() - began})
         if on_epoch:
@@ -88,7 +88,7 @@ def solve(
         **learner.summary(state),
         **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
     }
-    parameters = {name: np.asarray(array) for name, array in learner.parameters(state).items()}
+    parameters = {name: np.asarray(array) for name, array in parameters_of(state).items()}
     solution = Solution(economy, method, summary, pd.DataFrame(history).drop(columns="converged"), parameters, steady)
     measures = solution.accuracy()
     _require_finite(measures, len(history))

@@ -46,6 +46,7 @@ def write_solution(directory: Path, stored: Stored) -> None:
         "arrays_sha256": checksum(arrays),
         "history": stored.history.to_dict("list"),
     }
+    manifest["own_sha256"] = checksum(json.dumps(manifest).encode())
     files = {"arrays.npz": arrays, "solution.json": json.dumps(manifest).encode(), **_copies(manifest)}
     solution_output(directory).write(files)
 
@@ -55,6 +56,8 @@ def solution_output(directory: Path) -> Output:
     try:
         manifest = json.loads(content := (directory / "solution.json").read_bytes())
         sums = {name: checksum(copy) for name, copy in {"solution.json": content, **_copies(manifest)}.items()}
+        if (own := manifest.pop("own_sha256", None)) and own != checksum(json.dumps(manifest).encode()):
+            del sums["solution.json"]
         return Output(directory, vouched={**sums, "arrays.npz": manifest["arrays_sha256"]})
     except UNREADABLE:
         return Output(directory)

@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def simulate(folder: Path, periods: int, seed: int, out: Path) -> None:
 
 def _simulation_output(out: Path, content: bytes) -> Output:
     """Version 0.1 kept no ledger. A file that looks like its simulation is replaced, and a copy kept."""
-    output = Output(out.parent, out.name)
+    output = Output(out.parent, f"simulate-{out.name}")
     if output.ledger_path.exists() or not out.is_file() or (earlier := out.read_bytes()) == content:
         return output
     header, *rows = earlier.split(b"\n")[:-1] or [b""]
@@ -59,7 +60,7 @@ def _simulation_output(out: Path, content: bytes) -> Output:
     if header != content.partition(b"\n")[0] or not rows or periods != [b"%d" % t for t in range(len(rows))]:
         return output
     Output(out.parent / LEDGERS).write({f"earlier-{out.name}": earlier})
-    return Output(out.parent, out.name, {out.name: checksum(earlier)})
+    return replace(output, vouched={out.name: checksum(earlier)})
 
 
 def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:

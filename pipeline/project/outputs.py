@@ -71,7 +71,7 @@ def require_safe_from_dvc(project: Project) -> None:
     if exposed := [path for path in _users_files(project, cached) if not _hidden_from_dvc(project, path)]:
         raise InputError(
             f"`dvc checkout` and `dvc exp run` would delete {listed(exposed)}, {problem}, delete the rest, and repeat "
-            "the command."
+            "the command. If DVC restored only some outputs, run `dvc checkout` or `dvc pull` without a target."
         )
 
 

@@ -33,6 +33,7 @@ class Study:
     axes: dict[str, list[Any]] = field(default_factory=dict)
     tables: list[str] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
+    classes: dict[str, Any] = field(default_factory=dict)  # see `make_economy`
 
     @property
     def cell_count(self) -> int:
@@ -183,5 +184,5 @@ def _make(study: Study, section: str, overrides: dict[str, Any], root: Path) -> 
     if section == "method" and isinstance(own.get("recipe"), str):
         own["recipe"] = own["recipe"].lower()
     if section == "economy":
-        return catalog.make_economy(name, own, root)
+        return catalog.make_economy(name, own, root, study.classes)
     return catalog.make_method(name, own) if section == "method" else catalog.make_experiment(name, own)

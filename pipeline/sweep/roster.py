@@ -69,6 +69,7 @@ class Roster:
         starting = len(with_gpus) < first or any(not s.place and s.is_expected(PLACING_SECONDS) for s in with_gpus)
         # No GPU node is rented for its cores, and none of a GPU's cores is taken before its worker is there.
         plain = Capacity(capacity.alive, [node for node in capacity.scalable if not node.gpus])
+        present -= min(present, sum(not seat.is_expected(PLACING_SECONDS) for seat in with_gpus))  # others hold theirs
         others = min(plain.workers(cpus, 0) - present, most + resting - present)
         if starting and sum(bool(seat.place) for seat in with_gpus) < present:
             others = min(others, len(self.seats) - len(with_gpus))
@@ -89,12 +90,13 @@ class Roster:
         Cores leave large runs to the GPUs, unless they would end one before the GPUs could end the queue.
         """
         working = self.working()
+        nodes = {other.place[0] for other in self.seats if other.place}
         gpus = sum(other.on_gpu for other in working)
         largest = max(SMALL_RUN_SECONDS, large_work / (GPU_SPEEDUP * gpus)) if gpus and not seat.on_gpu else None
 
         def takes(job: Job) -> bool:
             failed = self.failed_on.get(job.key, [])
-            anywhere = len(failed) > 1
+            anywhere = sum(device.node in nodes for device in failed) > 1  # a lost node says nothing of its GPUs
             if seat.device in failed and any(
                 other.device and other.device not in failed and (anywhere or other.on_gpu or not seat.on_gpu)
                 for other in working

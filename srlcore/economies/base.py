@@ -138,10 +138,13 @@ class Economy(Settings):
             return {}
         from srlcore.economies.fingerprint import fingerprint  # which imports this module
 
+        vars(self)["_fingerprint"] = {"pending": id(self)}  # a method under `functools.cache` compares us meanwhile
         try:
             return fingerprint(self)
         except Exception:  # `dry_run` names what is wrong
             return {}
+        finally:
+            del vars(self)["_fingerprint"]
 
     def _identity(self) -> tuple[Any, ...]:
         """Two runs of the same source make the same class, which then share compiled programs."""

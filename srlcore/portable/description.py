@@ -1,7 +1,6 @@
 """A user's economy: found by `file.py:Class` or `module:Class`, described as JSON, and rebuilt from that."""
 
 import contextlib
-import importlib
 import inspect
 import io
 import re
@@ -18,26 +17,33 @@ from srlcore.economies import Economy, MarkovChain, dry_run
 from srlcore.economies.fingerprint import differences
 from srlcore.errors import AccuracyWarning, InputError, SrlError, suggestion
 from srlcore.portable.data_files import DataFile
-from srlcore.portable.modules import Source, UserCode, code_of, read_source
+from srlcore.portable.modules import ECONOMY_MODULE, Source, UserCode, code_of, read_source
 
-FILE_MODULE = "srl_economy"
+READING = re.compile(r"\b(open|load|read|genfromtxt|fromfile|ExcelFile)\w*\(")
 _running_again: set[str] = set()
 
 
-def make(address: str, settings: Mapping[str, Any], base_dir: Path) -> Economy:
+def make(address: str, settings: Mapping[str, Any], base_dir: Path, earlier: dict[str, Any]) -> Economy:
+    """`earlier` keeps its class for further settings, so that the user's file need not run for each."""
+    kind = earlier.pop(address, None) or _find_class(address, base_dir)
+    code = code_of(kind) or UserCode([])
+    contents = code.contents()
+    economy = _instance(kind, settings)
+    dry_run(economy)
+    if code.contents() == contents:  # or other settings would inherit the files that these led it to read
+        earlier[address] = kind
+    return economy
+
+
+def _find_class(address: str, base_dir: Path) -> type[Economy]:
     place, _, name = address.rpartition(":")
     if not place or not name.isidentifier():
         raise InputError(f"economy = '{address}': name the class too, as file.py:Class or module:Class.")
-    path = base_dir / Path(place).expanduser()
-    code = UserCode([base_dir, path.parent] if place.endswith(".py") else [base_dir])
-    with _explained(code, "" if place.endswith(".py") else f"Cannot import {place}: "):
-        if place.endswith(".py"):
-            module = code.run(FILE_MODULE, read_source(path))
-        else:
-            module = code.run(place) if code.is_own(place) else importlib.import_module(place)
-    economy = _instance(_economy_in(module, name, place), settings)
-    dry_run(economy)
-    return economy
+    path, is_file = base_dir / Path(place).expanduser(), place.endswith(".py")
+    code = UserCode([base_dir, path.parent] if is_file else [base_dir])
+    with _explained(code, "" if is_file else f"Cannot import {place}: "):
+        module = code.run(ECONOMY_MODULE, read_source(path)) if is_file else code.run(place)
+    return _economy_in(module, name, place)
 
 
 def describe(economy: Economy) -> dict[str, Any]:
@@ -100,14 +106,14 @@ def _replay(description: Mapping[str, Any]) -> Economy:
     code = UserCode([], sources, [DataFile.from_json(file) for file in inputs["files"]])
     source = Source(description["source"], description.get("file", f"the saved source of {name}"))
     with _explained(code):
-        module = code.run(description["module"], source)
+        module = code.run(description["module"], source, may_write=False)
     return _instance(_economy_in(module, name, description["module"]), description["settings"])
 
 
 def _still_imported(description: Mapping[str, Any]) -> Economy | None:
     """The class that this process has imported, where that is the saved one or there is no other."""
     module = sys.modules.get(description["module"])
-    if module is None or not hasattr(module, description["class"]) or hasattr(module, "__user_code__"):
+    if module is None or not hasattr(module, description["class"]):
         return None
     if description["source"] is not None and ("inputs" in description or _text_of(module) != description["source"]):
         return None
@@ -126,14 +132,16 @@ def _run_again(economy: Economy) -> UserCode | None:
     folders = [Path.cwd(), Path(source.file).parent]
     watched, alone = UserCode(folders), UserCode([], {name: source})
     alone.entry = name
-    imported = re.findall(r"^\s*(?:from|import)\s+([\w.]+)", text, re.MULTILINE)
-    has_imports = any(other.startswith(".") or watched.is_own(other) for other in imported)
-    if name in _running_again or not (has_imports or re.search(r"open|load|read|from(file|txt)", text)):
+    imported = re.findall(r"^\s*(?:from|import)\s+(\.|\w+)", text, re.MULTILINE)
+    has_imports = any(other == "." or watched.is_imported_own(other) for other in imported)
+    if name in _running_again or not (has_imports or READING.search(text)):
         return alone
     _running_again.add(name)
     try:
         with contextlib.redirect_stdout(io.StringIO()), _explained(watched):
-            _ = _instance(getattr(watched.run(name, source), kind.__name__), economy.settings())._fingerprint
+            _ = _instance(
+                getattr(watched.run(name, source, may_write=False), kind.__name__), economy.settings()
+            )._fingerprint
         return watched
     except SrlError:  # the numbers are still saved, and checked on loading
         return alone

@@ -10,6 +10,7 @@ import numpy as np
 import optax
 from jax import Array
 
+from srlcore.devices import full_precision
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
@@ -104,6 +105,7 @@ def _increments(consumption: np.ndarray) -> np.ndarray:
     return np.concatenate([FIRST_INCREMENT * consumption[:, :1], np.maximum(np.diff(consumption, axis=1), 0)], axis=1)
 
 
+@full_precision
 def _fit(
     policy: DistributionPolicy, network: dict[str, np.ndarray], steady: Mapping[str, np.ndarray], states: int
 ) -> dict[str, np.ndarray]:

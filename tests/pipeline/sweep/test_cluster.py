@@ -72,8 +72,8 @@ def test_each_run_gets_one_gpu_by_default_or_a_share_of_one(sandbox, gpus):
 
 
 @pytest.mark.slow
-def test_a_gpu_worker_that_fell_back_to_the_cpu_stops_the_sweep_and_a_wrong_token_is_turned_away(sandbox):
-    project = sandbox(studies={"tiny": study()})
+def test_a_gpu_that_was_asked_for_and_cannot_be_used_stops_the_sweep_and_a_wrong_token_is_turned_away(sandbox):
+    project = sandbox(studies={"tiny": study()}, resources={"gpus_per_run": 1})
     with two_nodes(project, JAX_PLATFORMS="cpu"):
         assert "its JAX fell back to the CPU" in project.run("srl", "sweep", succeeds=False)
         assert "token" in project.run("srl", "sweep", succeeds=False, RAY_AUTH_TOKEN="wrong")

@@ -68,3 +68,9 @@ def test_whatever_has_failed_some_worker_takes_each_run(devices, failures):
     for job, device in failures:
         staff.record_failure(job, device)
     assert takers(staff, SMALL) and takers(staff, LARGE)
+
+
+def test_cores_go_on_while_other_jobs_hold_the_gpus():
+    staff = roster()
+    staff.seats = [Seat(None, 1, hired=-1e6) for _ in range(2)]
+    assert staff.wanted(Capacity([NodeType(32, 4)], []), 2) == {1: 2, 0: 2}

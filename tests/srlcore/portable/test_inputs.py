@@ -39,7 +39,7 @@ HELPERS = {
     "helpers.py": b"import numpy as np\ndef read(): return np.loadtxt('income.csv')\n",
     "tools/__init__.py": b"from .reading import read\n",
     "tools/reading.py": b"from . import names\nread = lambda: list(map(float, open(names.FILE).read().split()))\n",
-    "tools/names.py": b"FILE = 'income.csv'\n",
+    "tools/names.py": b"from . import reading\nFILE = 'income.csv'\n",  # a circle
     "bare/inner.py": b"from helpers import read\n",
 }
 READERS = {
@@ -50,6 +50,11 @@ READERS = {
     "if it exists": ("", "levels = np.loadtxt('income.csv') if os.path.exists('income.csv') else [1, 2]"),
     "helper": ("import helpers", "levels = helpers.read()"),
     "late package": ("", "from tools import read; levels = read()"),
+    "importlib": ("import importlib", "levels = importlib.import_module('helpers').read()"),
+    "sys.path": (
+        "import sys; sys.path.insert(0, str(Path(__file__).parent / 'bare'))",
+        "from inner import read; levels = read()",
+    ),
     "bare folder": ("import bare.inner as inner", "levels = inner.read()"),
 }
 UNSEEN = "float(os.read(os.open('HERE/income.csv', os.O_RDONLY), 3))"
@@ -98,6 +103,40 @@ def test_each_cell_of_a_sweep_over_files_has_its_own_alone(tmp_path):
         assert [name for name, _ in essence(describe(tmp_path, table=name))["files"]] == [name]
 
 
+def test_a_module_beside_the_economy_comes_first_and_files_of_one_name_stay_apart(tmp_path, monkeypatch):
+    top = "import helpers; np.loadtxt(Path(__file__).parents[1] / 'income.csv')"
+    write(tmp_path / "m", f"{top}; levels = np.loadtxt(Path(__file__).with_name('income.csv'))")
+    write_files(tmp_path, {"helpers.py": b"raise SystemError", "income.csv": b"7"})
+    monkeypatch.chdir(tmp_path)
+    described = catalog.describe_economy(catalog.make_economy("m/own.py:Own"))
+    monkeypatch.chdir(tmp_path / "m")
+    assert list(catalog.restore_economy(described).income().values) == [0.5, 1.5]
+
+
+def test_restoring_writes_nothing_and_a_study_runs_the_file_once(tmp_path):
+    write(tmp_path, "levels = [1, 2]; open('HERE/log', 'a').write('ran')")
+    classes = {}
+    for beta in (0.9, 0.95):
+        economy = catalog.make_economy("own.py:Own", {"beta": beta}, tmp_path, classes)
+    assert catalog.restore_economy(catalog.describe_economy(economy)) == economy
+    assert (tmp_path / "log").read_text() == "ran"
+
+
+def test_methods_may_be_cached_or_use_threads(tmp_path):
+    methods = """
+    @functools.cache
+    def shocks(self):
+        list(concurrent.futures.ThreadPoolExecutor().map(lambda _: self.markets(), [1]))
+        return super().shocks()
+
+    def markets(self):
+        return super().markets()
+    """
+    write(tmp_path, "import concurrent.futures, functools; levels = [1, 2]", more=methods)
+    economy = catalog.make_economy("own.py:Own", {}, tmp_path)
+    assert economy.replace() == economy and catalog.describe_economy(economy.replace())["numbers"]
+
+
 def test_hidden_files_are_not_taken_along(tmp_path):
     (write(tmp_path, "open('.env').close(); levels = [1, 2]") / ".env").write_text("PASSWORD=1")
     assert "inputs" not in describe(tmp_path)
@@ -105,9 +144,10 @@ def test_hidden_files_are_not_taken_along(tmp_path):
 
 def test_a_large_file_counts_and_must_stay_as_it_was(tmp_path, monkeypatch):
     monkeypatch.setattr(data_files, "MAX_CARRIED_BYTES", 3)
-    first = describe(write(tmp_path, *READERS["relative"]))
+    first = describe(write(tmp_path / "a", *READERS["relative"]))
+    monkeypatch.chdir(moved := (tmp_path / "a").rename(tmp_path / "b"))
     assert catalog.restore_economy(first).income_chain.values[0] == 0.5
-    edit(tmp_path)
+    edit(moved)
     with pytest.raises(InputError, match=r"income\.csv is too large to travel"):
         catalog.restore_economy(first)
 

@@ -1,5 +1,6 @@
 """A user's economy: found, checked and carried by its source. The tutorial's test solves it."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,15 @@ def test_a_module_is_restored_as_it_was_saved(tmp_path):
     older = {**description, "source": SOURCE.replace("(self.beta, 1.5)", "(self.beta, 1.25)")}
     with pytest.warns(AccuracyWarning, match="other numbers than it did, in: .*markets"):
         assert catalog.restore_economy(older).markets()["q"][1] == 1.25
+
+
+@pytest.mark.parametrize(
+    ("module", "first_line"), [("absent.model", ""), ("srlcore.economies.huggett", "from .base import crra\n")]
+)
+def test_a_module_of_an_absent_or_installed_package_is_restored_from_format_1(module, first_line):
+    saved = {"class": "Countercyclical", "module": module, "source": first_line + SOURCE, "settings": {"tax": 0.3}}
+    assert catalog.restore_economy(saved).tax == 0.3
+    assert sys.modules["srlcore.economies"].huggett.Huggett is Huggett and "absent" not in sys.modules
 
 
 def test_a_class_without_source_asks_to_be_passed_in():
