@@ -37,7 +37,8 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
 def simulate(folder: Path, periods: int, seed: int, out: Path) -> None:
     if out.is_dir():
         raise InputError(f"--out {out} is a folder. Name a CSV file.")
-    streamed = out.exists() and not out.is_file()  # such as /dev/stdout, which holds nothing to lose
+    # These hold nothing to lose: a pipe, /dev/stdout, or an empty file from `mktemp`.
+    streamed = out.exists() and (not out.is_file() or not out.stat().st_size)
     if not streamed:
         _require_writable(out)
     with _plain_warnings():
@@ -46,7 +47,8 @@ def simulate(folder: Path, periods: int, seed: int, out: Path) -> None:
     if streamed:
         out.write_bytes(content)
     else:
-        _simulation_output(out, content).write({out.name: content})
+        target = out.resolve()
+        _simulation_output(target, content).write({target.name: content})
     print(f"Saved {len(table)} periods in {out}")
 
 
@@ -80,9 +82,10 @@ def parse_changes(changes: list[str]) -> dict[str, dict[str, Any]]:
 
 def _check_destination(out: Path) -> None:
     """Refuse now what could not be saved after training."""
-    solution_output(out).require_free(dict.fromkeys(SOLUTION_FILES))
     if out.exists() and (not out.is_dir() or (any(out.iterdir()) and not (out / "solution.json").exists())):
-        raise InputError(f"--out {out} exists and is no saved solution. Name a new or empty folder.")
+        taken = "".join(f" Your {name} there is kept." for name in SOLUTION_FILES if (out / name).exists())
+        raise InputError(f"--out {out} exists and is no saved solution.{taken} Name a new or empty folder.")
+    solution_output(out).require_free(dict.fromkeys(SOLUTION_FILES))
     _require_writable(out)
 
 

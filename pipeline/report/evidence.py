@@ -39,7 +39,7 @@ RESPONSE_NAMES = {"z": "log z", "monetary_shock": "the monetary shock", "inflati
 
 def accuracy_row(cell: Study) -> dict[str, object]:
     row = {name: _if_reported(cell, key, scale) for key, (name, scale) in ACCURACY.items()}
-    return {**row, "Seconds": estimate(cell.training_seconds())}
+    return {**row, "Seconds": estimate(cell.training_seconds()), **cell.device_column()}
 
 
 def _if_reported(cell: Study, key: str, scale: float = 1) -> Estimate:
@@ -84,7 +84,8 @@ def _accuracy_against_time(reading: Reading) -> list[Panel]:
                 mark(
                     cell.training_seconds().mean(),
                     (scale * cell.values(key)).clip(lower=floor),
-                    f"{METHODS[cell.method]}, {cell.recipe}" + ", stopped at the cap" * (cell.capped == len(cell.runs)),
+                    cell.with_device(f"{METHODS[cell.method]}, {cell.recipe}")
+                    + ", stopped at the cap" * (cell.capped == len(cell.runs)),
                 )
                 for study in studies
                 for cell in study.cells()

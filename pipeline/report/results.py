@@ -27,6 +27,7 @@ class Study:
     description: Mapping[str, Any]
     runs: pd.DataFrame
     folder: Path
+    names_devices: bool = False  # the report's runs had several
     cell: Mapping[str, str] = field(default_factory=dict)
     loaded: dict[str, pd.DataFrame] = field(default_factory=dict)
     timed_on: set[str] = field(default_factory=set)  # the devices whose times have been read
@@ -79,6 +80,14 @@ class Study:
         self.timed_on.update(runs["device"])
         return replace(self, runs=runs)
 
+    def device_column(self) -> dict[str, str]:
+        """To put beside its times in a table."""
+        return {"Timed on": self.timed().runs["device"].iloc[0]} if self.names_devices else {}
+
+    def with_device(self, series: str) -> str:
+        """The name of a series of its times in a figure."""
+        return ", ".join([series, *self.device_column().values()])
+
     def has(self, key: str) -> bool:
         return key in self.runs and bool((self.runs[key] != "").any())
 
@@ -122,7 +131,7 @@ class Results:
         runs = pd.read_csv(aggregated / "runs.csv", dtype=str, keep_default_na=False)
         self.devices = set(runs["device"])
         self.studies = {
-            name: Study(name, description, runs[runs["study"] == name], aggregated / name)
+            name: Study(name, description, runs[runs["study"] == name], aggregated / name, len(self.devices) > 1)
             for name, description in json.loads((aggregated / "studies.json").read_bytes()).items()
             if (runs["study"] == name).any()
         }

@@ -99,7 +99,7 @@ def _final_objective(study: Study, statistic: str) -> pd.Series:
 
 def _ablation(reading: Reading) -> list[Panel]:
     sweep = reading.sweep(DSPG)
-    cells = {(count, f"{count} trajectories"): sweep.at(count) for count in sweep.trajectory_counts}
+    cells = {(n, sweep.at(n).with_device(f"{n} trajectories")): sweep.at(n) for n in sweep.trajectory_counts}
     curves = pd.concat(training_curve(cell, "objective", name) for (_, name), cell in cells.items())
     seconds = pd.concat(mark(count, cell.training_seconds(), name) for (count, name), cell in cells.items())
     variances = pd.concat(mark(count, _final_objective(cell, "var"), name) for (count, name), cell in cells.items())

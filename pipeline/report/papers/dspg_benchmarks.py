@@ -64,6 +64,7 @@ def _table(reading: Reading) -> pd.DataFrame:
             "Last, infinite horizon": estimate(study.values("value")),
             "Epochs": estimate(study.values("epochs")),
             "Seconds": estimate(study.training_seconds()),
+            **study.device_column(),
         }
         for method, study in _all_run(reading).items()
     ]
@@ -73,7 +74,8 @@ def _table(reading: Reading) -> pd.DataFrame:
 def _training(reading: Reading) -> list[Panel]:
     studies = _all_run(reading)
     optimum = studies.pop("vfi", None) or reading.study(PREFIX + "vfi")
-    learners = {METHODS[method]: study for method, study in studies.items() or _studies(reading, "dspg").items()}
+    learning = studies or _studies(reading, "dspg")
+    learners = {study.with_device(METHODS[method]): study for method, study in learning.items()}
     values, losses = [], []
     for name, study in learners.items():
         _evaluations(study)

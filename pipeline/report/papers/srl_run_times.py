@@ -30,6 +30,7 @@ def _table(reading: Reading) -> pd.DataFrame:
                 "Epochs": estimate(study.values("epochs")),
                 "Seconds, paper (A100)": seconds,
                 "Seconds": estimate(study.training_seconds()),
+                **study.device_column(),
                 "Runs": len(study.runs),
                 "Converged": len(study.runs) - study.capped,
             }

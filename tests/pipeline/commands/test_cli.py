@@ -45,6 +45,9 @@ def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sa
     with pytest.raises(InputError, match=r"will not replace .*path\.csv"):
         srl(*again)
     assert "mine" in pd.read_csv(again[-1])
+    (empty := project.root / "empty").touch()
+    srl(*again[:-1], empty)
+    assert len(pd.read_csv(empty)) == 30
 
 
 def test_an_error_is_one_line_and_a_failing_exit(sandbox):
@@ -83,7 +86,7 @@ def test_mistakes_are_refused_before_any_work(tmp_path, monkeypatch, command, me
 @pytest.mark.parametrize("name", ["summary.json", "history.csv", "solution.json", "arrays.npz"])
 def test_solve_keeps_a_users_file_that_has_a_solutions_name(tmp_path, name):
     (tmp_path / name).write_text("{}")
-    with pytest.raises(InputError, match=f"will not replace .*{name}"):
+    with pytest.raises(InputError, match=name):
         srl("solve", "huggett", "--out", tmp_path)
 
 
