@@ -36,5 +36,5 @@ bench: $(ENVIRONMENT)
 
 .venv/installed-cuda: .venv/installed
 	@echo "Installing JAX's CUDA build, which takes about 4 GB. To do without it: make CUDA=no"
-	.venv/bin/python -m pip install --quiet --constraint constraints.txt 'jax[cuda12]' && touch $@ \
+	@.venv/bin/python -m pip install --quiet --constraint constraints.txt 'jax[cuda12]' && touch $@ \
 		|| { echo "The CUDA build could not be installed, so only the CPUs can be used."; [ $(CUDA) = auto ]; }

@@ -4,9 +4,11 @@ import contextlib
 import logging
 import os
 import secrets
+import shlex
 import signal
 import site
 import socket
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -82,6 +84,8 @@ def _start(folder: Path, options: dict[str, Any]) -> None:
     os.environ.update(loopback_environment(folder))
     # Workers started ahead of time lack the code, so they would only be thrown away.
     os.environ.update(RAY_enable_worker_prestart="0", RAY_prestart_worker_first_driver="0")
+    # Ray puts this path into a shell command as it is, and a clone's folder may have a space in its name.
+    options["runtime_env"]["py_executable"] = shlex.quote(sys.executable)
     try:
         import ray
         from ray._private.utils import get_num_cpus

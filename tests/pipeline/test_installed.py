@@ -51,7 +51,7 @@ def test_init_and_repro_from_an_installed_package(sandbox, tmp_path, source):
     if source == "wheel":
         call(sys.executable, "-m", "build", "--outdir", tmp_path, unpack_archive(tmp_path), capture_output=True)
         [package] = tmp_path.glob("*.whl")
-    scripts = environment_with([package], tmp_path / "environment")
+    scripts = environment_with([package], tmp_path / "my environment (été)")
     project = sandbox()
     shutil.rmtree(project.root)
     call(scripts / "srl", "init", project.root, cwd=tmp_path)
