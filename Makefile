@@ -35,6 +35,6 @@ bench: $(ENVIRONMENT)
 	touch $@
 
 .venv/installed-cuda: .venv/installed
-	@echo "Installing JAX's CUDA build, which takes about 4 GB. To do without it: make CUDA=no"
+	@echo "Installing JAX's CUDA build, which takes about 5 GB. To do without it: make CUDA=no"
 	@.venv/bin/python -m pip install --quiet --constraint constraints.txt 'jax[cuda12]' && touch $@ \
 		|| { echo "The CUDA build could not be installed, so only the CPUs can be used."; [ $(CUDA) = auto ]; }
