@@ -85,7 +85,8 @@ class Pool:
             self.last_staffed = time.monotonic()
         waited = time.monotonic() - self.last_staffed
         causes = (
-            f"Other jobs may fill it, or its autoscaler may get no nodes: see `ray status`, and check {AUTOSCALING}"
+            f"Other jobs may fill it, or its autoscaler may get no nodes: see `ray status`, and check {AUTOSCALING}. "
+            "Ray also starts no worker on a node whose Python has a space in its path"
         )
         if waited > self.resources.wait_seconds:
             raise SrlError(

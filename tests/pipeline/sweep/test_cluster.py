@@ -18,7 +18,10 @@ from tests.pipeline.projects import LONG, OWN_ECONOMY, OWN_INPUTS, finish, study
 def two_nodes(project, **node_environment):
     project.environment |= {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     with short_temporary_folder() as folder:
-        command = [sys.executable, Path(__file__).with_name("two_nodes.py"), folder]
+        # Ray starts no worker from a Python whose path has a space, as a clone's may.
+        Path(folder, "env").symlink_to(sys.prefix)
+        python = Path(folder, "env", Path(sys.executable).relative_to(sys.prefix))
+        command = [python, Path(__file__).with_name("two_nodes.py"), folder]
         environment = project.environment | node_environment
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen(command, cwd=folder, env=environment, **pipes) as cluster:
