@@ -11,9 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.equilibrium.law_of_motion import Path, roll_forward
+from srlcore.equilibrium.law_of_motion import Path, draw_shocks, roll_forward, shock_path
 from srlcore.equilibrium.period import choose
-from srlcore.methods.structural.engine import Engine, Plan, Shared, State, epoch_shocks
+from srlcore.methods.structural.engine import Engine, State
+from srlcore.methods.structural.plan import Plan, Shared
+from srlcore.methods.structural.trajectories import epoch_uniforms
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 
@@ -23,7 +25,9 @@ def equilibrium_paths(plan: Plan, shared: Shared, parameters: Parameters, indice
     prepared = plan.policy.prepare(parameters)
 
     def path(index: Array) -> Path:
-        states = epoch_shocks(plan, shared, jnp.zeros(len(plan.economy.shock_chains), jnp.int32), index)
+        uniforms = epoch_uniforms(shared, index, plan.horizon, len(plan.economy.shock_chains))
+        first = draw_shocks(plan.economy, uniforms[0], evenly=plan.restart_shocks)
+        states = shock_path(plan.economy, first, uniforms[1:])
         return roll_forward(plan.economy, plan.policy, prepared, shared.steady, states[:-1])[1]
 
     return jax.vmap(path)(indices)

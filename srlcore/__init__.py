@@ -4,6 +4,7 @@ The names in `__all__` are public and keep working in later releases. Everything
 """
 
 from srlcore import economies
+from srlcore.cache import keep_compiled_programs
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlError
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
@@ -13,6 +14,8 @@ from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
 from srlcore.solution import Solution, load
 from srlcore.solver import solve
+
+keep_compiled_programs()
 
 __version__ = "0.2.0"
 __all__ = [

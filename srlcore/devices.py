@@ -40,6 +40,10 @@ def full_precision(function: Callable[Arguments, Returned]) -> Callable[Argument
     return call
 
 
+def on_gpu() -> bool:
+    return jax.default_backend() != "cpu"
+
+
 def free_bytes() -> int | None:
     """The memory that JAX can still take on each GPU. None on CPUs."""
     stats = jax.local_devices()[0].memory_stats()

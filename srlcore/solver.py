@@ -74,7 +74,7 @@ def solve(
         if on_epoch:
             on_epoch(history[-1])
         if on_checkpoint and time.perf_counter() - saved_at >= checkpoint_seconds:
-            leaves = jax.device_get(jax.tree.leaves(state))
+            leaves = jax.device_get(jax.tree.leaves(learner.portable(state)))
             on_checkpoint(storage.write_checkpoint(storage.Checkpoint(run, numbers, devices, history, leaves)))
             saved_at = time.perf_counter()
 

@@ -11,8 +11,6 @@ from tests.pipeline.projects import Sandbox
 os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
-os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
-jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -25,11 +23,13 @@ def float64():
         yield
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="session", autouse=True)
 def compiled(tmp_path_factory):
-    """One compilation cache for all tests' workers, which spares each most of its start-up."""
+    """One cache of compiled programs for all tests, which starts empty and is not the user's."""
     base = tmp_path_factory.getbasetemp()
-    return (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
+    os.environ["SRL_CACHE"] = str(folder)
+    return folder
 
 
 @pytest.fixture(scope="module")

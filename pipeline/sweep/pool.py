@@ -137,12 +137,10 @@ class Pool:
         slot = next(slot for slot in itertools.count() if (node, slot) not in taken)
         seat.place, self.next_review = (node, slot), 0.0
         node_cpus = next(other["Resources"].get("CPU", 0) for other in ray.nodes() if other["NodeID"] == node)
-        compiled = None if self.joined else self.store.root.resolve() / "compiled"
         # The offset keeps small sweeps on one machine from all choosing its first cores.
-        call = seat.actor.prepare.remote(
-            slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus, compiled
+        self.calls[seat.actor.prepare.remote(slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus)] = (
+            seat
         )
-        self.calls[call] = seat
 
     def _welcome(self, seat: Seat, node: str, gpus: tuple[str, ...], unusable: str | None) -> None:
         self.failed_starts, self.next_review = 0, 0.0

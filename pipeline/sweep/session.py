@@ -17,6 +17,7 @@ from typing import Any
 
 from pipeline.project.params import Resources
 from pipeline.runs.sources import sources
+from srlcore import cache
 from srlcore.devices import available_cores
 from srlcore.errors import InputError, SrlError
 from srlcore.files import write_files
@@ -81,6 +82,7 @@ def ray_session(resources: Resources) -> Iterator[None]:
 
 def _start(folder: Path, options: dict[str, Any]) -> None:
     home = os.environ.get("HOME", str(Path.home()))
+    os.environ[cache.VARIABLE] = str(cache.chosen_folder() or "off")  # workers would look in their private home
     os.environ.update(loopback_environment(folder))
     # Workers started ahead of time lack the code, so they would only be thrown away.
     os.environ.update(RAY_enable_worker_prestart="0", RAY_prestart_worker_first_driver="0")

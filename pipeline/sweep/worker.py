@@ -8,11 +8,10 @@ import subprocess
 import sys
 import threading
 import traceback
-from pathlib import Path
 
 import ray
 
-from pipeline.project.jobs import Job, Update, digest
+from pipeline.project.jobs import Job, Update
 
 REPORT_SECONDS = 1.0
 GPU_MEMORY_SHARE = 0.85  # the rest is for CUDA itself
@@ -31,9 +30,7 @@ class Worker:
     def node(self) -> str:
         return str(ray.get_runtime_context().get_node_id())
 
-    def prepare(
-        self, slot: int, node_cpus: float, cpus: int, gpus: float, compiled: Path | None
-    ) -> tuple[tuple[str, ...], str | None]:
+    def prepare(self, slot: int, node_cpus: float, cpus: int, gpus: float) -> tuple[tuple[str, ...], str | None]:
         """Start JAX on this worker's share of its node. Returns its GPUs, and why it cannot use those it was given."""
         unusable = _why_no_gpu() if gpus else None
         if gpus and not unusable:
@@ -44,16 +41,9 @@ class Worker:
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
             os.environ["JAX_PLATFORMS"] = "cpu"  # Ray shows every GPU to a worker that asked for none
             _keep_to_cores(slot, cpus, node_cpus)
-        import jax
-
-        from srlcore.devices import processor_fact, use_cpu_cores
+        from srlcore.devices import use_cpu_cores
 
         use_cpu_cores(cpus)
-        if compiled and not jax.config.values["jax_compilation_cache_dir"]:
-            # Programs suit one kind of processor. JAX recompiles one whose file is torn, as it fails to decompress.
-            processor = digest(processor_fact("flags"), processor_fact("Features"))
-            jax.config.update("jax_compilation_cache_dir", str(compiled / processor))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
         return self._gpus, unusable
 
     def begin(self, job: Job, needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> Update:

@@ -92,7 +92,7 @@ def _successors(economy: Economy, state: np.ndarray) -> tuple[np.ndarray, np.nda
     return np.concatenate(successors), np.concatenate(weights)
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array) -> tuple[Array, Array]:
     """|c implied by the Euler equation / c - 1| in each cell, and the firms' error in units of their action."""
     incomes, points = economy.cells

@@ -76,9 +76,10 @@ def exact_values(
     start = ergodic_distribution(economy)
     with jax.enable_x64():
         plan = _plan(economy, policy, precise, start.sum(axis=0))
-        sums = np.asarray(_partial_sums(economy, plan, start, max(horizon, _periods_until(economy, TAIL), 2)))
-    tail = (sums[-1] - sums[-2]) * economy.beta / (1 - economy.beta)
-    return ExactValues(float(sums[-1] + tail), float(sums[horizon - 1]))
+        last = max(horizon, _periods_until(economy, TAIL), 2)
+        truncated, before, whole = np.asarray(_partial_sums(economy, plan, start, np.array([horizon, last - 1, last])))
+    tail = (whole - before) * economy.beta / (1 - economy.beta)
+    return ExactValues(float(whole + tail), float(truncated))
 
 
 @lru_cache(maxsize=4)
@@ -99,7 +100,7 @@ def _periods_until(economy: Economy, discount: float) -> int:
     return math.ceil(math.log(discount) / math.log(economy.beta))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=1)
 def _plan(economy: Economy, policy: Policy, parameters: Parameters, distribution: Array) -> _Plan:
     prepared = policy.prepare(parameters)
     shocks = shock_values(economy, joint_grid.joint_states(economy))
@@ -131,23 +132,23 @@ def _over_shocks(economy: Economy, table: Array) -> Array:
     """The expectation over today's shocks, given last period's, of a table shaped like a plan."""
     if len(table) == 1:
         return joint_grid.expect(economy, table[0])
-    transition = reduce(np.kron, (chain.transition for chain in economy.shock_chains.values()))
+    transition = reduce(jnp.kron, (chain.transition for chain in economy.shock_chains.values()))
     return jnp.sum(transition[:, :, None, None] * table, axis=1)
 
 
-@partial(jax.jit, static_argnums=(0, 3))
-def _partial_sums(economy: Economy, plan: _Plan, start: Array, periods: int) -> Array:
-    """Mean discounted utility over 1, 2, ... `periods` periods."""
+@jax.jit
+def _partial_sums(economy: Economy, plan: _Plan, start: Array, periods: Array) -> Array:
+    """Mean discounted utility over each of these numbers of periods."""
     flow = _over_shocks(economy, plan.utility)
 
-    def lengthen(value: Array, _: None) -> tuple[Array, Array]:
-        value = flow + economy.beta * _continuation(economy, plan, value)
-        return value, jnp.vdot(start, value)
+    def lengthen(done: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = flow + economy.beta * _continuation(economy, plan, carried[0])
+        return value, jnp.where(periods == done + 1, jnp.vdot(start, value), carried[1])
 
-    return jax.lax.scan(lengthen, jnp.zeros_like(flow), length=periods)[1]
+    return jax.lax.fori_loop(0, periods.max(), lengthen, (jnp.zeros_like(flow), jnp.zeros(len(periods))))[1]
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _fixed_masses(economy: Economy, plan: _Plan, guess: Array) -> tuple[Array, Array]:
     """The masses that `plan` leaves as they are, and by how much they miss that."""
     # Masses move forward by the transpose of the map that takes values backward.

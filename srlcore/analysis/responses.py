@@ -51,7 +51,7 @@ def policy_values(simulator: Simulator, given: Mapping[str, float], distribution
     return pd.DataFrame({**columns, **{name: float(x[name]) for name in names}, "excess_demand": float(excess)})
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=1)
 def _at(
     economy: Economy, policy: Policy, prepared: Parameters, cleared: Values, fixed: dict, distribution: Array
 ) -> tuple[Values, Values, Array]:

@@ -95,7 +95,7 @@ def _prepare(policy: Policy, parameters: Parameters) -> Parameters:
     return policy.prepare(parameters)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=1)
 def _chunk(
     economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, stay: Array
 ) -> tuple[Position, Periods]:

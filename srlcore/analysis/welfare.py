@@ -51,7 +51,7 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> float:
     return max(float(gain), 0.0)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=1)
 def _gain(
     economy: Economy,
     table: PolynomialTable,
@@ -81,9 +81,10 @@ def _gain(
                 economy, today, taken, *critic.forecast(forecaster, levels, surprises), smooth=True
             )
             covariance = jnp.tensordot(features[half, path, :counted].T, slopes.actions[:counted], 1) / counted
+            following = jax.tree.map(lambda rows: rows[1 : counted + 1], worth)
             return (
                 covariance,
-                critic.observe(worth, levels, surprises, counted),
+                critic.observe(following, levels[:counted], surprises[:counted]),
                 jnp.sum(first[path] * worth.households[0]),
             )
 

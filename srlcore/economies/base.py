@@ -1,15 +1,19 @@
 """What an economy is: grids, shocks, a budget, a utility and the conditions that clear its markets."""
 
+import uuid
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srlcore.economies import form
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.markov import MarkovChain, tauchen
+from srlcore.numerics.powers import box_cox, power
 from srlcore.numerics.values import Values
 from srlcore.settings import Settings
 
@@ -53,6 +57,7 @@ class Economy(Settings):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.name = vars(cls).get("name", cls.__name__)
+        jax.tree_util.register_pytree_node(cls, form.flatten, form.unflatten)
 
     def income(self) -> MarkovChain:
         """Idiosyncratic income: a log AR(1) with a mean level of one."""
@@ -82,7 +87,7 @@ class Economy(Settings):
 
     def choices_at(self, marginal_utility: Array, income: Array, x: Values) -> dict[str, Array]:
         """The choices that satisfy the within-period conditions at this marginal utility of consumption."""
-        return {"c": marginal_utility ** (-1 / self.sigma)}
+        return {"c": power(marginal_utility, -1 / self.sigma)}
 
     def excess_demand(self, households: Households, x: Values) -> Sequence[Array]:
         """One residual for each unknown of `markets`, in their order."""
@@ -132,19 +137,25 @@ class Economy(Settings):
         return self.shocks()
 
     @cached_property
-    def _fingerprint(self) -> dict[str, float]:
+    def _findings(self) -> form.Findings:
         """Equal fields do not make a user's economies equal: one may have read a file that has changed since."""
         if type(self).__module__.startswith("srlcore."):
-            return {}
-        from srlcore.economies.fingerprint import fingerprint  # which imports this module
+            return form.Findings(frozenset(), "", {})
+        from srlcore.economies.fingerprint import examine  # which imports this module
 
-        vars(self)["_fingerprint"] = {"pending": id(self)}  # a method under `functools.cache` compares us meanwhile
+        # A method under `functools.cache` compares us meanwhile.
+        unknown = form.Findings(frozenset(form.part_names(self)), uuid.uuid4().hex, {})
+        vars(self)["_findings"] = unknown._replace(fingerprint={"pending": id(self)})
         try:
-            return fingerprint(self)
+            return examine(self)
         except Exception:  # `dry_run` names what is wrong
-            return {}
+            return unknown
         finally:
-            del vars(self)["_fingerprint"]
+            del vars(self)["_findings"]
+
+    @property
+    def _fingerprint(self) -> dict[str, float]:
+        return self._findings.fingerprint
 
     def _identity(self) -> tuple[Any, ...]:
         """Two runs of the same source make the same class, which then share compiled programs."""
@@ -154,7 +165,10 @@ class Economy(Settings):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Economy) and super().__eq__(other) and self._fingerprint == other._fingerprint
 
-    __hash__ = Settings.__hash__
+    def __hash__(self) -> int:
+        if "_traced_from" in vars(self):  # a cache that is keyed by the economy would keep its tracers
+            raise TypeError("a traced economy cannot be hashed")
+        return super().__hash__()
 
     @property
     def cells(self) -> tuple[int, int]:
@@ -167,8 +181,10 @@ class Economy(Settings):
 
 def crra(consumption: Array, sigma: float) -> Array:
     """(c^(1 - sigma) - 1) / (1 - sigma), and log c at sigma = 1."""
+    if isinstance(sigma, jax.Array):
+        return box_cox(consumption, 1.0 - sigma)
     if sigma == 1:
         return jnp.log(consumption)
     # An integer power compiles to multiplications.
-    power = int(1 - sigma) if float(sigma).is_integer() else 1 - sigma
-    return (consumption**power - 1) / (1 - sigma)
+    exponent = int(1 - sigma) if float(sigma).is_integer() else 1 - sigma
+    return (consumption**exponent - 1) / (1 - sigma)

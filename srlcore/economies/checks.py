@@ -46,7 +46,7 @@ def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     choice = Values(check.mapping("choices_at", check.traced("choices_at", cells, marginal_utility, income, x)))
     check.that("choices_at", set(choice) == set(economy.choices), f"must return exactly {economy.choices}")
     check.traced("utility", cells, choice)
-    slope = jax.jit(jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum()))(choice.c)
+    slope = jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum())(choice.c)
     check.that("choices_at", np.allclose(slope, marginal_utility), "must invert the marginal utility of `utility`")
     resources = check.traced("resources", cells, wealth, income, choice, x)
     check.traced("asset_price", (), x)
@@ -78,9 +78,14 @@ class _Checker:
             self.that(function, False, f"raised {type(error).__name__}: {reason}")
 
     def traced(self, function: str, shape: tuple[int, ...], *arguments: Any, first: Callable = lambda x: x) -> Any:
-        """Call it compiled, as training will. Every array it returns must be finite and of `shape`."""
-        compiled = jax.jit(lambda head, *rest: getattr(self.economy, function)(first(head), *rest))
-        result = self.call(function, lambda: compiled(*arguments))
+        """It must bear tracing, as in training, and every array that it returns must be finite and of `shape`."""
+
+        def run(head: Any, *rest: Any) -> Any:
+            return jax.tree.map(jnp.asarray, getattr(self.economy, function)(first(head), *rest))
+
+        # Plain first, so that whatever it caches is no tracer. Neither compiles anything for a new calibration.
+        result = self.call(function, lambda: run(*jax.tree.map(jnp.asarray, arguments)))
+        self.call(function, lambda: jax.eval_shape(run, *arguments))
         self.that(function, result is not None, "returned nothing")
         for leaf in jax.tree.leaves(result):
             self.that(function, leaf.shape == shape, f"returned shape {leaf.shape}, where {shape} is needed")

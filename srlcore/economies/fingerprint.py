@@ -1,7 +1,11 @@
-"""A few numbers that sum up what an economy computes, wherever its functions get their inputs from."""
+"""What a user's economy computes, wherever its functions get their inputs from, and which of those can be traced."""
 
+import hashlib
 import math
-from collections.abc import Mapping
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -9,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.economies import form
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.values import Values
 
@@ -16,23 +21,94 @@ MIN_PROBES = 8
 DECIMALS = 9  # processors differ in the last digits
 TOLERANCE = 1e-6  # and by this much in what a user's code computes in float32
 
+_last_fixed: dict[Any, frozenset[str]] = defaultdict(frozenset)  # by class: the first guess for its next economy
 
-def fingerprint(economy: Economy) -> dict[str, float]:
-    """One number for each function: a weighted sum of its results, at every node of every shock.
 
-    Saved solutions are checked against these, so a number that exists must go on meaning the same.
-    """
-    chains, income = economy.shock_chains, economy.income_chain
+def examine(economy: Economy) -> form.Findings:
+    """Run its functions on plain numbers, and then compiled with as many traced as give the same results."""
+    given, kind, names = _probe_points(economy), economy._identity()[0], frozenset(form.part_names(economy))
+    with jax.enable_x64():
+        plain = [_probe(economy, {name: jnp.asarray(rows[i]) for name, rows in given.items()}) for i in (0, -1)]
+        found = _compiled_like(plain, economy, _last_fixed[kind], given)
+        if not found:
+            fixed = frozenset(name for name in names if not _can_trace(economy, names - {name}, given))
+            _last_fixed[kind] = fixed
+            found = _compiled_like(plain, economy, fixed, given) or _compiled(economy, names, given)
+    findings, probed = found
+    return findings._replace(fingerprint=_fingerprint(economy, probed))
+
+
+def _probe_points(economy: Economy) -> dict[str, np.ndarray]:
+    """Aggregates that visit every node of every shock."""
+    chains = economy.shock_chains
     count = max(MIN_PROBES, *(chain.size for chain in chains.values()))
     given = {name: np.resize(chain.values, count) for name, chain in chains.items()}
     given |= {name: np.linspace(*bounds, count + 2)[1:-1] for name, bounds in economy.markets().items()}
     if economy.firm_action:
         given[economy.firm_action] = np.linspace(-0.01, 0.01, count)
-    with jax.enable_x64():
-        probed = jax.device_get(jax.jit(lambda rows: jax.lax.map(lambda x: _probe(economy, x), rows))(given))
+    return given
+
+
+def _probing(economy: Economy, fixed: frozenset[str]) -> tuple[Callable[..., Any], list[Any]]:
+    """A new function each time, so that JAX traces it again and sees whatever has changed outside the economy."""
+    parts, shape = form.split(economy, form.Findings(fixed, "", {}))
+
+    def probe(parts: list[Any], given: dict[str, Array]) -> dict[str, Any]:
+        twin = form.unflatten(shape, parts)
+        return jax.lax.map(lambda x: _probe(twin, x), given)
+
+    return probe, parts
+
+
+def _can_trace(economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]) -> bool:
+    try:
+        jax.eval_shape(*_probing(economy, fixed), given)
+    except Exception:  # a user's code can raise anything
+        return False
+    return True
+
+
+@lru_cache(maxsize=32)
+def _programs(text: str) -> list[Any]:
+    """The place for the one compiled program with this text."""
+    return []
+
+
+def _compiled(economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]) -> tuple[form.Findings, Any]:
+    probe, parts = _probing(economy, fixed)
+    lowered = jax.jit(probe, keep_unused=True).lower(parts, given)
+    text = lowered.as_text() + str(lowered.in_tree) + str(lowered.out_tree)
+    if "callback" in text:  # the text does not show what the Python function behind it computes
+        text += uuid.uuid4().hex
+    code = hashlib.sha256(text.encode()).hexdigest()
+    if not (place := _programs(code)):
+        place.append(lowered.compile())
+    return form.Findings(fixed, code, {}), jax.device_get(place[0](parts, given))
+
+
+def _compiled_like(
+    plain: list[Any], economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]
+) -> tuple[form.Findings, Any] | None:
+    """None if tracing fails, or changes a result: code that asks for a parameter's type, say, would not fail."""
+    try:
+        findings, probed = _compiled(economy, fixed, given)
+        for row, expected in zip((0, -1), plain, strict=True):
+            for rows, value in zip(jax.tree.leaves(probed), jax.tree.leaves(expected), strict=True):
+                if not np.allclose(rows[row], value, rtol=TOLERANCE, atol=1e-9, equal_nan=True):
+                    return None
+    except Exception:
+        return None
+    return findings, probed
+
+
+def _fingerprint(economy: Economy, probed: Mapping[str, Any]) -> dict[str, float]:
+    """One number for each function: a weighted sum of its results.
+
+    Saved solutions are checked against these, so a number that exists must go on meaning the same.
+    """
     results = {
-        "income": [income.values, income.transition],
-        "shocks": [[chain.values, chain.transition] for chain in chains.values()],
+        "income": [economy.income_chain.values, economy.income_chain.transition],
+        "shocks": [[chain.values, chain.transition] for chain in economy.shock_chains.values()],
         "markets": list(economy.markets().values()),
         "grid": economy.grid.nodes,
         **probed,

@@ -8,6 +8,7 @@ from jax import Array
 
 from srlcore.economies.base import Economy, Households, crra
 from srlcore.numerics.markov import MarkovChain, tauchen
+from srlcore.numerics.powers import power
 from srlcore.numerics.values import Values
 
 
@@ -73,8 +74,8 @@ class HANK(Economy):
         return crra(choice.c, self.sigma) - crra(choice.n, -self.inverse_frisch)
 
     def choices_at(self, marginal_utility: Array, income: Array, x: Values) -> dict[str, Array]:
-        hours = (marginal_utility * x.w * income) ** (1 / self.inverse_frisch)
-        return {"c": marginal_utility ** (-1 / self.sigma), "n": hours}
+        hours = power(marginal_utility * x.w * income, 1 / self.inverse_frisch)
+        return {"c": power(marginal_utility, -1 / self.sigma), "n": hours}
 
     def excess_demand(self, households: Households, x: Values) -> Sequence[Array]:
         labour = households.mean(households.income * households.n)
@@ -88,7 +89,7 @@ class HANK(Economy):
 
     def residuals(self, households: Households, x: Values) -> dict[str, Array]:
         absorbed = households.mean(households.c) + self.adjustment_cost / 2 * x.inflation**2 * x.Y
-        wanted = self.choices_at(households.c**-self.sigma, households.income, x)["n"]
+        wanted = self.choices_at(power(households.c, -self.sigma), households.income, x)["n"]
         return {
             "bond_residual": households.mean(households.savings) / self.bond_supply - 1,
             "goods_residual": absorbed / x.Y - 1,

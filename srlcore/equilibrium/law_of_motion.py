@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,8 +33,9 @@ class Path(NamedTuple):
 
     x: Values
     actions: Array
-    distribution: Array
-    cohort: Array  # a second population that meets the same prices, or the first again
+    distribution: Any
+    cohort: Any  # a second population that meets the same prices, if there is one
+    landing: Any  # the node and the fraction at which savings lie on the wealth grid
 
 
 def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
@@ -65,7 +66,12 @@ def draw_shocks(economy: Economy, uniforms: Array, evenly: bool = False) -> Arra
 
 
 def clear_markets(
-    economy: Economy, policy: Policy, prepared: Parameters, position: Position, shocks: Values
+    economy: Economy,
+    policy: Policy,
+    prepared: Parameters,
+    position: Position,
+    shocks: Values,
+    fixed_steps: bool = False,
 ) -> tuple[Values, Array]:
     """The period's aggregates and the actions taken at them."""
     distribution = position.distribution
@@ -93,6 +99,7 @@ def clear_markets(
             max_move=0.1 * jnp.maximum(jnp.abs(unknowns[0]), 1.0),
             tolerance=tolerance,
             max_steps=steps,
+            fixed_steps=fixed_steps,
         )
     x = at(unknowns)
     return x, schedule(x)
@@ -100,8 +107,8 @@ def clear_markets(
 
 def advance(
     economy: Economy, policy: Policy, position: Position, x: Values, actions: Array, cohorts: Iterable[Array] = ()
-) -> tuple[Position, list[Array]]:
-    """Next period's position, and next period's histogram of any further `cohorts`."""
+) -> tuple[Position, list[Array], tuple[Array, Array]]:
+    """Next period's position and histogram of any further `cohorts`, and where savings landed."""
     node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
     distribution, *cohorts = (
         push_forward(mass, node, fraction, economy.income_chain.transition)
@@ -111,7 +118,7 @@ def advance(
         jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
     )
     unexplained = unknowns - _explained(economy, position, x)
-    return position._replace(distribution=distribution, unknowns=unexplained, lags=lags), cohorts
+    return position._replace(distribution=distribution, unknowns=unexplained, lags=lags), cohorts, (node, fraction)
 
 
 def _explained(economy: Economy, position: Position, shocks: Values) -> Array | int:
@@ -121,26 +128,53 @@ def _explained(economy: Economy, position: Position, shocks: Values) -> Array | 
 
 
 def roll_forward(
-    economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, cohort: Array | None = None
-) -> tuple[Position, Path]:
-    """One period for each row of `states` (periods, shocks)."""
+    economy: Economy,
+    policy: Policy,
+    prepared: Parameters,
+    start: Position,
+    states: Array,
+    *,
+    cohort: Array | None = None,
+    live: Array | None = None,
+    fixed_steps: bool = False,
+) -> tuple[tuple[Position, Array | None], Path]:
+    """One period for each row of `states` (periods, shocks), and where the economy and the `cohort` end.
+
+    After the first `live` periods, they stand still. For `fixed_steps`, see `bracketed_newton`.
+    """
     shocks = shock_values(economy, states)
     names: list[str] = []
 
-    def period(carry: tuple[Position, list[Array]], today: Values) -> tuple[tuple, tuple]:
-        position, cohorts = carry
-        x, actions = clear_markets(economy, policy, prepared, position, today)
+    def period(carry: tuple[Position, list[Array]], inputs: tuple[Values, Array]) -> tuple[tuple, tuple]:
+        (position, cohorts), (today, number) = carry, inputs
+        x, actions = clear_markets(economy, policy, prepared, position, today, fixed_steps)
         # One row of numbers is cheaper to record than each by itself.
         names[:] = [name for name in x if name not in shocks]
         record = jnp.stack([x[name] for name in names])
-        return advance(economy, policy, position, x, actions, cohorts), (
-            record,
-            actions,
-            [position.distribution, *cohorts],
-        )
+        moved, moved_cohorts, landing = advance(economy, policy, position, x, actions, cohorts)
+        following = moved, moved_cohorts
+        if live is not None:
+            following = jax.tree.map(
+                lambda new, old: old if new is old else jnp.where(number < live, new, old), following, carry
+            )
+        return following, (record, actions, position.distribution, cohorts, landing)
 
-    (end, _), (records, actions, histograms) = jax.lax.scan(period, (start, [] if cohort is None else [cohort]), shocks)
+    first = start, [] if cohort is None else [cohort]
+    (end, ends), (records, actions, distributions, cohorts, landing) = jax.lax.scan(
+        period, first, (shocks, jnp.arange(len(states)))
+    )
     x = Values(shocks, **{name: records[:, i] for i, name in enumerate(names)})
-    # Rounding would otherwise accumulate in a distribution that is carried for millions of periods.
-    end = end._replace(distribution=end.distribution / end.distribution.sum())
-    return end, Path(x, actions, histograms[0], histograms[-1])
+    return (end, next(iter(ends), None)), Path(x, actions, distributions, next(iter(cohorts), None), landing)
+
+
+def blank_aggregates(economy: Economy, policy: Policy, periods: int) -> Values:
+    """Zeros in the form of a path's `x`."""
+    shocks = shock_values(economy, jnp.zeros(len(economy.shock_chains), jnp.int32))
+    known = Values(shocks, **dict.fromkeys(["mean_wealth", *(f"{name}_lag" for name in policy.lagged)], 0.0))
+    x = jax.eval_shape(
+        lambda unknowns: aggregates(economy, known, unknowns, lambda _: jnp.zeros(())),
+        jnp.zeros(len(economy.markets())),
+    )
+    return Values(
+        {name: jnp.zeros(periods, jnp.int32 if name in shocks and name.endswith("_state") else float) for name in x}
+    )

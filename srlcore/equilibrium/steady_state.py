@@ -1,5 +1,6 @@
 """The equilibrium without aggregate risk, and how its policies lean when an aggregate moves."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from srlcore.numerics.roots import newton
 from srlcore.numerics.values import Values
 
 STEPS = 64  # backward steps per compiled call, and the length of a decaying disturbance
+MAX_NEAR_TRIALS = 25
 PERSISTENCE = 0.9  # of the disturbances that give the tilts
 
 
@@ -56,10 +58,21 @@ def steady_state(economy: Economy) -> SteadyState:
     """Its aggregates are the arrays `x.<name>`."""
     with jax.enable_x64():
         search = _Search(economy)
-        excess = search.excess(_clear(economy, search.excess))
-        decision, cells = search.decision, economy.cells
-        flow = np.asarray(jax.jit(economy.utility)(decision.choice)).ravel()
-        value = spsolve((sparse.eye_array(flow.size) - economy.beta * search.transition).tocsc(), flow)
+        return _found(search, _clear(economy, search.excess))
+
+
+def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
+    """The same, sooner, from the steady state of a similar economy. If that leads nowhere, the search starts afresh."""
+    with jax.enable_x64(), contextlib.suppress(InputError):
+        search = _Search(economy, earlier["marginal_value"])
+        return _found(search, _clear_near(economy, search.excess, earlier))
+    return steady_state(economy)
+
+
+def _found(search: "_Search", unknowns: np.ndarray) -> SteadyState:
+    economy, excess, decision = search.economy, search.excess(unknowns), search.decision
+    flow = np.asarray(_utility(economy, decision.choice)).ravel()
+    value = spsolve((sparse.eye_array(flow.size) - economy.beta * search.transition).tocsc(), flow)
     arrays = {
         **{f"x.{name}": level for name, level in search.x.items()},
         "x.mean_wealth": search.distribution.sum(axis=0) @ economy.grid.nodes,
@@ -67,7 +80,7 @@ def steady_state(economy: Economy) -> SteadyState:
         "choices": [decision.choice[name] for name in economy.choices],
         "savings": decision.choice.savings,
         "distribution": search.distribution,
-        "value": value.reshape(cells),
+        "value": value.reshape(economy.cells),
         "marginal_value": decision.marginal_value,
         "excess_demand": excess,
     }
@@ -78,12 +91,18 @@ def steady_state(economy: Economy) -> SteadyState:
 class _Search:
     """Excess demand at trial prices. Each trial starts from the last one's policy."""
 
-    def __init__(self, economy: Economy) -> None:
-        self.economy = economy
+    def __init__(self, economy: Economy, marginal_value: np.ndarray | None = None) -> None:
+        self.economy, self._last = economy, (b"none", np.zeros(0))
         self.shocks = {name: np.float64(chain.median) for name, chain in economy.shock_chains.items()}
-        self.marginal_value = np.ones(economy.cells) / (1 + 0.05 * (economy.grid.nodes - economy.grid.low))[None, :]
+        falling = np.ones(economy.cells) / (1 + 0.05 * (economy.grid.nodes - economy.grid.low))[None, :]
+        self.marginal_value = falling if marginal_value is None else marginal_value
 
     def excess(self, unknowns: np.ndarray) -> np.ndarray:
+        if self._last[0] != unknowns.tobytes():
+            self._last = unknowns.tobytes(), self._try(unknowns)
+        return self._last[1]
+
+    def _try(self, unknowns: np.ndarray) -> np.ndarray:
         economy = self.economy
         self.x = jax.device_get(_lasting_aggregates(economy, self.shocks, np.asarray(unknowns, dtype=float), 1.0))
         path = Values({name: np.full(STEPS, level) for name, level in self.x.items()})
@@ -120,6 +139,25 @@ def _clear(economy: Economy, excess: Callable[[np.ndarray], np.ndarray]) -> np.n
         unknowns = optimize.root(excess, unknowns, options={"eps": 1e-13, "xtol": 1e-11}).x
     if np.abs(excess(unknowns)).max() > 1e-4:
         raise InputError(f"The steady state's markets do not clear near {name} = {first:.4g}. Check `excess_demand`.")
+    return unknowns
+
+
+def _clear_near(economy: Economy, excess: Callable[[np.ndarray], np.ndarray], earlier: SteadyState) -> np.ndarray:
+    """Powell's method from the earlier unknowns, within the range where `_clear` would look."""
+    markets = economy.markets()
+    if not markets:
+        return np.zeros(0)
+    low, high = next(iter(markets.values()))
+    guess = np.array([earlier.aggregates[name] for name in markets])
+
+    def in_range(unknowns: np.ndarray) -> np.ndarray:
+        if not low <= unknowns[0] <= high:
+            raise InputError("The search left the market's range.")
+        return excess(unknowns)
+
+    unknowns = optimize.root(in_range, guess, options={"eps": 1e-12, "xtol": 1e-9, "maxfev": MAX_NEAR_TRIALS}).x
+    if not np.abs(in_range(unknowns)).max() < 1e-6:
+        raise InputError("The search did not settle.")
     return unknowns
 
 
@@ -182,7 +220,7 @@ def firm_marginal_value(economy: Economy, x: Values, persistence: float = 1.0, s
     return (persistence * flow + (1 - persistence) * settled) / (1 - persistence * carried)
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _lasting_aggregates(
     economy: Economy, shocks: dict, unknowns: Array, persistence: float, steady: dict | None = None
 ) -> Values:
@@ -203,7 +241,7 @@ def _lasting_aggregates(
     return at(action)
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _backward(economy: Economy, marginal_value: Array, path: Values) -> Decision:
     """The decision at the start of `path`, given the marginal value at its end."""
 
@@ -215,7 +253,8 @@ def _backward(economy: Economy, marginal_value: Array, path: Values) -> Decision
     return jax.lax.scan(step, last, path, reverse=True)[0]
 
 
-_excess_demand = jax.jit(excess_demand, static_argnums=0)
+_excess_demand = jax.jit(excess_demand)
+_utility = jax.jit(lambda economy, choice: economy.utility(choice))
 
 
 def _show(x: Mapping[str, np.ndarray]) -> str:

@@ -1,7 +1,7 @@
 """The Method protocol: settings that users choose, and the learner that they lead to."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -26,6 +26,14 @@ class Learner(ABC):
     @abstractmethod
     def step(self, state: Any) -> tuple[Any, dict[str, float]]:
         """One epoch and its metrics. Training stops when `converged` among them is 1, and fails on NaN."""
+
+    def step_together(self, states: Sequence[Any]) -> list[tuple[Any, dict[str, float]]]:
+        """An epoch of each of several seeds. A learner that can batch them does."""
+        return [self.step(state) for state in states]
+
+    def portable(self, state: Any) -> Any:
+        """The state in the form that `init` gave it, which does not depend on the devices."""
+        return state
 
     @abstractmethod
     def parameters(self, state: Any) -> Parameters:

@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from srlcore.numerics.trees import traced
 from srlcore.numerics.views import FreshViews
 
 PIVOT = 0.25
 
 
+@traced("low", "high", "nodes", "ratio", "step", "steps_per_log", "first_width", static=["points"])
 @dataclass(frozen=True)
 class WealthGrid(FreshViews):
     """Nodes from `low` to `high`, geometric in `wealth - low + PIVOT`, so dense where the limit binds."""
@@ -26,24 +28,36 @@ class WealthGrid(FreshViews):
     def nodes(self) -> np.ndarray:
         return np.geomspace(PIVOT, self.high - self.low + PIVOT, self.points) - PIVOT + self.low
 
-    @property
+    @cached_property
     def ratio(self) -> float:
         """Of each interval's width to the one before."""
         return (1 + (self.high - self.low) / PIVOT) ** (1 / (self.points - 1))
 
-    def width(self, node: Array) -> Array:
-        """The distance from `node` to the next."""
-        return PIVOT * (self.ratio - 1) * jnp.exp(math.log(self.ratio) * node)
+    @cached_property
+    def step(self) -> float:
+        return math.log(self.ratio)
+
+    @cached_property
+    def steps_per_log(self) -> float:
+        return 1 / self.step
+
+    @cached_property
+    def first_width(self) -> float:
+        return PIVOT * math.expm1(self.step)
+
+    def width(self, wealth: Array, fraction: Array) -> Array:
+        """Of the interval in which `wealth` lies at this `fraction`."""
+        growth = self.first_width / PIVOT
+        return (jnp.clip(wealth, self.low, self.high) - self.low + PIVOT) * growth / (1 + growth * fraction)
 
     def locate(self, wealth: Array) -> tuple[Array, Array]:
         """The node below `wealth` and the fraction of the way to the next, clamped to the grid.
 
         The grid is inverted by a logarithm, which is several times faster than a search.
         """
-        step = math.log(self.ratio)
         shifted = jnp.maximum(wealth - self.low, 0.0) / PIVOT + 1.0
-        node = jnp.minimum(jnp.floor(jnp.log(shifted) / step), self.points - 2.0)
-        fraction = (shifted * jnp.exp(-step * node) - 1.0) / math.expm1(step)
+        node = jnp.minimum(jnp.floor(jnp.log(shifted) * self.steps_per_log), self.points - 2.0)
+        fraction = (shifted * jnp.exp(-self.step * node) - 1.0) * (PIVOT / self.first_width)
         return node.astype(jnp.int32), jnp.clip(fraction, 0.0, 1.0)
 
     def interpolate(self, table: Array, wealth: Array) -> Array:

@@ -11,7 +11,7 @@ from srlcore.numerics.grids import WealthGrid, flat_cells
 
 
 def mix(matrix: np.ndarray, table: Array) -> Array:
-    """`matrix @ table` for a small constant matrix, in full precision on every device.
+    """`matrix @ table` for a small matrix, in full precision on every device.
 
     Written as a sum of products, which fuses with its neighbours where a matrix product would not.
     """

@@ -10,9 +10,11 @@ from jax import Array
 from numpy.typing import ArrayLike
 from scipy import special
 
+from srlcore.numerics.trees import traced
 from srlcore.numerics.views import FreshViews
 
 
+@traced("values", "transition", "stationary", "cumulative", "mean", "sd", "median")
 @dataclass(frozen=True, eq=False)
 class MarkovChain(FreshViews):
     """`transition[i, j]` is the probability of moving from `values[i]` to `values[j]`."""
@@ -36,15 +38,20 @@ class MarkovChain(FreshViews):
         weights = np.maximum(np.linalg.solve(system, np.ones(self.size)), 0.0)
         return weights / weights.sum()
 
-    @property
+    @cached_property
+    def cumulative(self) -> np.ndarray:
+        """Where each row's states end on (0, 1). A last row does the same for the stationary law."""
+        return np.cumsum(np.vstack([self.transition, self.stationary]), axis=1)[:, :-1]
+
+    @cached_property
     def mean(self) -> float:
         return float(self.stationary @ self.values)
 
-    @property
+    @cached_property
     def sd(self) -> float:
         return float(np.sqrt(self.stationary @ (self.values - self.mean) ** 2))
 
-    @property
+    @cached_property
     def median(self) -> float:
         """The value that the shock takes in the steady state: the centre of a symmetric grid."""
         return float(np.interp(0.5, np.cumsum(self.stationary) - self.stationary / 2, self.values))
@@ -57,12 +64,12 @@ class MarkovChain(FreshViews):
 
     def draw(self, uniform: Array, probabilities: np.ndarray | None = None) -> Array:
         """A state for each uniform number, from `probabilities` (default: the stationary ones)."""
-        cumulative = np.cumsum(self.stationary if probabilities is None else probabilities)[:-1]
+        cumulative = self.cumulative[-1] if probabilities is None else np.cumsum(probabilities)[:-1]
         return jnp.searchsorted(jnp.asarray(cumulative, uniform.dtype), uniform, method="compare_all")
 
     def step(self, state: Array, uniform: Array) -> Array:
         """The next state of each entry of `state`, by inverting its row at `uniform`."""
-        cumulative = jnp.asarray(np.cumsum(self.transition, axis=1)[:, :-1], uniform.dtype)
+        cumulative = jnp.asarray(self.cumulative, uniform.dtype)
         return jnp.sum(uniform[..., None] >= cumulative[state], axis=-1, dtype=state.dtype)
 
     def path(self, start: Array, uniforms: Array) -> Array:

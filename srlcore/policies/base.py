@@ -48,6 +48,8 @@ class Gradients(NamedTuple):
 class Trainable(Policy):
     """A policy that structural gradients can train."""
 
+    reads_distribution = False  # otherwise `add_gradient` may not be given it
+
     @abstractmethod
     def trained(self, parameters: Parameters) -> Parameters:
         """The entries, of parameters or of their prepared form, that have a gradient."""

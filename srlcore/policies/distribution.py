@@ -13,7 +13,6 @@ from srlcore.policies.polynomial import PolynomialTable
 from srlcore.policies.unet import apply_unet, banded, from_blocks, running_sum, to_blocks
 
 NETWORK = "network."
-CPU_BATCH = 24  # periods whose activations fit in the cache
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class DistributionPolicy(Trainable):
     baseline: PolynomialTable
     shock_points: tuple[tuple[str, int], ...]
     train_baseline: bool
+    reads_distribution = True
 
     def trained(self, parameters: Parameters) -> Parameters:
         network = {name: array for name, array in parameters.items() if name.startswith(NETWORK)}
@@ -63,27 +63,15 @@ class DistributionPolicy(Trainable):
         self, total: Parameters, prepared: Parameters, x: Values, distribution: Array, gradients: Gradients
     ) -> Parameters:
         network = {name: array for name, array in prepared.items() if name.startswith(NETWORK)}
-
-        def add(so_far: Parameters, periods: list[Array]) -> tuple[Parameters, None]:
-            states, distributions, slopes = periods
-            pull_back = jax.vjp(lambda trial: self.adjustment({**prepared, **trial}, states, distributions), network)[1]
-            return jax.tree.map(jnp.add, so_far, pull_back(slopes)[0]), None
-
-        batches = [_in_batches(rows) for rows in (self._joint_state(x), distribution, gradients.actions[:, 0])]
-        added = jax.lax.scan(add, {name: total[name] for name in network}, batches)[0]
+        states = self._joint_state(x)
+        pull_back = jax.vjp(lambda trial: self.adjustment({**prepared, **trial}, states, distribution), network)[1]
+        added = {name: total[name] + slope for name, slope in pull_back(gradients.actions[:, 0])[0].items()}
         return {**added, **self.baseline.add_gradient(total, prepared, x, distribution, gradients)}
 
     def _joint_state(self, x: Values) -> Array:
         sizes = [points for _, points in self.shock_points]
         parts = [x[f"{name}_state"] * math.prod(sizes[i + 1 :]) for i, (name, _) in enumerate(self.shock_points)]
         return sum(parts[1:], parts[0])
-
-
-def _in_batches(rows: Array) -> Array:
-    """(periods, ...) as (batches, periods, ...). Spare periods are zeros, which add nothing to a gradient."""
-    batches = math.ceil(len(rows) / CPU_BATCH) if jax.default_backend() == "cpu" else 1
-    padded = jnp.pad(rows, [(0, -len(rows) % batches)] + [(0, 0)] * (rows.ndim - 1))
-    return padded.reshape(batches, -1, *rows.shape[1:])
 
 
 def _network(parameters: Parameters) -> Parameters:

@@ -173,7 +173,7 @@ def _put_back_chains(economy: Economy, saved: Mapping[str, Any]) -> bool:
     if len(now) == len(shocks) and all(_alike(*pair) for pair in pairs):
         return False
     vars(economy).update(income_chain=income, shock_chains=shocks)
-    vars(economy).pop("_fingerprint", None)
+    vars(economy).pop("_findings", None)
     return True
 
 

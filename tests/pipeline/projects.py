@@ -65,8 +65,7 @@ class Sandbox:
             "SRL_TEST_MARK": self.mark,
             "DVC_NO_ANALYTICS": "1",
             "DVC_SITE_CACHE_DIR": str(compiled.parent / "dvc"),
-            "JAX_COMPILATION_CACHE_DIR": str(compiled),
-            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+            "SRL_CACHE": str(compiled),
             "COLUMNS": "200",
         }
         # MLflow turns its telemetry off when it sees these, which would hide a leak.

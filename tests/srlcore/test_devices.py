@@ -1,9 +1,9 @@
 """What a GPU needs, checked on the programs that it would be given."""
 
 import re
+from dataclasses import replace
 
 import jax
-import numpy as np
 import pytest
 
 import srlcore
@@ -11,7 +11,6 @@ from srlcore import InputError, catalog
 from srlcore.economies import HANK, Huggett, OpenHuggett
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.methods.structural import base, engine, sharding
-from srlcore.policies import distribution
 
 SHORT = {"epochs": 1, "periods": 4, "lives": 4, "updates": 2, "width": 4, "depth": 1}
 
@@ -25,13 +24,11 @@ SHORT = {"epochs": 1, "periods": 4, "lives": 4, "updates": 2, "width": 4, "depth
         pytest.param(HANK(), srlcore.SPG(), marks=pytest.mark.slow),
     ],
 )
-def test_the_estimate_of_a_blocks_memory_covers_the_compilers(economy, method, monkeypatch):
-    monkeypatch.setattr(distribution, "CPU_BATCH", 10**6)  # as on a GPU, all periods at once
+def test_the_estimate_of_a_blocks_memory_covers_the_compilers(economy, method):
     method = method.replace(trajectories=256).for_economy(economy)
-    learner = method.learner(economy)
+    learner = replace(method.learner(economy), gpu=True, devices=1)
     state = learner.init(0, SteadyState(method.pretrain(economy, steady_state(economy).arrays)))
-    arguments = sharding.replicate(state.shared, 1), np.int32(256), sharding.deal(state.trajectories, 1, 256)
-    program = engine._compiled_epoch.__wrapped__(learner.plan).lower(*arguments).compile()
+    program = engine._compiled_epoch.__wrapped__(learner.layout()).lower(*learner.program([state])[1]).compile()
     assert 1 <= 256 * method.trajectory_bytes(economy) / program.memory_analysis().temp_size_in_bytes < 2.5
 
 

@@ -14,6 +14,7 @@ from srlcore.methods.actor_critic.networks import Actor
 from srlcore.methods.model_free.household import next_shocks, spend
 from srlcore.numerics.networks import Layers
 from srlcore.numerics.roots import newton
+from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 
@@ -29,6 +30,7 @@ class Population(NamedTuple):
     unknowns: Array  # last period's, from which the search for prices starts
 
 
+@traced("economy", static=["policy", "draws"])
 @dataclass(frozen=True)
 class World:
     economy: Economy

@@ -102,7 +102,7 @@ class Training(Learner):
         return _episodes(self.world, state, plan.critic_periods, 1, np.array([0, plan.critic_learning_rate]))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=1)
 def _new_networks(world: World, width: int, key: Array) -> tuple[Fitted, Fitted, Array]:
     network_key, key = jax.random.split(key)
     actor, critic = world.policy.new_networks(network_key, width)
@@ -116,7 +116,7 @@ def _steady_consumption(world: World, state: State, actor: Layers) -> Array:
     return spend(world.economy, wealth, income, share, state.labels.x).c
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _pretrain(world: World, state: State, steps: Array) -> Fitted:
     # Half the weight is spread evenly, so that cells the steady state never visits still get a sane policy.
     weights = state.labels.mass + 1 / state.labels.mass.size
@@ -130,7 +130,7 @@ def _pretrain(world: World, state: State, steps: Array) -> Fitted:
     return Fitted.start(jax.lax.fori_loop(0, steps, update, state.actor).weights)
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _episodes(world: World, state: State, count: Array, periods: Array, rates: Array) -> tuple[State, dict[str, Array]]:
     """Each episode buffers both gradients over its periods and then updates. Metrics are means over all periods."""
     trajectories, agents = state.populations.wealth.shape
@@ -156,7 +156,7 @@ def _episodes(world: World, state: State, count: Array, periods: Array, rates: A
     return state, {name: total / jnp.maximum(count, 1) for name, total in metrics.items()}
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _inspect(world: World, state: State, before: Layers) -> tuple[Array, Array]:
     """The mean relative change in consumption since `before`, and the largest excess demand in the coming period."""
     now, then = (_steady_consumption(world, state, actor) for actor in (state.actor.weights, before))

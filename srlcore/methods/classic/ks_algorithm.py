@@ -197,7 +197,7 @@ class _FixedPoint(Learner):
             )
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(jax.jit, static_argnums=1)
 def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Array]:
     """Move the capital grid to where the economy goes, and step households' problem backward on it."""
     states, points = state.marginal_value.shape[:2]
@@ -226,7 +226,7 @@ def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Arr
     return state._replace(reach=reach, marginal_value=marginal_value, actions=actions), changes[-1]
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+@partial(jax.jit, static_argnums=(1, 2))
 def _simulate(
     economy: Economy, policy: Policy, degree: int, parameters: Parameters, start: Position, uniforms: Array
 ) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -103,7 +103,7 @@ def optimal_policy(economy: Economy) -> tuple[Policy, Parameters]:
     raise InputError(f"Value iteration does not converge for {economy.name}. Lower economy.beta.")
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def _backward(economy: Economy, state: _State) -> tuple[_State, Array]:
     shocks = shock_values(economy, joint_grid.joint_states(economy))
 

@@ -17,6 +17,7 @@ from srlcore.methods.base import Learner, Method
 from srlcore.methods.classic.value_iteration import ShockTable
 from srlcore.methods.model_free.environment import Environment, Transitions
 from srlcore.methods.model_free.household import why_not_consumption_alone
+from srlcore.numerics.trees import traced
 from srlcore.policies.base import Parameters, Policy
 
 MAX_ACTIVATIONS = 50_000_000
@@ -117,6 +118,7 @@ class _State(NamedTuple):
     epoch: Array
 
 
+@traced("environment", static=["method"])
 @dataclass(frozen=True)
 class _Training(Learner):
     environment: Environment
@@ -135,12 +137,12 @@ class _Training(Learner):
     def summary(self, state: _State) -> dict[str, float]:
         return {"environment_steps": float(int(state.epoch) * self.method.trajectories * self.method.horizon)}
 
-    @partial(jax.jit, static_argnums=0)
+    @jax.jit
     def _start(self, key: Array) -> _State:
         agent_key, key = jax.random.split(key)
         return _State(self.method.new_agent(agent_key, self.environment.inputs), key, jnp.int32(0))
 
-    @partial(jax.jit, static_argnums=0)
+    @jax.jit
     def _epoch(self, state: _State) -> tuple[_State, dict[str, Array]]:
         method = self.method
         assert method.epochs and method.learning_rate and method.learning_rate_decay
@@ -152,6 +154,6 @@ class _Training(Learner):
         agent, loss = method.learn(state.agent, fresh, self.environment.economy.beta, rate, learn_key)
         return _State(agent, key, state.epoch + 1), {"mean_reward": fresh.reward.mean(), "critic_loss": loss}
 
-    @partial(jax.jit, static_argnums=0)
+    @jax.jit
     def _table(self, agent: Any) -> Array:
         return self.environment.tabulate(partial(self.method.act, agent))

@@ -13,6 +13,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.period import shock_values
 from srlcore.methods.model_free.household import next_shocks, spend
+from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 
 
@@ -31,6 +32,7 @@ class Transitions(NamedTuple):
     next_observation: Array
 
 
+@traced("economy", static=["log_wealth"])
 @dataclass(frozen=True)
 class Environment:
     economy: Economy
@@ -44,17 +46,18 @@ class Environment:
         """(households, inputs): wealth, income and each shock, scaled to [0, 1]."""
         grid = self.economy.grid
         above, span = situation.wealth - grid.low, grid.high - grid.low
-        columns = [jnp.log1p(above) / float(np.log1p(span)) if self.log_wealth else above / span]
+        columns = [jnp.log1p(above) / jnp.log1p(span) if self.log_wealth else above / span]
         chains = (self.economy.income_chain, *self.economy.shock_chains.values())
         for chain, state in zip(chains, (situation.income, *situation.shocks.T), strict=True):
-            columns.append(jnp.asarray((chain.values - chain.values.min()) / (np.ptp(chain.values) or 1.0))[state])
+            spread = jnp.ptp(chain.values)
+            columns.append(((chain.values - chain.values.min()) / jnp.where(spread > 0, spread, 1.0))[state])
         return jnp.stack(columns, axis=-1)
 
     def reset(self, key: Array, households: int) -> Situation:
         """Uniform over everything that is observed."""
         economy, uniforms = self.economy, jax.random.uniform(key, (self.inputs, households))
         span = economy.grid.high - economy.grid.low
-        above = jnp.expm1(uniforms[0] * float(np.log1p(span))) if self.log_wealth else uniforms[0] * span
+        above = jnp.expm1(uniforms[0] * jnp.log1p(span)) if self.log_wealth else uniforms[0] * span
         sizes = np.array([economy.income_chain.size, *joint_grid.shock_sizes(economy)])[:, None]
         states = jnp.minimum(uniforms[1:] * sizes, sizes - 1).astype(jnp.int32)
         return Situation(economy.grid.low + above, states[0], states[1:].T)

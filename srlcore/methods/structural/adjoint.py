@@ -34,14 +34,19 @@ def value_backward(
     *,
     as_share: bool = False,
     smooth: bool = False,
+    live: Array | None = None,
+    landing: tuple[Array, Array] | None = None,
 ) -> tuple[Worth, Gradients]:
     """Each period's worth, and its derivatives by that period's actions, cell by cell and not yet weighted.
 
     `luck` is subtracted from the worth that each period looks forward to; it must have a conditional mean of zero.
     Without `smooth` this is exactly the histogram's derivative. With it, values are interpolated quadratically, and a
     household at the borrowing limit also learns how much it would like to consume, so that it can leave the limit.
+    Periods at the end that are not `live` pass `terminal` on. They must have no luck. `landing` is where
+    savings lie on the grid, if the way forward has found that already.
     """
     grid = economy.grid
+    live = jnp.ones(len(actions), bool) if live is None else live
 
     def outcomes(actions: Array) -> tuple[tuple[Array, Array], Values]:
         choice = jax.vmap(lambda action, today: choose(economy, action, today, as_share))(actions, x)
@@ -49,8 +54,8 @@ def value_backward(
 
     results, pull_back, choice = jax.vjp(outcomes, actions, has_aux=True)
     flow, savings = results
-    node, fraction = grid.locate(savings)
-    width = grid.width(node)
+    node, fraction = landing or grid.locate(savings)
+    width = grid.width(savings, fraction)
     if smooth:
         fraction += jnp.maximum(savings - grid.high, 0.0) / width
 
@@ -60,12 +65,13 @@ def value_backward(
 
     # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
     def period(expected: Array, today: Any) -> tuple[Array, Any]:
-        flow, cells, fraction, luck_on_entry = today
+        flow, cells, fraction, luck_on_entry, is_live = today
         level, rise = _interpolate(grid, expected, cells, fraction, smooth)
-        return discounted(flow + level, luck_on_entry), (flow + level, rise)
+        value = jnp.where(is_live, flow + level, terminal.households)
+        return discounted(value, luck_on_entry), (value, rise)
 
     last_luck, earlier_luck = (None, None) if luck is None else (luck.households[-1], jnp.roll(luck.households, 1, 0))
-    inputs = (flow, flat_cells(node, grid.points), fraction, earlier_luck)
+    inputs = (flow, flat_cells(node, grid.points), fraction, earlier_luck, live)
     _, (values, rise) = jax.lax.scan(period, discounted(terminal.households, last_luck), inputs, reverse=True)
     slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
     (gradient,) = pull_back((jnp.ones_like(flow), slope))
@@ -74,7 +80,7 @@ def value_backward(
         price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
         desire = jax.vmap(lambda plan: marginal_utility(economy, plan))(wanted) - slope / price
         gradient = jnp.concatenate([desire[:, None], gradient[:, 1:]], axis=1)
-    firm_worth, firm_gradient = _firm_backward(economy, x, terminal.firm, None if luck is None else luck.firm)
+    firm_worth, firm_gradient = _firm_backward(economy, x, terminal.firm, None if luck is None else luck.firm, live)
     return Worth(values, firm_worth), Gradients(gradient, firm_gradient)
 
 
@@ -92,13 +98,16 @@ def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, 
     return below + fraction * (rise - (1 - fraction) * bend), rise - (1 - 2 * fraction) * bend
 
 
-def _firm_backward(economy: Economy, x: Values, terminal: Array, luck: Array | None) -> tuple[Array, Array]:
+def _firm_backward(
+    economy: Economy, x: Values, terminal: Array, luck: Array | None, live: Array
+) -> tuple[Array, Array]:
     nothing = jnp.zeros_like(x.mean_wealth)
     if not economy.firm_action:
         return nothing, nothing
 
-    def period(later: Array, today: tuple[Values, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def period(later: Array, today: tuple[Values, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         worth, gradient = firm_conditions(economy, today[0], later - today[1])
+        worth = jnp.where(today[2], worth, later)
         return worth, (worth, gradient)
 
-    return jax.lax.scan(period, terminal, (x, nothing if luck is None else luck), reverse=True)[1]
+    return jax.lax.scan(period, terminal, (x, nothing if luck is None else luck, live), reverse=True)[1]

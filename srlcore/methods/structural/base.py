@@ -5,13 +5,14 @@ from abc import abstractmethod
 from functools import partial
 from typing import Any, ClassVar
 
-from srlcore.devices import free_bytes
+from srlcore.devices import free_bytes, on_gpu
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Method
-from srlcore.methods.structural.engine import Engine, Plan, Weighting
+from srlcore.methods.structural.engine import Engine
 from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
+from srlcore.methods.structural.plan import Plan, Weighting
 from srlcore.methods.structural.sharding import fitting_block
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
@@ -95,7 +96,7 @@ class StructuralMethod(Method):
         )
         fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
         start = partial(self.first_parameters, economy)
-        return Engine(plan, options.trajectories, start, self.block, fitting_block=fitting)
+        return Engine(plan, options.trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu())
 
     def trajectory_bytes(self, economy: Economy) -> int:
         """A bound on the memory that each trajectory of a block takes on a GPU."""

@@ -27,7 +27,7 @@ class Evidence(NamedTuple):
 def steady_critic(economy: Economy, steady: SteadyState) -> Worth:
     firm = 0.0
     if economy.firm_action:
-        firm = jax.jit(lambda x: firm_marginal_value(economy, x))(Values(steady.aggregates))
+        firm = jax.jit(firm_marginal_value)(economy, Values(steady.aggregates))
     only_level = np.eye(1 + len(economy.shock_chains))[0]
     return Worth(*jax.device_put((np.multiply.outer(only_level, steady["value"]), only_level * float(firm))))
 
@@ -36,7 +36,7 @@ def regressors(economy: Economy, states: Array) -> tuple[Array, Array]:
     """For each row of `states` but the first: (1, standardised shocks) and (1, their innovations)."""
     levels, surprises = [jnp.ones(len(states) - 1)], [jnp.ones(len(states) - 1)]
     for column, chain in enumerate(economy.shock_chains.values()):
-        scores = (chain.values - chain.mean) / max(chain.sd, 1e-6)
+        scores = (chain.values - chain.mean) / jnp.maximum(chain.sd, 1e-6)
         levels.append(jnp.asarray(scores)[states[1:, column]])
         surprises.append(levels[-1] - jnp.asarray(chain.transition @ scores)[states[:-1, column]])
     return jnp.stack(levels, axis=1), jnp.stack(surprises, axis=1)
@@ -48,11 +48,13 @@ def forecast(critic: Worth, levels: Array, surprises: Array) -> tuple[Worth, Wor
     return terminal, jax.tree.map(lambda loading: _dot(surprises[:, 1:], loading[1:]), critic)
 
 
-def observe(worth: Worth, levels: Array, surprises: Array, periods: int) -> Evidence:
-    """What the first `periods` of one path say."""
-    instruments = surprises[:periods].T
-    outcomes = jax.tree.map(lambda path: _dot(instruments, path[1 : periods + 1]), worth)
-    return Evidence(_dot(instruments, levels[:periods]), outcomes)
+def observe(worth: Worth, levels: Array, surprises: Array) -> Evidence:
+    """What periods say that were entered with these shocks and this worth. Scale `surprises` to weight them."""
+    return Evidence(_dot(surprises.T, levels), jax.tree.map(lambda path: _dot(surprises.T, path), worth))
+
+
+def no_evidence(critic: Worth) -> Evidence:
+    return Evidence(jnp.zeros((len(critic.firm),) * 2), jax.tree.map(jnp.zeros_like, critic))
 
 
 def refit(critic: Worth, evidence: Evidence) -> Worth:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -111,17 +112,24 @@ def _fit(
 ) -> dict[str, np.ndarray]:
     """Least squares on relative consumption. Every state's head has the same target, so one is fitted and copied."""
     consumption, head = steady["actions"][0], f"{NETWORK}head"
+    targets = consumption, _increments(consumption), steady["distribution"]
+    fitted = jax.device_get(_descend(policy, {**network, head: network[head][:1]}, *targets))
+    return {**fitted, head: np.repeat(fitted[head], states, axis=0)}
+
+
+@partial(jax.jit, static_argnums=0)
+def _descend(
+    policy: DistributionPolicy, first: Parameters, consumption: Array, increments: Array, distribution: Array
+) -> Parameters:
     optimiser = optax.adam(optax.cosine_decay_schedule(1e-2, FIT_STEPS))
 
     def loss(trial: Parameters) -> Array:
-        prepared = policy.prepare({**trial, "increments": jnp.asarray(_increments(consumption))})
-        gap = policy.adjustment(prepared, jnp.zeros(1, jnp.int32), jnp.asarray(steady["distribution"][None]))
+        prepared = policy.prepare({**trial, "increments": increments})
+        gap = policy.adjustment(prepared, jnp.zeros(1, jnp.int32), distribution[None])
         return jnp.mean((gap[0] / consumption) ** 2)
 
-    def descend(_: int, state: tuple[Any, Any]) -> tuple[Any, Any]:
+    def step(_: int, state: tuple[Any, Any]) -> tuple[Any, Any]:
         updates, moments = optimiser.update(jax.grad(loss)(state[0]), state[1])
         return optax.apply_updates(state[0], updates), moments
 
-    fit = jax.jit(lambda first: jax.lax.fori_loop(0, FIT_STEPS, descend, (first, optimiser.init(first)))[0])
-    fitted = jax.device_get(fit({**network, head: network[head][:1]}))
-    return {**fitted, head: np.repeat(fitted[head], states, axis=0)}
+    return jax.lax.fori_loop(0, FIT_STEPS, step, (first, optimiser.init(first)))[0]

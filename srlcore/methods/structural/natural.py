@@ -1,7 +1,6 @@
 """Natural-gradient steps for a polynomial table: damped policy iteration, fitted by regression."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +12,8 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_curvature
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.structural.optimiser import Optimiser, Progress, living_weights
+from srlcore.methods.structural.optimiser import Optimiser, Progress, blank_state, living_weights
+from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
@@ -39,6 +39,7 @@ class NaturalState(NamedTuple):
     others: Any  # Adam's state, for parameters outside the polynomial
 
 
+@traced("damping", "tolerance", static=["table"])
 @dataclass(frozen=True)
 class NaturalGradient(Optimiser):
     """Each cell moves by `damping` times its gradient over its weight and the curvature of its utility.
@@ -56,15 +57,16 @@ class NaturalGradient(Optimiser):
         curvature = {"actions": weights[None] * np.asarray(utility_curvature(economy, steady["actions"]))}
         units = {"actions": np.sqrt(weights)[None] / steady["actions"]}
         if economy.firm_action:
-            curvature["firm"] = np.asarray(jax.jit(partial(firm_curvature, economy))(Values(steady.aggregates)))
+            curvature["firm"] = np.asarray(jax.jit(firm_curvature)(economy, Values(steady.aggregates)))
             units["firm"] = np.ones(())
         recent = {name: np.zeros((WINDOW, *array.shape)) for name, array in trained.items()}
         others = {name: array for name, array in policy.trained(parameters).items() if name not in trained}
-        moments = jax.jit(optax.scale_by_adam().init)(others)
+        moments = blank_state(optax.scale_by_adam(), others)
         return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments))
 
-    def moments(self, policy: Trainable, prepared: Parameters, x: Values) -> Array:
-        return gram_matrix(self.table.features(prepared, x))
+    def moments(self, policy: Trainable, prepared: Parameters, x: Values, weights: Array) -> Array:
+        features = self.table.features(prepared, x)
+        return jnp.matmul(features * weights[None], features.T, precision="highest")
 
     def update(
         self, policy: Trainable, state: NaturalState, parameters: Parameters, gradient: Parameters, moments: Array
@@ -117,10 +119,6 @@ class NaturalGradient(Optimiser):
         return spans
 
 
-def gram_matrix(features: Array) -> Array:
-    return jnp.matmul(features, features.T, precision="highest") / features.shape[1]
-
-
 def regress(table: PolynomialTable, gram: Array, covariances: Array) -> Array:
     """Ridge regression on the table's terms, for every cell at once."""
     shares = jnp.asarray([LINEAR_RIDGE if len(term) == 1 else PRODUCT_RIDGE for term in table.terms])
@@ -128,7 +126,7 @@ def regress(table: PolynomialTable, gram: Array, covariances: Array) -> Array:
     return jnp.tensordot(jnp.linalg.inv(gram + jnp.diag(ridge)), covariances, 1, precision="highest")
 
 
-@partial(jax.jit, static_argnums=0)
+@jax.jit
 def utility_curvature(economy: Economy, actions: Array) -> Array:
     """Minus the second derivative of utility by each choice, at `actions` (choices, income, wealth)."""
 

@@ -12,6 +12,7 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 
@@ -25,8 +26,8 @@ class Optimiser(ABC):
     @abstractmethod
     def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> Any: ...
 
-    def moments(self, policy: Trainable, prepared: Parameters, x: Values) -> Any:
-        """Statistics of one trajectory's aggregates. `update` gets their average."""
+    def moments(self, policy: Trainable, prepared: Parameters, x: Values, weights: Array) -> Any:
+        """Weighted sums over some periods' aggregates. `update` gets their total, in which the weights add to one."""
         return None
 
     @abstractmethod
@@ -36,6 +37,7 @@ class Optimiser(ABC):
         """Progress holds the size of the `update` and whether training has `converged`."""
 
 
+@traced("learning_rate", "decay", "epochs", "warm_up", "tolerance", static=["max_norm"])
 @dataclass(frozen=True)
 class Adam(Optimiser):
     """The rate is constant for `warm_up` epochs, then falls by the factor `decay` over `epochs`.
@@ -51,12 +53,13 @@ class Adam(Optimiser):
     max_norm: float = 10.0
 
     def _transformation(self) -> optax.GradientTransformation:
-        rate = optax.exponential_decay(self.learning_rate, self.epochs, self.decay, self.warm_up)
+        def rate(epoch: Array) -> Array:
+            return self.learning_rate * self.decay ** (jnp.maximum(epoch - self.warm_up, 0) / self.epochs)
+
         return optax.chain(optax.clip_by_global_norm(self.max_norm), optax.adam(rate))
 
     def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> Any:
-        shapes = jax.eval_shape(self._transformation().init, policy.trained(parameters))
-        return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), shapes)
+        return blank_state(self._transformation(), policy.trained(parameters))
 
     def update(
         self, policy: Trainable, state: Any, parameters: Parameters, gradient: Parameters, moments: Any
@@ -68,6 +71,11 @@ class Adam(Optimiser):
         moving = jnp.max(jnp.stack([jnp.mean(change > 1.05 * self.tolerance) for change in changes]))
         size = jnp.sqrt(sum(jnp.sum(change**2) for change in changes) / sum(change.size for change in changes))
         return moved, state, {"update": size, "converged": (moving <= 1e-3) & (self.tolerance > 0)}
+
+
+def blank_state(transformation: optax.GradientTransformation, parameters: Parameters) -> Any:
+    """Adam starts from zeros, which need no compiled program."""
+    return jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), jax.eval_shape(transformation.init, parameters))
 
 
 def living_weights(steady: SteadyState) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Trajectories dealt out over the local devices, and worked through in blocks on each."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,28 @@ from srlcore.errors import InputError
 AXIS = "devices"
 GPU_BLOCK = 256
 USABLE_SHARE = 0.7  # of a GPU's free memory, which is not all in one piece
-MIN_CAPACITY = 128
+# A CPU's program has room for this many, and runs as many as it is asked to.
+MIN_CAPACITY, MIN_STRETCHES = 128, 32
+STRETCH = 16  # periods whose arrays fit in a CPU's cache
+
+
+class Layout(NamedTuple):
+    """The shapes of an epoch's program."""
+
+    devices: int
+    blocks: int  # on each device
+    block: int  # trajectories
+    stretches: int  # in a trajectory
+    stretch: int  # periods
+    fixed_loops: bool  # no loop's length depends on data, which a GPU would have to copy to the host
+
+
+def layout_for(trajectories: int, horizon: int, devices: int, block: int, gpu: bool) -> Layout:
+    stretches = -(-horizon // STRETCH)
+    if gpu:
+        return Layout(devices, -(-trajectories // (devices * block)), block, 1, stretches * STRETCH, True)
+    room = MIN_STRETCHES * 2 ** ((stretches - 1) // MIN_STRETCHES).bit_length()
+    return Layout(devices, -(-max(trajectories, MIN_CAPACITY) // (devices * block)), block, room, STRETCH, False)
 
 
 def fitting_block(trajectory_bytes: int, free: int | None) -> int | None:
@@ -31,29 +52,31 @@ def fitting_block(trajectory_bytes: int, free: int | None) -> int | None:
     return 2 ** (count.bit_length() - 1)
 
 
-def default_block(trajectories: int, devices: int) -> int:
-    """One trajectory at a time stays in a CPU's cache; a GPU wants many at once."""
-    return 1 if jax.default_backend() == "cpu" else min(GPU_BLOCK, -(-trajectories // devices))
+def default_block(trajectories: int, devices: int, gpu: bool) -> int:
+    """One trajectory at a time stays in a CPU's cache; a GPU wants many at once, and each GPU gets its share."""
+    return min(GPU_BLOCK, -(-trajectories // devices)) if gpu else 1
 
 
 def replicate(tree: Any, devices: int) -> Any:
     """Placed as `pmap` returns shared results. The first epoch would otherwise compile a program of its own."""
-    mesh = jax.sharding.Mesh(np.array(jax.local_devices()[:devices]), (AXIS,))
-    return jax.device_put(tree, jax.NamedSharding(mesh, jax.P()))
+    return jax.device_put(tree, _placing(devices, jax.P()))
 
 
-def deal(tree: Any, devices: int, block: int) -> Any:
+def deal(tree: Any, layout: Layout) -> Any:
     """(trajectories, ...) as (devices, blocks, block, ...). Device d has trajectories d, d + devices, and so on.
 
     Spare slots repeat real trajectories and count for nothing. They let small sweeps share one compiled program.
     """
 
     def split(rows: np.ndarray) -> np.ndarray:
-        blocks = -(-max(len(rows), MIN_CAPACITY) // (devices * block))
-        padded = np.asarray(rows)[np.arange(blocks * block * devices) % len(rows)]
-        return np.moveaxis(padded.reshape(blocks, block, devices, *rows.shape[1:]), 2, 0)
+        padded = np.asarray(rows)[np.arange(layout.blocks * layout.block * layout.devices) % len(rows)]
+        return np.moveaxis(padded.reshape(layout.blocks, layout.block, layout.devices, *rows.shape[1:]), 2, 0)
 
-    return jax.tree.map(split, tree)
+    return jax.device_put(jax.tree.map(split, tree), _placing(layout.devices, jax.P(AXIS)))
+
+
+def _placing(devices: int, spread: Any) -> jax.NamedSharding:
+    return jax.NamedSharding(jax.sharding.Mesh(np.array(jax.local_devices()[:devices]), (AXIS,)), spread)
 
 
 def collect(tree: Any, trajectories: int) -> Any:
@@ -72,15 +95,23 @@ def map_block(function: Callable[..., Any], *arguments: Any) -> Any:
     return jax.tree.map(lambda row: row[None], function(*jax.tree.map(lambda rows: rows[0], arguments)))
 
 
-def sum_over_trajectories(
-    add_block: Callable[[Any, Any, Array, Array], tuple[Any, Any]], zero: Any, carried: Any, trajectories: Array
+def repeat(count: Array | int, body: Callable[[Any, Any], Any], first: Any) -> Any:
+    """`fori_loop`, without the loop where it is known to run once."""
+    return body(0, first) if isinstance(count, int) and count == 1 else jax.lax.fori_loop(0, count, body, first)
+
+
+def over_blocks(
+    add_block: Callable[[Any, Any, Array, Array], tuple[Any, Any]],
+    zero: Any,
+    carried: Any,
+    trajectories: Array,
+    layout: Layout,
 ) -> tuple[Any, Any]:
-    """Inside `pmap`: the total over every device, and this device's updated `carried`.
+    """Inside `pmap`: this device's total, and its updated `carried`.
 
     `add_block(total, carried, indices, shares)` gets each trajectory's index and its share of the average.
     """
-    block, devices = jax.tree.leaves(carried)[0].shape[1], jax.lax.axis_size(AXIS)
-    device = jax.lax.axis_index(AXIS)
+    block, devices, device = layout.block, layout.devices, jax.lax.axis_index(AXIS)
 
     def next_block(number: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
         total, carried = state
@@ -91,6 +122,5 @@ def sum_over_trajectories(
         )
         return total, jax.tree.map(lambda rows, new: rows.at[number].set(new), carried, moved)
 
-    blocks = (trajectories - device + devices * block - 1) // (devices * block)
-    total, carried = jax.lax.fori_loop(0, blocks, next_block, (zero, carried))
-    return jax.lax.psum(total, AXIS), carried
+    needed = (trajectories - device + devices * block - 1) // (devices * block)
+    return repeat(layout.blocks if layout.fixed_loops else needed, next_block, (zero, carried))

@@ -1,7 +1,7 @@
 """The policies that training starts from."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.law_of_motion import Path, draw_shocks, roll_forward, shock_path, steady_position
+from srlcore.equilibrium.law_of_motion import Path, Position, draw_shocks, roll_forward, shock_path, steady_position
 from srlcore.equilibrium.period import aggregates, choose
 from srlcore.equilibrium.steady_state import SteadyState, firm_tilts, tilts
 from srlcore.numerics.values import Values
@@ -76,8 +76,7 @@ def grid_table(
 
     current = table.axes[: len(table.axes) - len(table.lagged)]
     slopes = {} if closed_form else _slopes(economy, pilot, steady, [axis.name for axis in current])
-    rule = jax.jit(jax.vmap(lambda observed: _shares(economy, steady, observed, slopes, closed_form)))
-    levels = np.asarray(rule(mesh(current)))
+    levels = np.asarray(_share_table(economy, steady.aggregates, steady["actions"], mesh(current), slopes, closed_form))
     levels = levels.reshape(*(axis.points for axis in current), *(1 for _ in table.lagged), *levels.shape[1:])
     levels = np.broadcast_to(levels, (*(axis.points for axis in table.axes), *levels.shape[-3:]))
     parameters = {"actions": np.diff(levels, axis=0, prepend=np.float32(0))}
@@ -89,20 +88,28 @@ def grid_table(
     return {**parameters, **{f"range.{name}": np.array(spans[name]) for name in sorted(prices)}}
 
 
+@partial(jax.jit, static_argnums=5)
+def _share_table(
+    economy: Economy, steady: dict, actions: Array, nodes: dict[str, Array], slopes: dict[str, Array], closed_form: bool
+) -> Array:
+    return jax.vmap(partial(_shares, economy, steady, actions, slopes, closed_form))(nodes)
+
+
 def _shares(
     economy: Economy,
-    steady: SteadyState,
-    observed: dict[str, Array],
-    slopes: Mapping[str, np.ndarray],
+    steady: dict,
+    actions: Array,
+    slopes: dict[str, Array],
     closed_form: bool,
+    observed: dict[str, Array],
 ) -> Array:
     """Actions at one node of the table, with consumption as a share."""
-    levels = Values(steady.aggregates, **observed)
+    levels = Values(steady, **observed)
     unknowns = jnp.array([levels[name] for name in economy.markets()])
     shocks = {name: levels[name] for name in economy.shock_chains}
     x = Values(aggregates(economy, shocks, unknowns, lambda _: levels[str(economy.firm_action)]), **observed)
-    leaning = [slope * (observed[name] - steady.aggregates[name]) for name, slope in slopes.items()]
-    actions = sum(leaning, jnp.asarray(steady["actions"]))
+    leaning = [slope * (observed[name] - steady[name]) for name, slope in slopes.items()]
+    actions = sum(leaning, actions)
     choice, price = choose(economy, actions, x), economy.asset_price(x)
     cash = choice.c + price * choice.savings - economy.borrowing_limit
     wanted = actions[0]
@@ -131,10 +138,12 @@ def _pilot_spans(economy: Economy, pilot: PolynomialTable, steady: SteadyState) 
 
 @lru_cache(maxsize=1)
 def _pilot_path(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -> Path:
-    @jax.jit
-    def simulate(parameters: Parameters) -> Path:
-        uniforms = jax.random.uniform(jax.random.PRNGKey(0), (PILOT_PERIODS, len(economy.shock_chains)))
-        states = shock_path(economy, draw_shocks(economy, uniforms[0]), uniforms[1:])
-        return roll_forward(economy, pilot, parameters, steady_position(economy, pilot, steady), states)[1]
+    start = steady_position(economy, pilot, steady)
+    return jax.device_get(_simulate_pilot(economy, pilot, polynomial(economy, pilot, steady), start))
 
-    return jax.device_get(simulate(polynomial(economy, pilot, steady)))
+
+@partial(jax.jit, static_argnums=1)
+def _simulate_pilot(economy: Economy, pilot: PolynomialTable, parameters: Parameters, start: Position) -> Path:
+    uniforms = jax.random.uniform(jax.random.PRNGKey(0), (PILOT_PERIODS, len(economy.shock_chains)))
+    states = shock_path(economy, draw_shocks(economy, uniforms[0]), uniforms[1:])
+    return roll_forward(economy, pilot, parameters, start, states)[1]

@@ -26,7 +26,7 @@ def test_nodes_span_the_range_in_intervals_that_grow_by_one_ratio(grid, float64)
     np.testing.assert_allclose(grid.nodes[[0, -1]], [grid.low, grid.high])
     assert grid.ratio > 1
     np.testing.assert_allclose(widths[1:] / widths[:-1], grid.ratio)
-    np.testing.assert_allclose(grid.width(jnp.arange(grid.points - 1)), widths)
+    np.testing.assert_allclose(grid.width(grid.nodes[:-1] + 0.3 * widths, 0.3), widths)
 
 
 @GRIDS

@@ -1,5 +1,6 @@
 """The hand-written adjoint against plain autodiff and finite differences, in float64."""
 
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -16,7 +17,7 @@ from srlcore.methods.structural.adjoint import Worth, value_backward
 from srlcore.numerics.values import Values
 
 SMALL = {"wealth_points": 24, "z_points": 3}
-SHORT = {"recipe": "published", "trajectories": 3, "horizon": 12}
+SHORT = {"recipe": "published", "trajectories": 3, "horizon": 19}  # one stretch and part of another
 HANK_GRIDS = (("q", 0.9, 1.05, 4), ("w", 0.7, 1.1, 4), ("Y", 0.7, 1.3, 3))
 CASES = {
     "huggett": (Huggett(**SMALL), SPG(**SHORT, start="steady_state")),
@@ -36,8 +37,11 @@ def adjoint_gradient(economy, method):
         for name, array in learner.plan.policy.trained(state.shared.parameters).items()
     }
     shared = state.shared._replace(parameters={**state.shared.parameters, **noisy})
-    average = jax.pmap(partial(engine.average_gradient, learner.plan), sharding.AXIS, in_axes=(None, None, 0))
-    totals, dealt = jax.device_get(average(shared, np.int32(3), sharding.deal(state.trajectories, 2, 1)))
+    layout = replace(learner, devices=2).layout()
+    average = jax.pmap(partial(engine.average_gradient, layout), sharding.AXIS, in_axes=(None, None, None, 0))
+    totals, dealt = jax.device_get(
+        average(learner.plan, np.int32(3), shared, sharding.deal(state.trajectories, layout))
+    )
     return learner.plan, shared, jax.tree.map(lambda rows: rows[0], totals), sharding.collect(dealt, 3)
 
 

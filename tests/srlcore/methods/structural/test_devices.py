@@ -16,18 +16,17 @@ ECONOMY = Huggett(wealth_points=24, z_points=3)
 
 
 def train(seed=0, **layout):
-    learner = replace(SPG(trajectories=7, horizon=15).for_economy(ECONOMY).learner(ECONOMY), **layout)
+    learner = replace(SPG(trajectories=7, horizon=20).for_economy(ECONOMY).learner(ECONOMY), **layout)
     state = learner.init(seed, steady_state(ECONOMY))
     for _ in range(3):
         state, metrics = learner.step(state)
-    return jax.device_get(state), metrics
+    return learner.portable(state), metrics
 
 
 def test_one_two_and_four_devices_agree_on_an_uneven_count():
     assert jax.local_device_count() == 4
     one, one_metrics = train(devices=1)
-    # Blocks of three are the path that a GPU takes.
-    for layout in ({"devices": 2, "block": 3}, {"devices": 4}):
+    for layout in ({"devices": 2, "block": 3, "gpu": True}, {"devices": 4}):
         other, metrics = train(**layout)
         np.testing.assert_array_equal(other.trajectories.shocks, one.trajectories.shocks)
         np.testing.assert_allclose(other.shared.parameters["actions"], one.shared.parameters["actions"], atol=2e-5)
@@ -39,9 +38,9 @@ def test_one_two_and_four_devices_agree_on_an_uneven_count():
     assert np.abs(another_seed.shared.parameters["actions"] - one.shared.parameters["actions"]).max() > 2e-4
 
 
-@given(st.integers(1, 300), st.integers(1, 5), st.integers(1, 9))
-def test_dealing_loses_no_trajectory(trajectories, devices, block):
+@given(st.integers(1, 300), st.integers(1, 4), st.integers(1, 9), st.booleans())
+def test_dealing_loses_no_trajectory(trajectories, devices, block, gpu):
     rows = np.arange(2 * trajectories).reshape(-1, 2)
-    dealt = sharding.deal(rows, devices, block)
+    dealt = sharding.deal(rows, sharding.layout_for(trajectories, 10, devices, block, gpu))
     assert (dealt.shape[0], dealt.shape[2]) == (devices, block)
     np.testing.assert_array_equal(sharding.collect(dealt, trajectories), rows)

@@ -1,0 +1,81 @@
+"""An economy as compiled code takes it: its numbers are data, and its form decides which program runs."""
+
+import hashlib
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+DERIVED = ("grid", "income_chain", "shock_chains", "markets")
+
+
+class Findings(NamedTuple):
+    """What trying a user's economy showed."""
+
+    fixed: frozenset[str]  # parts that its functions need as plain numbers, so that each value has its own programs
+    code: str  # a hash of its functions as compiled, with every constant that they read
+    fingerprint: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Form:
+    """Economies of equal forms share compiled programs."""
+
+    key: tuple[Any, ...]
+    traced: tuple[str, ...]
+    example: Any = field(compare=False, repr=False)
+
+
+def part_names(economy: Any) -> list[str]:
+    """Whatever could be traced: the parameters that are real numbers, and what is derived from them."""
+    values = vars(economy)
+    return [
+        *(
+            name
+            for name, declared in type(economy).model_fields.items()
+            if isinstance(values[name], float) or (declared.annotation is float and isinstance(values[name], int))
+        ),
+        *DERIVED,
+    ]
+
+
+def flatten(economy: Any) -> tuple[list[Any], Form]:
+    return vars(economy).get("_traced_from") or split(economy, economy._findings)
+
+
+def split(economy: Any, findings: Findings) -> tuple[list[Any], Form]:
+    traced = tuple(name for name in part_names(economy) if name not in findings.fixed)
+    fields = [getattr(economy, name) for name in type(economy).model_fields if name not in traced]
+    derived = [_digest(_part(economy, name)) for name in DERIVED if name not in traced]
+    key = (economy._identity()[0], findings.code, *fields, *derived)
+    return [_part(economy, name) for name in traced], Form(key, traced, economy)
+
+
+def unflatten(form: Form, parts: Any) -> Any:
+    if not form.traced:
+        return form.example
+    twin = form.example.model_copy()
+    values = vars(twin)
+    values.update({name: value.view() for name, value in values.items() if type(value) is np.ndarray})  # see FreshViews
+    values.update(zip(form.traced, parts, strict=True), _traced_from=(list(parts), form))
+    # These methods use NumPy, so the twin answers with their results.
+    markets = values.get("markets", form.example.markets())
+    values.update(markets=lambda: markets, income=lambda: twin.income_chain, shocks=lambda: twin.shock_chains)
+    return twin
+
+
+def _part(economy: Any, name: str) -> Any:
+    """JAX would sort a plain dictionary, and the order of shocks and markets matters."""
+    if name == "markets":
+        return OrderedDict((key, (float(low), float(high))) for key, (low, high) in economy.markets().items())
+    if name == "shock_chains":
+        return OrderedDict(economy.shock_chains)
+    return getattr(economy, name) if name in DERIVED else float(getattr(economy, name))
+
+
+def _digest(part: Any) -> str:
+    leaves, structure = jax.tree.flatten(part)
+    content = b"".join(np.asarray(leaf, float).tobytes() for leaf in leaves)
+    return hashlib.sha256(str(structure).encode() + content).hexdigest()
