@@ -10,7 +10,10 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
     *(f"pipeline.{name}" for name in ["report", "timings"]),
-    *(f"srlcore.{name}" for name in ["__init__", "solver", "solution", "storage", "catalog", "portable"]),
+    *(
+        f"srlcore.{name}"
+        for name in ["__init__", "solver", "training", "warm_start", "solution", "storage", "catalog", "portable"]
+    ),
     *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
     *(f"srlcore.{name}" for name in ["experiment", "settings", "cache", "devices", "files", "errors"]),

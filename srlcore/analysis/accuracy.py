@@ -1,5 +1,6 @@
 """How far a policy is from the conditions that define an equilibrium, along a simulation."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
@@ -22,17 +23,19 @@ MAX_CLEARING_ERROR = 1e-4
 def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
     states, history = simulator.ergodic(periods + 1, seed)
-    errors, masses, firm_errors = [], [], []
-    for period in np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int)):
+
+    def sample(period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         successors, weights = _successors(economy, states[period])
         tomorrow = simulator.run(successors, history.pick(period + 1).position, stay=True)
         today = history.pick(period)
         with jax.enable_x64():
             error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
         free = (today.choice.slack > 0) & (today.choice.savings < economy.grid.high)
-        errors.append(error[free])
-        masses.append(today.position.distribution[free])
-        firm_errors.append(firm_error)
+        return error[free], today.position.distribution[free], firm_error
+
+    first, *others = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
+    with ThreadPoolExecutor(jax.local_device_count()) as cores:  # after the first, which may compile
+        errors, masses, firm_errors = zip(sample(first), *cores.map(sample, others), strict=True)
 
     outside = np.zeros(len(states), bool)
     for name, (low, high) in ranges(simulator.parameters).items():

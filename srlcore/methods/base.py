@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from srlcore.policies.base import Parameters, Policy
 from srlcore.settings import Settings
 
 MAX_EPOCHS = 1_000_000
+
+
+class Earlier(NamedTuple):
+    """What a warm start may take from a solution."""
+
+    economy: Economy
+    steady: SteadyState
+    parameters: Parameters
+    last_epoch: Mapping[str, float]
 
 
 class Learner(ABC):
@@ -82,6 +91,22 @@ class Method(Settings):
     def pretrain(self, economy: Economy, steady: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The steady state's arrays, and any that this method adds for every seed to start from."""
         return dict(steady)
+
+    def warm_start(self, economy: Economy, seed: int, pretrained: SteadyState, earlier: Earlier) -> Any | None:
+        """A learner's first state near an earlier solution by this method; None if it always starts from its own."""
+        return None
+
+    def policy_shape(self, economy: Economy) -> dict[str, Any]:
+        """By key, the settings in which a warm start must agree, beside the economy's names and grids."""
+        return {}
+
+    def seeds_per_gpu(self, economy: Economy) -> int:
+        """How many runs fill one GPU, if the learner can batch them."""
+        return 1
+
+    def with_former_defaults(self) -> Self:
+        """As version 0.2 would have run it. A checkpoint of that version goes on with these settings."""
+        return self
 
     def check_values(self) -> None:
         self.require_between("epochs", 1, MAX_EPOCHS)

@@ -40,14 +40,14 @@ def transition_matrix(grid: WealthGrid, savings: np.ndarray, income_transition: 
     incomes, points = savings.shape
     position = np.interp(savings, grid.nodes, np.arange(points))
     node = np.minimum(position.astype(int), points - 2)
-    fraction = (position - node).ravel()
-    below = (node + points * np.arange(incomes)[:, None]).ravel()
-    cells = np.arange(savings.size)
-    lottery = sparse.csr_array(
-        (np.concatenate([1 - fraction, fraction]), (np.tile(cells, 2), np.concatenate([below, below + 1]))),
-        shape=(savings.size, savings.size),
-    )
-    return lottery @ sparse.kron(income_transition, sparse.eye_array(points), format="csr")
+    fraction = position - node
+    # Each cell's row, in order: the two nodes of every next income.
+    columns = node[:, :, None, None] + points * np.arange(incomes)[:, None] + np.arange(2)
+    chances = income_transition[:, None, :, None] * np.stack([1 - fraction, fraction], axis=-1)[:, :, None, :]
+    starts = np.arange(savings.size + 1) * 2 * incomes
+    matrix = sparse.csr_array((chances.ravel(), columns.ravel(), starts), shape=(savings.size, savings.size))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def stationary_histogram(transition: sparse.csr_array) -> np.ndarray:

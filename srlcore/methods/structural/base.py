@@ -2,28 +2,32 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from srlcore.devices import free_bytes, on_gpu
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.base import Method
-from srlcore.methods.structural.engine import Engine
+from srlcore.methods.base import Earlier, Method
+from srlcore.methods.structural import starts
+from srlcore.methods.structural.engine import Engine, State
 from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
 from srlcore.methods.structural.plan import Plan, Weighting
-from srlcore.methods.structural.sharding import fitting_block
+from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
 
 MAX_TRAJECTORIES = 16_384
 MAX_HORIZON = 5_000
+MAX_BATCHED_SEEDS = 16
 MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
 
 
 class StructuralMethod(Method):
     published_weighting: ClassVar[Weighting]
+    former_trajectories: ClassVar[int] = 64
 
     trajectories: int | None = None
     tolerance: float | None = None  # 0 never stops early
@@ -65,7 +69,8 @@ class StructuralMethod(Method):
 
     def refined_defaults(self, economy: Economy) -> dict[str, Any]:
         return {
-            "trajectories": 64,
+            # Steps are noisier where prices clear several markets.
+            "trajectories": 16 if len(economy.markets()) < 2 else 64,
             "epochs": 300,
             "tolerance": 1e-4,
             "learning_rate": 0.3,
@@ -73,6 +78,10 @@ class StructuralMethod(Method):
             "horizon": min(max(horizon_for(economy, 0.02), 60), 450),
             "warm_up": 0,
         }
+
+    def with_former_defaults(self) -> Self:
+        is_default = self.recipe == "refined" and self.trajectories is None
+        return self.replace(trajectories=self.former_trajectories) if is_default else self
 
     def learner(self, economy: Economy) -> Engine:
         refined, options = self.recipe == "refined", self.options(economy)
@@ -97,6 +106,23 @@ class StructuralMethod(Method):
         fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
         start = partial(self.first_parameters, economy)
         return Engine(plan, options.trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu())
+
+    def warm_start(self, economy: Economy, seed: int, pretrained: SteadyState, earlier: Earlier) -> State | None:
+        """The start is part of a paper's algorithm, so only the refined recipe takes another."""
+        if self.recipe != "refined":
+            return None
+        first = self.first_parameters(economy, pretrained)
+        before = self.first_parameters(earlier.economy, earlier.steady)
+        parameters = starts.corrected(self.polynomial(economy), first, before, earlier.parameters)
+        return replace(self.learner(economy), start=lambda _: parameters).init_warm(
+            seed, pretrained, earlier.last_epoch
+        )
+
+    def policy_shape(self, economy: Economy) -> dict[str, Any]:
+        return {"method.degree": self.degree}
+
+    def seeds_per_gpu(self, economy: Economy) -> int:
+        return min(max(GPU_BLOCK // self.options(economy).trajectories, 1), MAX_BATCHED_SEEDS)
 
     def trajectory_bytes(self, economy: Economy) -> int:
         """A bound on the memory that each trajectory of a block takes on a GPU."""

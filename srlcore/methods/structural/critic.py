@@ -64,5 +64,10 @@ def refit(critic: Worth, evidence: Evidence) -> Worth:
     return jax.tree.map(lambda old, sums: (old + _dot(inverse, sums)) / 2, critic, evidence.worth)
 
 
+def fully_refitted(before: Worth, after: Worth) -> Worth:
+    """The estimate that `refit` went halfway to."""
+    return jax.tree.map(lambda old, new: 2 * new - old, before, after)
+
+
 def _dot(left: Array, right: Array) -> Array:
     return jnp.tensordot(left, right, 1, precision="highest")

@@ -30,6 +30,7 @@ class DSPG(StructuralMethod):
 
     name: ClassVar[str] = "dspg"
     published_weighting = "population"
+    former_trajectories = 32
 
     channels: int = 4
 
@@ -66,6 +67,11 @@ class DSPG(StructuralMethod):
         refined, chains = self.recipe == "refined", economy.shock_chains
         baseline = self.polynomial(economy) if refined else PolynomialTable((), (), 1)
         return DistributionPolicy(baseline, tuple((name, chain.size) for name, chain in chains.items()), refined)
+
+    def policy_shape(self, economy: Economy) -> dict[str, Any]:
+        """The network has a head for each state of the shocks."""
+        points = {f"economy.{name}_points": chain.size for name, chain in economy.shock_chains.items()}
+        return {**super().policy_shape(economy), "method.channels": self.channels, **points}
 
     def pretraining_settings(self, economy: Economy) -> dict[str, Any]:
         return {"method": self.name, "recipe": self.recipe, "channels": self.channels}

@@ -1,6 +1,6 @@
 """The one training engine of SPG, lagged-price SPG and DSPG: roll forward, value backward, update."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from operator import itemgetter
@@ -59,6 +59,17 @@ class Engine(Learner):
         first = jax.device_get(Trajectory(steady, jax.device_put(np.zeros(len(plan.economy.shock_chains), np.int32))))
         rows = jax.tree.map(lambda row: np.repeat(row[None], self.trajectories, axis=0), first)
         return State(jax.device_get(shared), rows)
+
+    def init_warm(self, seed: int, pretrained: SteadyState, earlier: Mapping[str, float]) -> State:
+        """A rehearsed epoch fits the critic first. Without it, the first steps' noise would undo a good start."""
+        shared, trajectories = self.init(seed, pretrained)
+        rehearsed = self.portable(self.step(State(shared, trajectories))[0])
+        shared = shared._replace(
+            epoch=rehearsed.shared.epoch,
+            critic=critic.fully_refitted(shared.critic, rehearsed.shared.critic),
+            optimiser=self.plan.optimiser.inheriting(shared.optimiser, earlier),
+        )
+        return State(shared, rehearsed.trajectories)
 
     def step(self, state: State | Placed) -> tuple[Placed, dict[str, float]]:
         return self.step_together([state])[0]

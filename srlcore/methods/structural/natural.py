@@ -1,5 +1,6 @@
 """Natural-gradient steps for a polynomial table: damped policy iteration, fitted by regression."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,8 +26,9 @@ RIDGE_FLOOR = 1e-4
 FIRM_DAMPING = 1 / 3  # firms and households chase each other unless one moves more slowly
 NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
-WINDOW = 6  # epochs over which drift is told from noise
+MIN_WINDOW, WINDOW = 4, 6  # epochs over which drift is told from noise
 QUIET_EPOCHS = 10
+INHERITED_QUIET = 0.6  # of an earlier solution's; the epochs that remain leave about a third of an error in the start
 RANGE_SDS = 5.0
 
 
@@ -45,7 +47,7 @@ class NaturalGradient(Optimiser):
     """Each cell moves by `damping` times its gradient over its weight and the curvature of its utility.
 
     Damping falls once the steps are noise, which averages that away. Training has converged after `QUIET_EPOCHS` such
-    epochs, when the relative update is below `tolerance`.
+    epochs, when the relative update is below `tolerance`; or at once, if even the undamped steps are below it.
     """
 
     table: PolynomialTable
@@ -84,7 +86,7 @@ class NaturalGradient(Optimiser):
         size = jnp.sqrt(products[0, 0])
         overshot = products[0, 1] < -0.7 * jnp.maximum(products[1, 1], size * jnp.sqrt(products[1, 1]))
         caution = jnp.where(overshot & (state.quiet == 0), 0.7, 1.0) * state.caution
-        quiet = state.quiet + self._is_noise(products)
+        quiet = self._quiet(state.quiet, products)
         rate = caution / (1 + quiet / 4)
         damping = jnp.minimum(self.damping * rate, MAX_STEP / size)
 
@@ -95,17 +97,28 @@ class NaturalGradient(Optimiser):
         directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
         moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
         moved.update(self._visited_ranges(parameters, gram))
-        converged = (quiet >= QUIET_EPOCHS) & (damping * size < self.tolerance)
+        averaged = (quiet >= QUIET_EPOCHS) & (damping * size < self.tolerance)
+        negligible = (products[1, 1] > 0) & (jnp.maximum(products[0, 0], products[1, 1]) < self.tolerance**2)
         state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others)
-        return moved, state, {"update": damping * size, "converged": converged}
+        return moved, state, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
 
-    def _is_noise(self, products: Array) -> Array:
-        """Whether the window's mean step is within 1.5 standard errors of a negligible one."""
-        drift = jnp.sqrt(jnp.maximum(products.mean(), 0.0))
-        # Successive differences measure the noise without counting a trend as noise.
+    def inheriting(self, state: NaturalState, earlier: Mapping[str, float]) -> NaturalState:
+        """An earlier solution, whose last epoch had these metrics, has averaged much of the noise away already."""
+        quiet = earlier.get("quiet_epochs", 0.0)
+        return state._replace(quiet=np.asarray(np.round(INHERITED_QUIET * min(quiet, 100)), state.quiet.dtype))
+
+    def _quiet(self, quiet: Array, products: Array) -> Array:
+        """One more, if the window's mean step is within 1.5 standard errors of a negligible one."""
         lengths = jnp.diag(products)
-        variance = jnp.mean(lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1)) / 2
-        return (lengths[-1] > 0) & (drift < 1.5 * jnp.sqrt(jnp.abs(variance) / WINDOW) + self.tolerance)
+        filled = jnp.sum(lengths > 0)
+        drift = jnp.sqrt(jnp.maximum(products.sum(), 0.0)) / filled
+        # Successive differences measure the noise without counting a trend as noise.
+        differences = jnp.where(lengths[1:] > 0, lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1), 0.0)
+        variance = jnp.abs(differences.sum()) / (2 * (filled - 1))
+        is_noise = drift < 1.5 * jnp.sqrt(variance / filled) + self.tolerance
+        # Inherited epochs are on trust until the window can tell. If it then shows drift, training is a cold start's.
+        is_trusted = jnp.where(filled < MIN_WINDOW, quiet > 0, is_noise | (filled > MIN_WINDOW))
+        return jnp.where(is_trusted, quiet + (is_noise | (filled < MIN_WINDOW)), 0.0)
 
     def _visited_ranges(self, parameters: Parameters, gram: Array) -> Parameters:
         """The prices that the fit has seen, beyond which the polynomial is an extrapolation."""

@@ -1,6 +1,7 @@
 """The Optimiser protocol, and Adam as the papers use it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +36,10 @@ class Optimiser(ABC):
         self, policy: Trainable, state: Any, parameters: Parameters, gradient: Parameters, moments: Any
     ) -> tuple[Parameters, Any, Progress]:
         """Progress holds the size of the `update` and whether training has `converged`."""
+
+    def inheriting(self, state: Any, earlier: Mapping[str, float]) -> Any:
+        """The first state of a warm start, given the metrics of the earlier solution's last epoch."""
+        return state
 
 
 @traced("learning_rate", "decay", "epochs", "warm_up", "tolerance", static=["max_norm"])

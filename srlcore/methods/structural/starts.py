@@ -1,5 +1,6 @@
 """The policies that training starts from."""
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache, partial
 
@@ -14,6 +15,7 @@ from srlcore.equilibrium.period import aggregates, choose
 from srlcore.equilibrium.steady_state import SteadyState, firm_tilts, tilts
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
+from srlcore.policies.distribution import NETWORK
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import PolynomialTable
 
@@ -48,6 +50,19 @@ def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, ti
         parameters["firm"] = coefficients(steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady, current))
     prices = [name for name in table.endogenous if name in economy.observed_prices]
     return {**parameters, **{f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}}
+
+
+def corrected(table: PolynomialTable, first: Parameters, before: Parameters, after: Parameters) -> Parameters:
+    """`first`, plus what training added in a similar economy, where it went from `before` to `after`.
+
+    The steady state and its tilts are this economy's own, so only the effects of risk are borrowed.
+    """
+    units = dict(zip(table.variables, first["scale"] / before["scale"], strict=True))
+    factors = np.array([math.prod(units[name] for name in term) for term in table.terms])
+    moved = {name: after[name] for name in first if name.startswith(NETWORK)}
+    for name in table.trained(first):
+        moved[name] = first[name] + np.einsum("t,t...->t...", factors, after[name] - before[name])
+    return {**first, **moved}
 
 
 def grid_table(

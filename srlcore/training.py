@@ -1,0 +1,141 @@
+"""One seed's training: its epochs, its checkpoints, and the verdict at the end."""
+
+import hashlib
+import json
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from srlcore import storage
+from srlcore.analysis.exact_value import is_affordable, value_metrics
+from srlcore.devices import describe_device, full_precision
+from srlcore.economies.base import Economy
+from srlcore.economies.fingerprint import differences
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.errors import AccuracyWarning, DivergenceError, InputError
+from srlcore.methods.base import Earlier, Method
+from srlcore.solution import Solution
+
+
+class Request(NamedTuple):
+    """The arguments of `solve` that belong to one seed."""
+
+    seed: int
+    on_epoch: Callable[[dict[str, float]], None] | None = None
+    resume: bytes | None = None
+    on_checkpoint: Callable[[bytes], None] | None = None
+    checkpoint_seconds: float = 60.0
+
+
+def run_hash(economy: Economy, method: Method, seed: int) -> str:
+    settings = [economy.name, economy.settings(), method.name, method.settings(), int(seed)]
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+
+
+class Training:
+    def __init__(
+        self, economy: Economy, method: Method, steady: SteadyState, request: Request, earlier: Earlier | None
+    ) -> None:
+        self.economy, self.method, self.steady, self.request = economy, method, steady, request
+        self.learner, self.cap = method.learner(economy), method.options(economy).epochs
+        self.run, seed = run_hash(economy, method, request.seed), int(request.seed)
+        self.history: list[dict[str, float]] = []
+        self.devices = [describe_device()]
+        self.failure: DivergenceError | None = None
+        warm = full_precision(method.warm_start)(economy, seed, steady, earlier) if earlier else None
+        self.state = self.learner.init(seed, steady) if warm is None else warm
+        if request.resume:
+            self._resume(storage.read_checkpoint(request.resume))
+        self.saved_at = time.perf_counter()
+
+    @property
+    def is_over(self) -> bool:
+        return bool(self.failure or len(self.history) >= self.cap or (self.history and self.history[-1]["converged"]))
+
+    def record(self, state: Any, metrics: dict[str, float], seconds: float) -> None:
+        """An epoch that took `seconds` has led to `state`."""
+        economy, request, epoch = self.economy, self.request, len(self.history) + 1
+        self.state, self.failure = state, _divergence(metrics, epoch)
+        if self.failure:
+            return
+        if is_affordable(economy) and (_is_milestone(epoch) or epoch == self.cap or metrics.get("converged")):
+            metrics.update(value_metrics(economy, self.method.policy(economy), self._parameters()))
+        seconds += self.history[-1]["seconds"] if self.history else 0.0
+        self.history.append({"epoch": epoch, "converged": 0.0, **metrics, "seconds": seconds})
+        if request.on_epoch:
+            request.on_epoch(self.history[-1])
+        if request.on_checkpoint and time.perf_counter() - self.saved_at >= request.checkpoint_seconds:
+            leaves = jax.device_get(jax.tree.leaves(self.learner.portable(state)))
+            checkpoint = storage.Checkpoint(self.run, economy._fingerprint, self.devices, self.history, leaves)
+            request.on_checkpoint(storage.write_checkpoint(checkpoint))
+            self.saved_at = time.perf_counter()
+
+    def solution(self) -> Solution:
+        """Warns as `solve` does, or raises the DivergenceError that ended training."""
+        if self.failure:
+            raise self.failure
+        history = self.history
+        summary: dict[str, Any] = {
+            "economy": self.economy.name,
+            "method": self.method.name,
+            "recipe": self.method.recipe,
+            "seed": int(self.request.seed),
+            "device": " and ".join(self.devices),
+            **_progress(history),
+            **self.learner.summary(self.state),
+            **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
+        }
+        parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
+        table = pd.DataFrame(history).drop(columns="converged")
+        solution = Solution(self.economy, self.method, summary, table, parameters, self.steady)
+        measures = solution.accuracy()
+        if failure := _divergence(measures, len(history)):
+            raise failure
+        summary.update(measures)
+        if not summary["converged"]:
+            message = (
+                f"Training has not converged after {len(history)} epochs. Raise method.epochs to train for longer."
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return solution
+
+    def _parameters(self) -> dict[str, Any]:
+        return full_precision(self.learner.parameters)(self.state)
+
+    def _resume(self, checkpoint: storage.Checkpoint) -> None:
+        if checkpoint.run != self.run or differences(checkpoint.numbers, self.economy._fingerprint):
+            raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
+        self.history, self.devices = checkpoint.history, list(dict.fromkeys(checkpoint.devices + self.devices))
+        self.state = jax.tree.unflatten(jax.tree.structure(self.state), checkpoint.leaves)
+
+
+def _progress(history: list[dict[str, float]]) -> dict[str, Any]:
+    seconds = [row["seconds"] for row in history]
+    return {
+        "converged": bool(history[-1]["converged"]),
+        "epochs": len(history),
+        "seconds": seconds[-1],
+        # The first epoch also compiles, unless an earlier solve did.
+        "epoch_seconds": float(np.median(np.diff(seconds))) if len(seconds) > 1 else seconds[0],
+    }
+
+
+def _is_milestone(epoch: int) -> bool:
+    """1, 2, 3, 4, 6, 8, 12, 16, ...: where the exact value is recorded, in economies that have one."""
+    return epoch // (epoch & -epoch) <= 3
+
+
+def _divergence(quantities: Mapping[str, float], epoch: int) -> DivergenceError | None:
+    for name, quantity in quantities.items():
+        if not math.isfinite(quantity):
+            return DivergenceError(
+                f"Training diverged at epoch {epoch}: {name} is {quantity}. "
+                "Lower method.learning_rate or raise method.trajectories, if the method has them."
+            )
+    return None

@@ -1,0 +1,37 @@
+"""Whether a solution can be the start of another."""
+
+from typing import Any
+
+from srlcore.economies.base import Economy
+from srlcore.errors import InputError
+from srlcore.methods.base import Earlier, Method
+from srlcore.solution import Solution
+
+
+def fitting(start: Solution, economy: Economy, method: Method) -> Earlier:
+    """Numbers may differ between the two. Whatever gives the policy its shape may not."""
+    if not isinstance(start, Solution):
+        raise InputError(f"start is a {type(start).__name__}. Pass a solution, from srlcore.solve or srlcore.load.")
+    theirs = _shape(start.economy, start.method)
+    for key, ours in _shape(economy, method).items():
+        if theirs.get(key) != ours:
+            raise InputError(
+                f"start does not fit: its {key} is {theirs.get(key)!r}, and this solve's is {ours!r}. "
+                "Make them the same, or solve without start."
+            )
+    return Earlier(start.economy, start.steady, start.parameters, start.history.iloc[-1].to_dict())
+
+
+def _shape(economy: Economy, method: Method) -> dict[str, Any]:
+    return {
+        "method": method.name,
+        "method.recipe": method.recipe,
+        "economy.markets": tuple(economy.markets()),
+        "economy.shocks": tuple(economy.shock_chains),
+        **{
+            f"economy.{key}": getattr(economy, key)
+            for key in ("choices", "firm_action", "observed_shocks", "observed_prices", "wealth_points")
+        },
+        "economy.income_points": economy.income_chain.size,
+        **method.policy_shape(economy),
+    }
