@@ -48,8 +48,9 @@ class Training:
         self.history: list[dict[str, float]] = []
         self.devices = [describe_device()]
         self.failure: DivergenceError | None = None
-        warm = full_precision(method.warm_start)(economy, seed, steady, earlier) if earlier else None
+        warm = method.warm_start(economy, seed, steady, earlier) if earlier else None
         self.state = self.learner.init(seed, steady) if warm is None else warm
+        self.origin = {"warm_starts": earlier.generation} if earlier and warm is not None else {}
         if request.resume:
             self._resume(storage.read_checkpoint(request.resume))
         self.saved_at = time.perf_counter()
@@ -88,6 +89,7 @@ class Training:
             "seed": int(self.request.seed),
             "device": " and ".join(self.devices),
             **_progress(history),
+            **self.origin,
             **self.learner.summary(self.state),
             **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
         }

@@ -19,7 +19,8 @@ def fitting(start: Solution, economy: Economy, method: Method) -> Earlier:
                 f"start does not fit: its {key} is {theirs.get(key)!r}, and this solve's is {ours!r}. "
                 "Make them the same, or solve without start."
             )
-    return Earlier(start.economy, start.steady, start.parameters, start.history.iloc[-1].to_dict())
+    generation = start.summary.get("warm_starts", 0) + 1
+    return Earlier(start.economy, start.steady, start.parameters, start.history.iloc[-1].to_dict(), generation)
 
 
 def _shape(economy: Economy, method: Method) -> dict[str, Any]:

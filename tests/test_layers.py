@@ -16,7 +16,7 @@ LAYERS = [
     ),
     *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
-    *(f"srlcore.{name}" for name in ["experiment", "settings", "cache", "devices", "files", "errors"]),
+    *(f"srlcore.{name}" for name in ["experiment", "settings", "cache", "compiling", "devices", "files", "errors"]),
 ]
 ONLY_IN = {"ray": "pipeline.sweep", "mlflow": "pipeline.tracking", "dvc": "pipeline.project"}
 ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "pipeline.report")

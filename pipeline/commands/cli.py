@@ -136,6 +136,16 @@ def ui(port: Annotated[int, Option(min=1, max=65535, help="The port, on 127.0.0.
     serve_ui(Project.here().tracking, port)
 
 
+@app.command()
+def check_gpu(
+    rehearse: Annotated[bool, Option("--rehearse", help="Without a GPU, run its programs on the cores.")] = False,
+) -> None:
+    """Compare a few epochs on this machine's GPUs with the same on its cores, and time them."""
+    from pipeline.commands.gpu_check import check
+
+    check(rehearse)
+
+
 @app.command(hidden=True)
 def stage(name: str) -> None:
     """Run one stage of dvc.yaml."""

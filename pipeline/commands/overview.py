@@ -9,6 +9,7 @@ from rich.table import Table
 
 from pipeline.project.jobs import PRETRAINING
 from pipeline.project.store import Store
+from pipeline.runs.estimate import Estimator
 from pipeline.runs.plan import Plan, Run
 from pipeline.sweep.display import duration, first_line
 from pipeline.sweep.sweep import failure_of, missing_jobs
@@ -19,25 +20,31 @@ STATES = ("done", "running", "failed", "interrupted", "waiting")
 
 def show_plan(plan: Plan, store: Store) -> None:
     jobs = missing_jobs(plan.jobs("outcomes"), store)
-    due = {job.key for job in jobs}
+    estimator = Estimator(store)
+    due = estimator.seconds(jobs)
     cells: dict[str, list[Run]] = defaultdict(list)
     for run in plan.runs:
         cells[run.label.rpartition(" seed=")[0]].append(run)
     table = _table("cell", "seeds", "to do", "core time")
     for name, runs in cells.items():
-        costs = [sum(job.cost for job in run.own_jobs() if job.key in due) for run in runs]
+        costs = [sum(due.get(job.key, 0.0) for job in run.own_jobs()) for run in runs]
         count = sum(run.job.key in due for run in runs)
         table.add_row(name, str(len(runs)), str(count), duration(sum(costs)) if count else "")
     shared = [job for job in jobs if job.kind in PRETRAINING]
     if shared:
-        table.add_row("steady states and pretraining", "", str(len(shared)), duration(sum(job.cost for job in shared)))
+        table.add_row(
+            "steady states and pretraining", "", str(len(shared)), duration(sum(due[job.key] for job in shared))
+        )
     console = _console()
     console.print(table)
     console.print(
         f"Profile {plan.profile}: {sum(run.job.key in due for run in plan.runs)} of {len(plan.runs)} runs to do, "
-        f"roughly {duration(sum(job.cost for job in jobs))} on one core.",
+        f"roughly {duration(sum(due.values()))} on one core.",
         soft_wrap=True,
     )
+    if jobs:
+        share = sum(due[job.key] for job in jobs if estimator.has_measured(job)) / sum(due.values())
+        console.print(f"{share:.0%} of that rests on similar runs in the store, and the rest on their sizes alone.")
 
 
 def show_status(plan: Plan, store: Store) -> None:

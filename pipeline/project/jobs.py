@@ -17,9 +17,12 @@ class Job:
     key: str
     label: str
     settings: dict[str, Any]  # JSON descriptions of the economy and method or the experiment; the seed; the tables
-    cost: float  # rough core-seconds
-    cell: str  # jobs of one cell share compiled programs
+    cost: float  # rough core-seconds, compiling aside
+    cell: str  # jobs of one cell differ only in seeds and numbers, so they are alike and share compiled programs
     needs: "Job | None" = None
+    family: str = ""  # the cells of one family differ only in their lengths, and share programs on a CPU
+    lot: str = ""  # jobs of one lot differ only in seeds
+    batch: int = 1  # how many of a lot fill a GPU
 
     def chain(self) -> list["Job"]:
         """The jobs that lead to this one, and then itself."""
@@ -34,13 +37,13 @@ class Result:
 
 @dataclass
 class Update:
-    """What a worker has to tell since it was last asked."""
+    """What a worker has to tell of a job since it was last asked."""
 
     progress: dict[str, float] = field(default_factory=dict)
     checkpoint: bytes | None = None
     result: Result | None = None
     error: str | None = None
-    sick: bool = False  # the error may be the worker's, and it may fail whatever it does next
+    sickness: str | None = None  # an error that may be the worker's, which may then fail whatever it does next
 
 
 def digest(*parts: Any) -> str:

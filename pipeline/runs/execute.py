@@ -1,65 +1,109 @@
 """What a worker does for each kind of job."""
 
+import contextlib
 import io
 import json
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 import srlcore
 from pipeline.project.jobs import Job, Result
+from pipeline.runs.estimate import timing
 from pipeline.runs.machine import describe_machine
 from srlcore import catalog
-from srlcore.devices import describe_device
+from srlcore.compiling import watching
+from srlcore.devices import describe_device, on_gpu
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.errors import AccuracyWarning, InputError
+from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.experiment import Outcome
 from srlcore.files import read_files, write_files
 from srlcore.portable.description import essence
+from srlcore.solver import train
 from srlcore.storage import read_checkpoint
+from srlcore.training import Request
 
 ARRAYS = "arrays.npz"
 Files = dict[str, bytes]
 
 
-def execute(job: Job, needed: Files, **training: Any) -> Result:
-    """Do the job, given the files of the one that it needs. `training` is passed on to `srlcore.solve`."""
-    actions: dict[str, Callable[[], Result]] = {
-        "steady_states": lambda: _packed(steady_state(_economy(job)).arrays),
-        "pretrained": lambda: _packed(_method(job).pretrain(_economy(job), _unpacked(needed))),
-        "solutions": lambda: _solve(job, needed, training),
-        "outcomes": lambda: _tabulated(_measure(job, needed) if job.needs else _experiment(job)),
-    }
-    started, clock = time.time(), time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        result = actions[job.kind]()
+def execute(jobs: list[Job], needed: Files, requests: list[Request]) -> Iterator[Result | DivergenceError]:
+    """Do one job, or several seeds of one lot side by side, given the files of the job that they need."""
+    if jobs[0].kind != "solutions":
+        with _observed() as own:
+            result = _prepare_or_measure(jobs[0], needed)
+        yield _stamped(jobs[0], result, own, is_whole=True)
+        return
+    with _observed() as shared:
+        trainings = train(_economy(jobs[0]), _method(jobs[0]), requests, _unpacked(needed))
     # A resumed run counts its earlier stretches too, as far as the checkpoint.
-    earlier = read_checkpoint(training["resume"]).history[-1]["seconds"] if training.get("resume") else 0.0
+    earlier = read_checkpoint(requests[0].resume).history[-1]["seconds"] if requests[0].resume else 0.0
+    epochs = [training.history[-1]["seconds"] if training.history else 0.0 for training in trainings]
+    between_epochs = (shared.seconds + earlier - sum(epochs)) / len(jobs)
+    for job, training, seconds in zip(jobs, trainings, epochs, strict=True):
+        try:
+            with _observed() as own:
+                result = _saved(training.solution())
+        except DivergenceError as error:
+            yield error
+        else:
+            total = Observed(
+                seconds + between_epochs + own.seconds, shared.compiling + own.compiling, shared.cautions + own.cautions
+            )
+            yield _stamped(job, result, total, is_whole=not earlier)
+
+
+@dataclass
+class Observed:
+    seconds: float = 0.0
+    compiling: float = 0.0  # seconds among those
+    cautions: list[str] = field(default_factory=list)
+
+
+@contextlib.contextmanager
+def _observed() -> Iterator[Observed]:
+    seen, clock = Observed(), time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught, watching() as compilations:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield seen
+    seen.seconds, seen.compiling = time.perf_counter() - clock, compilations.seconds
+    seen.cautions = [str(warning.message) for warning in caught if issubclass(warning.category, AccuracyWarning)]
+
+
+def _stamped(job: Job, result: Result, seen: Observed, is_whole: bool) -> Result:
     brief = {"economy": essence(job.settings["economy"])} if "economy" in job.settings else {}
-    cautions = [str(warning.message) for warning in caught if issubclass(warning.category, AccuracyWarning)]
     circumstances = {
         "label": job.label,
         "settings": job.settings | brief,
-        "started": started - earlier,
-        "wall_seconds": earlier + time.perf_counter() - clock,
-        "warnings": list(dict.fromkeys(cautions)),
+        "started": time.time() - seen.seconds,
+        "wall_seconds": seen.seconds,
+        "warnings": list(dict.fromkeys(seen.cautions)),
         "device": describe_device(),
         "machine": describe_machine(),
     }
+    if is_whole and not on_gpu():
+        cores = jax.local_device_count() if job.kind == "solutions" else 1
+        circumstances["timing"] = timing(job, cores * max(seen.seconds - seen.compiling, 0.0), seen.compiling)
     return Result(circumstances | result.record, result.files)
 
 
-def _solve(job: Job, needed: Files, training: dict[str, Any]) -> Result:
-    solution = srlcore.solve(
-        _economy(job), _method(job), job.settings["seed"], pretrained=_unpacked(needed), **training
-    )
+def _prepare_or_measure(job: Job, needed: Files) -> Result:
+    if job.kind == "steady_states":
+        return _packed(steady_state(_economy(job)).arrays)
+    if job.kind == "pretrained":
+        return _packed(_method(job).pretrain(_economy(job), _unpacked(needed)))
+    return _tabulated(_measure(job, needed) if job.needs else _experiment(job))
+
+
+def _saved(solution: srlcore.Solution) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         solution.save(Path(folder, "solution"))
         return Result({"device": solution.summary["device"]}, read_files(Path(folder)))
@@ -84,7 +128,7 @@ def _economy(job: Job) -> Any:
 
 @lru_cache(maxsize=16)
 def _restored(description: str) -> Any:
-    """One object for all seeds, as compiled programs are cached by the economy."""
+    """One object for all seeds, as a user's economy is imported and tried when it is restored."""
     with warnings.catch_warnings():
         warnings.simplefilter("error", AccuracyWarning)
         try:

@@ -1,7 +1,8 @@
 """The runs of a sweep and the jobs behind them, each keyed by its resolved settings and its code."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from srlcore.portable.description import essence
 
 # Rough core-seconds of the jobs that give no estimate of their own.
 STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 3.0, 20.0, 2.0
+LENGTHS = ("epochs", "horizon", "warm_up", "trajectories")
 SHORT_COLUMNS = {"method.trajectories": "trajectories", "method.recipe": "recipe"}
 
 
@@ -73,12 +75,23 @@ def _runs(study: Study, cell: Cell) -> list[Run]:
     return [Run(study.name, seed, cell.swept, cell.parts, job.label, job) for seed, job in enumerate(jobs)]
 
 
+def _shape(*parts: Any, without: Collection[str] = ()) -> str:
+    """What decides the programs that a run needs. Real numbers do not."""
+    return digest(
+        [
+            [type(part).__module__, type(part).__qualname__]
+            + [item for item in part.settings().items() if not isinstance(item[1], float) and item[0] not in without]
+            for part in parts
+        ]
+    )
+
+
 def _experiment_jobs(cell: Cell, labels: list[str]) -> list[Job]:
     experiment = cell.parts["experiment"]
     settings, cost = {"experiment": named_settings(experiment)}, experiment.cost()
     key = digest(settings, sources.family_code(type(experiment).__module__))
     return [
-        Job("outcomes", digest(key, seed), label, {**settings, "seed": seed}, cost, key)
+        Job("outcomes", digest(key, seed), label, {**settings, "seed": seed}, cost, key, family=_shape(experiment))
         for seed, label in enumerate(labels)
     ]
 
@@ -87,18 +100,20 @@ def _economy_jobs(study: Study, cell: Cell, labels: list[str]) -> list[Job]:
     economy, method = cell.parts["economy"], cell.parts["method"]
     settings = {"economy": catalog.describe_economy(economy), "method": named_settings(method)}
     keyed = settings | {"economy": essence(settings["economy"])}
-    key = digest(keyed["economy"], sources.steady_state_code())
-    start = Job(
-        "steady_states", key, f"{named_settings(economy)['name']} steady state", settings, STEADY_STATE_COST, key
-    )
+    key, grids = digest(keyed["economy"], sources.steady_state_code()), _shape(economy)
+    label = f"{named_settings(economy)['name']} steady state"
+    start = Job("steady_states", key, label, settings, STEADY_STATE_COST, grids, family=grids)
+    shape = _shape(economy, method, without=["horizon"])  # which follows from beta
+    job = partial(Job, cell=shape, family=_shape(economy, method, without=LENGTHS))
     if (pretraining := method.pretraining_settings(economy)) is not None:
         key = digest(start.key, pretraining, sources.family_code(type(method).__module__))
-        start = Job("pretrained", key, f"{study.name} pretraining", settings, PRETRAINING_COST, key, start)
+        start = job("pretrained", key, f"{study.name} pretraining", settings, PRETRAINING_COST, needs=start)
     key, cost = digest(keyed, sources.solver_code(type(method).__module__)), method.cost(economy)
+    train = partial(job, "solutions", cost=cost, needs=start, lot=key, batch=method.seeds_per_gpu(economy))
     tables, measuring_code = sorted(set(study.tables)), sources.measuring_code()
     jobs = []
     for seed, label in enumerate(labels):
-        solve = Job("solutions", digest(key, seed), label, {**settings, "seed": seed}, cost, key, start)
+        solve = train(digest(key, seed), label, {**settings, "seed": seed})
         measured = digest(solve.key, tables, measuring_code)
-        jobs.append(Job("outcomes", measured, label, {**solve.settings, "tables": tables}, MEASURING_COST, key, solve))
+        jobs.append(job("outcomes", measured, label, {**solve.settings, "tables": tables}, MEASURING_COST, needs=solve))
     return jobs

@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import ray
@@ -71,7 +71,7 @@ class Pool:
                 actor = self.actor_class.options(num_cpus=self.resources.cpus_per_run, num_gpus=gpus).remote()
                 self.roster.seats.append(seat := Seat(actor, gpus))
                 self.calls[seat.actor.node.remote()] = seat
-            spare = [seat for seat in alike if not seat.job and not self.roster.is_resting(seat)]
+            spare = [seat for seat in alike if not seat.jobs and not self.roster.is_resting(seat)]
             spare.sort(key=lambda seat: (bool(seat.device), bool(seat.place)))
             for seat in spare[: max(len(alike) - wanted, 0)]:
                 self._dismiss(seat)
@@ -104,14 +104,29 @@ class Pool:
 
     def _hand_out(self) -> None:
         for seat in sorted(self.roster.working(), key=lambda seat: not seat.on_gpu):
-            if seat.device and not seat.job:
-                busy = [other.job.cell for other in self.roster.seats if other.job]
+            if seat.device and not seat.jobs:
+                busy = [other.cell for other in self.roster.seats if other.jobs and other.cell]
                 if len(busy) == self.resources.workers:
                     return
                 if job := self.schedule.take(seat.cell, set(busy), self.roster.suits(seat, self.schedule.large_work)):
-                    self._begin(seat, job)
+                    self._begin(seat, [job, *self._companions(seat, job)])
 
-    def _begin(self, seat: Seat, job: Job) -> None:
+    def _companions(self, seat: Seat, job: Job) -> list[Job]:
+        """Seeds to train beside it. One that has failed or been interrupted goes alone."""
+
+        def is_fresh(job: Job) -> bool:
+            return not self.roster.failed_on.get(job.key) and not self.store.has_checkpoint(job)
+
+        count = self.roster.batch(seat, job, 1 + self.schedule.ready) - 1
+        if not count or not is_fresh(job):
+            return []
+        companions = list(itertools.islice(filter(is_fresh, self.schedule.other_seeds(job)), count))
+        for companion in companions:
+            self.schedule.remove(companion)
+        return companions
+
+    def _begin(self, seat: Seat, jobs: list[Job]) -> None:
+        job = jobs[0]
         needed = self.store.load(job.needs) if job.needs else None
         if job.needs and needed is None:
             raise SrlError(
@@ -120,13 +135,13 @@ class Pool:
         resume = self.store.checkpoint(job)
         if resume:
             self.display.note(f"Resuming {job.label} from its checkpoint.")
-        seat.job, seat.cell, seat.progress = job, job.cell, {}
-        call = seat.actor.begin.remote(job, needed.files if needed else {}, resume, self.resources.checkpoint_seconds)
+        seat.jobs, seat.cell = {job: {} for job in jobs}, job.cell
+        call = seat.actor.begin.remote(jobs, needed.files if needed else {}, resume, self.resources.checkpoint_seconds)
         self.calls[call] = seat
 
     def _hear(self, seat: Seat, answer: Any) -> None:
-        if seat.job:
-            self._record(seat, seat.job, answer)
+        if seat.jobs:
+            self._follow(seat, answer)
         elif seat.place is None:
             self._prepare(seat, answer)
         else:
@@ -155,8 +170,17 @@ class Pool:
             self.display.note_once(f"JAX cannot use a GPU that Ray found, so runs use the CPUs instead. {unusable}")
         seat.device = Device(node, gpus)
 
+    def _follow(self, seat: Seat, updates: dict[str, Update]) -> None:
+        for job in [job for job in seat.jobs if job.key in updates]:
+            self._record(seat, job, updates[job.key])
+        if sickness := next((update.sickness for update in updates.values() if update.sickness), None):
+            self._dismiss(seat)
+            self._retry(seat, f"Retired the worker of {_named(seat.jobs)} ({first_line(sickness)})", sickness)
+        elif seat.jobs:
+            self.calls[seat.actor.report.remote()] = seat
+
     def _record(self, seat: Seat, job: Job, update: Update) -> None:
-        seat.progress = update.progress or seat.progress
+        seat.jobs[job] = update.progress or seat.jobs[job]
         if update.checkpoint and not update.result:
             self.store.save_checkpoint(job, update.checkpoint)
             self.roster.failed_on.pop(job.key, None)
@@ -165,48 +189,52 @@ class Pool:
             assert seat.device
             update.result.record["code_version"] = code_version()
             self.store.save(job, update.result)
-            seat.job = None
+            del seat.jobs[job]
             self.roster.record_success(seat.device)
             self.schedule.finish(job)
             self.display.finish(job, update.result.record)
             self.on_end(job)
-        elif update.error is None:
-            self.calls[seat.actor.report.remote()] = seat
-        elif update.sick:
-            self._dismiss(seat)
-            self._retry(seat, job, f"Retired the worker of {job.label} ({first_line(update.error)})", update.error)
-        else:
-            seat.job = None
+        elif update.error is not None:
+            del seat.jobs[job]
             self._fail(job, update.error)
 
     def _lose(self, seat: Seat, error: RayError) -> None:
         self._dismiss(seat)
         self.next_review = 0.0
-        if seat.job and seat.device:
-            self.died_on[seat.job.key].append(seat.device.node)
-            reason = f"It died, perhaps for lack of memory.\n{error}"
-            self._retry(seat, seat.job, f"Lost the worker of {seat.job.label}", reason)
+        if seat.jobs and seat.device:
+            for job in seat.jobs:
+                self.died_on[job.key].append(seat.device.node)
+            self._retry(
+                seat, f"Lost the worker of {_named(seat.jobs)}", f"It died, perhaps for lack of memory.\n{error}"
+            )
             return
         self.failed_starts += not seat.device
         if self.failed_starts >= MAX_ATTEMPTS * (len(self.roster.seats) + 1):
             raise SrlError(f"Workers cannot start. Do all nodes have srlcore's dependencies? Ray says: {error}")
 
-    def _retry(self, seat: Seat, job: Job, news: str, reason: str) -> None:
-        """After a fault that may be the worker's. The checkpoint stays whatever happens."""
+    def _retry(self, seat: Seat, news: str, reason: str) -> None:
+        """After a fault that may be the worker's. The checkpoints stay whatever happens."""
         assert seat.device
         self.next_review = 0.0
-        if self.roster.record_failure(job, seat.device):
+        first, *others = seat.jobs
+        if self.roster.record_failure(first, seat.device, others):
             self.display.note(f"GPU {', '.join(seat.device.gpus)} keeps failing, and rests while others can work.")
+        again = [job for job in seat.jobs if self._attempts(job) < MAX_ATTEMPTS]
+        if again:
+            self.display.note(f"{news}. Another takes over.")
+        for job in reversed(seat.jobs):
+            if job in again:
+                self.schedule.put(job)
+            else:
+                self._fail(job, f"It failed on {MAX_ATTEMPTS} workers. The last: {reason}")
+
+    def _attempts(self, job: Job) -> int:
         attempts = len(self.roster.failed_on[job.key])
         if attempts >= MAX_ATTEMPTS:
             # Asked only now, as Ray hears of a node's end later than of its workers'.
             gone = set(filter(_is_gone, set(self.died_on[job.key])))
             attempts -= min(sum(node in gone for node in self.died_on[job.key]), MAX_LOST_NODES)
-        if attempts < MAX_ATTEMPTS:
-            self.display.note(f"{news}. Another takes over.")
-            self.schedule.put(job)
-        else:
-            self._fail(job, f"It failed on {MAX_ATTEMPTS} workers. The last: {reason}")
+        return attempts
 
     def _fail(self, job: Job, reason: str) -> None:
         self.store.save_failure(job, reason)
@@ -215,7 +243,7 @@ class Pool:
             self.on_end(lost)
 
     def _show_progress(self) -> None:
-        running = {seat.job: _describe(seat.job, seat.progress) for seat in self.roster.seats if seat.job}
+        running = {job: _describe(job, progress) for seat in self.roster.seats for job, progress in seat.jobs.items()}
         self.display.show(running, sum(not seat.device and not seat.problem for seat in self.roster.seats))
         self.store.write(
             self.store.progress_path, json.dumps({job.key: text for job, text in running.items()}).encode()
@@ -232,6 +260,11 @@ def _is_gone(node: str) -> bool:
     except RayError:
         return True
     return False
+
+
+def _named(jobs: Iterable[Job]) -> str:
+    first, *others = jobs
+    return f"{first.label} and {len(others)} more" if others else first.label
 
 
 def _describe(job: Job, progress: dict[str, float]) -> str:

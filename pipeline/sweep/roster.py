@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -32,9 +32,8 @@ class Seat:
     place: tuple[str, int] | None = None  # its node, and its number there
     device: Device | None = None  # what it computes on, once it is ready
     problem: str | None = None  # why it cannot work at all
-    job: Job | None = None
+    jobs: dict[Job, dict[str, float]] = field(default_factory=dict)  # each with its progress; several on a GPU
     cell: str | None = None
-    progress: dict[str, float] = field(default_factory=dict)
 
     @property
     def on_gpu(self) -> bool:
@@ -106,9 +105,15 @@ class Roster:
 
         return takes
 
-    def record_failure(self, job: Job, device: Device) -> bool:
-        """Returns whether the device must now rest."""
-        self.failed_on[job.key].append(device)
+    def batch(self, seat: Seat, job: Job, waiting: int) -> int:
+        """How many seeds a worker takes at once: enough to fill its GPU, while the other GPUs get their share."""
+        gpus = sum(other.on_gpu and not other.jobs for other in self.working())
+        return min(job.batch, -(-waiting // max(gpus, 1))) if seat.on_gpu else 1
+
+    def record_failure(self, job: Job, device: Device, beside: Iterable[Job] = ()) -> bool:
+        """Returns whether the device must now rest. Seeds that failed side by side are one strike."""
+        for failed in (job, *beside):
+            self.failed_on[failed.key].append(device)
         self._strikes[device] += 1
         if rests := bool(device.gpus) and self._strikes[device] >= STRIKES:
             self._rests_until[device] = time.monotonic() + REST_SECONDS

@@ -1,7 +1,7 @@
-"""Which job a free worker gets: the longest first, and the seeds of a cell on the worker that compiled it."""
+"""Which job a free worker gets: the longest first, and the runs of a cell on the worker that compiled it."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 
 from pipeline.project.jobs import Job
@@ -44,11 +44,22 @@ class Schedule:
 
         job = offer(last_cell) or max(filter(None, map(offer, self._ready)), key=urgency, default=None)
         if job:
-            self.large_work -= job.cost * (job.cost > SMALL_RUN_SECONDS)
-            self._ready[job.cell].remove(job)
-            if not self._ready[job.cell]:
-                del self._ready[job.cell]
+            self.remove(job)
         return job
+
+    def remove(self, job: Job) -> None:
+        self.large_work -= job.cost * (job.cost > SMALL_RUN_SECONDS)
+        self._ready[job.cell].remove(job)
+        if not self._ready[job.cell]:
+            del self._ready[job.cell]
+
+    def other_seeds(self, job: Job) -> Iterator[Job]:
+        """Those of its lot that are ready."""
+        return (other for other in self._ready.get(job.cell, ()) if other.lot == job.lot)
+
+    @property
+    def ready(self) -> int:
+        return sum(map(len, self._ready.values()))
 
     def finish(self, job: Job) -> None:
         followers = self._followers.pop(job.key, [])

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import traceback
+from functools import partial
 
 import ray
 
@@ -21,9 +22,8 @@ PROBE = "import jax; print(next(iter((jax.numpy.ones(2) + 1).block_until_ready()
 
 class Worker:
     def __init__(self) -> None:
-        self._update = Update()
+        self._updates: dict[str, Update] = {}
         self._gpus: tuple[str, ...] = ()
-        self._sick = False
         self._lock = threading.Lock()
         self._urgent = threading.Event()
 
@@ -46,42 +46,50 @@ class Worker:
         use_cpu_cores(cpus)
         return self._gpus, unusable
 
-    def begin(self, job: Job, needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> Update:
-        threading.Thread(target=self._work, args=(job, needed, resume, checkpoint_seconds), daemon=True).start()
+    def begin(
+        self, jobs: list[Job], needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float
+    ) -> dict[str, Update]:
+        """One job, or several seeds of a lot, none of which is resumed."""
+        threading.Thread(target=self._work, args=(jobs, needed, resume, checkpoint_seconds), daemon=True).start()
         return self.report()
 
-    def report(self) -> Update:
+    def report(self) -> dict[str, Update]:
+        """By the job's key."""
         self._urgent.wait(REPORT_SECONDS)
         with self._lock:
             self._urgent.clear()
-            update, self._update = self._update, Update()
-        update.sick = self._sick
-        return update
+            updates, self._updates = self._updates, {}
+        return updates
 
-    def _work(self, job: Job, needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> None:
+    def _work(self, jobs: list[Job], needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> None:
         from srlcore.errors import SrlError
 
+        unfinished = list(jobs)
         try:
             from pipeline.runs.execute import execute
+            from srlcore.training import Request
 
-            result = execute(
-                job,
-                needed,
-                resume=resume,
-                checkpoint_seconds=checkpoint_seconds,
-                on_epoch=lambda progress: self._tell("progress", progress),
-                on_checkpoint=lambda state: self._tell("checkpoint", state),
-            )
-            result.record["worker"] = {"node": self.node(), "gpus": list(self._gpus)}
-            self._tell("result", result)
+            def request(job: Job) -> Request:
+                on_epoch, on_checkpoint = (
+                    partial(self._tell, [job], subject) for subject in ("progress", "checkpoint")
+                )
+                return Request(job.settings.get("seed", 0), on_epoch, resume, on_checkpoint, checkpoint_seconds)
+
+            for result in execute(jobs, needed, list(map(request, jobs))):
+                if isinstance(result, SrlError):
+                    self._tell([unfinished.pop(0)], "error", str(result))
+                else:
+                    result.record["worker"] = {"node": self.node(), "gpus": list(self._gpus)}
+                    self._tell([unfinished.pop(0)], "result", result)
         except BaseException as error:  # unreported, even a SystemExit would leave the driver waiting for ever
-            self._sick = _is_the_workers(error)
             plain = isinstance(error, SrlError)
-            self._tell("error", str(error) if plain else f"{type(error).__name__}: {error}\n{traceback.format_exc()}")
+            text = str(error) if plain else f"{type(error).__name__}: {error}\n{traceback.format_exc()}"
+            self._tell(unfinished, "sickness" if _is_the_workers(error) else "error", text)
 
-    def _tell(self, subject: str, news: object) -> None:
+    def _tell(self, jobs: list[Job], subject: str, news: object) -> None:
         with self._lock:
-            setattr(self._update, subject, news)
+            for job in jobs:
+                setattr(self._updates.setdefault(job.key, Update()), subject, news)
             if subject != "progress":
                 self._urgent.set()
 

@@ -24,14 +24,14 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
     states, history = simulator.ergodic(periods + 1, seed)
 
-    def sample(period: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def sample(period: int) -> tuple[np.ndarray, ...]:
         successors, weights = _successors(economy, states[period])
         tomorrow = simulator.run(successors, history.pick(period + 1).position, stay=True)
         today = history.pick(period)
         with jax.enable_x64():
             error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
         free = (today.choice.slack > 0) & (today.choice.savings < economy.grid.high)
-        return error[free], today.position.distribution[free], firm_error
+        return error[free], np.asarray(today.position.distribution)[free], firm_error
 
     first, *others = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
     with ThreadPoolExecutor(jax.local_device_count()) as cores:  # after the first, which may compile

@@ -132,7 +132,7 @@ def _over_shocks(economy: Economy, table: Array) -> Array:
     """The expectation over today's shocks, given last period's, of a table shaped like a plan."""
     if len(table) == 1:
         return joint_grid.expect(economy, table[0])
-    transition = reduce(jnp.kron, (chain.transition for chain in economy.shock_chains.values()))
+    transition = reduce(jnp.kron, (jnp.asarray(chain.transition) for chain in economy.shock_chains.values()))
     return jnp.sum(transition[:, :, None, None] * table, axis=1)
 
 

@@ -24,6 +24,7 @@ class Earlier(NamedTuple):
     steady: SteadyState
     parameters: Parameters
     last_epoch: Mapping[str, float]
+    generation: int  # 1 if it had no start itself, 2 if its start had none, and so on
 
 
 class Learner(ABC):

@@ -114,9 +114,7 @@ class StructuralMethod(Method):
         first = self.first_parameters(economy, pretrained)
         before = self.first_parameters(earlier.economy, earlier.steady)
         parameters = starts.corrected(self.polynomial(economy), first, before, earlier.parameters)
-        return replace(self.learner(economy), start=lambda _: parameters).init_warm(
-            seed, pretrained, earlier.last_epoch
-        )
+        return replace(self.learner(economy), start=lambda _: parameters).init_warm(seed, pretrained, earlier)
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {"method.degree": self.degree}

@@ -1,6 +1,6 @@
 """The one training engine of SPG, lagged-price SPG and DSPG: roll forward, value backward, update."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from operator import itemgetter
@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.devices import full_precision
 from srlcore.equilibrium.law_of_motion import steady_position
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.base import Learner
+from srlcore.methods.base import Earlier, Learner
 from srlcore.methods.structural import critic, sharding
 from srlcore.methods.structural.optimiser import living_weights
 from srlcore.methods.structural.plan import Plan, Shared, Trajectory
@@ -60,14 +61,16 @@ class Engine(Learner):
         rows = jax.tree.map(lambda row: np.repeat(row[None], self.trajectories, axis=0), first)
         return State(jax.device_get(shared), rows)
 
-    def init_warm(self, seed: int, pretrained: SteadyState, earlier: Mapping[str, float]) -> State:
+    def init_warm(self, seed: int, pretrained: SteadyState, earlier: Earlier) -> State:
         """A rehearsed epoch fits the critic first. Without it, the first steps' noise would undo a good start."""
         shared, trajectories = self.init(seed, pretrained)
-        rehearsed = self.portable(self.step(State(shared, trajectories))[0])
+        # A chain of solves with one seed would otherwise fit the same few epochs' shocks ever more closely.
+        shared = shared._replace(key=shared.key + np.array([earlier.generation, 0], shared.key.dtype))
+        rehearsed = self.portable(full_precision(self.step)(State(shared, trajectories))[0])
         shared = shared._replace(
             epoch=rehearsed.shared.epoch,
             critic=critic.fully_refitted(shared.critic, rehearsed.shared.critic),
-            optimiser=self.plan.optimiser.inheriting(shared.optimiser, earlier),
+            optimiser=self.plan.optimiser.inheriting(shared.optimiser, earlier.last_epoch),
         )
         return State(shared, rehearsed.trajectories)
 
@@ -147,7 +150,8 @@ def average_gradient(
         prepared = policy.prepare({**shared.parameters, **trained})
         return (policy.trained(prepared), policy.penalty(prepared)), prepared
 
-    (trained, penalty), pull_back, prepared = jax.vjp(prepare, policy.trained(shared.parameters), has_aux=True)
+    linearised: Any = partial(jax.vjp, has_aux=True)
+    (trained, penalty), pull_back, prepared = linearised(prepare, policy.trained(shared.parameters))
     passes = Passes(plan, layout, shared, prepared)
     (totals, _), dealt = sharding.over_blocks(passes.add_block, passes.empty(trained), dealt, count, layout)
     totals = jax.lax.psum(totals, sharding.AXIS)

@@ -17,16 +17,16 @@ from srlcore.methods.structural.engine import Engine
 class Fragile(Huggett):
     pass
 
-def step(self, state, healthy=Engine.step):
+def step(self, states, healthy=Engine.step_together):
     broken, gpu = Path(os.environ["BROKEN_GPU"]), os.environ["CUDA_VISIBLE_DEVICES"]
-    if int(state.shared.epoch) == 2 and not broken.exists():
+    if int(states[0].shared.epoch) == 2 and not broken.exists():
         broken.write_text(gpu)
     if broken.exists() and broken.read_text() == gpu:
         raise RuntimeError("INTERNAL: CUDA_ERROR_ILLEGAL_ADDRESS: an illegal memory access was encountered")
     time.sleep(0 if broken.exists() else 2)
-    return healthy(self, state)
+    return healthy(self, states)
 
-Engine.step = step
+Engine.step_together = step
 """
 
 
@@ -54,7 +54,7 @@ def test_a_sick_worker_is_retired_and_its_run_resumes_elsewhere_with_its_whole_t
     began = time.time()
     output = project.run("srl", "sweep", BROKEN_GPU=str(broken := project.root / "broken"), **declared(2))
     assert "Retired the worker of fragile" in output and "Resuming fragile" in output
-    assert output.count("Retired") <= 2
+    assert output.count("Retired") <= 2 and " more (RuntimeError" in output  # each GPU took seeds side by side
     records = project.records("solutions")
     assert len(records) == 4 and all(record["worker"]["gpus"] != [broken.read_text()] for record in records.values())
     for record in records.values():

@@ -74,3 +74,12 @@ def test_cores_go_on_while_other_jobs_hold_the_gpus():
     staff = roster()
     staff.seats = [Seat(None, 1, hired=-1e6) for _ in range(2)]
     assert staff.wanted(Capacity([NodeType(32, 4)], []), 2) == {1: 2, 0: 2}
+
+
+def test_a_gpu_takes_enough_seeds_to_fill_it_but_leaves_the_others_their_share():
+    seed, two_gpus = Job("solutions", "seed", "seed", {}, 10, "cell", batch=8), roster(CORES, FIRST, SECOND)
+    cores, first, second = two_gpus.seats
+    assert [two_gpus.batch(first, seed, waiting) for waiting in (1, 6, 100)] == [1, 3, 8]
+    assert two_gpus.batch(cores, seed, 100) == 1
+    second.jobs = {LARGE: {}}
+    assert two_gpus.batch(first, seed, 6) == 6

@@ -1,0 +1,56 @@
+"""How long jobs will take on one core: each job's own guess, corrected by what the store has measured."""
+
+from collections import defaultdict, deque
+from typing import Any, get_args
+
+from pipeline.project.jobs import Job, Kind
+from pipeline.project.store import Store
+
+# What a worker spends on tracing and compiling before the first job of a family, where none has been measured.
+COMPILE_SECONDS: dict[Kind, float] = {"steady_states": 1.0, "pretrained": 3.0, "solutions": 5.0, "outcomes": 3.0}
+RECENT = 20  # jobs of a cell or family that count, so that an earlier machine is forgotten
+GUESS_WEIGHT = 0.1  # of a job's cost: measured jobs that are much smaller say little about it
+MACHINE_WEIGHT = 30.0  # core-seconds of other work that count as much as the guess
+
+
+def timing(job: Job, core_seconds: float, compile_seconds: float) -> dict[str, Any]:
+    """What a record keeps for later estimates."""
+    return {"cell": job.cell, "family": job.family, "guess": job.cost, "work": core_seconds, "compile": compile_seconds}
+
+
+class Estimator:
+    def __init__(self, store: Store) -> None:
+        records = [(kind, record) for kind in get_args(Kind) for record in store.records(kind) if "timing" in record]
+        self._measured: dict[tuple[str, ...], deque[dict[str, Any]]] = defaultdict(lambda: deque(maxlen=RECENT))
+        self._measured[()] = deque(maxlen=10 * RECENT)
+        for kind, record in sorted(records, key=lambda pair: pair[1]["started"]):
+            family = (kind, record["timing"]["family"])
+            for group in ((), family, (*family, record["timing"]["cell"])):
+                self._measured[group].append(record["timing"])
+
+    def seconds(self, jobs: list[Job]) -> dict[str, float]:
+        """By key. The first job of each family pays for compiling."""
+        first = {(job.kind, job.family): job for job in reversed(jobs)}
+        return {
+            job.key: self._work(job) + (self._compile(job) if first[job.kind, job.family] is job else 0) for job in jobs
+        }
+
+    def has_measured(self, job: Job) -> bool:
+        return bool(self._measured[job.kind, job.family])
+
+    def _work(self, job: Job) -> float:
+        """The machine's speed corrects the guess; then the job's family corrects that, and then its own cell."""
+        ratio, slight = 1.0, GUESS_WEIGHT * job.cost
+        levels = {
+            (): job.cost + MACHINE_WEIGHT,
+            (job.kind, job.family): slight,
+            (job.kind, job.family, job.cell): slight,
+        }
+        for group, weight in levels.items():
+            work, guessed = (sum(timing[part] for timing in self._measured[group]) for part in ("work", "guess"))
+            ratio = (work + ratio * weight) / (guessed + weight)
+        return ratio * job.cost
+
+    def _compile(self, job: Job) -> float:
+        measured = (timing["compile"] for timing in self._measured[job.kind, job.family])
+        return max(measured, default=COMPILE_SECONDS[job.kind])

@@ -1,0 +1,60 @@
+"""Which jobs share programs, and what `srl plan` learns from the store."""
+
+import pytest
+
+from pipeline.project.jobs import Result
+from pipeline.project.params import Params
+from pipeline.project.store import Store
+from pipeline.runs.estimate import Estimator, timing
+from pipeline.runs.plan import make_plan
+
+PUBLISHED = {"economy": "huggett", "recipe": "published", "seeds": 2}
+
+
+def solves(root, **study):
+    return make_plan(Params.model_validate({"studies": {"study": PUBLISHED | study}}), root).jobs("solutions")
+
+
+def measured(root, jobs, slowness, compiling=0.0):
+    store = Store(root / "store")
+    for number, job in enumerate(jobs):
+        store.save(job, Result({"started": number, "timing": timing(job, slowness * job.cost, compiling)}, {}))
+    return Estimator(store)
+
+
+def total(estimator, jobs):
+    return sum(estimator.seconds(jobs).values())
+
+
+@pytest.mark.parametrize(
+    ("sweep", "cells", "families"),
+    [
+        ({"economy.beta": [0.94, 0.95, 0.96]}, 1, 1),
+        ({"economy.sigma": [1, 2.5], "method.learning_rate": [1e-3, 2e-3]}, 1, 1),
+        ({"method.trajectories": [8, 32]}, 2, 1),
+        ({"economy.wealth_points": [100, 200]}, 2, 2),
+    ],
+)
+def test_a_sweep_over_numbers_is_one_cell(tmp_path, sweep, cells, families):
+    jobs = solves(tmp_path, sweep=sweep)
+    assert (len({job.cell for job in jobs}), len({job.family for job in jobs})) == (cells, families)
+    assert len({job.lot for job in jobs}) == len(jobs) / 2
+
+
+def test_similar_runs_correct_the_guess_and_compiling_counts_once(tmp_path):
+    estimator = measured(tmp_path, solves(tmp_path), slowness=4, compiling=100)
+    for others in (solves(tmp_path, set={"economy.beta": 0.95}), solves(tmp_path, set={"method.trajectories": 256})):
+        assert total(estimator, others) == pytest.approx(100 + 4 * sum(job.cost for job in others), rel=0.05)
+
+
+def test_tiny_runs_say_little_about_large_ones(tmp_path):
+    large = solves(tmp_path)
+    unmeasured = total(Estimator(Store(tmp_path / "empty")), large)
+    estimator = measured(tmp_path, solves(tmp_path, set={"method.epochs": 1, "method.trajectories": 1}), slowness=20)
+    assert total(estimator, large) == pytest.approx(unmeasured, rel=0.25)
+
+
+def test_a_slow_machine_slows_the_estimates_of_other_studies(tmp_path):
+    other = solves(tmp_path, economy="krusell_smith")
+    unmeasured = total(Estimator(Store(tmp_path / "empty")), other)
+    assert 2 < total(measured(tmp_path, solves(tmp_path, seeds=5), slowness=3), other) / unmeasured < 3

@@ -1,0 +1,108 @@
+"""Only shapes decide what is compiled, and sharing a program never changes an answer."""
+
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import srlcore
+from examples.countercyclical import Countercyclical
+from srlcore import DSPG, SPG, LaggedSPG
+from srlcore.compiling import watching
+from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, rouwenhorst
+
+pytestmark = pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+SMALL = {"wealth_points": 24, "z_points": 3}
+SHORT = {"trajectories": 4, "epochs": 3}
+HOUSEHOLDS = {"beta": 0.94, "sigma": 2.5, "income_rho": 0.7, "income_sd": 0.25, "z_sd": 0.015, "z_rho": 0.8}
+
+
+def use(economy, method, **options):
+    solution = srlcore.solve(economy, method, **options)
+    solution.simulate(70)
+    solution.impulse_response(periods=5, draws=2)
+    solution.policy()
+    return solution
+
+
+@pytest.mark.parametrize(
+    ("economy", "method", "changes"),
+    [
+        (Huggett(**SMALL), SPG(**SHORT), {"borrowing_limit": -0.5, "wealth_max": 30, "bond_supply": 0.2}),
+        (Huggett(**SMALL), LaggedSPG(recipe="published", **SHORT), {"sigma": 1}),
+        (KrusellSmith(**SMALL), SPG(**SHORT), {}),
+        (HANK(**SMALL, monetary_points=3), SPG(**SHORT), {"taylor_coefficient": 2.0, "inverse_frisch": 1.5}),
+        (OpenHuggett(**SMALL), DSPG(**SHORT), {}),
+        (Countercyclical(**SMALL), SPG(**SHORT), {"tax": 0.3, "cyclicality": 2}),
+    ],
+    ids=lambda part: getattr(part, "name", ""),
+)
+def test_a_new_calibration_compiles_nothing(economy, method, changes):
+    first, changed = use(economy, method), economy.replace(**HOUSEHOLDS | changes)
+    with watching() as seen:
+        second = use(changed, method.replace(trajectories=6, epochs=2), seed=1)
+        use(changed.replace(beta=0.941), method, start=second)
+    assert seen.programs == []
+    assert np.abs(second.policy().c / first.policy().c - 1).mean() > 0.01
+
+
+def test_a_new_shape_is_seen_to_compile():
+    with watching() as seen:
+        srlcore.solver.steady_state(Huggett(wealth_points=23, z_points=3))
+    assert "jit(_backward)" in seen.programs and seen.seconds > 0
+
+
+class Taxed(Huggett):
+    tax: float = 0.1
+
+    def kept(self):
+        return 1 - jnp.maximum(self.tax, 0)
+
+    def resources(self, wealth, income, choice, x):
+        return wealth + (self.kept() * income + 1 - self.kept()) * x.z
+
+
+class TaxedByIf(Taxed):
+    def kept(self):
+        return 1 - self.tax if self.tax > 0 else 1.0
+
+
+class TaxedByNumpy(Taxed):
+    def kept(self):
+        return 1 - np.maximum(self.tax, 0)
+
+
+class TaxedByType(Taxed):
+    def kept(self):
+        return 1 - max(self.tax, 0) if isinstance(self.tax, float) else 1.0
+
+
+@pytest.mark.parametrize("kind", [TaxedByIf, TaxedByNumpy, TaxedByType])
+def test_a_parameter_that_cannot_be_traced_gets_programs_for_each_value(kind):
+    steady = srlcore.solver.steady_state
+    for tax in (0.3, 0.1):
+        plain, traced = (steady(each(**SMALL, tax=tax)) for each in (kind, Taxed))
+        np.testing.assert_allclose(plain["actions"], traced["actions"], rtol=1e-7)
+
+
+def test_the_other_parameters_of_such_an_economy_are_still_traced():
+    solve = partial(srlcore.solve, method=SPG(**SHORT))
+    solve(TaxedByIf(**SMALL))
+    with watching() as seen:
+        plain = solve(TaxedByIf(**SMALL, **HOUSEHOLDS))
+    assert seen.programs == []
+    traced = solve(Taxed(**SMALL, **HOUSEHOLDS))
+    np.testing.assert_allclose(plain.parameters["actions"], traced.parameters["actions"], atol=1e-4)
+
+
+def test_an_income_process_written_with_numpy_compiles_nothing():
+    class OwnIncome(Huggett):
+        def income(self):
+            return rouwenhorst(self.income_rho, np.sqrt(self.income_sd), self.income_points).exp()
+
+    first = srlcore.solver.steady_state(OwnIncome(**SMALL, income_sd=0.04))
+    with watching() as seen:
+        riskier = srlcore.solver.steady_state(OwnIncome(**SMALL, income_sd=0.06))
+    assert seen.programs == []
+    assert riskier.aggregates["q"] > first.aggregates["q"] + 1e-3

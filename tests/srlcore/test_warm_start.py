@@ -1,0 +1,95 @@
+"""A start saves epochs, and leaves no mark on the answer."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import srlcore
+from srlcore import DSPG, SPG, InputError, LaggedSPG
+from srlcore.economies import Huggett, KrusellSmith
+
+SMALL = {"wealth_points": 60, "z_points": 9}
+HUGGETT = Huggett(**SMALL)
+
+
+@pytest.fixture(scope="module")
+def earlier():
+    return srlcore.solve(HUGGETT)
+
+
+def gap(one, other):
+    """The root mean square of the relative difference in consumption, on common shocks."""
+    paths = [solution.simulator.ergodic(300, seed=3)[1].choice.c for solution in (one, other)]
+    return np.sqrt(np.mean((paths[0] / paths[1] - 1) ** 2, axis=0).ravel() @ one.steady["distribution"].ravel())
+
+
+def assert_like_another_seed(warm):
+    cold = [srlcore.solve(warm.economy, seed=seed) for seed in (1, 2, 3, 4)]
+    between_seeds = max(gap(cold[i], cold[i - 1]) for i in range(4))
+    assert warm.summary["converged"] and between_seeds < 1e-3
+    assert np.mean([gap(warm, other) for other in cold]) < 1.25 * between_seeds
+    assert warm.summary["euler_error"] < 1.25 * max(other.summary["euler_error"] for other in cold)
+    for name in ("actions", "distribution"):
+        np.testing.assert_allclose(warm.steady[name], cold[0].steady[name], atol=1e-6)
+
+
+@pytest.mark.parametrize("changes", [{"beta": 0.962}, {"sigma": 4.0}, {"z_sd": 0.04, "borrowing_limit": -0.3}])
+def test_near_or_far_the_answer_is_a_cold_solve_s(earlier, changes):
+    assert_like_another_seed(srlcore.solve(HUGGETT.replace(**changes), start=earlier))
+
+
+def test_krusell_smith_from_a_saved_start_takes_fewer_epochs(tmp_path):
+    (first := srlcore.solve(KrusellSmith(**SMALL))).save(tmp_path / "first")
+    warm = srlcore.solve(first.economy.replace(beta=first.economy.beta - 0.002), start=srlcore.load(tmp_path / "first"))
+    assert warm.summary["epochs"] <= first.summary["epochs"] / 2 and warm.summary["warm_starts"] == 1
+    assert_like_another_seed(warm)
+
+
+def test_a_long_chain_of_starts_does_not_drift(earlier):
+    for step in range(15):
+        earlier = srlcore.solve(HUGGETT.replace(beta=0.96 + 0.002 * np.sin(step)), start=earlier)
+    assert_like_another_seed(earlier)
+
+
+@pytest.mark.parametrize("factor", [1.002, 1.1, np.nan])
+def test_a_spoilt_start_is_trained_away(earlier, factor):
+    spoilt = replace(earlier, parameters={**earlier.parameters, "actions": factor * earlier.parameters["actions"]})
+    assert_like_another_seed(srlcore.solve(HUGGETT, start=spoilt))
+
+
+@pytest.mark.parametrize(
+    ("economy", "method", "key"),
+    [
+        (HUGGETT.replace(wealth_points=50), SPG(), "economy.wealth_points is 60"),
+        (HUGGETT.replace(income_points=4), SPG(), "economy.income_points is 3"),
+        (KrusellSmith(**SMALL), SPG(), "economy.markets"),
+        (KrusellSmith(**SMALL), DSPG(), "method is 'spg'"),
+        (HUGGETT, LaggedSPG(), "method is 'spg'"),
+        (HUGGETT, SPG(degree=1), "method.degree is 2"),
+        (HUGGETT, SPG(recipe="published"), "method.recipe"),
+    ],
+)
+def test_a_start_that_does_not_fit_is_refused_by_name(earlier, economy, method, key):
+    with pytest.raises(InputError, match=f"start does not fit: its {key}"):
+        srlcore.solve(economy, method, start=earlier)
+
+
+def test_a_start_must_be_a_solution():
+    with pytest.raises(InputError, match=r"start is a str\. Pass a solution"):
+        srlcore.solve(HUGGETT, start="solutions/huggett")
+
+
+def test_a_checkpoint_from_when_the_default_was_64_trajectories_goes_on_with_64():
+    checkpoints = []
+
+    def stop_early(metrics):
+        if metrics["epoch"] == 3:
+            raise KeyboardInterrupt
+
+    with contextlib.suppress(KeyboardInterrupt):
+        options = {"on_epoch": stop_early, "on_checkpoint": checkpoints.append, "checkpoint_seconds": 0}
+        srlcore.solve(HUGGETT, SPG(trajectories=64), **options)
+    resumed, whole = srlcore.solve(HUGGETT, resume=checkpoints[-1]), srlcore.solve(HUGGETT, SPG(trajectories=64))
+    np.testing.assert_array_equal(resumed.parameters["actions"], whole.parameters["actions"])
