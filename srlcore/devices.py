@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 import jax
+import jaxlib.version
 
+QUICK_COMPILERS = ("0.10.2",)
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
@@ -27,6 +29,16 @@ def use_cpu_cores(count: int | None = None) -> None:
     if not chosen:
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", count or available_cores())
+
+
+def compile_quickly() -> None:
+    """For a process that trains briefly: programs for the cores compile a third sooner, and run a third slower.
+
+    It must come before JAX's first computation. XLA aborts on a flag that it does not know, hence the versions.
+    """
+    flag, chosen = "--xla_cpu_use_fusion_emitters", os.environ.get("XLA_FLAGS", "")
+    if jaxlib.version.__version__ in QUICK_COMPILERS and flag not in chosen:
+        os.environ["XLA_FLAGS"] = f"{chosen} {flag}=false".strip()
 
 
 def full_precision(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

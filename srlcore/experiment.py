@@ -4,8 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-import pandas as pd
-
+from srlcore import frames
 from srlcore.settings import Settings
 
 
@@ -14,7 +13,7 @@ class Outcome:
     """Headline numbers, and the tidy tables that figures are drawn from. A table "history" is a training curve."""
 
     summary: dict[str, float]
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, "frames.Table"]
 
 
 class Experiment(Settings):

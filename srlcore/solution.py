@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from srlcore import catalog, storage
+from srlcore import catalog, frames, storage
 from srlcore.analysis import accuracy, responses, welfare
 from srlcore.analysis.simulator import BURN_IN, Simulator
 from srlcore.economies.base import Economy
@@ -31,7 +30,7 @@ class Solution:
     economy: Economy
     method: Method
     summary: dict[str, Any]
-    history: pd.DataFrame = field(repr=False)
+    history: "frames.Table" = field(repr=False)
     parameters: dict[str, np.ndarray] = field(repr=False)
     steady: SteadyState = field(repr=False)
 
@@ -39,7 +38,7 @@ class Solution:
     def simulator(self) -> Simulator:
         return Simulator(self.economy, self.method.policy(self.economy), self.parameters, self.steady)
 
-    def policy(self, distribution: np.ndarray | None = None, **aggregates: float) -> pd.DataFrame:
+    def policy(self, distribution: np.ndarray | None = None, **aggregates: float) -> "frames.Table":
         """Choices and savings in each (income, wealth) cell, for example `policy(z=1.02, q=0.98)`.
 
         A shock goes to its nearest node, or its median if left out. Prices left out clear the markets at
@@ -47,7 +46,7 @@ class Solution:
         """
         return responses.policy_values(self.simulator, aggregates, distribution)
 
-    def simulate(self, periods: int = 5000, seed: int = 0, burn_in: int = BURN_IN) -> pd.DataFrame:
+    def simulate(self, periods: int = 5000, seed: int = 0, burn_in: int = BURN_IN) -> "frames.Table":
         """The aggregates of each period, after `burn_in` periods from the steady state's distribution.
 
         A seed gives the same shocks under every solution of an economy.
@@ -60,7 +59,7 @@ class Solution:
 
     def impulse_response(
         self, shock: str = "z", size: float | None = None, periods: int = 40, draws: int = 200, seed: int = 0
-    ) -> pd.DataFrame:
+    ) -> "frames.Table":
         """Each aggregate's expected change, in its own units, when `shock` rises by `size` at t = 0.
 
         `size` is by default the standard deviation of the shock's innovation. The expectation is over `draws` starting

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from srlcore import frames
 from srlcore.errors import InputError
 from srlcore.files import Output, checksum
 
@@ -22,7 +22,7 @@ UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZip
 class Stored(NamedTuple):
     description: dict[str, Any]
     summary: dict[str, Any]
-    history: pd.DataFrame
+    history: "frames.Table"
     groups: dict[str, dict[str, np.ndarray]]
 
 
@@ -66,7 +66,7 @@ def solution_output(directory: Path) -> Output:
 def _copies(manifest: Mapping[str, Any]) -> dict[str, bytes]:
     """For people and other tools. Loading does not read them."""
     return {
-        "history.csv": pd.DataFrame(manifest["history"]).to_csv(index=False).encode(),
+        "history.csv": frames.table(manifest["history"]).to_csv(index=False).encode(),
         "summary.json": json.dumps(manifest["summary"], indent=2).encode() + b"\n",
     }
 
@@ -85,7 +85,7 @@ def read_solution(directory: Path) -> Stored:
             group, _, name = key.partition(":")
             groups.setdefault(group, {})[name] = array
         description = {part: manifest[part] for part in ("economy", "method")}
-        return Stored(description, manifest["summary"], pd.DataFrame(manifest["history"]), groups)
+        return Stored(description, manifest["summary"], frames.table(manifest["history"]), groups)
     except InputError:
         raise
     except UNREADABLE as error:

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import pandas as pd
 
-from srlcore import storage
+from srlcore import frames, storage
 from srlcore.analysis.exact_value import is_affordable, value_metrics
 from srlcore.devices import describe_device, full_precision
 from srlcore.economies.base import Economy
@@ -94,7 +93,7 @@ class Training:
             **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
         }
         parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
-        table = pd.DataFrame(history).drop(columns="converged")
+        table = frames.table(history).drop(columns="converged")
         solution = Solution(self.economy, self.method, summary, table, parameters, self.steady)
         measures = solution.accuracy()
         if failure := _divergence(measures, len(history)):

@@ -6,6 +6,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+from srlcore.devices import compile_quickly
 from tests.pipeline.projects import Sandbox
 
 os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
@@ -15,6 +16,12 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Quick tests spend most of their time compiling. `make accuracy` runs the compiler as users' sweeps do."""
+    if config.getoption("markexpr") == "not slow":
+        compile_quickly()
 
 
 @pytest.fixture

@@ -9,14 +9,17 @@ ROOT = Path(__file__).parents[1]
 # From the top. A part may import itself and those below it.
 LAYERS = [
     *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
-    *(f"pipeline.{name}" for name in ["report", "timings"]),
+    *(f"pipeline.{name}" for name in ["report", "timings", "startup"]),
     *(
         f"srlcore.{name}"
         for name in ["__init__", "solver", "training", "warm_start", "solution", "storage", "catalog", "portable"]
     ),
     *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
-    *(f"srlcore.{name}" for name in ["experiment", "settings", "cache", "compiling", "devices", "files", "errors"]),
+    *(
+        f"srlcore.{name}"
+        for name in ["experiment", "settings", "cache", "compiling", "devices", "files", "frames", "errors"]
+    ),
 ]
 ONLY_IN = {"ray": "pipeline.sweep", "mlflow": "pipeline.tracking", "dvc": "pipeline.project"}
 ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "pipeline.report")

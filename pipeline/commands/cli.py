@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from pipeline.startup import collect_garbage_rarely
+
 if TYPE_CHECKING:
     from pipeline.project.project import Project
     from pipeline.runs.plan import Plan
@@ -194,6 +196,7 @@ def _leave_gpus_to_workers() -> None:
 
 
 def main() -> None:
+    collect_garbage_rarely()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's request to stop is treated as Ctrl-C
     try:
         app(prog_name="srl")

@@ -27,6 +27,7 @@ class Case(NamedTuple):
     recipe: str
     trajectories: int
     seeds: int = 1
+    wealth_points: int = 200
 
 
 CASES = (
@@ -60,7 +61,7 @@ def check(rehearse: bool, cases: tuple[Case, ...] = CASES) -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _keep_to_cores) as cores:
         for case in cases:
             theirs, ours = cores.submit(_trial, case, False).result(), _trial(case, True)
-            gaps.append(float(np.linalg.norm(ours.after - theirs.after) / np.linalg.norm(theirs.after - theirs.before)))
+            gaps.append(gap(ours, theirs))
             name = f"{case.economy}, {case.recipe} {case.method}, {case.seeds} x {case.trajectories} trajectories"
             times = f"{ours.first_seconds:10.1f} s{ours.epoch_seconds:8.3f} s{theirs.epoch_seconds:8.3f} s"
             print(f"{name:<52}{times}{theirs.epoch_seconds / ours.epoch_seconds:8.2f}{gaps[-1]:10.1e}", flush=True)
@@ -70,13 +71,17 @@ def check(rehearse: bool, cases: tuple[Case, ...] = CASES) -> None:
     print("The results agree." + (" No GPU was used." if not on_gpu() else " Please send us this table."))
 
 
+def gap(trial: Trial, reference: Trial) -> float:
+    return float(np.linalg.norm(trial.after - reference.after) / np.linalg.norm(reference.after - reference.before))
+
+
 def _keep_to_cores() -> None:
     jax.config.update("jax_platforms", "cpu")
     use_cpu_cores()
 
 
 def _trial(case: Case, as_gpu: bool) -> Trial:
-    economy = catalog.make_economy(case.economy)
+    economy = catalog.make_economy(case.economy, {"wealth_points": case.wealth_points})
     settings = {"recipe": case.recipe, "trajectories": case.trajectories}
     method = catalog.make_method(case.method, settings).for_economy(economy)
     steady = SteadyState(method.pretrain(economy, steady_state(economy).arrays))

@@ -12,10 +12,12 @@ from typing import Any
 
 import srlcore
 from srlcore import catalog
-from srlcore.devices import use_cpu_cores
+from srlcore.devices import compile_quickly, use_cpu_cores
 from srlcore.errors import AccuracyWarning, InputError
 from srlcore.files import LEDGERS, Output, checksum
 from srlcore.storage import SOLUTION_FILES, solution_output
+
+BRIEF_METHODS = ("spg", "lagged_spg", "dspg")  # by default they compile for longer than they train
 
 
 def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
@@ -23,6 +25,8 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()
+    if method_name.lower() in BRIEF_METHODS and overrides["method"] in ({}, {"recipe": "refined"}):
+        compile_quickly()
     economy = catalog.make_economy(economy_name, overrides["economy"])
     method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
     _check_destination(out)

@@ -9,7 +9,8 @@ from pipeline.project.store import Store
 # What a worker spends on tracing and compiling before the first job of a family, where none has been measured.
 COMPILE_SECONDS: dict[Kind, float] = {"steady_states": 1.0, "pretrained": 3.0, "solutions": 5.0, "outcomes": 3.0}
 RECENT = 20  # jobs of a cell or family that count, so that an earlier machine is forgotten
-GUESS_WEIGHT = 0.1  # of a job's cost: measured jobs that are much smaller say little about it
+SMALLEST_SHARE = 0.05  # of a job's cost; the time of jobs smaller than that says little about it
+GUESS_WEIGHT = 0.1  # the guess counts as this much of one measured job
 MACHINE_WEIGHT = 30.0  # core-seconds of other work that count as much as the guess
 
 
@@ -40,14 +41,11 @@ class Estimator:
 
     def _work(self, job: Job) -> float:
         """The machine's speed corrects the guess; then the job's family corrects that, and then its own cell."""
-        ratio, slight = 1.0, GUESS_WEIGHT * job.cost
-        levels = {
-            (): job.cost + MACHINE_WEIGHT,
-            (job.kind, job.family): slight,
-            (job.kind, job.family, job.cell): slight,
-        }
-        for group, weight in levels.items():
-            work, guessed = (sum(timing[part] for timing in self._measured[group]) for part in ("work", "guess"))
+        ratio, family = 1.0, (job.kind, job.family)
+        for group in ((), family, (*family, job.cell)):
+            weight = GUESS_WEIGHT * job.cost if group else job.cost + MACHINE_WEIGHT
+            similar = [timing for timing in self._measured[group] if timing["guess"] > SMALLEST_SHARE * job.cost]
+            work, guessed = (sum(timing[part] for timing in similar) for part in ("work", "guess"))
             ratio = (work + ratio * weight) / (guessed + weight)
         return ratio * job.cost
 

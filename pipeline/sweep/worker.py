@@ -13,6 +13,7 @@ from functools import partial
 import ray
 
 from pipeline.project.jobs import Job, Update
+from pipeline.startup import collect_garbage_rarely
 
 REPORT_SECONDS = 1.0
 GPU_MEMORY_SHARE = 0.85  # the rest is for CUDA itself
@@ -22,6 +23,7 @@ PROBE = "import jax; print(next(iter((jax.numpy.ones(2) + 1).block_until_ready()
 
 class Worker:
     def __init__(self) -> None:
+        collect_garbage_rarely()
         self._updates: dict[str, Update] = {}
         self._gpus: tuple[str, ...] = ()
         self._lock = threading.Lock()

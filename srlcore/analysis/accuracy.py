@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.analysis.simulator import Periods, Simulator
+from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods, Simulator, joined
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_conditions, firm_curvature, gross_return, marginal_utility
 from srlcore.numerics.values import Values
@@ -22,22 +22,31 @@ MAX_CLEARING_ERROR = 1e-4
 
 def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
-    states, history = simulator.ergodic(periods + 1, seed)
+    states = simulator.shock_states(BURN_IN + periods + 1, np.random.default_rng(seed))
+    sampled = list(BURN_IN + np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int)))
+    chunks: list[Periods] = []
 
     def sample(period: int) -> tuple[np.ndarray, ...]:
+        today, following = (chunks[t // CHUNK].pick(t % CHUNK) for t in (period, period + 1))
         successors, weights = _successors(economy, states[period])
-        tomorrow = simulator.run(successors, history.pick(period + 1).position, stay=True)
-        today = history.pick(period)
+        tomorrow = simulator.run(successors, following.position, stay=True)
         with jax.enable_x64():
             error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
         free = (today.choice.slack > 0) & (today.choice.savings < economy.grid.high)
         return error[free], np.asarray(today.position.distribution)[free], firm_error
 
-    first, *others = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
-    with ThreadPoolExecutor(jax.local_device_count()) as cores:  # after the first, which may compile
-        errors, masses, firm_errors = zip(sample(first), *cores.map(sample, others), strict=True)
+    # The other cores take samples while the simulation goes on.
+    with ThreadPoolExecutor(jax.local_device_count()) as cores:
+        samples = []
+        for chunk in simulator.chunks(states):
+            chunks.append(chunk)
+            while sampled and sampled[0] + 1 < len(chunks) * CHUNK:
+                samples.append(cores.submit(sample, sampled.pop(0)))
+                samples[0].result()  # it may compile, which only one thread should
+    errors, masses, firm_errors = zip(*(taken.result() for taken in samples), strict=True)
+    history = joined([chunk._replace(choice=Values()) for chunk in chunks]).pick(slice(BURN_IN, None))
 
-    outside = np.zeros(len(states), bool)
+    outside = np.zeros(periods + 1, bool)
     for name, (low, high) in ranges(simulator.parameters).items():
         outside |= (history.x[name] <= low + 1e-9) | (history.x[name] >= high - 1e-9)
     aggregates = {"savings", "excess_demand", *(name.upper() for name in economy.choices)}

@@ -6,9 +6,9 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
+from srlcore import frames
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import steady_position
@@ -20,7 +20,7 @@ from srlcore.policies.base import Parameters, Policy
 DRAW_SPACING = 10  # periods between the starting points of two draws
 
 
-def policy_values(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> pd.DataFrame:
+def policy_values(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> "frames.Table":
     economy, policy = simulator.economy, simulator.policy
     with jax.enable_x64():
         start = jax.device_get(steady_position(economy, policy, simulator.steady))
@@ -48,7 +48,7 @@ def policy_values(simulator: Simulator, given: Mapping[str, float], distribution
     income, wealth = np.meshgrid(economy.income_chain.values, economy.grid.nodes, indexing="ij")
     cells = {"income": income, "wealth": wealth, **{name: choice[name] for name in (*economy.choices, "savings")}}
     columns = {name: values.ravel() for name, values in {**cells, "mass": start.distribution}.items()}
-    return pd.DataFrame({**columns, **{name: float(x[name]) for name in names}, "excess_demand": float(excess)})
+    return frames.table({**columns, **{name: float(x[name]) for name in names}, "excess_demand": float(excess)})
 
 
 @partial(jax.jit, static_argnums=1)
@@ -65,7 +65,7 @@ def _at(
 
 def impulse_response(
     simulator: Simulator, shock: str, size: float | None, periods: int, draws: int, seed: int
-) -> pd.DataFrame:
+) -> "frames.Table":
     """The mean gap between two futures that share their random numbers, one of which starts with `shock` moved."""
     chains = simulator.economy.shock_chains
     if shock not in chains:
@@ -91,5 +91,5 @@ def impulse_response(
             path = simulator.shock_states(periods, np.random.default_rng([seed, period]), first)
             futures.append(simulator.series(path, history.pick(period).position).set_index("t"))
         gaps.append(futures[1] - futures[0])
-    mean = pd.concat(gaps).groupby("t").mean()
+    mean = frames.stacked(gaps).groupby("t").mean()
     return (mean * size / mean[shock].iloc[0]).reset_index()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
 
+from srlcore import frames
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import Position, advance, clear_markets, steady_position
 from srlcore.equilibrium.period import choose, cross_section, excess_demand, shock_values
@@ -74,20 +74,24 @@ class Simulator:
             yield periods.pick(slice(len(rows)))
 
     def run(self, states: np.ndarray, start: Position | None = None, stay: bool = False) -> Periods:
-        return jax.tree.map(lambda *parts: np.concatenate(parts), *self.chunks(states, start, stay))
+        return joined(list(self.chunks(states, start, stay)))
 
     def ergodic(self, periods: int, seed: int) -> tuple[np.ndarray, Periods]:
         """Shock states and periods, after a burn-in."""
         states = self.shock_states(BURN_IN + periods, np.random.default_rng(seed))
         return states[BURN_IN:], self.run(states).pick(slice(BURN_IN, None))
 
-    def series(self, states: np.ndarray, start: Position | None = None) -> pd.DataFrame:
+    def series(self, states: np.ndarray, start: Position | None = None) -> "frames.Table":
         """The aggregates alone, so that memory does not grow with the grid."""
         parts = [{**periods.x, **periods.outcomes} for periods in self.chunks(states, start)]
         names = [name for name in parts[0] if not name.endswith(("_state", "_lag"))]
         columns = {"z": np.ones(len(states))} | {name: np.concatenate([part[name] for part in parts]) for name in names}
         leading = dict.fromkeys(["z", *self.economy.shock_chains, "C", *self.economy.markets()])
-        return pd.DataFrame({"t": np.arange(len(states)), **leading, **columns})
+        return frames.table({"t": np.arange(len(states)), **leading, **columns})
+
+
+def joined(chunks: list[Periods]) -> Periods:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *chunks) if len(chunks) > 1 else chunks[0]
 
 
 @partial(jax.jit, static_argnums=0)

@@ -34,7 +34,7 @@ def use(economy, method, **options):
         (KrusellSmith(**SMALL), SPG(**SHORT), {}),
         (HANK(**SMALL, monetary_points=3), SPG(**SHORT), {"taylor_coefficient": 2.0, "inverse_frisch": 1.5}),
         (OpenHuggett(**SMALL), DSPG(**SHORT), {}),
-        (Countercyclical(**SMALL), SPG(**SHORT), {"tax": 0.3, "cyclicality": 2}),
+        (Countercyclical(**SMALL, sigma=1.5), SPG(**SHORT), {"tax": 0.3, "cyclicality": 2}),
     ],
     ids=lambda part: getattr(part, "name", ""),
 )

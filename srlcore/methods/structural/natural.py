@@ -28,7 +28,8 @@ NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
 MIN_WINDOW, WINDOW = 4, 6  # epochs over which drift is told from noise
 QUIET_EPOCHS = 10
-INHERITED_QUIET = 0.6  # of an earlier solution's; the epochs that remain leave about a third of an error in the start
+REPEATED_EPOCHS = 8  # of an earlier solution's quiet ones; they leave about a third of an error in the start
+MAX_INHERITED = 30
 RANGE_SDS = 5.0
 
 
@@ -97,15 +98,15 @@ class NaturalGradient(Optimiser):
         directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
         moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
         moved.update(self._visited_ranges(parameters, gram))
-        averaged = (quiet >= QUIET_EPOCHS) & (damping * size < self.tolerance)
+        averaged = (quiet >= QUIET_EPOCHS) & (products[-1, -1] > 0) & (damping * size < self.tolerance)
         negligible = (products[1, 1] > 0) & (jnp.maximum(products[0, 0], products[1, 1]) < self.tolerance**2)
         state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others)
         return moved, state, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
 
     def inheriting(self, state: NaturalState, earlier: Mapping[str, float]) -> NaturalState:
         """An earlier solution, whose last epoch had these metrics, has averaged much of the noise away already."""
-        quiet = earlier.get("quiet_epochs", 0.0)
-        return state._replace(quiet=np.asarray(np.round(INHERITED_QUIET * min(quiet, 100)), state.quiet.dtype))
+        quiet = np.clip(earlier.get("quiet_epochs", 0.0) - REPEATED_EPOCHS, 0, MAX_INHERITED)
+        return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
 
     def _quiet(self, quiet: Array, products: Array) -> Array:
         """One more, if the window's mean step is within 1.5 standard errors of a negligible one."""

@@ -6,6 +6,8 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from jax.extend.mlir import ir
+from jax.interpreters import mlir
 
 from srlcore import DSPG, SPG, DivergenceError, LaggedSPG, solve
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
@@ -16,11 +18,6 @@ from srlcore.training import Request, Training
 SMALL = {"wealth_points": 24, "z_points": 3}
 HUGGETT = Huggett(**SMALL)
 HOST_TRAFFIC = re.compile(r"callback|infeed|outfeed|stablehlo\.(send|recv)|annotate_device_placement")
-# A loop is counted if its condition compares a counter with a constant, and does nothing else.
-COUNTED = re.compile(
-    r"cond \{\s*(%\w+) = stablehlo\.constant dense<\d+> : tensor<i32>\s*"
-    r"(%\w+) = stablehlo\.compare\s+LT, %iterArg\w*, \1,[^\n]*\s*stablehlo\.return \2\b"
-)
 
 
 def for_cuda(economy, method, gpu, seeds=1):
@@ -28,7 +25,36 @@ def for_cuda(economy, method, gpu, seeds=1):
     program, arguments = engine.program([engine.init(seed, steady_state(economy)) for seed in range(seeds)])
     exported = jax.export.export(jax.jit(program), platforms=["cuda"])(*arguments)
     assert exported.nr_devices == 2
-    return re.sub(r" loc\(.*\)$|^#loc.*$", "", exported.mlir_module(), flags=re.MULTILINE)
+    return exported.mlir_module()
+
+
+def is_constant(value):
+    """A choice by platform leaves a branch on a constant, which returns a constant."""
+    maker = getattr(value.owner, "operation", None)
+    if maker is not None and maker.name == "stablehlo.case":
+        returned = [list(region.blocks[0].operations)[-1].operands[0] for region in maker.regions]
+        return all(map(is_constant, [maker.operands[0], *returned]))
+    return maker is not None and maker.name == "stablehlo.constant"
+
+
+def control_flow(text):
+    """For each loop and branch, whether its course is known in advance. A GPU asks the host about the others."""
+    known = []
+
+    def visit(operation):
+        if operation.name == "stablehlo.while":
+            *steps, _ = operation.regions[0].blocks[0].operations
+            steps = [step.operation for step in steps if step.operation.name != "stablehlo.constant"]
+            compares = [step.name for step in steps] == ["stablehlo.compare"]
+            known.append(compares and is_constant(steps[0].operands[1]))
+        elif operation.name in ("stablehlo.case", "stablehlo.if"):
+            known.append(is_constant(operation.operands[0]))
+        return ir.WalkResult.ADVANCE
+
+    with mlir.make_ir_context():
+        module = ir.Module.parse(text)
+        module.operation.walk(visit)
+    return known
 
 
 @pytest.mark.parametrize(
@@ -43,17 +69,12 @@ def for_cuda(economy, method, gpu, seeds=1):
 )
 def test_nothing_in_the_cuda_program_needs_the_host(economy, method, seeds):
     text = for_cuda(economy, method, gpu=True, seeds=seeds)
-    assert text.count("stablehlo.while") == len(COUNTED.findall(text)) > 1
+    assert all(known := control_flow(text)) and len(known) >= 3
     assert not HOST_TRAFFIC.search(text)
-    # A choice of platform leaves a case with a single branch, whose index is a constant.
-    for index in re.findall(r'"stablehlo\.case"\((%\w+)\)', text):
-        assert re.search(rf"{index} = stablehlo\.constant", text)
-    assert "stablehlo.if" not in text
 
 
 def test_that_check_fails_on_the_cpu_s_program():
-    text = for_cuda(HUGGETT, SPG(), gpu=False)
-    assert text.count("stablehlo.while") > len(COUNTED.findall(text))
+    assert not all(control_flow(for_cuda(HUGGETT, SPG(), gpu=False)))
 
 
 @pytest.mark.parametrize("gpus", [1, 2, 3, 4, 8])
@@ -65,7 +86,7 @@ def test_every_gpu_gets_its_share_of_128_trajectories(gpus):
 
 @pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
 def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
-    method = SPG(trajectories=4)
+    method = SPG()
     alone = [solve(HUGGETT, method, seed) for seed in range(3)]
     assert len({solution.summary["epochs"] for solution in alone}) > 1
     for training, expected in zip(train(HUGGETT, method, [Request(seed) for seed in range(3)]), alone, strict=True):
