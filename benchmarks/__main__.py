@@ -1,15 +1,17 @@
 import importlib
+import os
 import sys
 
 from srlcore.devices import available_cores
 
-GROUPS = ("epochs", "solves", "scaling", "sweep", "fast_aggregation")
+GROUPS = ("epochs", "solves", "resolves", "scaling", "sweep", "fast_aggregation", "checks")
 
 
 def main(groups: list[str]) -> None:
     if unknown := set(groups) - set(GROUPS):
         sys.exit(f"There is no benchmark {', '.join(sorted(unknown))}. Choose from: {', '.join(GROUPS)}.")
     print(f"On {available_cores()} cores. Run nothing else meanwhile.")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     missed = 0
     for group in groups or GROUPS:
         print(f"\n{group}", flush=True)

@@ -1,23 +1,43 @@
-"""`srl solve` with its defaults, from a cold start: imports, compilation, training, accuracy and saving."""
+"""`srl solve` with its defaults, in a new process: imports, compilation, training, accuracy and saving."""
 
+import statistics
 import tempfile
 from typing import Any
 
-from benchmarks.timing import Cost, row, run_python
+from benchmarks.timing import Cost, against_authors, authors_solve, row, run_python
+
+TURNS = 3
 
 
 def run() -> list[dict[str, Any]]:
-    huggett, krusell_smith, hank = (_solve(economy) for economy in ("huggett", "krusell_smith", "hank"))
+    turns = [_take_turn() for _ in range(TURNS)]
+    empty, warm, krusell_smith, hank = (
+        Cost(*map(statistics.median, zip(*costs, strict=True))) for costs in zip(*turns, strict=True)
+    )
     return [
-        row("srl solve huggett", huggett.seconds, "s"),
-        row("  peak memory", huggett.megabytes, "MB", at_most=1000),
-        row("srl solve krusell_smith, against huggett", krusell_smith.seconds / huggett.seconds, "x", at_most=1.5),
-        row("  peak memory", krusell_smith.megabytes, "MB", at_most=2000),
-        row("srl solve hank, against huggett", hank.seconds / huggett.seconds, "x", at_most=5),
-        row("  peak memory", hank.megabytes, "MB", at_most=2000),
+        row("srl solve huggett, cache empty", empty.seconds, "s"),
+        against_authors(authors_solve(), empty.seconds, at_least=300),
+        row("  peak memory", empty.megabytes, "MB", at_most=690),
+        row("srl solve huggett at a new calibration, cache warm", warm.seconds, "s"),
+        against_authors(authors_solve(), warm.seconds, at_least=450),
+        row(
+            "srl solve krusell_smith against huggett, cache empty",
+            krusell_smith.seconds / empty.seconds,
+            "x",
+            at_most=1.5,
+        ),
+        row("  peak memory", krusell_smith.megabytes, "MB", at_most=690),
+        row("srl solve hank against huggett, cache empty", hank.seconds / empty.seconds, "x", at_most=5),
+        row("  peak memory", hank.megabytes, "MB", at_most=690),
     ]
 
 
-def _solve(economy: str) -> Cost:
+def _take_turn() -> list[Cost]:
+    with tempfile.TemporaryDirectory() as cache:
+        huggett = [_solve("huggett", cache=cache), _solve("huggett", "--set", "economy.beta=0.958", cache=cache)]
+    return [*huggett, _solve("krusell_smith"), _solve("hank")]
+
+
+def _solve(*arguments: str, cache: str | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return run_python("-c", "from pipeline.commands.cli import main; main()", "solve", economy, "--out", folder)[0]
+        return run_python("-m", "pipeline.commands.cli", "solve", *arguments, "--out", folder, cache=cache)[0]

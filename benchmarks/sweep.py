@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.timing import row
 
-SCALING = {"economy": "huggett", "set": {"method.tolerance": 0}}
+SCALING = {"economy": "huggett", "set": {"method.tolerance": 0, "method.trajectories": 64}}
 TINY = {
     "economy": "huggett",
     "set": {
@@ -44,7 +44,7 @@ def run(tiny_runs: int = 1000, scaling_runs: int = 8, scaling_epochs: int = 200)
     return [
         row(f"{scaling_runs} runs on one worker", one.seconds, "s"),
         row(f"{scaling_runs} runs on two workers", two.seconds, "s"),
-        row("two workers against one", one.seconds / two.seconds, "x", at_least=1.7),
+        row("two workers against one", one.seconds / two.seconds, "x", at_least=1.8),
         row(f"overhead a run, of {tiny_runs} tiny runs", overhead, "s", at_most=0.2),
         row("driver's peak memory", max(memory), "MB"),
         row("  against the first quarter's", growth, "x", at_most=1.1),
@@ -57,6 +57,7 @@ def _sweep(study: dict[str, Any], workers: int) -> Sweep:
     local = {name: value for name, value in os.environ.items() if name not in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI")}
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w+") as log:
         Path(folder, "params.yaml").write_text(json.dumps(params))
+        local["SRL_CACHE"] = str(Path(folder, "cache"))
         started, memory = time.perf_counter(), []
         driver = psutil.Popen(
             [sys.executable, "-m", "pipeline.commands.cli", "sweep"], cwd=folder, env=local, stdout=log, stderr=log

@@ -1,15 +1,18 @@
 """Measurements in fresh processes, so that each has its own start-up and its own peak memory."""
 
 import json
+import math
 import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 TIMED_EPOCHS = 9
+TUTORIAL_EPOCHS = 573  # in which the authors' own notebook solves Huggett
 
 
 class Cost(NamedTuple):
@@ -28,10 +31,33 @@ def row(
     return {"name": name, "value": value, "unit": unit, "target": target, "met": met}
 
 
-def run_python(*arguments: str) -> tuple[Cost, str]:
-    """The wall time, peak resident memory and output of one Python process."""
-    began = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as process:
+def authors_epoch(method: str) -> float | None:
+    """The seconds of an epoch of the authors' code on this machine, if the user has timed it."""
+    given = os.environ.get(name := f"AUTHORS_{method}_SECONDS")
+    try:
+        return float(given) if given else None
+    except ValueError:
+        sys.exit(f"{name}={given}: give the seconds of one epoch, such as 3.4.")
+
+
+def authors_solve() -> float | None:
+    epoch = authors_epoch("SPG")
+    return epoch and TUTORIAL_EPOCHS * epoch
+
+
+def against_authors(theirs: float | None, ours: float, at_least: float) -> dict[str, Any]:
+    if theirs is None:
+        return row("  against the authors' code: not timed", math.nan, "x", at_least=at_least) | {"met": None}
+    return row("  against the authors' code", theirs / ours, "x", at_least=at_least)
+
+
+def run_python(*arguments: str, cache: str | None = None) -> tuple[Cost, str]:
+    """The wall time, peak resident memory and output of one Python process, by default with an empty cache."""
+    if cache is None:
+        with tempfile.TemporaryDirectory() as empty:
+            return run_python(*arguments, cache=empty)
+    began, environment = time.perf_counter(), {**os.environ, "SRL_CACHE": cache}
+    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=environment) as process:
         output = process.stdout.read() if process.stdout else ""
         _, status, usage = os.wait4(process.pid, 0)
     if status:

@@ -40,10 +40,12 @@ def solve(
     """
     method = SPG() if method is None else method
     request = Request(seed, on_epoch, resume, on_checkpoint, checkpoint_seconds)
-    if start is not None:
+    [training] = train(economy, method, [request], pretrained, start)
+    if training.warm_starts:
         with contextlib.suppress(DivergenceError):  # the start may be to blame
-            return train(economy, method, [request], pretrained, start)[0].solution()
-    return train(economy, method, [request], pretrained)[0].solution()
+            return training.solution()
+        [training] = train(economy, method, [request._replace(resume=None)], pretrained)
+    return training.solution()
 
 
 def train(
@@ -71,6 +73,9 @@ def train(
         for run, (state, metrics) in zip(runs, stepped, strict=True):
             if run in going:
                 run.record(state, metrics, seconds)
+        if not all(run.is_over for run in going):
+            for run in filter(lambda run: run.is_over, going):
+                run.send_checkpoint()  # it must wait for the others, and would be lost with them
         began = time.perf_counter()
     return runs
 

@@ -32,6 +32,7 @@ class Checkpoint(NamedTuple):
     devices: list[str]  # that it has trained on
     history: list[dict[str, float]]
     leaves: list[np.ndarray]
+    warm_starts: int = 0
 
 
 def write_solution(directory: Path, stored: Stored) -> None:
@@ -107,7 +108,14 @@ def read_checkpoint(content: bytes) -> Checkpoint:
     except UNREADABLE as error:
         raise InputError(f"The checkpoint is damaged ({error}). Solve again without it.") from None
     _require_known(header["format"], CHECKPOINT_FORMAT, "The checkpoint")
-    return Checkpoint(header["run"], header.get("numbers", {}), header.get("devices", []), header["history"], leaves)
+    return Checkpoint(
+        header["run"],
+        header.get("numbers", {}),
+        header.get("devices", []),
+        header["history"],
+        leaves,
+        header.get("warm_starts", 0),
+    )
 
 
 def _require_known(version: int, newest: int, what: str) -> None:

@@ -47,9 +47,9 @@ class Training:
         self.history: list[dict[str, float]] = []
         self.devices = [describe_device()]
         self.failure: DivergenceError | None = None
-        warm = method.warm_start(economy, seed, steady, earlier) if earlier else None
+        warm = method.warm_start(economy, seed, steady, earlier) if earlier and not request.resume else None
         self.state = self.learner.init(seed, steady) if warm is None else warm
-        self.origin = {"warm_starts": earlier.generation} if earlier and warm is not None else {}
+        self.warm_starts = earlier.generation if earlier and warm is not None else 0
         if request.resume:
             self._resume(storage.read_checkpoint(request.resume))
         self.saved_at = time.perf_counter()
@@ -70,10 +70,16 @@ class Training:
         self.history.append({"epoch": epoch, "converged": 0.0, **metrics, "seconds": seconds})
         if request.on_epoch:
             request.on_epoch(self.history[-1])
-        if request.on_checkpoint and time.perf_counter() - self.saved_at >= request.checkpoint_seconds:
-            leaves = jax.device_get(jax.tree.leaves(self.learner.portable(state)))
-            checkpoint = storage.Checkpoint(self.run, economy._fingerprint, self.devices, self.history, leaves)
-            request.on_checkpoint(storage.write_checkpoint(checkpoint))
+        if time.perf_counter() - self.saved_at >= request.checkpoint_seconds:
+            self.send_checkpoint()
+
+    def send_checkpoint(self) -> None:
+        if self.request.on_checkpoint and not self.failure:
+            leaves = jax.device_get(jax.tree.leaves(self.learner.portable(self.state)))
+            saved = storage.Checkpoint(
+                self.run, self.economy._fingerprint, self.devices, self.history, leaves, self.warm_starts
+            )
+            self.request.on_checkpoint(storage.write_checkpoint(saved))
             self.saved_at = time.perf_counter()
 
     def solution(self) -> Solution:
@@ -88,7 +94,7 @@ class Training:
             "seed": int(self.request.seed),
             "device": " and ".join(self.devices),
             **_progress(history),
-            **self.origin,
+            **({"warm_starts": self.warm_starts} if self.warm_starts else {}),
             **self.learner.summary(self.state),
             **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
         }
@@ -113,6 +119,7 @@ class Training:
         if checkpoint.run != self.run or differences(checkpoint.numbers, self.economy._fingerprint):
             raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
         self.history, self.devices = checkpoint.history, list(dict.fromkeys(checkpoint.devices + self.devices))
+        self.warm_starts = checkpoint.warm_starts
         self.state = jax.tree.unflatten(jax.tree.structure(self.state), checkpoint.leaves)
 
 

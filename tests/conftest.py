@@ -10,6 +10,7 @@ from srlcore.devices import compile_quickly
 from tests.pipeline.projects import Sandbox
 
 os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those would compile our source again
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -44,7 +44,7 @@ def show_plan(plan: Plan, store: Store) -> None:
     )
     if jobs:
         share = sum(due[job.key] for job in jobs if estimator.has_measured(job)) / sum(due.values())
-        console.print(f"{share:.0%} of that rests on similar runs in the store, and the rest on their sizes alone.")
+        console.print(f"Similar runs in the store back {share:.0%} of this estimate.")
 
 
 def show_status(plan: Plan, store: Store) -> None:

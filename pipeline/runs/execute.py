@@ -23,7 +23,7 @@ from srlcore import catalog
 from srlcore.compiling import watching
 from srlcore.devices import describe_device, on_gpu
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.errors import AccuracyWarning, DivergenceError, InputError
+from srlcore.errors import AccuracyWarning, InputError, SrlError
 from srlcore.experiment import Outcome
 from srlcore.files import read_files, write_files
 from srlcore.portable.description import essence
@@ -35,7 +35,7 @@ ARRAYS = "arrays.npz"
 Files = dict[str, bytes]
 
 
-def execute(jobs: list[Job], needed: Files, requests: list[Request]) -> Iterator[Result | DivergenceError]:
+def execute(jobs: list[Job], needed: Files, requests: list[Request]) -> Iterator[Result | SrlError]:
     """Do one job, or several seeds of one lot side by side, given the files of the job that they need."""
     if jobs[0].kind != "solutions":
         with _observed() as own:
@@ -52,7 +52,7 @@ def execute(jobs: list[Job], needed: Files, requests: list[Request]) -> Iterator
         try:
             with _observed() as own:
                 result = _saved(training.solution())
-        except DivergenceError as error:
+        except SrlError as error:
             yield error
         else:
             total = Observed(

@@ -1,6 +1,7 @@
 """Starting a private Ray on loopback, or joining a cluster, with this code sent to the workers."""
 
 import contextlib
+import gc
 import logging
 import os
 import secrets
@@ -77,6 +78,7 @@ def ray_session(resources: Resources) -> Iterator[None]:
         finally:
             import ray
 
+            gc.collect()  # a worker's handle that is freed during the shutdown makes Ray end this process
             ray.shutdown()
 
 

@@ -21,7 +21,7 @@ MIN_PROBES = 8
 DECIMALS = 9  # processors differ in the last digits
 TOLERANCE = 1e-6  # and by this much in what a user's code computes in float32
 
-_last_fixed: dict[Any, frozenset[str]] = defaultdict(frozenset)  # by class: the first guess for its next economy
+_last_fixed: dict[Any, frozenset[str]] = defaultdict(frozenset)  # by class: a guess for its next economy
 
 
 def examine(economy: Economy) -> form.Findings:
@@ -29,7 +29,8 @@ def examine(economy: Economy) -> form.Findings:
     given, kind, names = _probe_points(economy), economy._identity()[0], frozenset(form.part_names(economy))
     with jax.enable_x64():
         plain = [_probe(economy, {name: jnp.asarray(rows[i]) for name, rows in given.items()}) for i in (0, -1)]
-        found = _compiled_like(plain, economy, _last_fixed[kind], given)
+        guesses = dict.fromkeys([frozenset(), _last_fixed[kind]])
+        found = next(filter(None, (_compiled_like(plain, economy, fixed, given) for fixed in guesses)), None)
         if not found:
             fixed = frozenset(name for name in names if not _can_trace(economy, names - {name}, given))
             _last_fixed[kind] = fixed
@@ -89,16 +90,27 @@ def _compiled(economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarr
 def _compiled_like(
     plain: list[Any], economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]
 ) -> tuple[form.Findings, Any] | None:
-    """None if tracing fails, or changes a result: code that asks for a parameter's type, say, would not fail."""
+    """None if tracing fails, or changes a result: code that asks for a parameter's type, say, would not fail.
+
+    Nor would arithmetic on parameters alone that comes out differently in training's float32, such as 0.3 // 0.1.
+    """
     try:
         findings, probed = _compiled(economy, fixed, given)
-        for row, expected in zip((0, -1), plain, strict=True):
-            for rows, value in zip(jax.tree.leaves(probed), jax.tree.leaves(expected), strict=True):
-                if not np.allclose(rows[row], value, rtol=TOLERANCE, atol=1e-9, equal_nan=True):
-                    return None
+        if not _agree(probed, plain, rtol=TOLERANCE, atol=1e-9):
+            return None
+        with jax.enable_x64(False):
+            rough = _compiled(economy, fixed, {name: rows.astype(np.float32) for name, rows in given.items()})[1]
+        return (findings, probed) if _agree(rough, plain, rtol=1e-3, atol=1e-4) else None
     except Exception:
         return None
-    return findings, probed
+
+
+def _agree(probed: Any, plain: list[Any], rtol: float, atol: float) -> bool:
+    return all(
+        np.allclose(rows[row], value, rtol=rtol, atol=atol, equal_nan=True)
+        for row, expected in zip((0, -1), plain, strict=True)
+        for rows, value in zip(jax.tree.leaves(probed), jax.tree.leaves(expected), strict=True)
+    )
 
 
 def _fingerprint(economy: Economy, probed: Mapping[str, Any]) -> dict[str, float]:

@@ -61,7 +61,7 @@ def unflatten(form: Form, parts: Any) -> Any:
     values.update({name: value.view() for name, value in values.items() if type(value) is np.ndarray})  # see FreshViews
     values.update(zip(form.traced, parts, strict=True), _traced_from=(list(parts), form))
     # These methods use NumPy, so the twin answers with their results.
-    markets = values.get("markets", form.example.markets())
+    markets = values["markets"] if "markets" in form.traced else form.example.markets()
     values.update(markets=lambda: markets, income=lambda: twin.income_chain, shocks=lambda: twin.shock_chains)
     return twin
 

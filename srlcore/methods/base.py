@@ -106,7 +106,7 @@ class Method(Settings):
         return 1
 
     def with_former_defaults(self) -> Self:
-        """As version 0.2 would have run it. A checkpoint of that version goes on with these settings."""
+        """As version 0.1 would have run it. A checkpoint of that version goes on with these settings."""
         return self
 
     def check_values(self) -> None:

@@ -13,14 +13,20 @@ from scipy import special
 from srlcore.numerics.trees import traced
 from srlcore.numerics.views import FreshViews
 
+_as_data = traced("values", "transition", "stationary", "cumulative", "mean", "sd", "median")
 
-@traced("values", "transition", "stationary", "cumulative", "mean", "sd", "median")
+
+@_as_data
 @dataclass(frozen=True, eq=False)
 class MarkovChain(FreshViews):
     """`transition[i, j]` is the probability of moving from `values[i]` to `values[j]`."""
 
     values: np.ndarray
     transition: np.ndarray
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        _as_data(cls)
 
     @classmethod
     def from_rows(cls, values: ArrayLike, rows: ArrayLike) -> "MarkovChain":

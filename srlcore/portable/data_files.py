@@ -20,6 +20,7 @@ from typing import Any, Self
 import jax
 import numpy.lib._datasource
 
+from srlcore.cache import PROGRAM
 from srlcore.errors import InputError
 from srlcore.files import checksum, file_checksum
 
@@ -106,6 +107,8 @@ class DataFiles:
 
     def is_data(self, path: Path) -> bool:
         """Not what libraries read for themselves: their own files, caches, settings and credentials."""
+        if PROGRAM.fullmatch(path.name):
+            return False
         inside = [path.relative_to(folder) for folder in self.folders if path.is_relative_to(folder)]
         compiled = jax.config.values["jax_compilation_cache_dir"]
         if any(path.is_relative_to(place) for place in [*(() if inside else SYSTEM), *filter(None, [compiled])]):

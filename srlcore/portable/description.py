@@ -1,12 +1,15 @@
 """A user's economy: found by `file.py:Class` or `module:Class`, described as JSON, and rebuilt from that."""
 
 import contextlib
+import hashlib
 import inspect
 import io
+import json
 import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -107,7 +110,27 @@ def _replay(description: Mapping[str, Any]) -> Economy:
     source = Source(description["source"], description.get("file", f"the saved source of {name}"))
     with _explained(code):
         module = code.run(description["module"], source, may_write=False)
-    return _instance(_economy_in(module, name, description["module"]), description["settings"])
+    economy = _instance(_economy_in(module, name, description["module"]), description["settings"])
+    return _of_earlier_class(economy, description)
+
+
+def _of_earlier_class(economy: Economy, description: Mapping[str, Any]) -> Economy:
+    """JAX traces each class anew. So one that the same files made earlier stands in, if it computes the same."""
+    files = json.dumps([description.get(key) for key in ("class", "module", "file", "source", "inputs")])
+    classes = _replayed(hashlib.sha256(files.encode()).digest())
+    if classes:
+        with contextlib.suppress(SrlError):
+            twin = _instance(classes[0], description["settings"])
+            if twin._findings == economy._findings:
+                return twin
+    classes[:] = [type(economy)]
+    return economy
+
+
+@lru_cache(maxsize=16)
+def _replayed(files: bytes) -> list[type[Economy]]:
+    """The place for the last class that these files made."""
+    return []
 
 
 def _still_imported(description: Mapping[str, Any]) -> Economy | None:

@@ -34,7 +34,8 @@ def in_another_process(beta):
 
 def test_a_later_process_compiles_only_what_was_damaged_even_at_another_calibration(folder):
     hits, misses, price = in_another_process(0.96)
-    assert misses == len(files := sorted(folder.iterdir())) > 2
+    files = sorted(folder.iterdir())
+    assert misses == len(files) > 2
     assert folder.stat().st_mode & 0o077 == 0 and all(file.stat().st_mode & 0o077 == 0 for file in files)
     assert in_another_process(0.95)[:2] == (hits + misses, 0)
     files[0].write_bytes(files[0].read_bytes()[:-9])

@@ -1,16 +1,18 @@
 """Only shapes decide what is compiled, and sharing a program never changes an answer."""
 
+import inspect
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import srlcore
 from examples.countercyclical import Countercyclical
-from srlcore import DSPG, SPG, LaggedSPG
+from srlcore import DSPG, SPG, LaggedSPG, catalog
 from srlcore.compiling import watching
-from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, rouwenhorst
+from srlcore.economies import HANK, Huggett, KrusellSmith, MarkovChain, OpenHuggett, rouwenhorst
 
 pytestmark = pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
 SMALL = {"wealth_points": 24, "z_points": 3}
@@ -78,8 +80,23 @@ class TaxedByType(Taxed):
         return 1 - max(self.tax, 0) if isinstance(self.tax, float) else 1.0
 
 
-@pytest.mark.parametrize("kind", [TaxedByIf, TaxedByNumpy, TaxedByType])
-def test_a_parameter_that_cannot_be_traced_gets_programs_for_each_value(kind):
+class TaxedByChain(Taxed):
+    def income(self):
+        class Earnings(MarkovChain):
+            def share(self, tax):
+                return 1 - tax
+
+        return Earnings(super().income().values, super().income().transition)
+
+    def markets(self):
+        return {"q": (float(jnp.asarray(self.beta)), 20 * self.beta)}
+
+    def kept(self):
+        return self.income_chain.share(self.tax)
+
+
+@pytest.mark.parametrize("kind", [TaxedByIf, TaxedByNumpy, TaxedByType, TaxedByChain])
+def test_plain_python_gives_what_traced_code_does(kind):
     steady = srlcore.solver.steady_state
     for tax in (0.3, 0.1):
         plain, traced = (steady(each(**SMALL, tax=tax)) for each in (kind, Taxed))
@@ -106,3 +123,24 @@ def test_an_income_process_written_with_numpy_compiles_nothing():
         riskier = srlcore.solver.steady_state(OwnIncome(**SMALL, income_sd=0.06))
     assert seen.programs == []
     assert riskier.aggregates["q"] > first.aggregates["q"] + 1e-3
+
+
+def test_arithmetic_on_parameters_comes_out_the_same_in_training_s_precision():
+    class Bracketed(Taxed):
+        bracket: float = 0.1
+
+        def kept(self):
+            return 1 - 0.1 * (self.tax // self.bracket)
+
+    assert jax.jit(Bracketed.kept)(Bracketed(**SMALL, tax=0.3)) == pytest.approx(0.8)
+
+
+def test_a_file_s_economy_compiles_nothing_when_a_worker_restores_it_with_other_numbers():
+    address = f"{inspect.getfile(Countercyclical)}:Countercyclical"
+    first, second = (
+        catalog.describe_economy(catalog.make_economy(address, SMALL | {"tax": tax})) for tax in (0.1, 0.3)
+    )
+    low_tax = srlcore.solver.steady_state(catalog.restore_economy(first))
+    with watching() as seen:
+        high_tax = srlcore.solver.steady_state(catalog.restore_economy(second))
+    assert seen.programs == [] and high_tax.aggregates["q"] < low_tax.aggregates["q"] - 1e-3

@@ -93,3 +93,12 @@ def test_a_checkpoint_from_when_the_default_was_64_trajectories_goes_on_with_64(
         srlcore.solve(HUGGETT, SPG(trajectories=64), **options)
     resumed, whole = srlcore.solve(HUGGETT, resume=checkpoints[-1]), srlcore.solve(HUGGETT, SPG(trajectories=64))
     np.testing.assert_array_equal(resumed.parameters["actions"], whole.parameters["actions"])
+
+
+def test_a_warm_solve_resumes_exactly_without_its_start(earlier):
+    checkpoints, economy = [], HUGGETT.replace(beta=0.961)
+    whole = srlcore.solve(economy, start=earlier, on_checkpoint=checkpoints.append, checkpoint_seconds=0)
+    for checkpoint in (checkpoints[1], checkpoints[-1]):
+        resumed = srlcore.solve(economy, resume=checkpoint, pretrained=whole.steady.arrays)
+        assert resumed.summary["warm_starts"] == 1
+        np.testing.assert_array_equal(resumed.parameters["actions"], whole.parameters["actions"])

@@ -78,6 +78,8 @@ class Engine(Learner):
         return self.step_together([state])[0]
 
     def step_together(self, states: Sequence[State | Placed]) -> list[tuple[Placed, dict[str, float]]]:
+        if (most := self.fitting_block) and len(states) > most:
+            return self.step_together(states[:most]) + self.step_together(states[most:])
         program, arguments = self.program(states)
         shared, metrics, dealt = program(*arguments)
         numbers = [{name: float(number) for name, number in row.items()} for row in jax.device_get(metrics)]

@@ -87,7 +87,7 @@ class NaturalGradient(Optimiser):
         size = jnp.sqrt(products[0, 0])
         overshot = products[0, 1] < -0.7 * jnp.maximum(products[1, 1], size * jnp.sqrt(products[1, 1]))
         caution = jnp.where(overshot & (state.quiet == 0), 0.7, 1.0) * state.caution
-        quiet = self._quiet(state.quiet, products)
+        quiet = self._quiet(state.quiet, products, was_full=jnp.any(state.recent["actions"][-1] != 0))
         rate = caution / (1 + quiet / 4)
         damping = jnp.minimum(self.damping * rate, MAX_STEP / size)
 
@@ -108,7 +108,7 @@ class NaturalGradient(Optimiser):
         quiet = np.clip(earlier.get("quiet_epochs", 0.0) - REPEATED_EPOCHS, 0, MAX_INHERITED)
         return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
 
-    def _quiet(self, quiet: Array, products: Array) -> Array:
+    def _quiet(self, quiet: Array, products: Array, was_full: Array) -> Array:
         """One more, if the window's mean step is within 1.5 standard errors of a negligible one."""
         lengths = jnp.diag(products)
         filled = jnp.sum(lengths > 0)
@@ -117,9 +117,10 @@ class NaturalGradient(Optimiser):
         differences = jnp.where(lengths[1:] > 0, lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1), 0.0)
         variance = jnp.abs(differences.sum()) / (2 * (filled - 1))
         is_noise = drift < 1.5 * jnp.sqrt(variance / filled) + self.tolerance
-        # Inherited epochs are on trust until the window can tell. If it then shows drift, training is a cold start's.
-        is_trusted = jnp.where(filled < MIN_WINDOW, quiet > 0, is_noise | (filled > MIN_WINDOW))
-        return jnp.where(is_trusted, quiet + (is_noise | (filled < MIN_WINDOW)), 0.0)
+        # Inherited epochs are on trust. If drift shows before the window has filled, training is a cold start's.
+        on_trust = ~was_full & (quiet >= filled)
+        counted = jnp.where(is_noise, quiet + 1, jnp.where(on_trust, 0.0, quiet))
+        return jnp.where(filled < MIN_WINDOW, quiet + on_trust, counted)
 
     def _visited_ranges(self, parameters: Parameters, gram: Array) -> Parameters:
         """The prices that the fit has seen, beyond which the polynomial is an extrapolation."""

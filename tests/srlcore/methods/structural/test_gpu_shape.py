@@ -13,6 +13,7 @@ from srlcore import DSPG, SPG, DivergenceError, LaggedSPG, solve
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.solver import train
+from srlcore.storage import read_checkpoint
 from srlcore.training import Request, Training
 
 SMALL = {"wealth_points": 24, "z_points": 3}
@@ -89,9 +90,14 @@ def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
     method = SPG()
     alone = [solve(HUGGETT, method, seed) for seed in range(3)]
     assert len({solution.summary["epochs"] for solution in alone}) > 1
-    for training, expected in zip(train(HUGGETT, method, [Request(seed) for seed in range(3)]), alone, strict=True):
+    waiting = []
+    trainings = train(HUGGETT, method, [Request(seed, on_checkpoint=waiting.append) for seed in range(3)])
+    assert len(read_checkpoint(waiting[0]).history) == min(solution.summary["epochs"] for solution in alone)
+    for training, expected in zip(trainings, alone, strict=True):
         assert len(training.history) == expected.summary["epochs"]
-        np.testing.assert_allclose(training.solution().parameters["actions"], expected.parameters["actions"], atol=1e-4)
+        ours, theirs = (solution.simulate(200) for solution in (training.solution(), expected))
+        np.testing.assert_allclose(ours.q, theirs.q, atol=1e-5)
+        assert np.abs(ours.q - alone[(expected.summary["seed"] + 1) % 3].simulate(200).q).max() > 1e-4
 
     def record(self, state, metrics, seconds, healthy=Training.record):
         healthy(self, state, metrics | ({"objective": np.nan} if self.request.seed == 1 else {}), seconds)
