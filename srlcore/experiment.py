@@ -27,4 +27,4 @@ class Experiment(Settings):
 
     @abstractmethod
     def cost(self) -> float:
-        """A rough estimate of one run's seconds on one core, for planning."""
+        """A rough estimate of one run's seconds on one core, compiling aside."""

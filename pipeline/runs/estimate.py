@@ -7,7 +7,7 @@ from pipeline.project.jobs import Job, Kind
 from pipeline.project.store import Store
 
 # What a worker spends on tracing and compiling before the first job of a family, where none has been measured.
-COMPILE_SECONDS: dict[Kind, float] = {"steady_states": 1.0, "pretrained": 3.0, "solutions": 5.0, "outcomes": 3.0}
+COMPILE_SECONDS: dict[Kind, float] = {"steady_states": 1.0, "pretrained": 1.5, "solutions": 10.0, "outcomes": 2.0}
 RECENT = 20  # jobs of a cell or family that count, so that an earlier machine is forgotten
 SMALLEST_SHARE = 0.05  # of a job's cost; the time of jobs smaller than that says little about it
 GUESS_WEIGHT = 0.1  # the guess counts as this much of one measured job
@@ -51,4 +51,4 @@ class Estimator:
 
     def _compile(self, job: Job) -> float:
         measured = (timing["compile"] for timing in self._measured[job.kind, job.family])
-        return max(measured, default=COMPILE_SECONDS[job.kind])
+        return max(measured, default=COMPILE_SECONDS["solutions" if "experiment" in job.settings else job.kind])

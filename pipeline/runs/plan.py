@@ -1,5 +1,6 @@
 """The runs of a sweep and the jobs behind them, each keyed by its resolved settings and its code."""
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,8 @@ from srlcore import catalog
 from srlcore.portable.description import essence
 
 # Rough core-seconds of the jobs that give no estimate of their own.
-STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 3.0, 20.0, 2.0
+STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 0.4, 0.2, 1.7
+TABLE_COSTS = {"by_shock": 1.2, "responses": 6.0}  # beyond that, for each shock
 LENGTHS = ("epochs", "horizon", "warm_up", "trajectories")
 SHORT_COLUMNS = {"method.trajectories": "trajectories", "method.recipe": "recipe"}
 
@@ -111,9 +113,11 @@ def _economy_jobs(study: Study, cell: Cell, labels: list[str]) -> list[Job]:
     key, cost = digest(keyed, sources.solver_code(type(method).__module__)), method.cost(economy)
     train = partial(job, "solutions", cost=cost, needs=start, lot=key, batch=method.seeds_per_gpu(economy))
     tables, measuring_code = sorted(set(study.tables)), sources.measuring_code()
+    measuring = MEASURING_COST + len(economy.shock_chains) * sum(TABLE_COSTS.get(name, 0.0) for name in tables)
+    measuring *= len(economy.choices) * (0.3 + 0.7 * math.prod(economy.cells) / 600)
     jobs = []
     for seed, label in enumerate(labels):
         solve = train(digest(key, seed), label, {**settings, "seed": seed})
         measured = digest(solve.key, tables, measuring_code)
-        jobs.append(job("outcomes", measured, label, {**solve.settings, "tables": tables}, MEASURING_COST, needs=solve))
+        jobs.append(job("outcomes", measured, label, {**solve.settings, "tables": tables}, measuring, needs=solve))
     return jobs

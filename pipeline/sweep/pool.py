@@ -32,9 +32,16 @@ NODE_ANSWER_SECONDS = 20.0
 
 class Pool:
     def __init__(
-        self, jobs: list[Job], store: Store, resources: Resources, display: Display, on_end: Callable[[Job], None]
+        self,
+        jobs: list[Job],
+        store: Store,
+        resources: Resources,
+        display: Display,
+        on_end: Callable[[Job], None],
+        hurry: bool,
     ) -> None:
         self.store, self.resources, self.display, self.on_end = store, resources, display, on_end
+        self.hurry = hurry  # workers on cores compile quickly
         self.schedule, self.roster = Schedule(jobs), Roster(resources)
         self.joined = cluster_address(resources) is not None
         cluster_capacity(self.joined).require_room(resources.cpus_per_run, 0 if self.roster.mixed else self.roster.gpus)
@@ -153,9 +160,10 @@ class Pool:
         seat.place, self.next_review = (node, slot), 0.0
         node_cpus = next(other["Resources"].get("CPU", 0) for other in ray.nodes() if other["NodeID"] == node)
         # The offset keeps small sweeps on one machine from all choosing its first cores.
-        self.calls[seat.actor.prepare.remote(slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus)] = (
-            seat
+        call = seat.actor.prepare.remote(
+            slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus, self.hurry
         )
+        self.calls[call] = seat
 
     def _welcome(self, seat: Seat, node: str, gpus: tuple[str, ...], unusable: str | None) -> None:
         self.failed_starts, self.next_review = 0, 0.0

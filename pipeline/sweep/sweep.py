@@ -26,8 +26,9 @@ def sweep(project: Project, plan: Plan) -> None:
     with project.store.writing(), Tracker(project, plan) as tracker:
         jobs = missing_jobs(targets, project.store)
         due = {job.key for job in jobs}
+        hurry = plan.profile.lower() == "smoke"  # whose runs do little but compile
         tracker.log_runs([run for run in plan.runs if run.job.key not in due])
-        _work(jobs, project.store, plan.params.resources, lambda job: tracker.log_runs(runs_of.get(job.key, [])))
+        _work(jobs, project.store, plan.params.resources, lambda job: tracker.log_runs(runs_of.get(job.key, [])), hurry)
     _require_done(targets, project.store)
     done_now = sum(run.job.key in due for run in plan.runs)
     print(f"All {len(plan.runs)} runs are done: {done_now} now, {len(plan.runs) - done_now} earlier.")
@@ -62,7 +63,9 @@ def missing_jobs(targets: list[Job], store: Store) -> list[Job]:
     return missing
 
 
-def _work(jobs: list[Job], store: Store, resources: Resources, on_end: Callable[[Job], None]) -> None:
+def _work(
+    jobs: list[Job], store: Store, resources: Resources, on_end: Callable[[Job], None], hurry: bool = False
+) -> None:
     if not jobs:
         return
     for job in jobs:
@@ -74,7 +77,7 @@ def _work(jobs: list[Job], store: Store, resources: Resources, on_end: Callable[
             Pool,  # imports Ray, which reads its settings once, after the session has made them
         )
 
-        Pool(jobs, store, resources, display, on_end).run()
+        Pool(jobs, store, resources, display, on_end, hurry).run()
 
 
 def _require_done(targets: list[Job], store: Store) -> None:

@@ -32,7 +32,9 @@ class Worker:
     def node(self) -> str:
         return str(ray.get_runtime_context().get_node_id())
 
-    def prepare(self, slot: int, node_cpus: float, cpus: int, gpus: float) -> tuple[tuple[str, ...], str | None]:
+    def prepare(
+        self, slot: int, node_cpus: float, cpus: int, gpus: float, hurry: bool
+    ) -> tuple[tuple[str, ...], str | None]:
         """Start JAX on this worker's share of its node. Returns its GPUs, and why it cannot use those it was given."""
         unusable = _why_no_gpu() if gpus else None
         if gpus and not unusable:
@@ -43,8 +45,10 @@ class Worker:
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
             os.environ["JAX_PLATFORMS"] = "cpu"  # Ray shows every GPU to a worker that asked for none
             _keep_to_cores(slot, cpus, node_cpus)
-        from srlcore.devices import use_cpu_cores
+        from srlcore.devices import compile_quickly, use_cpu_cores
 
+        if hurry and not self._gpus:
+            compile_quickly()
         use_cpu_cores(cpus)
         return self._gpus, unusable
 

@@ -20,7 +20,6 @@ from srlcore.fast_aggregation.stationary import Stationary, stationary_equilibri
 MAX_COEFFICIENTS = 20_000_000
 CLEARING_WARNING = 0.01
 RECORDED_PERIODS = 500
-COMPILATION_SECONDS = 11.0
 
 
 class FastAggregation(Experiment, LocallyRationalEconomy):
@@ -67,7 +66,7 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
         periods = self.learning_periods + copies * self.branching_periods
         simulation = periods * (3e-7 * self._learners() + 1e-9 * self._coefficients())
         timing = min(7 * self.timing_seconds, 1.5e-6 * self.agents * self.timing_samples)
-        return COMPILATION_SECONDS + simulation + timing + 2e-7 * self.agents * self.schedule_points
+        return 1 + simulation + timing + 2e-7 * self.agents * self.schedule_points
 
     @full_precision
     def run(self, seed: int) -> Outcome:

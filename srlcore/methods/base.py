@@ -76,7 +76,7 @@ class Method(Settings):
 
     @abstractmethod
     def cost(self, economy: Economy) -> float:
-        """A rough estimate of one run's seconds on one core, for planning."""
+        """A rough estimate of one run's seconds on one core, compiling aside."""
 
     def obstacle(self, economy: Economy) -> str | None:
         """Why this method cannot solve `economy`, if it cannot."""

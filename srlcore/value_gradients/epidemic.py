@@ -70,7 +70,7 @@ class Epidemic(EquilibriumExperiment):
         self.require("death_utility", self.death_utility <= 0, "it must not be positive")
 
     def cost(self) -> float:
-        return 7 + 3 * (self._training_seconds() + self._simulation_seconds())
+        return 0.2 + 2 * (self._training_seconds() + self._simulation_seconds())
 
     @full_precision
     def run(self, seed: int) -> Outcome:

@@ -29,7 +29,7 @@ class PrecautionarySaving(LearningExperiment):
         self.require_between("late_wage", 0.1, 10)
 
     def cost(self) -> float:
-        return 7 + self._training_seconds()
+        return 0.2 + self._training_seconds()
 
     @full_precision
     def run(self, seed: int) -> Outcome:

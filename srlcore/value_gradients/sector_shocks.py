@@ -60,7 +60,7 @@ class SectorShocks(EquilibriumExperiment):
         self.require_between("z_sd", 0, 0.25)
 
     def cost(self) -> float:
-        return 9 + 2 * (self._training_seconds() + self._simulation_seconds())
+        return 0.2 + 2 * (self._training_seconds() + self._simulation_seconds())
 
     @full_precision
     def run(self, seed: int) -> Outcome:

@@ -49,7 +49,7 @@ class WageShocks(LearningExperiment):
         self._require_counts("histories", "few_histories", "test_histories")
 
     def cost(self) -> float:
-        return 7 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
+        return 0.2 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
 
     @full_precision
     def run(self, seed: int) -> Outcome:

@@ -70,4 +70,4 @@ class ActorCritic(Method):
     def cost(self, economy: Economy) -> float:
         run = self.for_economy(economy)
         periods = self.burn_in + self.critic_periods + min(run.epochs or 0, 38) * self.episodes * (run.horizon or 0)
-        return 8 + 9e-9 * periods * (run.trajectories or 0) * (run.agents or 0) * (3 + self.draws) * self.width
+        return 1 + 9e-9 * periods * (run.trajectories or 0) * (run.agents or 0) * (3 + self.draws) * self.width

@@ -68,7 +68,7 @@ class KSAlgorithm(Method):
         return _FixedPoint(economy, self)
 
     def cost(self, economy: Economy) -> float:
-        return 5 + 1.5e-5 * joint_grid.joint_cells(economy) * self.capital_points + 3e-4 * self.periods
+        return 1.5e-5 * joint_grid.joint_cells(economy) * self.capital_points + 3e-4 * self.periods
 
 
 def prices_follow_mean_wealth(economy: Economy) -> bool:

@@ -53,7 +53,7 @@ class VFI(Method):
         return _Iteration(economy, self.tolerance)
 
     def cost(self, economy: Economy) -> float:
-        return 4 + 1e-5 * joint_grid.joint_cells(economy)
+        return 1 + 7e-6 * joint_grid.joint_cells(economy)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ class ModelFree(Method):
     def cost(self, economy: Economy) -> float:
         run = self.for_economy(economy)
         update = self.update_seconds * self.batch / 256 * ((run.width or 0) / 128) ** 1.5
-        return 8 + (run.epochs or 0) * self.updates * update
+        return 3 + (run.epochs or 0) * self.updates * update
 
 
 class ShareTable(ShockTable):

@@ -129,9 +129,12 @@ class StructuralMethod(Method):
     def numbers_per_period(self, economy: Economy) -> int:
         return 11 * math.prod(economy.cells) * len(economy.choices)
 
+    def usual_epochs(self, economy: Economy) -> int:
+        return 22 if self.recipe == "refined" else 300
+
     def periods(self, economy: Economy) -> float:
         """How many periods of 600 cells a run is likely to simulate."""
-        options, usual = self.options(economy), 25 if self.recipe == "refined" else 600
+        options, usual = self.options(economy), self.usual_epochs(economy)
         epochs = options.epochs if options.tolerance == 0 else min(options.epochs, usual)
         return epochs * options.trajectories * options.horizon * math.prod(economy.cells) / 600
 

@@ -105,7 +105,7 @@ class DSPG(StructuralMethod):
         return super().numbers_per_period(economy) + 24 * self.channels * economy.wealth_points
 
     def cost(self, economy: Economy) -> float:
-        return 8 + 7e-5 * self.periods(economy)
+        return 1 + 8e-5 * self.periods(economy)
 
 
 def _increments(consumption: np.ndarray) -> np.ndarray:

@@ -91,8 +91,11 @@ class SPG(StructuralMethod):
         pilot = SPG(degree=1).polynomial(economy)
         return starts.grid_table(economy, policy, pretrained, spans, pilot, closed_form=self.start == "closed_form")
 
+    def usual_epochs(self, economy: Economy) -> int:
+        return 700 if self.options(economy).start == "closed_form" else super().usual_epochs(economy)
+
     def cost(self, economy: Economy) -> float:
-        return 5 + 2.5e-5 * len(economy.choices) ** 1.5 * self.periods(economy)
+        return 0.5 + 1.8e-5 * len(economy.choices) ** 1.5 * self.periods(economy)
 
 
 class LaggedSPG(SPG):
