@@ -90,14 +90,14 @@ def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
     method = SPG()
     alone = [solve(HUGGETT, method, seed) for seed in range(3)]
     assert len({solution.summary["epochs"] for solution in alone}) > 1
+    assert np.diff(sorted(solution.history.objective[0] for solution in alone)).min() > 1e-3
     waiting = []
     trainings = train(HUGGETT, method, [Request(seed, on_checkpoint=waiting.append) for seed in range(3)])
     assert len(read_checkpoint(waiting[0]).history) == min(solution.summary["epochs"] for solution in alone)
     for training, expected in zip(trainings, alone, strict=True):
-        assert len(training.history) == expected.summary["epochs"]
-        ours, theirs = (solution.simulate(200) for solution in (training.solution(), expected))
-        np.testing.assert_allclose(ours.q, theirs.q, atol=1e-5)
-        assert np.abs(ours.q - alone[(expected.summary["seed"] + 1) % 3].simulate(200).q).max() > 1e-4
+        found = training.solution()
+        np.testing.assert_allclose(found.history.objective, expected.history.objective, atol=1e-5)
+        np.testing.assert_allclose(found.simulate(200).q, expected.simulate(200).q, atol=1e-6)
 
     def record(self, state, metrics, seconds, healthy=Training.record):
         healthy(self, state, metrics | ({"objective": np.nan} if self.request.seed == 1 else {}), seconds)
