@@ -85,14 +85,13 @@ def test_every_gpu_gets_its_share_of_128_trajectories(gpus):
     assert (layout.devices, layout.blocks, layout.block) == (gpus, 1, -(-128 // gpus))
 
 
-@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
 def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
-    method = SPG()
-    alone = [solve(HUGGETT, method, seed) for seed in range(3)]
+    economy, method = HUGGETT.replace(z_points=15), SPG()  # three nodes hardly ever switch
+    alone = [solve(economy, method, seed) for seed in range(3)]
     assert len({solution.summary["epochs"] for solution in alone}) > 1
     assert np.diff(sorted(solution.history.objective[0] for solution in alone)).min() > 1e-3
     waiting = []
-    trainings = train(HUGGETT, method, [Request(seed, on_checkpoint=waiting.append) for seed in range(3)])
+    trainings = train(economy, method, [Request(seed, on_checkpoint=waiting.append) for seed in range(3)])
     assert len(read_checkpoint(waiting[0]).history) == min(solution.summary["epochs"] for solution in alone)
     for training, expected in zip(trainings, alone, strict=True):
         found = training.solution()
@@ -103,7 +102,7 @@ def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
         healthy(self, state, metrics | ({"objective": np.nan} if self.request.seed == 1 else {}), seconds)
 
     monkeypatch.setattr(Training, "record", record)
-    first, diverged, last = train(HUGGETT, method, [Request(seed) for seed in range(3)])
+    first, diverged, last = train(economy, method, [Request(seed) for seed in range(3)])
     assert first.solution().summary["converged"] and last.solution().summary["converged"]
     with pytest.raises(DivergenceError):
         diverged.solution()
