@@ -30,7 +30,8 @@ def _level_and_slope(base: Array, exponent: Array) -> tuple[Array, Array]:
 
     def quickest(base: Array, exponent: Array) -> tuple[Array, Array]:
         whole = (exponent % 1 == 0) & (jnp.abs(exponent) < 2**WHOLE_BITS) & (exponent != 0)
-        return jax.lax.cond(whole, _by_multiplying, _by_logarithm, base, exponent)
+        ways = _by_logarithm, _by_multiplying, lambda base, _: (jnp.log(base), 1 / base)
+        return jax.lax.switch(whole + 2 * (exponent == 0), ways, base, exponent)
 
     if jnp.result_type(base, exponent) == jnp.float64 or jnp.ndim(exponent):
         return _by_logarithm(base, exponent)
