@@ -5,6 +5,7 @@ The names in `__all__` are public and keep working in later releases. Everything
 
 from srlcore import economies
 from srlcore.cache import keep_compiled_programs
+from srlcore.compiling import return_compiler_memory
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlError
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
@@ -16,6 +17,7 @@ from srlcore.solution import Solution, load
 from srlcore.solver import solve
 
 keep_compiled_programs()
+return_compiler_memory()
 
 __version__ = "0.2.0"
 __all__ = [

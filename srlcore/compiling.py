@@ -1,6 +1,7 @@
-"""Watching what JAX compiles, and how long it takes."""
+"""Watching what JAX compiles, and clearing up after it."""
 
 import contextlib
+import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import jax
 
 STAGES = "/jax/core/compile/"  # tracing, lowering and compiling
 LAST_STAGE = f"{STAGES}backend_compile_duration"
+LONG_SECONDS = 0.1  # a quicker compilation leaves little behind
 
 
 @dataclass
@@ -39,3 +41,15 @@ def watching() -> Iterator[Compilations]:
         yield seen
     finally:
         jax.monitoring.unregister_event_time_span_listener(note)
+
+
+def return_compiler_memory() -> None:
+    """The compiler's threads free hundreds of megabytes, which glibc would keep for those threads alone."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # other C libraries have no such call
+        trim = ctypes.CDLL(None).malloc_trim
+
+        def note(event: str, duration_secs: float, **details: str | int) -> None:
+            if event == LAST_STAGE and duration_secs > LONG_SECONDS:
+                trim(ctypes.c_size_t(0))
+
+        jax.monitoring.register_event_duration_secs_listener(note)
