@@ -65,6 +65,10 @@ def train(
     if start is not None and not start.summary["converged"]:
         earlier = None  # its policy may be worse than none
     runs = [Training(economy, method, SteadyState(pretrained), request, earlier) for request in requests]
+    if fresh := [run for run in runs if not run.request.resume]:
+        rehearsed = full_precision(runs[0].learner.rehearse)([run.state for run in fresh])
+        for run, state in zip(fresh, rehearsed, strict=True):
+            run.state = state
     step = full_precision(runs[0].learner.step_together)
     while going := [run for run in runs if not run.is_over]:
         # A seed that has stopped keeps its place, as fewer would need a program of their own.

@@ -21,6 +21,8 @@ from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.methods.base import Earlier, Method
 from srlcore.solution import Solution
 
+MAX_FIRST_STEP = 0.01  # from a start; one that is further off saves no time, and may leave its mark
+
 
 class Request(NamedTuple):
     """The arguments of `solve` that belong to one seed."""
@@ -62,6 +64,8 @@ class Training:
         """An epoch that took `seconds` has led to `state`."""
         economy, request, epoch = self.economy, self.request, len(self.history) + 1
         self.state, self.failure = state, _divergence(metrics, epoch)
+        if self.warm_starts and epoch == 1 and metrics["update"] > MAX_FIRST_STEP:
+            self.failure = DivergenceError("The start is too far from this economy's solution.")
         if self.failure:
             return
         if is_affordable(economy) and (_is_milestone(epoch) or epoch == self.cap or metrics.get("converged")):

@@ -33,6 +33,10 @@ class Learner(ABC):
     @abstractmethod
     def init(self, seed: int, pretrained: SteadyState) -> Any: ...
 
+    def rehearse(self, states: Sequence[Any]) -> list[Any]:
+        """Work that comes before each seed's first epoch, and leaves the policy as it is."""
+        return list(states)
+
     @abstractmethod
     def step(self, state: Any) -> tuple[Any, dict[str, float]]:
         """One epoch and its metrics. Training stops when `converged` among them is 1, and fails on NaN."""

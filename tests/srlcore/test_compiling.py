@@ -34,7 +34,11 @@ def use(economy, method, **options):
         (Huggett(**SMALL), SPG(**SHORT), {"borrowing_limit": -0.5, "wealth_max": 30, "bond_supply": 0.2}),
         (Huggett(**SMALL), LaggedSPG(recipe="published", **SHORT), {"sigma": 1}),
         (KrusellSmith(**SMALL), SPG(**SHORT), {}),
-        (HANK(**SMALL, monetary_points=3), SPG(**SHORT), {"taylor_coefficient": 2.0, "inverse_frisch": 1.5}),
+        (
+            HANK(wealth_points=24, z_points=9, monetary_points=9),
+            SPG(trajectories=16, epochs=3),
+            {"taylor_coefficient": 2.0, "inverse_frisch": 1.5},
+        ),
         (OpenHuggett(**SMALL), DSPG(**SHORT), {}),
         (Countercyclical(**SMALL, sigma=1.5), SPG(**SHORT), {"tax": 0.3, "cyclicality": 2}),
     ],

@@ -26,10 +26,13 @@ def gap(one, other):
 
 
 def assert_like_another_seed(warm):
+    """Gaps are to a long run, as seeds share the little that their early stop leaves undone."""
     cold = [srlcore.solve(warm.economy, seed=seed) for seed in (1, 2, 3, 4)]
-    between_seeds = max(gap(cold[i], cold[i - 1]) for i in range(4))
-    assert warm.summary["converged"] and between_seeds < 1e-3
-    assert np.mean([gap(warm, other) for other in cold]) < 1.25 * between_seeds
+    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
+        long = srlcore.solve(warm.economy, SPG(trajectories=64, epochs=30, tolerance=0), seed=5)
+    of_seeds = max(gap(other, long) for other in cold)
+    assert warm.summary["converged"] and of_seeds < 1e-3
+    assert gap(warm, long) < 1.25 * of_seeds
     assert warm.summary["euler_error"] < 1.25 * max(other.summary["euler_error"] for other in cold)
     for name in ("actions", "distribution"):
         np.testing.assert_allclose(warm.steady[name], cold[0].steady[name], atol=1e-6)

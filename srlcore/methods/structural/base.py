@@ -16,12 +16,14 @@ from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
 from srlcore.methods.structural.plan import Plan, Weighting
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
+from srlcore.numerics.markov import MarkovChain
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
 
 MAX_TRAJECTORIES = 16_384
 MAX_HORIZON = 5_000
 MAX_BATCHED_SEEDS = 16
+SLOW_PERSISTENCE = 0.94
 MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
 
 
@@ -68,9 +70,10 @@ class StructuralMethod(Method):
             self.require(key, rows * cells <= MAX_ARRAY_ENTRIES, remedy)
 
     def refined_defaults(self, economy: Economy) -> dict[str, Any]:
+        # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
+        is_noisy = len(economy.markets()) > 1 or any(map(_is_slow, economy.shock_chains.values()))
         return {
-            # Steps are noisier where prices clear several markets.
-            "trajectories": 16 if len(economy.markets()) < 2 else 64,
+            "trajectories": 64 if is_noisy else 16,
             "epochs": 300,
             "tolerance": 1e-4,
             "learning_rate": 0.3,
@@ -142,3 +145,8 @@ class StructuralMethod(Method):
 def horizon_for(economy: Economy, tail: float) -> int:
     """The first period whose discount factor is below `tail`."""
     return min(max(math.ceil(math.log(tail) / math.log(economy.beta)), 3), MAX_HORIZON)
+
+
+def _is_slow(chain: MarkovChain) -> bool:
+    gaps = chain.values - chain.mean
+    return bool((chain.stationary * gaps) @ chain.transition @ gaps > SLOW_PERSISTENCE * chain.sd**2)

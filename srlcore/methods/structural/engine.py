@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.devices import full_precision
 from srlcore.equilibrium.law_of_motion import steady_position
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Learner
@@ -62,17 +61,24 @@ class Engine(Learner):
         return State(jax.device_get(shared), rows)
 
     def init_warm(self, seed: int, pretrained: SteadyState, earlier: Earlier) -> State:
-        """A rehearsed epoch fits the critic first. Without it, the first steps' noise would undo a good start."""
         shared, trajectories = self.init(seed, pretrained)
-        # A chain of solves with one seed would otherwise fit the same few epochs' shocks ever more closely.
-        shared = shared._replace(key=shared.key + np.array([earlier.generation, 0], shared.key.dtype))
-        rehearsed = self.portable(full_precision(self.step)(State(shared, trajectories))[0])
         shared = shared._replace(
-            epoch=rehearsed.shared.epoch,
-            critic=critic.fully_refitted(shared.critic, rehearsed.shared.critic),
+            # A chain of solves with one seed would otherwise fit the same few epochs' shocks ever more closely.
+            key=shared.key + np.array([earlier.generation, 0], shared.key.dtype),
             optimiser=self.plan.optimiser.inheriting(shared.optimiser, earlier.last_epoch),
         )
-        return State(shared, rehearsed.trajectories)
+        return State(shared, trajectories)
+
+    def rehearse(self, states: Sequence[State]) -> list[State]:
+        """An epoch that fits the critic and moves nothing. A step without one is noisy enough to turn demand upward."""
+        if not self.plan.use_critic:
+            return list(states)
+        ready = []
+        for (before, _), (stepped, _) in zip(states, self.step_together(states), strict=True):
+            after, trajectories = self.portable(stepped)
+            fitted = critic.fully_refitted(before.critic, after.critic)
+            ready.append(State(before._replace(epoch=after.epoch, critic=fitted), trajectories))
+        return ready
 
     def step(self, state: State | Placed) -> tuple[Placed, dict[str, float]]:
         return self.step_together([state])[0]
