@@ -31,6 +31,8 @@ QUIET_EPOCHS = 10
 REPEATED_EPOCHS = 8  # of an earlier solution's quiet ones; they leave about a third of an error in the start
 MAX_INHERITED = 30
 RANGE_SDS = 5.0
+USUAL_SWING = 0.015  # the relative standard deviation of choices, from aggregates, that `tolerance` is meant for
+MIN_SWING = 0.02 * USUAL_SWING  # a tolerance for less would be below float32's noise
 
 
 class NaturalState(NamedTuple):
@@ -87,7 +89,8 @@ class NaturalGradient(Optimiser):
         size = jnp.sqrt(products[0, 0])
         overshot = products[0, 1] < -0.7 * jnp.maximum(products[1, 1], size * jnp.sqrt(products[1, 1]))
         caution = jnp.where(overshot & (state.quiet == 0), 0.7, 1.0) * state.caution
-        quiet = self._quiet(state.quiet, products, was_full=jnp.any(state.recent["actions"][-1] != 0))
+        tolerance = self._tolerance(gram, parameters["actions"] * state.units["actions"][None])
+        quiet = _quiet(state.quiet, products, tolerance, was_full=jnp.any(state.recent["actions"][-1] != 0))
         rate = caution / (1 + quiet / 4)
         damping = jnp.minimum(self.damping * rate, MAX_STEP / size)
 
@@ -98,8 +101,8 @@ class NaturalGradient(Optimiser):
         directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
         moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
         moved.update(self._visited_ranges(parameters, gram))
-        averaged = (quiet >= QUIET_EPOCHS) & (products[-1, -1] > 0) & (damping * size < self.tolerance)
-        negligible = (products[1, 1] > 0) & (jnp.maximum(products[0, 0], products[1, 1]) < self.tolerance**2)
+        averaged = (quiet >= QUIET_EPOCHS) & (products[-1, -1] > 0) & (damping * size < tolerance)
+        negligible = (products[1, 1] > 0) & (jnp.maximum(products[0, 0], products[1, 1]) < tolerance**2)
         state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others)
         return moved, state, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
 
@@ -108,19 +111,11 @@ class NaturalGradient(Optimiser):
         quiet = np.clip(earlier.get("quiet_epochs", 0.0) - REPEATED_EPOCHS, 0, MAX_INHERITED)
         return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
 
-    def _quiet(self, quiet: Array, products: Array, was_full: Array) -> Array:
-        """One more, if the window's mean step is within 1.5 standard errors of a negligible one."""
-        lengths = jnp.diag(products)
-        filled = jnp.sum(lengths > 0)
-        drift = jnp.sqrt(jnp.maximum(products.sum(), 0.0)) / filled
-        # Successive differences measure the noise without counting a trend as noise.
-        differences = jnp.where(lengths[1:] > 0, lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1), 0.0)
-        variance = jnp.abs(differences.sum()) / (2 * (filled - 1))
-        is_noise = drift < 1.5 * jnp.sqrt(variance / filled) + self.tolerance
-        # Inherited epochs are on trust. If drift shows before the window has filled, training is a cold start's.
-        on_trust = ~was_full & (quiet >= filled)
-        counted = jnp.where(is_noise, quiet + 1, jnp.where(on_trust, 0.0, quiet))
-        return jnp.where(filled < MIN_WINDOW, quiet + on_trust, counted)
+    def _tolerance(self, gram: Array, relative: Array) -> Array:
+        """Tighter under small shocks, where a step of the usual tolerance is much of the response to them."""
+        covariance, flat = gram - jnp.outer(gram[0], gram[0]) / gram[0, 0], relative.reshape(len(gram), -1)
+        variance = jnp.sum(jnp.matmul(covariance[1:, 1:], flat[1:], precision="highest") * flat[1:])
+        return self.tolerance * jnp.sqrt(jnp.clip(variance, MIN_SWING**2, USUAL_SWING**2)) / USUAL_SWING
 
     def _visited_ranges(self, parameters: Parameters, gram: Array) -> Parameters:
         """The prices that the fit has seen, beyond which the polynomial is an extrapolation."""
@@ -150,6 +145,21 @@ def utility_curvature(economy: Economy, actions: Array) -> Array:
 
     along = [jnp.zeros_like(actions).at[i].set(1.0) for i in range(len(actions))]
     return -jnp.stack([jax.jvp(slopes, (actions,), (direction,))[1][i] for i, direction in enumerate(along)])
+
+
+def _quiet(quiet: Array, products: Array, tolerance: Array, was_full: Array) -> Array:
+    """One more, if the window's mean step is within 1.5 standard errors of a negligible one."""
+    lengths = jnp.diag(products)
+    filled = jnp.sum(lengths > 0)
+    drift = jnp.sqrt(jnp.maximum(products.sum(), 0.0)) / filled
+    # Successive differences measure the noise without counting a trend as noise.
+    differences = jnp.where(lengths[1:] > 0, lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1), 0.0)
+    variance = jnp.abs(differences.sum()) / (2 * (filled - 1))
+    is_noise = drift < 1.5 * jnp.sqrt(variance / filled) + tolerance
+    # Inherited epochs are on trust. If drift shows before the window has filled, training is a cold start's.
+    on_trust = ~was_full & (quiet >= filled)
+    counted = jnp.where(is_noise, quiet + 1, jnp.where(on_trust, 0.0, quiet))
+    return jnp.where(filled < MIN_WINDOW, quiet + on_trust, counted)
 
 
 def _inner_products(gram: Array, window: Array) -> Array:
