@@ -14,6 +14,7 @@ from srlcore import catalog, frames, storage
 from srlcore.analysis import accuracy, responses, welfare
 from srlcore.analysis.simulator import BURN_IN, Simulator
 from srlcore.economies.base import Economy
+from srlcore.economies.outside_values import unchanged
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.errors import AccuracyWarning, InputError
 from srlcore.methods.base import Method
@@ -44,7 +45,8 @@ class Solution:
         A shock goes to its nearest node, or its median if left out. Prices left out clear the markets at
         `distribution`, by default the steady state's.
         """
-        return responses.policy_values(self.simulator, aggregates, distribution)
+        with unchanged(self.economy):
+            return responses.policy_values(self.simulator, aggregates, distribution)
 
     def simulate(self, periods: int = 5000, seed: int = 0, burn_in: int = BURN_IN) -> "frames.Table":
         """The aggregates of each period, after `burn_in` periods from the steady state's distribution.
@@ -54,7 +56,8 @@ class Solution:
         require_count("periods", periods, 1, MAX_PERIODS)
         require_count("burn_in", burn_in, 0, MAX_PERIODS)
         require_count("seed", seed, 0, MAX_SEED)
-        series = self.simulator.series(self.simulator.shock_states(burn_in + periods, np.random.default_rng(seed)))
+        with unchanged(self.economy):
+            series = self.simulator.series(self.simulator.shock_states(burn_in + periods, np.random.default_rng(seed)))
         return series.iloc[burn_in:].reset_index(drop=True).assign(t=np.arange(periods))
 
     def impulse_response(
@@ -68,13 +71,15 @@ class Solution:
         require_count("periods", periods, 1, MAX_KEPT_PERIODS)
         require_count("draws", draws, 1, MAX_KEPT_PERIODS // responses.DRAW_SPACING)
         require_count("seed", seed, 0, MAX_SEED)
-        return responses.impulse_response(self.simulator, shock, size, periods, draws, seed)
+        with unchanged(self.economy):
+            return responses.impulse_response(self.simulator, shock, size, periods, draws, seed)
 
     def accuracy(self, periods: int = 1000, seed: int = 0) -> dict[str, float]:
         """Euler errors, clearing errors and the strain on the grids, along a simulation. Warns where they matter."""
         require_count("periods", periods, 1, MAX_KEPT_PERIODS)
         require_count("seed", seed, 0, MAX_SEED)
-        measures = accuracy.accuracy(self.simulator, periods, seed)
+        with unchanged(self.economy):
+            measures = accuracy.accuracy(self.simulator, periods, seed)
         for concern in accuracy.concerns(measures):
             warnings.warn(concern, AccuracyWarning, stacklevel=2)
         return measures
@@ -83,7 +88,8 @@ class Solution:
         """The share of consumption that one household would gain by best-responding to the simulated prices."""
         require_count("paths", paths, 2, 100)
         require_count("seed", seed, 0, MAX_SEED)
-        return welfare.welfare_gain(self.simulator, paths, seed)
+        with unchanged(self.economy):
+            return welfare.welfare_gain(self.simulator, paths, seed)
 
     def save(self, directory: str | os.PathLike) -> None:
         """Write solution.json, arrays.npz, summary.json and history.csv. They replace an earlier solution's only."""

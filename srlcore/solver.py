@@ -10,6 +10,7 @@ from srlcore import storage, warm_start
 from srlcore.devices import full_precision, use_cpu_cores
 from srlcore.economies import BUILT_IN, dry_run
 from srlcore.economies.base import Economy
+from srlcore.economies.outside_values import is_outdated
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
 from srlcore.errors import DivergenceError, InputError
 from srlcore.methods.base import Method
@@ -58,11 +59,13 @@ def train(
     """Train several seeds side by side, which fills a GPU. They share each epoch's time, and each stops by itself."""
     began = time.perf_counter()
     method = _checked(economy, method, requests)
+    if is_outdated(economy):
+        economy = economy.replace()
     earlier = None if start is None else warm_start.fitting(start, economy, method)
     if not pretrained:
         found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
         pretrained = method.pretrain(economy, found.arrays)
-    if start is not None and not start.summary["converged"]:
+    if start is not None and (not start.summary["converged"] or is_outdated(start.economy)):
         earlier = None  # its policy may be worse than none
     runs = [Training(economy, method, SteadyState(pretrained), request, earlier) for request in requests]
     if fresh := [run for run in runs if not run.request.resume]:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.devices import full_precision
 from srlcore.economies import form
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.values import Values
@@ -20,6 +21,7 @@ from srlcore.numerics.values import Values
 MIN_PROBES = 8
 DECIMALS = 9  # processors differ in the last digits
 TOLERANCE = 1e-6  # and by this much in what a user's code computes in float32
+UNSHARED = "unshared "  # begins the code of an economy that can share programs with no other
 
 _last_fixed: dict[Any, frozenset[str]] = defaultdict(frozenset)  # by class: a guess for its next economy
 
@@ -37,6 +39,13 @@ def examine(economy: Economy) -> form.Findings:
             found = _compiled_like(plain, economy, fixed, given) or _compiled(economy, names, given)
     findings, probed = found
     return findings._replace(fingerprint=_fingerprint(economy, probed))
+
+
+def examine_again(economy: Economy, before: form.Findings) -> form.Findings:
+    with jax.enable_x64():
+        now, probed = _compiled(economy, before.fixed, _probe_points(economy))
+    code = before.code if before.code.startswith(UNSHARED) else now.code
+    return form.Findings(before.fixed, code, _fingerprint(economy, probed))
 
 
 def _probe_points(economy: Economy) -> dict[str, np.ndarray]:
@@ -77,11 +86,10 @@ def _programs(text: str) -> list[Any]:
 
 def _compiled(economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]) -> tuple[form.Findings, Any]:
     probe, parts = _probing(economy, fixed)
-    lowered = jax.jit(probe, keep_unused=True).lower(parts, given)
+    lowered = full_precision(jax.jit(probe, keep_unused=True).lower)(parts, given)
     text = lowered.as_text() + str(lowered.in_tree) + str(lowered.out_tree)
-    if "callback" in text:  # the text does not show what the Python function behind it computes
-        text += uuid.uuid4().hex
-    code = hashlib.sha256(text.encode()).hexdigest()
+    # The text does not show what the Python function behind a callback computes.
+    code = UNSHARED + uuid.uuid4().hex if "callback" in text else hashlib.sha256(text.encode()).hexdigest()
     if not (place := _programs(code)):
         place.append(lowered.compile())
     return form.Findings(fixed, code, {}), jax.device_get(place[0](parts, given))

@@ -10,6 +10,8 @@ import numpy as np
 
 DERIVED = ("grid", "income_chain", "shock_chains", "markets")
 
+twins_made = 0  # a program cannot be traced without one
+
 
 class Findings(NamedTuple):
     """What trying a user's economy showed."""
@@ -54,6 +56,8 @@ def split(economy: Any, findings: Findings) -> tuple[list[Any], Form]:
 
 
 def unflatten(form: Form, parts: Any) -> Any:
+    global twins_made
+    twins_made += 1
     if not form.traced:
         return form.example
     twin = form.example.model_copy()

@@ -148,3 +148,29 @@ def test_a_file_s_economy_compiles_nothing_when_a_worker_restores_it_with_other_
     with watching() as seen:
         high_tax = srlcore.solver.steady_state(catalog.restore_economy(second))
     assert seen.programs == [] and high_tax.aggregates["q"] < low_tax.aggregates["q"] - 1e-3
+
+
+def budget_gap(solution, transfer):
+    cells = solution.policy()
+    return np.abs(cells.c + cells.q * cells.savings - cells.wealth - cells.income * cells.z - transfer).max()
+
+
+@pytest.mark.parametrize("plain", [False, True], ids=["traced", "all fixed"])
+def test_a_constant_that_changes_never_reaches_another_economy_s_programs(plain):
+    outside = {"transfer": 0.01}
+
+    class Helped(Huggett):
+        def resources(self, wealth, income, choice, x):
+            counted = isinstance(self.beta, float) or not plain
+            return wealth + income * x.z + outside["transfer"] * counted
+
+    economy, solve = Helped(**SMALL), partial(srlcore.solve, method=SPG(**SHORT))
+    first = solve(economy)
+    before = first.simulate(50)
+    outside["transfer"] = 0.05
+    assert first.simulate(50).equals(before)
+    assert budget_gap(solve(economy, start=first), 0.05) < 1e-9
+    with pytest.raises(srlcore.InputError, match="Helped reads from outside itself"):
+        first.policy()
+    outside["transfer"] = 0.01
+    assert budget_gap(first, 0.01) < 1e-9

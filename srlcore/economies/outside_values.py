@@ -1,0 +1,35 @@
+"""A user's economy may read a value from outside itself, such as a module's constant, that later changes."""
+
+import contextlib
+from collections.abc import Iterator
+
+import jax
+
+from srlcore.economies import form
+from srlcore.economies.base import Economy
+from srlcore.economies.fingerprint import differences, examine_again
+from srlcore.errors import InputError
+
+
+def is_outdated(economy: Economy) -> bool:
+    """Whether its functions have changed since they were examined."""
+    before = vars(economy).get("_findings")
+    if not before or not before.fingerprint:
+        return False
+    now = examine_again(economy, before)
+    return now.code != before.code or bool(differences(before.fingerprint, now.fingerprint))
+
+
+@contextlib.contextmanager
+def unchanged(economy: Economy) -> Iterator[None]:
+    """A program is traced at its first use, and then shared. One traced after such a change must not be kept."""
+    twins = form.twins_made
+    try:
+        yield
+    finally:
+        if form.twins_made != twins and is_outdated(economy):
+            jax.clear_caches()
+            raise InputError(
+                f"A value that {type(economy).__name__} reads from outside itself, such as a constant in its module, "
+                "has changed since it was solved. Put that back, or make it a parameter and solve again."
+            )
