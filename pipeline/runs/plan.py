@@ -81,7 +81,8 @@ def _shape(*parts: Any, without: Collection[str] = ()) -> str:
     """What decides the programs that a run needs. Real numbers do not."""
     return digest(
         [
-            [type(part).__module__, type(part).__qualname__]
+            # The name of a user's module depends on how many were loaded before it.
+            [vars(type(part)).get("__source_identity__", type(part).__module__), type(part).__qualname__]
             + [item for item in part.settings().items() if not isinstance(item[1], float) and item[0] not in without]
             for part in parts
         ]

@@ -1,14 +1,15 @@
 """Which job a free worker gets: the longest first, and the runs of a cell on the worker that compiled it."""
 
+from bisect import insort_left
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from pipeline.project.jobs import Job
 
 SHORT_RUN_SECONDS = 30.0  # below this, compiling a cell on a second worker costs a good part of a run
 SMALL_RUN_SECONDS = 60.0  # below this, starting and compiling outweigh what a GPU could save
-LOOKAHEAD = 16  # a cell's jobs are alike, so if its first few do not suit a worker, the rest will not
+LOOKAHEAD = 16  # if a cell's first few jobs and its shortest do not suit a worker, the rest will not
 
 
 class Schedule:
@@ -29,14 +30,19 @@ class Schedule:
         self.open_ends = len(keys - self._followers.keys())  # at most this many jobs can ever run at once
 
     def put(self, job: Job) -> None:
-        self._ready.setdefault(job.cell, deque()).appendleft(job)
+        insort_left(self._ready.setdefault(job.cell, deque()), job, key=self._place_in_cell)
         self.large_work += job.cost * (job.cost > SMALL_RUN_SECONDS)
+
+    def _place_in_cell(self, job: Job) -> tuple[bool, float]:
+        """A solved run is measured at once, so that its results show. The others go longest first."""
+        return not (job.needs and job.needs.kind == "solutions" and job.kind == "outcomes"), -self._length[job.key]
 
     def take(
         self, last_cell: str | None, busy_cells: Collection[str], suits: Callable[[Job], bool] = lambda job: True
     ) -> Job | None:
         def offer(cell: str | None) -> Job | None:
-            return next(filter(suits, islice(self._ready.get(cell or "", ()), LOOKAHEAD)), None)
+            jobs = self._ready.get(cell or "", deque())
+            return next(filter(suits, chain(islice(jobs, LOOKAHEAD), islice(reversed(jobs), 1))), None)
 
         def urgency(job: Job) -> tuple[bool, float]:
             length = self._length[job.key]

@@ -41,6 +41,15 @@ def test_a_sweep_over_numbers_is_one_cell(tmp_path, sweep, cells, families):
     assert len({job.lot for job in jobs}) == len(jobs) / 2
 
 
+def test_a_file_s_economy_is_known_by_its_source_whenever_it_was_loaded(tmp_path):
+    def family(file, tax):
+        source = f"from srlcore.economies import Huggett\nclass Own(Huggett):\n    tax: float = {tax}\n"
+        (tmp_path / file).write_text(source)
+        return solves(tmp_path, economy=f"{file}:Own", recipe="refined")[0].family
+
+    assert family("one.py", 0.1) == family("one.py", 0.1) != family("other.py", 0.2)
+
+
 def test_similar_runs_correct_the_guess_and_compiling_counts_once(tmp_path):
     estimator = measured(tmp_path, solves(tmp_path), slowness=4, compiling=100)
     for others in (solves(tmp_path, set={"economy.beta": 0.95}), solves(tmp_path, set={"method.trajectories": 256})):

@@ -35,6 +35,19 @@ def test_long_runs_of_a_cell_spread_over_workers():
     assert [schedule.take(None, []).key, schedule.take(None, ["a"]).key] == ["a0", "a1"]
 
 
+def test_a_cell_s_runs_go_longest_first_but_a_solved_one_is_measured_at_once():
+    short, long, middling = job("a0", 100), job("a1", 1000), job("a2", 200)
+    schedule = Schedule([short, long, middling, Job("outcomes", "measure", "", {}, 1, "a", long)])
+    assert schedule.take(None, []) is long
+    schedule.finish(long)
+    assert [schedule.take("a", []).key for _ in range(3)] == ["measure", "a2", "a0"]
+
+
+def test_many_long_runs_do_not_hide_a_short_one():
+    schedule = Schedule([*(job(f"a{seed}", 1000) for seed in range(50)), job("a short one", 5)])
+    assert schedule.take(None, [], suits=lambda job: job.cost < 60).key == "a short one"
+
+
 def test_a_failure_takes_only_its_followers_with_it():
     steady = job("s", 1)
     schedule = Schedule([steady, job("a0", 9, steady), job("a1", 9, steady), job("b", 5)])
