@@ -23,6 +23,8 @@ OFF = ("off", "0", "no", "false", "none")
 MAX_BYTES = 500_000_000
 BYTES_BETWEEN_TRIMS = MAX_BYTES // 50
 DRAFT_SECONDS = 3600  # an older draft was left by a process that was killed
+THRESHOLD = "jax_persistent_cache_min_compile_time_secs"  # JAX stores no program that compiles sooner
+JAX_THRESHOLD_SECONDS = 1.0
 PROGRAM = re.compile(r"[0-9a-f]{64}\.program")
 DRAFT = re.compile(r"srlcore-\w{8}\.draft")
 
@@ -73,8 +75,9 @@ def keep_compiled_programs() -> None:
 
         own, ours = compilation_cache._get_cache, Programs()
         vars(compilation_cache)["_get_cache"] = lambda backend: own(backend) or (ours if chosen_folder() else None)
-        if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+        is_default = jax.config.values[THRESHOLD] == JAX_THRESHOLD_SECONDS and THRESHOLD.upper() not in os.environ
+        if is_default and not jax.config.values["jax_compilation_cache_dir"]:
+            jax.config.update(THRESHOLD, 0.0)
 
 
 def trim(folder: Path, max_bytes: int) -> None:

@@ -1,6 +1,7 @@
 """The devices that training shards its trajectories over."""
 
 import contextlib
+import importlib.util
 import os
 import platform
 from collections.abc import Callable
@@ -52,6 +53,11 @@ def full_precision(function: Callable[Arguments, Returned]) -> Callable[Argument
             return function(*arguments, **options)
 
     return call
+
+
+def has_gpu_plugin() -> bool:
+    """Unlike `on_gpu`, this does not start JAX."""
+    return importlib.util.find_spec("jax_plugins") is not None
 
 
 def on_gpu() -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 import srlcore
 from srlcore import catalog
-from srlcore.devices import compile_quickly, use_cpu_cores
+from srlcore.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
 from srlcore.errors import AccuracyWarning, InputError
 from srlcore.files import LEDGERS, Output, checksum
 from srlcore.storage import SOLUTION_FILES, solution_output
@@ -25,7 +25,7 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()
-    if method_name.lower() in BRIEF_METHODS and overrides["method"] in ({}, {"recipe": "refined"}):
+    if _is_brief(method_name, overrides) and not has_gpu_plugin():
         compile_quickly()
     economy = catalog.make_economy(economy_name, overrides["economy"])
     method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
@@ -36,6 +36,11 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
     for name, value in solution.summary.items():
         print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
     print(f"Saved in {out}")
+
+
+def _is_brief(method_name: str, overrides: dict[str, dict[str, Any]]) -> bool:
+    usual_grid = not overrides["economy"].keys() & {"wealth_points", "income_points"}
+    return method_name.lower() in BRIEF_METHODS and overrides["method"] in ({}, {"recipe": "refined"}) and usual_grid
 
 
 def simulate(folder: Path, periods: int, seed: int, out: Path) -> None:

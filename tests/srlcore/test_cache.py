@@ -91,3 +91,9 @@ def test_the_longest_unused_programs_and_abandoned_drafts_go_and_other_files_sta
     cache.Programs().put("d", b"d" * 1000)
     assert [key for key in "abcd" if programs.get(key)] == ["b", "d"]
     assert {path.name for path in folder.iterdir() if len(path.name) < 64} == {"notes.txt", "mine.program"}
+
+
+@pytest.mark.parametrize(("key", "value", "seconds"), [(cache.THRESHOLD, 5, 5), ("jax_compilation_cache_dir", "x", 1)])
+def test_the_user_s_own_settings_of_jax_s_cache_stand(tmp_path, key, value, seconds):
+    lines = f"import jax; jax.config.update({key!r}, {value!r}); import srlcore; print(jax.config.{cache.THRESHOLD})"
+    assert float(subprocess.check_output([sys.executable, "-c", lines], cwd=tmp_path)) == seconds
