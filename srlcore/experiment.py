@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from srlcore import frames
 from srlcore.settings import Settings
@@ -28,3 +28,7 @@ class Experiment(Settings):
     @abstractmethod
     def cost(self) -> float:
         """A rough estimate of one run's seconds on one core, compiling aside."""
+
+    def untrained(self) -> Self | None:
+        """The same experiment with learning turned off, or None if it learns nothing."""
+        return None

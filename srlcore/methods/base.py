@@ -63,6 +63,7 @@ class Method(Settings):
 
     section: ClassVar[str] = "method"
     name: ClassVar[str]
+    random_start: ClassVar[bool] = False  # the first policy depends on the seed
 
     recipe: Literal["refined", "published"] = "refined"
     epochs: int | None = None  # the cap
@@ -108,6 +109,10 @@ class Method(Settings):
     def seeds_per_gpu(self, economy: Economy) -> int:
         """How many runs fill one GPU, if the learner can batch them."""
         return 1
+
+    def untrained(self) -> Self | None:
+        """A resolved method whose policy stays at its start. None for a reference solution, which is left as it is."""
+        return None
 
     def with_former_defaults(self) -> Self:
         """As version 0.1 would have run it. A checkpoint of that version goes on with these settings."""
