@@ -1,6 +1,6 @@
 """The actor-critic's settings."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from srlcore.economies.base import Economy
 from srlcore.methods.actor_critic.networks import Actor
@@ -10,6 +10,7 @@ from srlcore.methods.base import Learner, Method
 from srlcore.methods.model_free.household import why_not_consumption_alone
 
 MAX_ACTIVATIONS = 100_000_000
+USUAL_EPOCHS = 38  # until the stopping rule is met
 RECIPES: dict[str, dict[str, Any]] = {
     "refined": {"trajectories": 8, "agents": 128, "horizon": 1, "epochs": 100},
     "published": {"trajectories": 1, "agents": 512, "horizon": 4, "epochs": 100},
@@ -20,6 +21,7 @@ class ActorCritic(Method):
     """The first epoch pretrains the actor, burns in and fits the critic. Each later one trains both networks."""
 
     name: ClassVar[str] = "actor_critic"
+    random_start: ClassVar[bool] = True
 
     trajectories: int | None = None  # populations, each with its own shocks and markets
     agents: int | None = None  # in each
@@ -33,7 +35,7 @@ class ActorCritic(Method):
     learning_rate: float = 3e-4  # the actor's
     critic_learning_rate: float = 3e-3
     learning_rate_decay: float = 0.86  # the factor on both after each epoch
-    tolerance: float = 1e-3  # on the mean relative change of consumption over an epoch
+    tolerance: float = 1e-3  # on the mean relative change of consumption over an epoch; 0 runs all the epochs
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         return RECIPES[self.recipe]
@@ -67,7 +69,13 @@ class ActorCritic(Method):
         plan = Plan(**{key: getattr(self, key) for key in Plan._fields})
         return Training(World(economy, self.policy(economy), self.draws), plan)
 
+    def untrained(self) -> Self:
+        # The first epoch moves the actor by pretraining alone. Its one period of simulation supplies the metrics.
+        return self.replace(epochs=1, burn_in=0, critic_periods=1)
+
     def cost(self, economy: Economy) -> float:
         run = self.for_economy(economy)
-        periods = self.burn_in + self.critic_periods + min(run.epochs or 0, 38) * self.episodes * (run.horizon or 0)
+        epochs = (run.epochs or 1) - 1
+        epochs = min(epochs, USUAL_EPOCHS) if self.tolerance else epochs
+        periods = self.burn_in + self.critic_periods + epochs * self.episodes * (run.horizon or 0)
         return 1 + 9e-9 * periods * (run.trajectories or 0) * (run.agents or 0) * (3 + self.draws) * self.width

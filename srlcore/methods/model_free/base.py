@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -41,14 +41,15 @@ class Fitted(NamedTuple):
 
 
 class ModelFree(Method):
-    """It sees observations and rewards only, and trains for all its epochs: there is no stopping rule."""
+    """It sees observations and rewards only. With no stopping rule, a run counts as converged at its last epoch."""
 
+    random_start: ClassVar[bool] = True
     refined_epochs: ClassVar[int]
     update_seconds: ClassVar[float]  # of one gradient step on 256 transitions at a width of 128
 
     trajectories: int = 32  # households simulated side by side
     horizon: int = 64  # periods of each in an epoch
-    updates: int = 80  # gradient steps in an epoch
+    updates: int = 80  # gradient steps in an epoch; 0 leaves the policy at its random start
     batch: int = 256
     width: int | None = None  # of both hidden layers
     learning_rate: float | None = None
@@ -76,8 +77,9 @@ class ModelFree(Method):
 
     def check_values(self) -> None:
         super().check_values()
-        for key in ("trajectories", "horizon", "updates", "batch"):
+        for key in ("trajectories", "horizon", "batch"):
             self.require_between(key, 1, 100_000)
+        self.require_between("updates", 0, 100_000)
         self.require_between("width", 2, 2048)
         self.require_between("learning_rate", 1e-8, 1)
         self.require_between("learning_rate_decay", 1e-6, 1)
@@ -99,6 +101,9 @@ class ModelFree(Method):
 
     def learner(self, economy: Economy) -> Learner:
         return _Training(Environment(economy, self.wealth_scale == "log"), self)
+
+    def untrained(self) -> Self:
+        return self.replace(epochs=1, updates=0)
 
     def cost(self, economy: Economy) -> float:
         run = self.for_economy(economy)
@@ -128,8 +133,11 @@ class _Training(Learner):
         return self._start(jax.random.PRNGKey(seed))
 
     def step(self, state: _State) -> tuple[_State, dict[str, float]]:
+        if not self.method.updates:  # Nothing would learn from the experience, so none is collected.
+            return state, self.summary(state)
         state, metrics = self._epoch(state)
-        return state, {**self.summary(state), **{name: float(number) for name, number in metrics.items()}}
+        numbers = {name: float(number) for name, number in metrics.items()}
+        return state, {**self.summary(state), **numbers, "converged": float(int(state.epoch) == self.method.epochs)}
 
     def parameters(self, state: _State) -> Parameters:
         return {"actions": self._table(state.agent)}
