@@ -37,7 +37,13 @@ def follow(rule: Rule, wages: np.ndarray, theta: float) -> np.ndarray:
     for period, wage in enumerate(wages.T[:-1]):
         path.append(rule(period, assets, wage))
         assets = assets + wage**2 * path[-1] / theta - GOODS / path[-1]
-    return np.stack([*path, affordable_multiplier(assets, wages[:, -1] ** 2 / theta, GOODS)], axis=1)
+    return settled(np.stack(path, axis=1), wages, theta)
+
+
+def settled(multipliers: np.ndarray, wages: np.ndarray, theta: float) -> np.ndarray:
+    """A path of m that lacks its last period, completed by the m that leaves nothing."""
+    assets = np.sum(wages[:, :-1] ** 2 * multipliers / theta - GOODS / multipliers, axis=1)
+    return np.column_stack([multipliers, affordable_multiplier(assets, wages[:, -1] ** 2 / theta, GOODS)])
 
 
 def approximate_rule(theta: float, beta: float, rho: float, sd: float, periods: int, counts_savings: bool) -> Rule:

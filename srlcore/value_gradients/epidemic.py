@@ -10,7 +10,7 @@ from srlcore.devices import full_precision
 from srlcore.experiment import Outcome
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
-from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, require_cleared, summarise
+from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Society
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, select
@@ -58,7 +58,7 @@ class Epidemic(EquilibriumExperiment):
     social_risk: float = 0.6  # the social good's share of the risk of shopping
     first_infected: float = 0.1  # the share of the population, youngest first
     death_utility: float = -200.0
-    homogeneous_death_rate: float | None = None  # the mean over ages, unless given
+    homogeneous_death_rate: float | None = None  # unless given, the mean over ages, or the mean age's if `published`
 
     def check_values(self) -> None:
         super().check_values()
@@ -75,8 +75,7 @@ class Epidemic(EquilibriumExperiment):
     @full_precision
     def run(self, seed: int) -> Outcome:
         learning_stream, test_stream = random_streams(seed, 2)
-        by_age = death_rate(self._ages())
-        common = by_age.mean() if self.homogeneous_death_rate is None else self.homogeneous_death_rate
+        by_age, common = death_rate(self._ages()), self._common_death_rate()
 
         numbers, tables = {}, {}
         for case, death_rates in (("heterogeneous", by_age), ("homogeneous", np.full(self.households, common))):
@@ -89,10 +88,16 @@ class Epidemic(EquilibriumExperiment):
             checks = accuracy(histories.periods, self.beta, histories.alive) | _forecast_errors(expected, histories)
             numbers[case] = _headlines(tables[case]) | checks
         stacked = {name: stack("case", {case: own[name] for case, own in tables.items()}) for name in tables[case]}
-        return Outcome(summarise(numbers) | {"homogeneous_death_rate": float(common)}, stacked)
+        return Outcome(summarise(numbers) | {"homogeneous_death_rate": common}, stacked)
 
     def _ages(self) -> np.ndarray:
         return 20 + 75 * (np.arange(self.households) + 0.5) / self.households
+
+    def _common_death_rate(self) -> float:
+        if self.homogeneous_death_rate is not None:
+            return self.homogeneous_death_rate
+        ages = self._ages()
+        return float(death_rate(ages.mean() if self.recipe == "published" else ages).mean())
 
     def _society(self, death_rates: np.ndarray) -> Society:
         count, fatality = self.households, death_rates / (death_rates + self.recovery_rate)
@@ -119,8 +124,7 @@ class Epidemic(EquilibriumExperiment):
         danger = self.infection_rate * np.array([1 - self.social_risk, self.social_risk]) / yardstick
         contact, uniforms = Contact(seeded, danger, shopping), rng.random((self.periods, 3))
         histories = jax.device_get(contagion.simulate(learner.networks, society, contact, uniforms, self.histories))
-        require_cleared(histories.periods, len(learner.losses))
-        return histories
+        return select(histories, self._cleared(histories.periods, len(learner.losses)))
 
     def _train(self, society: Society, rng: np.random.Generator) -> tuple[Learner, Expectations]:
         learner = Learner(self, society.problem, rng, society.households.traits.shape[1] + SIGNALS)

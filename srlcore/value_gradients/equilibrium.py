@@ -1,7 +1,7 @@
 """What the two general-equilibrium experiments share: their technology, their rounds and their accuracy checks."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal, Self
 
 import jax
 import numpy as np
@@ -9,15 +9,17 @@ from scipy.optimize import brentq
 
 from srlcore.errors import DivergenceError
 from srlcore.value_gradients.markets import Period, Society
-from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers, Problem
+from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers
 from srlcore.value_gradients.settings import LearningExperiment
 
 WORST_CLEARING_ERROR = 1e-2
+PRICE_RANGE = 3.0  # in logarithms
 
 
 class EquilibriumExperiment(LearningExperiment):
     """Each round simulates the economy with the current networks, then trains them on the prices that came out."""
 
+    relative_price: Literal["one", "cleared"] | None = None  # of the second good; see `markets`
     households: int
     rounds: int
     histories: int  # simulated in each round
@@ -38,6 +40,9 @@ class EquilibriumExperiment(LearningExperiment):
         self.require("endowment", self.endowment > 0, "it must be positive")
         self.require("initial_assets", self.initial_assets >= 0, "it must not be negative")
 
+    def untrained(self) -> Self:
+        return self.replace(epochs=1, rounds=1, learning_rate=0.0)
+
     def _epochs_by_round(self) -> list[int]:
         return [len(share) for share in np.array_split(np.arange(self.epochs), self.rounds)]
 
@@ -47,10 +52,11 @@ class EquilibriumExperiment(LearningExperiment):
 
     def _simulation_seconds(self) -> float:
         periods = (self.rounds + self._test_batches()) * self.histories * self.periods
-        return self._seconds_for(20 * periods * self.households)
+        evaluations = 40 if self.option("relative_price") == "cleared" else 20
+        return self._seconds_for(evaluations * periods * self.households)
 
     def _without_saving(self) -> tuple[float, float, float]:
-        """The wage, rental and hours when everyone is healthy, has theta = 1 and keeps their initial assets."""
+        """The wage, rental and hours when everyone is healthy, has theta = 1, keeps their assets and pays one."""
         capital = GOODS * self.endowment + self.initial_assets
 
         def prices(hours: float) -> tuple[float, float]:
@@ -69,18 +75,29 @@ class EquilibriumExperiment(LearningExperiment):
         """Households take turns between the sectors."""
         wage, rental, _ = self._without_saving()
         employer = np.eye(GOODS)[np.arange(self.households) % GOODS]
-        problem = Problem(self.beta, wage, **risks)
-        return Society(problem, households, employer, self.alpha, self.delta, self.endowment, rental, observes)
+        price_range = None
+        if self.option("relative_price") == "cleared":  # The sectors then differ, so it matters where one works.
+            households = households._replace(traits=np.column_stack([households.traits, employer @ [-1.0, 1.0]]))
+            price_range = PRICE_RANGE
+        technology = self.alpha, self.delta, self.endowment
+        return Society(self._problem(wage, **risks), households, employer, *technology, rental, observes, price_range)
 
+    def _cleared(self, periods: Period, epochs: int) -> np.ndarray:
+        """Which histories to use. Raises unless enough of them cleared their markets in every period.
 
-def require_cleared(periods: Period, epochs: int) -> None:
-    error = periods.clearing_error.max()
-    if not error < WORST_CLEARING_ERROR:
-        raise DivergenceError(
-            f"Markets did not clear after epoch {epochs}: excess demand is {error:.2g} of supply. "
-            "Raise experiment.rounds, so that households train for less long on old prices, or lower "
-            "experiment.learning_rate."
-        )
+        The second good's market may have no equilibrium while households still misjudge their debts, since working
+        them off lowers its price. So with that market training goes on, with the histories that cleared.
+        """
+        errors = periods.clearing_error.max(axis=1)
+        cleared = errors < WORST_CLEARING_ERROR
+        forgiving = self.option("relative_price") == "cleared" and epochs < self.epochs
+        if not (cleared.any() if forgiving else cleared.all()):
+            raise DivergenceError(
+                f"Markets did not clear after epoch {epochs}: excess demand is {errors.max():.2g} of supply. "
+                "Raise experiment.rounds, so that households train for less long on old prices, or lower "
+                "experiment.learning_rate."
+            )
+        return cleared
 
 
 def join(batches: Sequence[Batch]) -> Batch:
@@ -91,17 +108,20 @@ def join(batches: Sequence[Batch]) -> Batch:
 def accuracy(periods: Period, beta: float, alive: Numbers = True) -> dict[str, float]:
     """Checks of simulated periods [history, period, household].
 
-    The last period spends everything by construction. What shows that households planned for it is the Euler
-    equation, E beta (1 + r') m' / m = 1 with m' = 0 for the dead, whose expectation is taken here date by date.
+    Ending with nothing is not enough. What shows that households planned for it is the Euler equation,
+    E beta (1 + r') m' / m = 1 with m' = 0 for the dead, whose expectation is taken here date by date.
     """
     alive = np.broadcast_to(alive, periods.plans.multiplier.shape)
     multiplier = periods.plans.multiplier
     growth = beta * (1 + periods.conditions.rate[:, 1:]) * alive[:, 1:] * multiplier[:, 1:] / multiplier[:, :-1]
     residuals = np.sum(growth - 1, axis=2, where=alive[:, :-1]) / alive[:, :-1].sum(axis=2).mean(axis=0)
     errors, noise = np.abs(residuals.mean(axis=0)), residuals.std(axis=0) / np.sqrt(len(residuals))
+    left = np.abs(periods.plans.savings[:, -1])[alive[:, -1]]
     return {
         "clearing_error": float(periods.clearing_error.max()),
-        "terminal_assets": float(np.abs(alive * periods.plans.savings)[:, -1].max()),
+        "terminal_assets": float(left.max()),
+        "mean_terminal_assets": float(left.mean()),
+        "relative_price": float(periods.conditions.prices[..., 1].mean()),
         "euler_error": float(errors.mean()),
         "euler_se": float(noise.mean()),
         "last_euler_error": float(errors[-1]),
@@ -111,5 +131,6 @@ def accuracy(periods: Period, beta: float, alive: Numbers = True) -> dict[str, f
 
 def summarise(cases: dict[str, dict[str, float]]) -> dict[str, float]:
     """Each case's numbers under its own suffix, and the worse case's clearing error and terminal assets."""
-    worst = {key: max(own[key] for own in cases.values()) for key in ("clearing_error", "terminal_assets")}
+    shared = ("clearing_error", "terminal_assets", "mean_terminal_assets")
+    worst = {key: max(own[key] for own in cases.values()) for key in shared}
     return worst | {f"{key}_{case}": own[key] for case, own in cases.items() for key in own if key not in worst}

@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.value_gradients.household import Plan, decide
+from srlcore.value_gradients.household import Plan, decide, reappraise
+from srlcore.value_gradients.no_ponzi import final_reward, time_left
 from srlcore.value_gradients.problem import Conditions, Household, Numbers, Problem, select
-from srlcore.value_gradients.values import Description, Networks, describe, log_marginals
+from srlcore.value_gradients.values import Description, Networks, describe, log_marginals, value_scale, values
 
 LARGEST_PUSH = 0.4
 HEALTH_JUMP = 0.25  # the share of perturbations that also impose a health state
-TARGET_CLIP = 2.0  # the farthest that a target for log D may lie from the current estimate
+TARGET_CLIP = 2.0  # the farthest that a clipped target may lie from the estimate, in the units of the loss
 
 
 class Experience(NamedTuple):
@@ -45,18 +46,22 @@ def draw_luck(rng: np.random.Generator, shape: tuple[int, int], health_states: i
     return Luck(cut, push, health, rng.random(shape))
 
 
-def explore(networks: Networks, problem: Problem, household: Household, life: Conditions, luck: Luck) -> Experience:
-    """One experience for each period but the last, with a target that looks up to n periods ahead.
+def explore(
+    networks: Networks, judges: Networks | None, problem: Problem, household: Household, life: Conditions, luck: Luck
+) -> Experience:
+    """One experience for each period whose savings have a value, with a target that looks up to n periods ahead.
 
     The life follows one surviving health state. The others enter through the networks with their exact
     probabilities (a tree backup), so rare deaths add no noise.
+
+    Given `judges`, this is Double DQN: `networks` choose, `judges` value the choices, and U's targets are clipped too.
     """
 
     def forward(state: tuple[Array, Array], inputs: tuple[Conditions, Luck]) -> tuple[tuple[Array, Array], tuple]:
         now, draw = inputs
         plan = decide(networks, problem, household, now, *state)
-        spending = jnp.sum(plan.consumption)
-        savings = plan.savings + draw.push * spending * jnp.sqrt(now.remaining)
+        spending = jnp.sum(now.prices * plan.consumption)
+        savings = plan.savings + draw.push * spending * jnp.sqrt(time_left(problem, now.remaining))
         cumulative = jnp.cumsum(plan.chances)
         drawn = jnp.sum(draw.uniform * cumulative[-1] > cumulative[:-1], dtype=jnp.int32)
         health = jnp.where(draw.health < 0, drawn, draw.health)
@@ -72,6 +77,8 @@ def explore(networks: Networks, problem: Problem, household: Household, life: Co
 
     start = (household.initial_assets, household.initial_health)
     plans, savings, health = jax.lax.scan(forward, start, (life, luck))[1]
+    if judges is not None:
+        plans = jax.vmap(partial(reappraise, judges, problem, household))(life, plans)
     nothing = (jnp.zeros(()), jnp.zeros(()))
     value, marginal = jax.lax.scan(backward, nothing, (plans, life, health, luck.cut), reverse=True)[1]
 
@@ -79,13 +86,21 @@ def explore(networks: Networks, problem: Problem, household: Household, life: Co
         state = describe(problem, household, now, saved)
         estimate = log_marginals(networks, state)[next_health]
         error = jnp.clip(jnp.log(jnp.maximum(slope, 1e-30)) - estimate, -TARGET_CLIP, TARGET_CLIP)
+        if judges is not None:
+            centre, reach = values(networks, state)[next_health], TARGET_CLIP * value_scale(state, next_health)
+            next_value = jnp.clip(next_value, centre - reach, centre + reach)
         return Experience(state, next_health, next_value, estimate + error, jnp.abs(error))
 
-    return jax.vmap(record)(select(life, slice(-1)), savings[:-1], health[:-1], value[1:], marginal[1:])
+    if problem.instant is None:
+        return jax.vmap(record)(select(life, slice(-1)), savings[:-1], health[:-1], value[1:], marginal[1:])
+    reward, slope = final_reward(problem, household.theta, savings[-1])
+    return jax.vmap(record)(life, savings, health, jnp.append(value[1:], reward), jnp.append(marginal[1:], slope))
 
 
 @jax.jit
-def gather(networks: Networks, problem: Problem, households: Household, lives: Conditions, luck: Luck) -> Experience:
+def gather(
+    networks: Networks, judges: Networks | None, problem: Problem, households: Household, lives: Conditions, luck: Luck
+) -> Experience:
     """The experiences of many lives, along one axis."""
-    experiences = jax.vmap(partial(explore, networks, problem))(households, lives, luck)
+    experiences = jax.vmap(partial(explore, networks, judges, problem))(households, lives, luck)
     return jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), experiences)

@@ -1,6 +1,6 @@
 """A household's choices, from its first-order conditions (the paper's equations 10 and 11).
 
-With m = beta E D(k'):   theta n = w m   and   1 / c_i = m - beta sum_h' U_h'(k') dP(h') / dc_i.
+With m = beta E D(k'):   theta n = w m   and   1 / c_i = p_i m - beta sum_h' U_h'(k') dP(h') / dc_i.
 """
 
 from functools import partial
@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srlcore.value_gradients.no_ponzi import savings_scale
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, Numbers, Problem, spend_everything, utility
 from srlcore.value_gradients.search import LEAST_SLOPE, MAX_STEPS, Search, advance, start_search
 from srlcore.value_gradients.values import Networks, describe, log_marginals, values
@@ -25,8 +26,22 @@ class Plan(NamedTuple):
     utility: Numbers
     multiplier: Numbers  # the marginal utility of money
     chances: Numbers  # [next health]; what they lack of one is death
-    values: Numbers  # [next health]: U at these savings
-    marginals: Numbers  # [next health]: D at these savings
+    values: Numbers  # [next health]: U at the trial savings
+    marginals: Numbers  # [next health]: D at the trial savings
+    trial_savings: Numbers
+
+
+def must_settle(problem: Problem, now: Conditions) -> Array:
+    """Whether the household spends everything, whatever the networks say."""
+    return (now.remaining == 0) & (problem.instant is None)
+
+
+def outlook(
+    networks: Networks, problem: Problem, household: Household, now: Conditions, savings: Array
+) -> tuple[Array, Array]:
+    """U and D, by next period's health."""
+    state = describe(problem, household, now, savings)
+    return jnp.where(must_settle(problem, now), 0.0, values(networks, state)), jnp.exp(log_marginals(networks, state))
 
 
 def plan_for(
@@ -39,16 +54,14 @@ def plan_for(
     trial_savings: Array,
 ) -> Plan:
     """The choices that U and D at `trial_savings` imply. They are optimal if they leave just those savings."""
-    state = describe(problem, household, now, trial_savings)
-    is_last = now.remaining == 0
-    future_values = jnp.where(is_last, 0.0, values(networks, state))
-    marginals = jnp.exp(log_marginals(networks, state))
+    settles = must_settle(problem, now)
+    future_values, marginals = outlook(networks, problem, household, now, trial_savings)
     cash = (1 + now.rate) * (assets + now.transfer)
     last_multiplier = jnp.exp(spend_everything(cash, now.wage, household.theta))
 
     def spend(chances: Array, caution: Array) -> tuple[Array, Array]:
-        multiplier = jnp.where(is_last, last_multiplier, problem.beta * jnp.sum(chances * marginals))
-        return multiplier, 1 / (multiplier + caution)
+        multiplier = jnp.where(settles, last_multiplier, problem.beta * jnp.sum(chances * marginals))
+        return multiplier, 1 / (now.prices * multiplier + caution)
 
     chances = household.transition[health]
     if chances.size == 1:  # nothing to be cautious about, so U stays out of the search for savings
@@ -62,9 +75,16 @@ def plan_for(
             multiplier, consumption = spend(chances, caution)
 
     hours = now.wage * multiplier / household.theta
-    savings = cash + now.wage * hours - jnp.sum(consumption)
+    savings = cash + now.wage * hours - jnp.sum(now.prices * consumption)
     flow = utility(consumption, hours, household.theta)
-    return Plan(consumption, hours, savings, flow, multiplier, chances, future_values, marginals)
+    return Plan(consumption, hours, savings, flow, multiplier, chances, future_values, marginals, trial_savings)
+
+
+def reappraise(networks: Networks, problem: Problem, household: Household, now: Conditions, plan: Plan) -> Plan:
+    """The same choices, with their consequences valued by other networks than those that made them."""
+    future_values, marginals = outlook(networks, problem, household, now, plan.trial_savings)
+    multiplier = jnp.where(must_settle(problem, now), plan.multiplier, problem.beta * jnp.sum(plan.chances * marginals))
+    return plan._replace(multiplier=multiplier, values=future_values, marginals=marginals)
 
 
 def decide(
@@ -77,7 +97,8 @@ def decide(
     def step(state: tuple[Search, Array, Array]) -> tuple[Search, Array, Array]:
         search, _, steps = state
         gap, slope = jax.jvp(lambda trial: trial - plan(trial).savings, (search.savings,), (jnp.ones(()),))
-        return advance(search, -gap / jnp.maximum(slope, LEAST_SLOPE), wage), jnp.abs(gap) / wage, steps + 1
+        move = -gap / jnp.maximum(slope, LEAST_SLOPE)
+        return advance(search, move, savings_scale(problem, now.remaining)), jnp.abs(gap) / wage, steps + 1
 
     start = start_search(assets, now.remaining, wage), jnp.ones(()), jnp.asarray(0)
     search, _, _ = jax.lax.while_loop(lambda state: (state[1] > LAST_GAP) & (state[2] < MAX_STEPS), step, start)

@@ -1,5 +1,7 @@
 """An epoch of learning: gather experiences, put them in the replay buffer, fit both networks to the buffer."""
 
+import math
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -13,12 +15,17 @@ from srlcore.value_gradients.experience import Experience, draw_luck, gather
 from srlcore.value_gradients.problem import Conditions, Household, Problem
 from srlcore.value_gradients.replay import Replay
 from srlcore.value_gradients.settings import LearningExperiment
-from srlcore.value_gradients.values import Networks, init_networks, log_marginals, values
+from srlcore.value_gradients.values import Networks, init_networks, log_marginals, value_scale, values
 
 BATCH = 128
-RATE_DECAY = 0.02  # the learning rate's fall over the whole run
-REPLAY_STARTS = 0.3  # the share of the epochs in which targets change too fast to be worth keeping
+EARLY = 0.3  # the share of the epochs in which targets change too fast to be worth keeping
 REPLAY_EPOCHS = 4  # the buffer's capacity, in epochs of experiences
+# The learning rate as a share of the first, from the epoch's number and its share of the run.
+SCHEDULES: dict[str, Callable[[int, float], float]] = {
+    "spread": lambda epoch, progress: 0.02**progress,
+    "geometric": lambda epoch, progress: max(0.8**epoch, 2e-3),
+    "harmonic": lambda epoch, progress: math.exp(-0.01 * epoch) / (1 + epoch),
+}
 ADAM = optax.scale_by_adam(b2=0.99)
 
 Training = tuple[Networks, optax.OptState]
@@ -30,7 +37,7 @@ def loss(networks: Networks, experience: Experience) -> Array:
     estimates = jnp.stack([values(networks, state), log_marginals(networks, state)])
     own_health = jnp.arange(estimates.shape[1]) == experience.health
     value, log_marginal = jnp.sum(estimates, axis=1, where=own_health[None])
-    value_gap = (experience.value - value) / (state.lifetime + jnp.where(experience.health > 0, state.stake, 0.0))
+    value_gap = (experience.value - value) / value_scale(state, experience.health)
     log_gap = experience.log_marginal - log_marginal
     return value_gap**2 / 2 + jnp.expm1(log_gap) - log_gap
 
@@ -62,7 +69,8 @@ class Learner:
     ) -> None:
         """`inputs` counts a household's traits and signals."""
         self.settings, self.problem, self.rng = settings, problem, rng
-        self.networks = init_networks(rng, inputs, settings.width, settings.depth, len(problem.exposure))
+        self.networks = init_networks(rng, problem, inputs, settings.width, settings.depth)
+        self._earlier = self.networks  # before the last epoch's fit
         self.losses: list[float] = []
         self._moments = jax.jit(ADAM.init)(self.networks)
         self._replay = Replay(prioritised)
@@ -71,10 +79,13 @@ class Learner:
         """One epoch, in which each of `households` lives through its row of `lives` [household, period]."""
         settings, progress = self.settings, len(self.losses) / self.settings.epochs
         luck = draw_luck(self.rng, lives.wage.shape, len(self.problem.exposure), settings.lookahead)
-        fresh = jax.device_get(gather(self.networks, self.problem, households, lives, luck))
-        self._replay.add(fresh, len(fresh.surprise) * (REPLAY_EPOCHS if progress >= REPLAY_STARTS else 1))
-        batches = self._replay.sample(self.rng, (settings.updates, BATCH))
-        learning_rate = settings.learning_rate * RATE_DECAY**progress
+        early, judges = progress < EARLY, None
+        if settings.option("double_dqn"):
+            judges, self._earlier = self._earlier if early else self.networks, self.networks
+        fresh = jax.device_get(gather(self.networks, judges, self.problem, households, lives, luck))
+        self._replay.add(fresh, len(fresh.surprise) * (1 if early else REPLAY_EPOCHS))
+        batches = self._replay.sample(self.rng, (settings.updates * settings.option("effort"), BATCH))
+        learning_rate = settings.learning_rate * SCHEDULES[settings.option("schedule")](len(self.losses), progress)
         (self.networks, self._moments), mean_loss = fit((self.networks, self._moments), batches, learning_rate)
         self.losses.append(float(mean_loss))
         if not np.isfinite(self.losses[-1]):

@@ -1,6 +1,6 @@
 """A household that saves ahead of a wage cut it knows is coming (the paper's section 3.1)."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -10,8 +10,8 @@ from srlcore.experiment import Outcome
 from srlcore.value_gradients.benchmarks import foresight_multipliers
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner
-from srlcore.value_gradients.problem import GOODS, THETA_RANGE, Problem, immortal_households, wage_conditions
-from srlcore.value_gradients.settings import LearningExperiment, random_streams
+from srlcore.value_gradients.problem import GOODS, THETA_RANGE, immortal_households, wage_conditions
+from srlcore.value_gradients.settings import GEOMETRIC, LearningExperiment, random_streams
 from srlcore.value_gradients.tables import tidy, training_curve
 
 TEST_THETAS = np.array([0.7, 0.85, 1.0, 1.15, 1.3])
@@ -21,6 +21,7 @@ class PrecautionarySaving(LearningExperiment):
     """Learnt consumption against the analytic path, for several disutilities of work."""
 
     name: ClassVar[str] = "precautionary_saving"
+    published: ClassVar[dict[str, Any]] = GEOMETRIC
 
     late_wage: float = 0.5  # the wage in the second half of life; it is one in the first
 
@@ -39,7 +40,7 @@ class PrecautionarySaving(LearningExperiment):
         exact = foresight_multipliers(test_lives.wage, TEST_THETAS, self.beta)
         exact_hours = wage * exact / TEST_THETAS[:, None]
 
-        learner, errors = Learner(self, Problem(self.beta, float(wage.mean())), rng, inputs=2), []
+        learner, errors = Learner(self, self._problem(float(wage.mean())), rng, inputs=2), []
         for _ in range(self.epochs):
             learner.learn(immortal_households(rng.uniform(*THETA_RANGE, self.lives)), lives)
             plans = jax.device_get(
@@ -62,6 +63,7 @@ class PrecautionarySaving(LearningExperiment):
             "consumption_error": float(errors[-1]),
             "max_consumption_error": float(gaps.max()),
             "terminal_assets": float(np.abs(plans.savings[:, -1]).max()),
+            "mean_terminal_assets": float(np.abs(plans.savings[:, -1]).mean()),
         }
         history = training_curve(learner.losses).assign(consumption_error=errors)
         return Outcome(summary, {"paths": paths, "history": history})

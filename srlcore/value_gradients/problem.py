@@ -1,7 +1,7 @@
 """What an economy tells the learner about its households. Shapes are those of one household in one period.
 
 A household maximises the discounted sum of  sum_i log c_i - theta n^2 / 2  subject to
-k' = (1 + r)(k + transfer) + w n - sum_i c_i,  and ends the last period with k' = 0.
+k' = (1 + r)(k + transfer) + w n - sum_i p_i c_i,  and should end the last period with k' = 0.
 """
 
 from typing import Any, NamedTuple, TypeVar
@@ -26,6 +26,7 @@ class Problem(NamedTuple):
     death_utility: float = 0.0
     # [health, next health]: the change in the transition probabilities per unit of infection risk.
     exposure: Numbers = np.zeros((1, 1))
+    instant: float | None = None  # see `no_ponzi`. With None the last period spends everything, and needs no reward
 
 
 class Household(NamedTuple):
@@ -46,6 +47,7 @@ class Conditions(NamedTuple):
     wage: Numbers
     rate: Numbers
     transfer: Numbers
+    prices: Numbers  # [good]
     hazard: Numbers  # [good]: infection risk per unit consumed
     signals: Numbers  # network inputs: all that its forecasts may depend on, apart from the date
 
@@ -66,7 +68,7 @@ def wage_conditions(wages: np.ndarray, observed: bool = False) -> Conditions:
     """Lives [household, period] in which only the wage moves and savings earn nothing."""
     zeros, hazard = np.zeros(wages.shape), np.zeros((*wages.shape, GOODS))
     signals = 2.0 * observed * np.log(wages)[..., None]
-    return Conditions(zeros + countdown(wages.shape[1]), wages, zeros, zeros, hazard, signals)
+    return Conditions(zeros + countdown(wages.shape[1]), wages, zeros, zeros, np.ones_like(hazard), hazard, signals)
 
 
 def countdown(periods: int) -> np.ndarray:
@@ -84,6 +86,11 @@ def log_autoregression(rng: np.random.Generator, rho: float, sd: float, shape: t
 
 def utility(consumption: Array, hours: Array, theta: Array) -> Array:
     return jnp.sum(jnp.log(consumption), axis=-1) - theta * hours**2 / 2
+
+
+def utility_at(marginal: Array, wage: Numbers, theta: Array) -> Array:
+    """A period's utility when money has this marginal utility and both goods cost one."""
+    return utility(jnp.full(GOODS, 1 / marginal), wage * marginal / theta, theta)
 
 
 def spend_everything(cash: Array, wage: Numbers, theta: Array) -> Array:

@@ -29,7 +29,7 @@ def start_search(assets: Array, remaining: Numbers, wage: float) -> Search:
     return Search(savings, jnp.zeros_like(savings), jnp.full_like(savings, 5 * wage))
 
 
-def advance(search: Search, newton_move: Array, wage: float) -> Search:
+def advance(search: Search, newton_move: Array, wage: Numbers) -> Search:
     """Take the move, but after turning back go at most half as far as last time."""
     turned = newton_move * search.last_move < 0
     reach = jnp.where(turned, jnp.maximum(jnp.abs(search.last_move) / 2, 0.01 * wage), 1.3 * search.reach)

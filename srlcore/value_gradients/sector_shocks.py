@@ -1,6 +1,6 @@
 """General equilibrium with a technology shock in each sector (the paper's section 3.4 and Figure 5)."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -9,11 +9,11 @@ from jax import Array
 
 from srlcore.devices import full_precision
 from srlcore.experiment import Outcome
-from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, require_cleared, summarise
+from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets
 from srlcore.value_gradients.problem import GOODS, countdown, immortal_households, log_autoregression, select
-from srlcore.value_gradients.settings import random_streams
+from srlcore.value_gradients.settings import HARMONIC, random_streams
 from srlcore.value_gradients.tables import stack, tidy, training_curve
 from srlcore.value_gradients.values import Networks
 
@@ -45,6 +45,7 @@ class SectorShocks(EquilibriumExperiment):
     """Hours in an economy whose households forecast from prices, and in one whose households know only the date."""
 
     name: ClassVar[str] = "sector_shocks"
+    published: ClassVar[dict[str, Any]] = HARMONIC
 
     lives: int = 128
     households: int = 10
@@ -102,8 +103,7 @@ class SectorShocks(EquilibriumExperiment):
 
     def _simulate(self, learner: Learner, society: Society, productivity: np.ndarray) -> Period:
         periods = jax.device_get(simulate(learner.networks, society, productivity))
-        require_cleared(periods, len(learner.losses))
-        return periods
+        return select(periods, self._cleared(periods, len(learner.losses)))
 
     def _train(self, society: Society, rng: np.random.Generator) -> Learner:
         inputs = society.households.traits.shape[1] + SIGNALS

@@ -2,6 +2,7 @@
 
 Both give corrections to a rule of thumb: spread the savings evenly and expect the typical wage for ever. That puts
 their outputs on one scale at every date, and keeps D falling in savings outside the range that it was trained on.
+The rule knows nothing of the no-Ponzi reward: in the last period it saves as if there were one more.
 """
 
 from itertools import pairwise
@@ -13,9 +14,10 @@ import numpy as np
 from jax import Array
 
 from srlcore.numerics.networks import Layers, apply_mlp
-from srlcore.value_gradients.problem import GOODS, Conditions, Household, Problem, spend_everything, utility
+from srlcore.value_gradients.problem import Conditions, Household, Problem, spend_everything, utility_at
 
 OWN_FEATURES = 3  # those that `describe` puts before the traits and signals
+FINAL_FEATURES = 2  # and those that it adds where the no-Ponzi condition is learnt
 
 
 class Networks(NamedTuple):
@@ -33,9 +35,10 @@ class Description(NamedTuple):
     stake: Array
 
 
-def init_networks(rng: np.random.Generator, inputs: int, width: int, depth: int, health_states: int) -> Networks:
+def init_networks(rng: np.random.Generator, problem: Problem, inputs: int, width: int, depth: int) -> Networks:
     """Corrections that start near zero. NumPy draws them: compiling JAX's generator costs more than some whole runs."""
-    shapes = list(pairwise([OWN_FEATURES + inputs, *[width] * depth, health_states]))
+    features = OWN_FEATURES + (0 if problem.instant is None else FINAL_FEATURES) + inputs
+    shapes = list(pairwise([features, *[width] * depth, len(problem.exposure)]))
     scales = [fan_in**-0.5 for fan_in, _ in shapes[:-1]] + [0.01 * width**-0.5]
 
     def layers() -> Layers:
@@ -50,11 +53,13 @@ def init_networks(rng: np.random.Generator, inputs: int, width: int, depth: int,
 def describe(problem: Problem, household: Household, now: Conditions, savings: Array) -> Description:
     periods = jnp.maximum(now.remaining, 1.0)
     log_marginal = spend_everything(savings / periods, problem.typical_wage, household.theta)
-    marginal = jnp.exp(log_marginal)
-    flow = utility(jnp.full(GOODS, 1 / marginal), problem.typical_wage * marginal / household.theta, household.theta)
+    flow = utility_at(jnp.exp(log_marginal), problem.typical_wage, household.theta)
     lifetime = (1 - problem.beta**periods) / (1 - problem.beta)
     wealth = jnp.arcsinh(2 * savings / (periods * problem.typical_wage))
     own = jnp.stack([periods / 10 - 1, 2 / periods - 1, wealth])
+    if problem.instant is not None:
+        final = jnp.stack([jnp.ones(()), jnp.arcsinh(savings / (problem.instant * problem.typical_wage))])
+        own = jnp.concatenate([own, jnp.where(now.remaining == 0, final, 0.0)])
     features = jnp.concatenate([own, household.traits, now.signals])
     return Description(features, lifetime * flow, log_marginal, lifetime, household.stake)
 
@@ -68,6 +73,11 @@ def _safe_and_differences(layers: Layers, features: Array) -> tuple[Array, Array
 def values(networks: Networks, state: Description) -> Array:
     safe, differences = _safe_and_differences(networks.value, state.features)
     return state.rough_value + state.lifetime * safe + state.stake * differences
+
+
+def value_scale(state: Description, health: Array) -> Array:
+    """The unit in which errors in U are measured."""
+    return state.lifetime + jnp.where(health > 0, state.stake, 0.0)
 
 
 def log_marginals(networks: Networks, state: Description) -> Array:

@@ -1,6 +1,6 @@
 """A household whose wage follows a log-autoregression (the paper's section 3.3 and Table 1)."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,8 @@ from srlcore.experiment import Outcome
 from srlcore.value_gradients import benchmarks
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner
-from srlcore.value_gradients.problem import (
-    THETA_RANGE,
-    Problem,
-    immortal_households,
-    log_autoregression,
-    wage_conditions,
-)
-from srlcore.value_gradients.settings import LearningExperiment, random_streams
+from srlcore.value_gradients.problem import THETA_RANGE, immortal_households, log_autoregression, wage_conditions
+from srlcore.value_gradients.settings import HARMONIC, LearningExperiment, random_streams
 from srlcore.value_gradients.tables import stack, training_curve
 
 TEST_THETA = 1.0
@@ -34,6 +28,7 @@ class WageShocks(LearningExperiment):
     """Lifetime utility on unseen wage histories, by what the household observes and how it was trained."""
 
     name: ClassVar[str] = "wage_shocks"
+    published: ClassVar[dict[str, Any]] = HARMONIC
 
     lives: int = 128
     wage_rho: float = 0.97
@@ -71,19 +66,25 @@ class WageShocks(LearningExperiment):
         for label, agent in agents.items():
             learner = self._train(agent, training_wages, np.random.default_rng(learning_stream))
             plans = live(learner.networks, learner.problem, testers, wage_conditions(test_wages, agent.observes))
-            multipliers[label], curves[label] = np.asarray(plans.multiplier, float), training_curve(learner.losses)
-            terminal_assets.append(np.abs(np.asarray(plans.savings)[:, -1]).max())
+            # Utility is scored with the books closed, or a household that ends in debt could beat the optimum.
+            multipliers[label] = benchmarks.settled(np.asarray(plans.multiplier, float)[:, :-1], test_wages, TEST_THETA)
+            curves[label] = training_curve(learner.losses)
+            terminal_assets.append(np.abs(np.asarray(plans.savings)[:, -1]))
         multipliers |= self._benchmarks(test_wages)
 
         unusual = self._deviations(test_wages) > UNUSUAL_DEVIATION
         table = self._compare(multipliers, test_wages, unusual)
-        summary = {"terminal_assets": float(max(terminal_assets)), "unusual_share": float(unusual.mean())}
+        summary = {
+            "terminal_assets": float(np.max(terminal_assets)),
+            "mean_terminal_assets": float(np.mean(terminal_assets, axis=1).max()),
+            "unusual_share": float(unusual.mean()),
+        }
         for row in table[table.agent != "approximation"].to_dict("records"):
             summary[f"gain_{row['agent']}" + ("_unusual" if row["histories"] == "unusual" else "")] = row["gain"]
         return Outcome(summary, {"utilities": table, "history": stack("agent", curves)})
 
     def _train(self, agent: Agent, wages: np.ndarray, rng: np.random.Generator) -> Learner:
-        learner = Learner(self, Problem(self.beta, 1.0), rng, inputs=2, prioritised=agent.prioritised)
+        learner = Learner(self, self._problem(1.0), rng, inputs=2, prioritised=agent.prioritised)
         for _ in range(self.epochs):
             lives = wage_conditions(wages[rng.integers(agent.histories, size=self.lives)], agent.observes)
             learner.learn(immortal_households(rng.uniform(*THETA_RANGE, self.lives)), lives)
