@@ -13,7 +13,7 @@ from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers
 from srlcore.value_gradients.settings import LearningExperiment
 
 WORST_CLEARING_ERROR = 1e-2
-PRICE_RANGE = 3.0  # in logarithms
+PRICE_RANGE = 7.0  # in logarithms. It only keeps a failing search finite
 
 
 class EquilibriumExperiment(LearningExperiment):
@@ -52,7 +52,7 @@ class EquilibriumExperiment(LearningExperiment):
 
     def _simulation_seconds(self) -> float:
         periods = (self.rounds + self._test_batches()) * self.histories * self.periods
-        evaluations = 40 if self.option("relative_price") == "cleared" else 20
+        evaluations = 60 if self.option("relative_price") == "cleared" else 20
         return self._seconds_for(evaluations * periods * self.households)
 
     def _without_saving(self) -> tuple[float, float, float]:
@@ -85,10 +85,10 @@ class EquilibriumExperiment(LearningExperiment):
     def _cleared(self, periods: Period, epochs: int) -> np.ndarray:
         """Which histories to use. Raises unless enough of them cleared their markets in every period.
 
-        The second good's market may have no equilibrium while households still misjudge their debts, since working
-        them off lowers its price. So with that market training goes on, with the histories that cleared.
+        While households still misjudge their debts, working them off can make the second good's price collapse, and
+        the search for it may fail. So with that market training goes on, with the histories that cleared.
         """
-        errors = periods.clearing_error.max(axis=1)
+        errors = np.asarray(periods.clearing_error).max(axis=1)
         cleared = errors < WORST_CLEARING_ERROR
         forgiving = self.option("relative_price") == "cleared" and epochs < self.epochs
         if not (cleared.any() if forgiving else cleared.all()):

@@ -57,11 +57,13 @@ def describe(problem: Problem, household: Household, now: Conditions, savings: A
     lifetime = (1 - problem.beta**periods) / (1 - problem.beta)
     wealth = jnp.arcsinh(2 * savings / (periods * problem.typical_wage))
     own = jnp.stack([periods / 10 - 1, 2 / periods - 1, wealth])
+    stake = household.stake
     if problem.instant is not None:
+        stake = jnp.where(now.remaining == 0, 0.0, stake)  # The reward is the same in sickness and in health.
         final = jnp.stack([jnp.ones(()), jnp.arcsinh(savings / (problem.instant * problem.typical_wage))])
         own = jnp.concatenate([own, jnp.where(now.remaining == 0, final, 0.0)])
     features = jnp.concatenate([own, household.traits, now.signals])
-    return Description(features, lifetime * flow, log_marginal, lifetime, household.stake)
+    return Description(features, lifetime * flow, log_marginal, lifetime, stake)
 
 
 def _safe_and_differences(layers: Layers, features: Array) -> tuple[Array, Array]:
