@@ -52,7 +52,7 @@ class EquilibriumExperiment(LearningExperiment):
 
     def _simulation_seconds(self) -> float:
         periods = (self.rounds + self._test_batches()) * self.histories * self.periods
-        evaluations = 60 if self.option("relative_price") == "cleared" else 20
+        evaluations = 55 if self.option("relative_price") == "cleared" else 20
         return self._seconds_for(evaluations * periods * self.households)
 
     def _without_saving(self) -> tuple[float, float, float]:
@@ -89,7 +89,8 @@ class EquilibriumExperiment(LearningExperiment):
         the search for it may fail. So with that market training goes on, with the histories that cleared.
         """
         errors = np.asarray(periods.clearing_error).max(axis=1)
-        cleared = errors < WORST_CLEARING_ERROR
+        # Untrained households are meant to do badly, and `clearing_error` shows if their markets fail.
+        cleared = (errors < WORST_CLEARING_ERROR) | (self.learning_rate == 0)
         forgiving = self.option("relative_price") == "cleared" and epochs < self.epochs
         if not (cleared.any() if forgiving else cleared.all()):
             raise DivergenceError(

@@ -21,7 +21,7 @@ LOTTERIES = jax.jit(jax.vmap(lottery, in_axes=(None, 0)))
 def best_choice(economy, now, assets, health, transition, later):
     """Value and consumption at each of `assets`, by searching over savings. `later` is None in the last period."""
     cash = ((1 + now.rate) * (assets + now.transfer))[:, None]
-    hazard = (now.hazard * (health == SUSCEPTIBLE))[:, None, None]
+    hazard, prices = (now.hazard * (health == SUSCEPTIBLE))[:, None, None], now.prices[:, None, None]
 
     def evaluate(savings):
         values = later(savings) if later else np.zeros((*savings.shape, 3))
@@ -29,8 +29,8 @@ def best_choice(economy, now, assets, health, transition, later):
         low, high = np.full_like(savings, -6.0), np.full_like(savings, 4.0)
         for _ in range(24):  # the best split of the budget between hours and the two goods
             middle = (low + high) / 2
-            consumption, hours = 1 / (np.exp(middle) + harm), now.wage * np.exp(middle)
-            short = cash + now.wage * hours - consumption.sum(axis=0) < savings
+            consumption, hours = 1 / (prices * np.exp(middle) + harm), now.wage * np.exp(middle)
+            short = cash + now.wage * hours - (prices * consumption).sum(axis=0) < savings
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         future = values @ transition[health] + (1 - transition[health].sum()) * economy.death_utility
         flow = (np.log(consumption) - harm * consumption).sum(axis=0) - hours**2 / 2
@@ -44,17 +44,16 @@ def best_choice(economy, now, assets, health, transition, later):
     return value[:, 0], consumption[..., 0].T
 
 
-@pytest.mark.parametrize(
-    "experiment", [SMALL, SMALL.replace(**OTHER), pytest.param(Epidemic(), marks=pytest.mark.slow)]
-)
-def test_consumption_matches_value_iteration_at_the_equilibrium_prices(experiment):
+def consumption_errors(experiment, places):
+    """Against value iteration at the equilibrium prices, for the households at these places in the order of age."""
     rng = np.random.default_rng(0)
     society = experiment._society(death_rate(experiment._ages()))
     learner, expected = experiment._train(society, rng)
     histories = experiment._simulate(learner, society, expected, rng)
     conditions, plans, _ = histories.periods
 
-    for who in (np.array([0.2, 0.6, 0.9]) * experiment.households).astype(int):
+    means = []
+    for who in (np.array(places) * experiment.households).astype(int):
         transition, later, errors = society.households.transition[who], None, []
         for t in reversed(range(experiment.periods)):
             for history in np.flatnonzero(histories.alive[:, t, who])[:2]:
@@ -65,11 +64,28 @@ def test_consumption_matches_value_iteration_at_the_equilibrium_prices(experimen
             now = select(expected.conditions, (who, t))
             values = [best_choice(experiment, now, ASSETS, health, transition, later)[0] for health in range(3)]
             later = CubicSpline(ASSETS, np.column_stack(values))
-        assert np.abs(errors).mean() < 0.02
+        means.append(np.abs(errors).mean())
 
     # Bequests neither make nor destroy wealth.
     held = histories.alive[:, 1:] * (plans.savings[:, :-1] + conditions.transfer[:, 1:])
     np.testing.assert_allclose(held.sum(axis=2), (histories.alive * plans.savings)[:, :-1].sum(axis=2), atol=1e-2)
+    return np.array(means)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "tolerance"),
+    [
+        (SMALL, 0.02),
+        (SMALL.replace(**OTHER), 0.02),
+        (SMALL.replace(recipe="published", **OTHER), 0.03),
+        pytest.param(Epidemic(), 0.02, marks=pytest.mark.slow),
+        pytest.param(Epidemic(recipe="published"), 0.06, marks=pytest.mark.slow),
+    ],
+)
+def test_consumption_matches_value_iteration_only_after_training(experiment, tolerance):
+    # The second of the three works in the social sector.
+    assert consumption_errors(experiment, [0.2, 0.65, 0.9]).max() < tolerance
+    assert consumption_errors(experiment.untrained(), [0.9]).max() > 5 * tolerance
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +123,13 @@ def test_death_rates_pass_through_the_published_points_and_flatten():
     rates = death_rate(np.array([40, 55, 70, 80, 95]))
     np.testing.assert_allclose(rates[:3], [0.006, 0.024, 0.165])
     assert rates[2] < rates[3] == rates[4] < 1
+
+
+def test_the_recipe_sets_the_common_death_rate_unless_it_is_given():
+    at_mean_age = 0.024 * (0.165 / 0.024) ** ((57.5 - 55) / (70 - 55))
+    assert Epidemic(recipe="published")._common_death_rate() == pytest.approx(at_mean_age)
+    assert Epidemic()._common_death_rate() == pytest.approx(death_rate(np.linspace(20, 95, 10_000)).mean(), rel=1e-3)
+    assert Epidemic(recipe="published", homogeneous_death_rate=0.0)._common_death_rate() == 0
 
 
 @given(seed=st.integers(0, 1000))

@@ -24,6 +24,22 @@ def test_consumption_is_within_one_percent_of_the_analytic_path(changes):
     assert np.all(np.sign(paths[paths.t == 9].savings) == np.sign(1 - experiment.late_wage))
 
 
+@pytest.mark.parametrize("changes", [{}, pytest.param({"beta": 0.92, "late_wage": 1.5}, marks=pytest.mark.slow)])
+def test_the_published_recipe_learns_the_path_and_to_end_with_nothing(changes):
+    summary = PrecautionarySaving(recipe="published", **changes).run(0).summary
+    assert summary["consumption_error"] < 0.02
+    assert 0 < summary["terminal_assets"] < 0.1
+
+
+@pytest.mark.parametrize("recipe", ["refined", "published"])
+def test_an_untrained_household_misses_the_path(recipe):
+    experiment = PrecautionarySaving(recipe=recipe).untrained()
+    outcome, longer = experiment.run(0), experiment.replace(epochs=3).run(0)
+    assert outcome.summary == longer.summary
+    assert outcome.summary["consumption_error"] > 0.02
+    assert (outcome.summary["terminal_assets"] > 0.1) == (recipe == "published")
+
+
 def test_the_seed_decides_the_outcome():
     first, again, other = (PrecautionarySaving(epochs=2).run(seed) for seed in (3, 3, 4))
     pd.testing.assert_frame_equal(first.tables["paths"], again.tables["paths"], check_exact=True)
@@ -39,18 +55,28 @@ def test_divergence_names_the_epoch_and_the_remedy():
     "changes",
     [
         QUICK | OTHER,
+        pytest.param(OTHER | {"recipe": "published"}, marks=pytest.mark.slow),
+        pytest.param({"recipe": "published"}, marks=pytest.mark.slow),
         pytest.param({}, marks=pytest.mark.slow),
         pytest.param(OTHER, marks=pytest.mark.slow),
     ],
 )
-def test_a_household_that_sees_its_wage_comes_close_to_the_optimum(changes):
-    outcome = WageShocks(**changes).run(0)
-    table = outcome.tables["utilities"].query("histories == 'all'").set_index("agent")
-    gain = table.gain
+def test_a_household_that_sees_its_wage_comes_close_to_the_optimum_only_after_training(changes):
+    experiment = WageShocks(**changes)
+    outcome, start = experiment.run(0), experiment.untrained().run(0)
+    table, untrained = (
+        own.tables["utilities"].query("histories == 'all'").set_index("agent") for own in (outcome, start)
+    )
+    gain, published = table.gain, experiment.recipe == "published"
+    most_error, most_loss = (0.05, 0.08) if published else (0.025, 0.04)
     for agent in ("observing", "observing_prioritised"):
-        assert table.consumption_error[agent] < 0.025
-        assert gain[agent] == pytest.approx(gain["optimum"], abs=0.04)
+        assert table.consumption_error[agent] < most_error < untrained.consumption_error[agent]
+        assert abs(gain[agent] - gain["optimum"]) < most_loss < gain["optimum"] - untrained.gain[agent]
         assert gain[agent] > gain["blind_prioritised"]
         assert outcome.summary[f"gain_{agent}"] == gain[agent]
     assert gain["foresight"] > gain["optimum"] > gain["approximation"] == 0
-    assert outcome.summary["terminal_assets"] < 1e-4
+    assert start.summary.keys() == outcome.summary.keys()
+    if published:
+        assert outcome.summary["mean_terminal_assets"] < 0.05 < start.summary["mean_terminal_assets"]
+    else:
+        assert outcome.summary["terminal_assets"] < 1e-4
