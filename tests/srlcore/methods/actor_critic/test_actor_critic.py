@@ -14,6 +14,11 @@ BROCK_MIRMAN = KrusellSmith(
 SMALL = ActorCritic(pretraining_steps=0, width=16)
 
 
+def solve_untrained(economy, method):
+    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
+        return srlcore.solve(economy, method.for_economy(economy).untrained())
+
+
 def test_from_a_random_actor_it_learns_the_saving_rate_and_resumes_exactly(tmp_path):
     """With log utility and full depreciation, savings are alpha beta of output, and a little more for income risk."""
     checkpoints = []
@@ -25,11 +30,28 @@ def test_from_a_random_actor_it_learns_the_saving_rate_and_resumes_exactly(tmp_p
     assert 1 < precaution < 1.1
     assert abs(solution.history.mean_wealth[0] / path.K.mean() - 1) > 0.2
     # On average only: after the rarest shocks this small run is over 4% off.
-    assert np.abs(path.savings / path.Y / (0.36 * 0.9 * precaution) - 1).mean() < 0.03
+    paths = path, solve_untrained(BROCK_MIRMAN, SMALL).simulate(300)
+    trained, untrained = (np.abs(own.savings / own.Y / (0.36 * 0.9 * precaution) - 1).mean() for own in paths)
+    assert trained < 0.03 < untrained
     assert solution.history.clearing_error.max() < 1e-6
 
     resumed = srlcore.solve(BROCK_MIRMAN, SMALL, resume=checkpoints[-3])
     jax.tree.map(np.testing.assert_array_equal, resumed.parameters, solution.parameters)
+
+
+def test_training_improves_on_the_pretrained_actor():
+    """Pretraining sees no aggregate shock. Here, unlike with log utility, the share consumed should respond to them."""
+    economy, method = BROCK_MIRMAN.replace(sigma=4, z_sd=0.1, wealth_max=5), ActorCritic(width=16)
+    trained, pretrained = (
+        own.summary["euler_error"] for own in (srlcore.solve(economy, method), solve_untrained(economy, method))
+    )
+    assert trained < 0.022 < pretrained
+
+
+def test_without_a_stopping_rule_a_run_is_finished_at_its_last_epoch():
+    summary = srlcore.solve(BROCK_MIRMAN, SMALL.replace(epochs=3, episodes=5, critic_periods=5, tolerance=0)).summary
+    assert (summary["converged"], summary["epochs"]) == (True, 3)
+    assert not solve_untrained(BROCK_MIRMAN, SMALL.replace(tolerance=0)).summary["converged"]
 
 
 def test_agents_take_the_aggregate_state_as_given():

@@ -5,6 +5,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHuggettPE
+from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 
 
@@ -22,6 +23,12 @@ def test_full_depreciation_and_log_utility_give_brock_and_mirmans_rule(alpha, be
     path = srlcore.load(tmp_path).simulate(500)
     assert np.log(path.K).std() > 0.02
     np.testing.assert_allclose(path.K[1:], alpha * beta * path.Y[:-1], rtol=1e-3)
+
+    # The policy that the algorithm starts from fails the same check.
+    learner, steady = solution.method.learner(economy), steady_state(economy)
+    start = learner.parameters(learner.init(0, steady))
+    path = srlcore.Solution(economy, solution.method, solution.summary, solution.history, start, steady).simulate(500)
+    assert np.abs(path.K.to_numpy()[1:] / (alpha * beta * path.Y.to_numpy()[:-1]) - 1).max() > 1e-2
 
 
 def linear_capital_path(economy, log_z):
@@ -68,5 +75,5 @@ def test_capital_follows_sequence_jacobian_under_small_shocks(changes):
 
 @pytest.mark.parametrize("economy", [Huggett(), OpenHuggett(), OpenHuggettPE(), HANK()])
 def test_prices_that_mean_wealth_does_not_fix_are_refused(economy):
-    with pytest.raises(srlcore.InputError, match=r"mean wealth.*It can solve: krusell_smith\."):
+    with pytest.raises(srlcore.InputError, match=r"mean wealth.*It can solve: krusell_smith\b"):
         srlcore.solve(economy, KSAlgorithm())

@@ -5,6 +5,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import Economy, Huggett, HuggettPE, MarkovChain, OpenHuggettPE
+from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.classic.value_iteration import VFI, optimal_policy
 
 
@@ -23,7 +24,7 @@ class NoLabour(Economy):
 
 
 @pytest.mark.parametrize("sigma", [1.0, 3.0])
-def test_consumption_without_labour_income_has_its_closed_form(sigma):
+def test_consumption_without_labour_income_has_its_closed_form_only_after_iterating(sigma):
     economy = NoLabour(sigma=sigma)
     returns = economy.shock_chains["R"]
     share = np.ones(2)
@@ -31,8 +32,13 @@ def test_consumption_without_labour_income_has_its_closed_form(sigma):
         share = 1 / (
             1 + (economy.beta * returns.transition @ (returns.values ** (1 - sigma) / share**sigma)) ** (1 / sigma)
         )
-    consumption = optimal_policy(economy)[1]["actions"][:, 0, 1]
-    np.testing.assert_allclose(consumption, np.outer(share * returns.values, economy.grid.nodes), rtol=1e-4)
+    exact = np.outer(share * returns.values, economy.grid.nodes)
+    learner = VFI().for_economy(economy).learner(economy)
+    start = learner.parameters(learner.init(0, steady_state(economy)))
+    solved, unsolved = (
+        np.abs(own["actions"][:, 0, 1] / exact - 1).max() for own in (optimal_policy(economy)[1], start)
+    )
+    assert solved < 1e-4 < unsolved / 10
 
 
 def test_bond_households_match_a_solution_on_a_fine_grid_and_survive_saving(tmp_path):

@@ -22,14 +22,23 @@ METHODS = [
 def test_training_closes_most_of_the_gap_to_the_optimum_and_resumes_exactly(method):
     method = method.for_economy(EASY)
     learner = method.learner(EASY)
-    states = [learner.init(0, None)]
+    states, finished = [learner.init(0, None)], []
     for _ in range(method.epochs):
         state, metrics = learner.step(states[-1])
         states.append(state)
+        finished.append(metrics["converged"])
     best = exact_values(EASY, *optimal_policy(EASY)).infinite
     first, last = (exact_values(EASY, method.policy(EASY), learner.parameters(states[i])).infinite for i in (0, -1))
     assert -1e-6 < best - last < 0.25 * (best - first)
     assert metrics["environment_steps"] == 40 * 32 * 8
+    assert finished == [0] * 39 + [1]
+
+    idle = method.untrained().learner(EASY)
+    state, metrics = idle.step(idle.init(0, None))
+    assert not metrics.get("converged")
+    untrained = exact_values(EASY, method.policy(EASY), idle.parameters(state)).infinite
+    assert untrained == pytest.approx(first)
+    assert best - untrained > 4 * (best - last) > 0
 
     resumed = learner.step(jax.device_get(states[-2]))[0]
     jax.tree.map(np.testing.assert_array_equal, resumed, states[-1])
