@@ -45,7 +45,10 @@ def objective(plan: Plan, parameters: Parameters, paths: Path, firm: bool = Fals
         below = economy.grid.locate(savings)[0]
         up = (savings - nodes[below]) / (nodes[below + 1] - nodes[below])
         saved = jnp.zeros_like(mass).at[incomes, below].add(mass * (1 - up)).at[incomes, below + 1].add(mass * up)
-        return jnp.asarray(economy.income_chain.transition.T) @ saved, jnp.sum(mass * economy.utility(choice))
+        following = jnp.asarray(economy.income_chain.transition.T) @ saved
+        return following, jnp.sum(
+            (following if plan.weighting == "next_population" else mass) * economy.utility(choice)
+        )
 
     def firm_period(state: Array, x: Values) -> tuple[Array, Array]:
         return economy.firm_period(state, policy.firm(prepared, x), x)[::-1]

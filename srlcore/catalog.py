@@ -52,6 +52,12 @@ def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method
     return _look_up("method", name, METHODS)(**_by_name("method", overrides))
 
 
+def restore_method(description: Mapping[str, Any]) -> Method:
+    """A stored method. A key that its release did not have takes the value that describes what that release did."""
+    kind = _look_up("method", description["name"], METHODS)
+    return make_method(kind.name, {**kind.added_keys, **description["settings"]})
+
+
 def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Experiment:
     module, _, kind = _look_up("experiment", name, EXPERIMENTS).partition(":")
     return getattr(importlib.import_module(module), kind)(**_by_name("experiment", overrides))

@@ -86,6 +86,10 @@ class Solution:
 
     def welfare_gain(self, paths: int = 24, seed: int = 0) -> float:
         """The share of consumption that one household would gain by best-responding to the simulated prices."""
+        return self.welfare_estimate(paths, seed).mean
+
+    def welfare_estimate(self, paths: int = 24, seed: int = 0) -> welfare.Gain:
+        """That gain, as its signed `mean` and its `standard_error`."""
         require_count("paths", paths, 2, 100)
         require_count("seed", seed, 0, MAX_SEED)
         with unchanged(self.economy):
@@ -110,7 +114,7 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
     saved_economy, method = stored.description["economy"], stored.description["method"]
     return Solution(
         catalog.restore_economy(saved_economy, economy),
-        catalog.make_method(method["name"], method["settings"]),
+        catalog.restore_method(method),
         stored.summary,
         stored.history,
         stored.groups["policy"],

@@ -98,7 +98,7 @@ def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> M
     if type(economy) not in BUILT_IN.values():
         dry_run(economy)
     if resume := requests[0].resume:
-        former = method.with_former_defaults().for_economy(economy)
+        former = method.with_former_defaults(economy).for_economy(economy)
         if storage.read_checkpoint(resume).run == run_hash(economy, former, requests[0].seed):
             return former
     return method.for_economy(economy)

@@ -35,7 +35,8 @@ class Request(NamedTuple):
 
 
 def run_hash(economy: Economy, method: Method, seed: int) -> str:
-    settings = [economy.name, economy.settings(), method.name, method.settings(), int(seed)]
+    options = dict(item for item in method.settings().items() if item not in method.added_keys.items())
+    settings = [economy.name, economy.settings(), method.name, options, int(seed)]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 

@@ -5,6 +5,7 @@ mean wealth, and this period's and last period's prices. Its gain is measured on
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,8 +28,15 @@ DAMPING = 0.5
 MAX_STEP = 0.2  # relative, in any cell
 
 
-def welfare_gain(simulator: Simulator, paths: int, seed: int) -> float:
-    """As a share of consumption in every period. It is a lower bound, since a richer response could gain more."""
+class Gain(NamedTuple):
+    """As a share of consumption in every period. It is negative where the response found is worse than the policy."""
+
+    mean: float
+    standard_error: float  # across the paths on which it was measured
+
+
+def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
+    """A lower bound on the true gain, since a richer response could gain more."""
     economy = simulator.economy
     horizon = min(max(horizon_for(economy, 0.02), 60), 450)
     states, history = simulator.ergodic(2 * paths * horizon + 2, seed)
@@ -47,12 +55,13 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> float:
     first = split(history.position.distribution)[1, :, 0]
     with jax.enable_x64():
         guess = critic.steady_critic(economy, simulator.steady)
-        gain = _gain(economy, table, frame, guess, simulator.steady["actions"], x, actions, successive, first)
-    return max(float(gain), 0.0)
+        steady_actions = simulator.steady["actions"]
+        gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, x, actions, successive, first))
+    return Gain(float(gains.mean()), float(gains.std(ddof=1) / np.sqrt(paths)))
 
 
 @partial(jax.jit, static_argnums=1)
-def _gain(
+def _gains(
     economy: Economy,
     table: PolynomialTable,
     frame: Parameters,
@@ -88,7 +97,8 @@ def _gain(
                 jnp.sum(first[path] * worth.households[0]),
             )
 
-        return jax.tree.map(lambda rows: rows.mean(axis=0), jax.lax.map(along, jnp.arange(paths)))
+        *sums, values = jax.lax.map(along, jnp.arange(paths))
+        return (*jax.tree.map(lambda rows: rows.mean(axis=0), sums), values)
 
     def iterate(state: tuple[Array, Worth], number: Array) -> tuple[tuple[Array, Worth], Array]:
         # The last two rounds change nothing: they value the response, then the policy, on the other half.

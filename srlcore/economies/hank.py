@@ -25,7 +25,9 @@ class HANK(Economy):
         "price_grids": {"q": (0.91, 1.05, 40), "w": (0.7, 1.15, 40), "Y": (0.75, 1.25, 10)},
         "households_observe": ("q", "w"),
         "firms_observe": ("z", "Y", "w"),
-        "spg": {"trajectories": 256, "tolerance": 5e-5},
+        "guesses": {"n": 1.5, "inflation": 0.0},
+        "limits": {"n": (0.05, 3.0), "inflation": (-0.05, 0.05)},
+        "spg": {"trajectories": 256, "tolerance": 5e-5, "learning_rate_decay": 0.01, "clearing": "exact"},
     }
 
     beta: float = 0.975

@@ -45,7 +45,7 @@ class Huggett(BondHouseholds):
     observed_prices: ClassVar[tuple[str, ...]] = ("q",)
     published: ClassVar[Mapping[str, Any]] = {
         "price_grids": {"q": (0.95, 0.99, 20)},
-        "spg": {"start": "closed_form", "warm_up": 0},
+        "spg": {"start": "closed_form", "table": "increments", "warm_up": 0},
     }
 
     bond_supply: float = 0.0
@@ -71,7 +71,7 @@ class HuggettPE(BondHouseholds):
     name: ClassVar[str] = "huggett_pe"
     observed_prices: ClassVar[tuple[str, ...]] = ("r",)
     clears_at_fixed_choices: ClassVar[bool] = True
-    published: ClassVar[Mapping[str, Any]] = {"spg": {"start": "closed_form"}}
+    published: ClassVar[Mapping[str, Any]] = {"spg": {"start": "closed_form", "table": "increments"}}
 
     r_mean: float = 0.038
     r_rho: float = 0.8

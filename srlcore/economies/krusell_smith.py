@@ -1,4 +1,4 @@
-"""The Krusell-Smith economy of Yang, Wang, Schaab and Moll (sections 4.2 and A.2)."""
+"""The Krusell-Smith economy of Yang, Wang, Schaab and Moll (sections 4.2 and A.2), and the DSPG paper's."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from jax import Array
 
 from srlcore.economies.base import Economy, Households
-from srlcore.numerics.markov import MarkovChain, tauchen
+from srlcore.numerics.markov import MarkovChain, rouwenhorst, tauchen
 from srlcore.numerics.values import Values
 
 
@@ -19,7 +19,9 @@ class KrusellSmith(Economy):
     clears_at_fixed_choices: ClassVar[bool] = True
     published: ClassVar[Mapping[str, Any]] = {
         "price_grids": {"r": (0.02, 0.07, 30), "w": (0.9, 1.5, 50)},
-        "spg": {"learning_rate": 5e-4},
+        # At the printed rate, 5e-4 falling to half, no entry can get from the constant start to its solution in time.
+        "spg": {"start": "constant", "learning_rate": 1e-2, "learning_rate_decay": 0.005},
+        "former_rate": 5e-4,  # for checkpoints of version 0.1
     }
 
     beta: float = 0.95
@@ -58,3 +60,23 @@ class KrusellSmith(Economy):
         self.require("wealth_max", self.wealth_max > 2 * capital, f"raise it far above mean capital, {capital:.3g}")
         wage = (1 - self.alpha) * self.shock_chains["z"].values[0] * capital**self.alpha
         self.require_repayable_debt(wage * self.income_chain.values[0], 1 / self.beta - 1)
+
+
+class TwoStateKrusellSmith(KrusellSmith):
+    """Appendix B of the DSPG paper: z is 1 - z_sd or 1 + z_sd, and stays with probability (1 + z_rho) / 2."""
+
+    name: ClassVar[str] = "two_state_krusell_smith"
+    published: ClassVar[Mapping[str, Any]] = {}
+
+    beta: float = 0.975
+    sigma: float = 1.0
+    wealth_max: float = 150.0
+    delta: float = 0.025
+    z_rho: float = 0.75
+    z_sd: float = 0.01
+    z_points: int = 2
+
+    def shocks(self) -> dict[str, MarkovChain]:
+        self.require("z_sd", self.z_sd**2 * (self.z_points - 1) < 1, "the lowest z would not be positive; lower it")
+        gaps = rouwenhorst(self.z_rho, self.z_sd, self.z_points)
+        return {"z": MarkovChain.from_rows(1 + gaps.values, gaps.transition)}

@@ -64,7 +64,7 @@ class OpenHuggettPE(Economy):
     observed_shocks: ClassVar[tuple[str, ...]] = ()
     observed_prices: ClassVar[tuple[str, ...]] = ("r", "w")
     clears_at_fixed_choices: ClassVar[bool] = True
-    published: ClassVar[Mapping[str, Any]] = {"dspg": {"horizon": 182}}
+    published: ClassVar[Mapping[str, Any]] = {"dspg": {"horizon": 182, "heads": "one"}}
 
     beta: float = 0.975
     sigma: float = 1.0

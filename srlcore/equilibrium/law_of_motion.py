@@ -13,7 +13,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import aggregates, choose, excess_demand, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.histogram import push_forward
-from srlcore.numerics.roots import bracketed_newton
+from srlcore.numerics.roots import between_nodes, bracketed_newton
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges
 
@@ -91,8 +91,10 @@ def clear_markets(
         low, high = spans.get(next(iter(economy.markets())), jnp.array([-jnp.inf, jnp.inf]))
         # Newton's last step squares the residual, so training is left with about 1e-5 and float64 with rounding.
         tolerance, steps = (1e-11, 60) if distribution.dtype == jnp.float64 else (2e-3, 16)
+        order = list(economy.markets())
+        grids = {order.index(name): (spans[name], points) for name, points in policy.clearing_nodes}
         unknowns = bracketed_newton(
-            excess,
+            between_nodes(excess, grids) if grids else excess,
             unknowns,
             rising=position.rising,
             bounds=(low, high),

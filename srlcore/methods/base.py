@@ -64,6 +64,7 @@ class Method(Settings):
     section: ClassVar[str] = "method"
     name: ClassVar[str]
     random_start: ClassVar[bool] = False  # the first policy depends on the seed
+    added_keys: ClassVar[Mapping[str, Any]] = {}  # each with its value in what was stored before there was such a key
 
     recipe: Literal["refined", "published"] = "refined"
     epochs: int | None = None  # the cap
@@ -110,13 +111,16 @@ class Method(Settings):
         """How many runs fill one GPU, if the learner can batch them."""
         return 1
 
+    def has_random_start(self) -> bool:
+        return self.random_start
+
     def untrained(self) -> Self | None:
         """A resolved method whose policy stays at its start. None for a reference solution, which is left as it is."""
         return None
 
-    def with_former_defaults(self) -> Self:
+    def with_former_defaults(self, economy: Economy) -> Self:
         """As version 0.1 would have run it. A checkpoint of that version goes on with these settings."""
-        return self
+        return self.replace(**{key: value for key, value in self.added_keys.items() if getattr(self, key) is None})
 
     def check_values(self) -> None:
         self.require_between("epochs", 1, MAX_EPOCHS)

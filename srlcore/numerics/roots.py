@@ -1,11 +1,13 @@
 """Root finders that run inside compiled code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+CLOSED, REOPENED = 0.02, 0.05  # widths of a bracket, as shares of the longest move
 
 
 def newton(residual: Callable[[Array], Array], guess: Array, *, tolerance: float, max_steps: int) -> Array:
@@ -58,6 +60,10 @@ def bracketed_newton(
         low, high = jnp.where(certain & (beyond < 0), point[0], low), jnp.where(certain & (beyond > 0), point[0], high)
         size = jnp.max(jnp.abs(gap))
         target = point[0] - first / slope
+        if guess.size > 1:  # An end that was set before the other equations were solved may have shut the root out.
+            shut = (high - low < CLOSED * max_move) & (jnp.abs(target - point[0]) > 4 * (high - low))
+            low = jnp.where(shut & (beyond > 0), jnp.maximum(low - REOPENED * max_move, bounds[0]), low)
+            high = jnp.where(shut & (beyond < 0), jnp.minimum(high + REOPENED * max_move, bounds[1]), high)
         fallback = jnp.where(size > tolerance, jnp.where(beyond > 0, low + point[0], high + point[0]) / 2, point[0])
         move = jnp.where((low <= target) & (target <= high), target, fallback) - point[0]
         move = jnp.clip(move, -max_move, max_move)[None]
@@ -77,6 +83,28 @@ def bracketed_newton(
         return jax.tree.map(partial(jnp.where, unfinished(state)), step(state), state)
 
     return jax.lax.fori_loop(0, max_steps, step_if_unfinished, first)[0]
+
+
+def between_nodes(
+    residual: Callable[[Array], Array], grids: Mapping[int, tuple[Array, int]]
+) -> Callable[[Array], Array]:
+    """`residual`, evaluated only at nodes and linear between them. `grids` has (ends, points) by unknown."""
+
+    def interpolated(point: Array) -> Array:
+        corners = [(list(point), jnp.ones((), point.dtype))]
+        for index, ((low, high), points) in grids.items():
+            spacing = (high - low) / (points - 1)
+            place = (point[index] - low) / spacing
+            node = jnp.clip(jnp.floor(place), 0, points - 2)
+            corners = [
+                ([*corner[:index], low + spacing * (node + step), *corner[index + 1 :]], weight * share)
+                for corner, weight in corners
+                for step, share in ((0, node + 1 - place), (1, place - node))
+            ]
+        terms = [weight * residual(jnp.stack(corner)) for corner, weight in corners]
+        return sum(terms[1:], terms[0])
+
+    return interpolated
 
 
 def _linearise(residual: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ class Policy(ABC):
 
     as_share = False  # consumption is given as a share of resources above the borrowing limit
     flat_outside_range = False  # so no market can clear there
+    clearing_nodes: tuple[tuple[str, int], ...] = ()  # unknowns between whose nodes excess demand is taken as linear
     lagged: tuple[str, ...] = ()  # aggregates whose last values it reads, as `<name>_lag`
 
     def prepare(self, parameters: Parameters) -> Parameters:

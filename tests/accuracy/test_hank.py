@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 OTHER = HANK(sigma=2.0, inverse_frisch=2.0, bond_supply=3.0, taylor_coefficient=2.0, adjustment_cost=60.0)
 PREFIXES = {"z": "z", "monetary_shock": "monetary"}
-LIMITS = {"z": {"inflation": 0.07, "Y": 0.07}, "monetary_shock": {"inflation": 0.15}}
+LIMITS = {"z": {"inflation": 0.07, "Y": 0.07}, "monetary_shock": {"inflation": 0.15, "Y": 0.15}}
 
 
 def response_targets(solution):
@@ -52,3 +52,17 @@ def test_converges_under_the_papers_risk(economy, seed):
     # Under this much risk the linear responses are a comparison, not a target.
     for name, gap, _, impact in response_targets(solution):
         print(f"       {name}: {gap:.3g} from linear, {impact}")
+
+
+@pytest.mark.filterwarnings("ignore:Markets miss clearing")
+def test_the_published_recipe_stops_and_learns_the_response_to_productivity():
+    """It does not learn the response to the monetary shock, which is printed."""
+    solution = solved(HANK(), srlcore.SPG(recipe="published", trajectories=8))
+    responses = list(response_targets(solution))
+    check(
+        "published",
+        converged(solution),
+        Target("mean bond residual", solution.summary["bond_residual"], 6e-5),
+        *(target for target in responses if target.name.endswith("to z")),
+    )
+    print(*responses, sep="\n")

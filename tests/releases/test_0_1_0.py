@@ -63,6 +63,15 @@ def test_its_checkpoint_resumes_to_the_same_end(root):
     assert solution.summary["euler_error"] == pytest.approx(ending["summary"]["euler_error"], rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+def test_its_published_checkpoint_goes_on_with_its_own_table_start_and_rate():
+    grids = (("r", 0.02, 0.07, 3), ("w", 0.9, 1.5, 3))
+    method = srlcore.SPG(recipe="published", epochs=6, trajectories=2, horizon=20, warm_up=0, price_grids=grids)
+    economy, checkpoint = srlcore.economies.KrusellSmith(wealth_points=20, z_points=3), FROZEN / "published.checkpoint"
+    solution = srlcore.solve(economy, method, resume=checkpoint.read_bytes())
+    assert solution.summary["euler_error"] == pytest.approx(0.0074544, rel=1e-3)  # where version 0.1 ended
+
+
 def test_a_solution_of_a_users_economy_simulates_as_it_did_without_its_file(root):
     (root / "plain_python.py").unlink()
     expected = pd.read_csv(root / "runs/own.csv")

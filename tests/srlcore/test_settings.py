@@ -37,6 +37,8 @@ def test_impossible_economies(economy, changes, message):
         ("spg", {"trajectories": 2.5}, "method.trajectories = 2.5"),
         ("spg", {"recipe": "fast"}, "'refined' or 'published'"),
         ("spg", {"learning_rate": -1}, "positive"),
+        ("spg", {"table": "levels"}, "only the published recipe"),
+        ("dspg", {"weighting": "next_period"}, "only the published recipe"),
         ("spg", {"price_grids": [["q", 0.9, 1.0, 5]]}, "only the published recipe"),
         ("spg", {"recipe": "published", "price_grids": [["p", 0.9, 1.0, 5]]}, "may name only: q"),
         ("spg", {"recipe": "published", "price_grids": [["q", 0.9, 1.0, 10**5]]}, "use fewer points"),

@@ -67,6 +67,9 @@ def test_a_worse_policy_has_larger_errors_and_more_to_gain(solution):
     gains = [candidate.welfare_gain(paths=6) for candidate in (solution, worse, twice)]
     assert gains[0] < gains[1] / 20
     assert gains[2] / gains[1] == pytest.approx(4, rel=0.3)  # losses are of second order
+    noise, loss = solution.welfare_estimate(paths=6), worse.welfare_estimate(paths=6)
+    assert noise.mean != 0 and noise.standard_error > 0
+    assert loss.mean == gains[1] > 3 * loss.standard_error
 
 
 def test_strained_grids_warn(solution):

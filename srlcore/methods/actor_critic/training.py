@@ -26,7 +26,6 @@ CALM_EPOCHS = 3  # in a row below the tolerance, to stop
 class Plan(NamedTuple):
     """The settings of `ActorCritic` that training reads."""
 
-    epochs: int
     trajectories: int
     agents: int
     width: int
@@ -90,8 +89,7 @@ class Training(Learner):
         calm = int(state.calm) + 1 if epoch and change < plan.tolerance else 0
         state = state._replace(epoch=jnp.int32(epoch + 1), calm=jnp.int32(calm))
         numbers = {name: float(number) for name, number in metrics.items()}
-        finished = calm >= CALM_EPOCHS if plan.tolerance else 0 < epoch == plan.epochs - 1
-        return state, {**numbers, "update": change, "clearing_error": gap, "converged": float(finished)}
+        return state, {**numbers, "update": change, "clearing_error": gap, "converged": float(calm >= CALM_EPOCHS)}
 
     def parameters(self, state: State) -> Parameters:
         return {**state.units, **flatten(state.actor.weights)}

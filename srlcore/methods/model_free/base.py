@@ -41,7 +41,7 @@ class Fitted(NamedTuple):
 
 
 class ModelFree(Method):
-    """It sees observations and rewards only. With no stopping rule, a run counts as converged at its last epoch."""
+    """It sees observations and rewards only. With no stopping rule, it converges by running its recipe's epochs."""
 
     random_start: ClassVar[bool] = True
     refined_epochs: ClassVar[int]
@@ -137,7 +137,8 @@ class _Training(Learner):
             return state, self.summary(state)
         state, metrics = self._epoch(state)
         numbers = {name: float(number) for name, number in metrics.items()}
-        return state, {**self.summary(state), **numbers, "converged": float(int(state.epoch) == self.method.epochs)}
+        length = max(self.method.epochs or 0, self.method.defaults(self.environment.economy)["epochs"])
+        return state, {**self.summary(state), **numbers, "converged": float(int(state.epoch) == length)}
 
     def parameters(self, state: _State) -> Parameters:
         return {"actions": self._table(state.agent)}

@@ -36,6 +36,7 @@ def value_backward(
     smooth: bool = False,
     live: Array | None = None,
     landing: tuple[Array, Array] | None = None,
+    masses: tuple[Array, Array] | None = None,
 ) -> tuple[Worth, Gradients]:
     """Each period's worth, and its derivatives by that period's actions, cell by cell and not yet weighted.
 
@@ -44,6 +45,8 @@ def value_backward(
     household at the borrowing limit also learns how much it would like to consume, so that it can leave the limit.
     Periods at the end that are not `live` pass `terminal` on. They must have no luck. `landing` is where
     savings lie on the grid, if the way forward has found that already.
+    Given the `masses` of each period and of the next, a period's utility is weighted by the next's, and the
+    derivatives come weighted.
     """
     grid = economy.grid
     live = jnp.ones(len(actions), bool) if live is None else live
@@ -66,6 +69,8 @@ def value_backward(
     # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
     def period(expected: Array, today: Any) -> tuple[Array, Any]:
         flow, cells, fraction, luck_on_entry, is_live = today
+        if masses is not None:  # a household is then credited with the utility of the cell that it moves to
+            expected, flow = expected + discounted(flow, None) / economy.beta, 0.0
         level, rise = _interpolate(grid, expected, cells, fraction, smooth)
         value = jnp.where(is_live, flow + level, terminal.households)
         return discounted(value, luck_on_entry), (value, rise)
@@ -74,7 +79,7 @@ def value_backward(
     inputs = (flow, flat_cells(node, grid.points), fraction, earlier_luck, live)
     _, (values, rise) = jax.lax.scan(period, discounted(terminal.households, last_luck), inputs, reverse=True)
     slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
-    (gradient,) = pull_back((jnp.ones_like(flow), slope))
+    (gradient,) = pull_back((jnp.ones_like(flow), slope) if masses is None else (masses[1], masses[0] * slope))
     if smooth:
         wanted = Values(choice, c=jnp.maximum(actions[:, 0], CHOICE_FLOOR))
         price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]

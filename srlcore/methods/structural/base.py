@@ -14,9 +14,10 @@ from srlcore.methods.structural import starts
 from srlcore.methods.structural.engine import Engine, State
 from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
-from srlcore.methods.structural.plan import Plan, Weighting
+from srlcore.methods.structural.plan import Plan
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.markov import MarkovChain
+from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
 
@@ -28,7 +29,6 @@ MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of
 
 
 class StructuralMethod(Method):
-    published_weighting: ClassVar[Weighting]
     former_trajectories: ClassVar[int] = 64
 
     trajectories: int | None = None
@@ -49,6 +49,13 @@ class StructuralMethod(Method):
     @abstractmethod
     def polynomial(self, economy: Economy) -> PolynomialTable:
         """The part of the refined policy that takes natural steps."""
+
+    @abstractmethod
+    def published_plan(self, options: Values) -> dict[str, Any]:
+        """The options of `Plan` in which this method's paper differs from the others."""
+
+    def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
+        return self.first_parameters(economy, pretrained)
 
     def check_values(self) -> None:
         super().check_values()
@@ -82,18 +89,21 @@ class StructuralMethod(Method):
             "warm_up": 0,
         }
 
-    def with_former_defaults(self) -> Self:
+    def with_former_defaults(self, economy: Economy) -> Self:
         is_default = self.recipe == "refined" and self.trajectories is None
-        return self.replace(trajectories=self.former_trajectories) if is_default else self
+        former = super().with_former_defaults(economy)
+        return former.replace(trajectories=self.former_trajectories) if is_default else former
+
+    def untrained(self) -> Self:
+        return self.replace(epochs=1, trajectories=1, learning_rate=1e-9, tolerance=0.0)
 
     def learner(self, economy: Economy) -> Engine:
         refined, options = self.recipe == "refined", self.options(economy)
+        schedule = options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up
         optimiser: Optimiser = (
             NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance)
             if refined
-            else Adam(
-                options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up, options.tolerance
-            )
+            else Adam(*schedule, options.tolerance, options.get("stopping", "quantile"))
         )
         plan = Plan(
             economy,
@@ -101,13 +111,13 @@ class StructuralMethod(Method):
             optimiser,
             options.horizon,
             options.warm_up,
-            weighting="stationary" if refined else self.published_weighting,
             restart_shocks=not refined,
             smooth=refined,
             use_critic=refined,
+            **({"weighting": "stationary"} if refined else self.published_plan(options)),
         )
         fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
-        start = partial(self.first_parameters, economy)
+        start = partial(self.seeded_parameters, economy)
         return Engine(plan, options.trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu())
 
     def warm_start(self, economy: Economy, seed: int, pretrained: SteadyState, earlier: Earlier) -> State | None:
@@ -117,7 +127,7 @@ class StructuralMethod(Method):
         first = self.first_parameters(economy, pretrained)
         before = self.first_parameters(earlier.economy, earlier.steady)
         parameters = starts.corrected(self.polynomial(economy), first, before, earlier.parameters)
-        return replace(self.learner(economy), start=lambda _: parameters).init_warm(seed, pretrained, earlier)
+        return replace(self.learner(economy), start=lambda *_: parameters).init_warm(seed, pretrained, earlier)
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {"method.degree": self.degree}
@@ -133,7 +143,7 @@ class StructuralMethod(Method):
         return 11 * math.prod(economy.cells) * len(economy.choices)
 
     def usual_epochs(self, economy: Economy) -> int:
-        return 22 if self.recipe == "refined" else 300
+        return 22 if self.recipe == "refined" else 750
 
     def periods(self, economy: Economy) -> float:
         """How many periods of 600 cells a run is likely to simulate."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import StructuralMethod, horizon_for
+from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK, DistributionPolicy
 from srlcore.policies.polynomial import PolynomialTable
@@ -23,35 +24,49 @@ from srlcore.policies.unet import init_unet
 
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
 FIT_STEPS = 1000
+PUBLISHED_EPOCHS = 1000  # the paper has no stopping rule
+HEAD = f"{NETWORK}head"
 
 
 class DSPG(StructuralMethod):
     """Households condition on the shocks and the whole distribution."""
 
     name: ClassVar[str] = "dspg"
-    published_weighting = "population"
+    added_keys: ClassVar[Mapping[str, Any]] = {"weighting": "same_period", "heads": "by_state", "start": "steady_state"}
     former_trajectories = 32
 
     channels: int = 4
+    # For `published` only.
+    weighting: Literal["same_period", "next_period"] | None = None  # of utility: equation 12, or the authors' code
+    heads: Literal["by_state", "one"] | None = None  # an output for each state of the shocks, or one for all
+    start: Literal["steady_state", "random"] | None = None  # the network is fitted to that policy first, or not
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
             # Prices must move further to clear a market when choices do not respond to them.
-            return {**self.refined_defaults(economy), "trajectories": 32, "learning_rate": 0.25}
+            return {**self.refined_defaults(economy), "trajectories": 32, "learning_rate": 0.25, **self.added_keys}
         return {
             "trajectories": 64,
-            "epochs": 1000,
+            "epochs": PUBLISHED_EPOCHS,
             "tolerance": 0.0,
             "learning_rate": 2e-3,
             "learning_rate_decay": 0.5,
             "horizon": max(horizon_for(economy, 1e-2) - 1, 3),
             "warm_up": 50,
+            **self.added_keys,
             **economy.published.get("dspg", {}),
         }
 
     def check_values(self) -> None:
         super().check_values()
         self.require_between("channels", 1, 64)
+        for key, unused in self.added_keys.items():
+            remedy = "only the published recipe uses it; remove it or set the recipe"
+            self.require(key, self.recipe == "published" or getattr(self, key) in (None, unused), remedy)
+
+    def published_plan(self, options: Values) -> dict[str, Any]:
+        weighting = "population" if options.weighting == "same_period" else "next_population"
+        return {"weighting": weighting, "length": max(options.epochs, PUBLISHED_EPOCHS)}
 
     def obstacle(self, economy: Economy) -> str | None:
         if len(economy.choices) > 1 or economy.firm_action:
@@ -66,7 +81,8 @@ class DSPG(StructuralMethod):
     def policy(self, economy: Economy) -> DistributionPolicy:
         refined, chains = self.recipe == "refined", economy.shock_chains
         baseline = self.polynomial(economy) if refined else PolynomialTable((), (), 1)
-        return DistributionPolicy(baseline, tuple((name, chain.size) for name, chain in chains.items()), refined)
+        by_state = self.options(economy).heads == "by_state"
+        return DistributionPolicy(baseline, tuple((name, chains[name].size) for name in chains if by_state), refined)
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         """The network has a head for each state of the shocks."""
@@ -74,24 +90,33 @@ class DSPG(StructuralMethod):
         return {**super().policy_shape(economy), "method.channels": self.channels, **points}
 
     def pretraining_settings(self, economy: Economy) -> dict[str, Any]:
-        return {"method": self.name, "recipe": self.recipe, "channels": self.channels}
+        heads = self.options(economy).heads
+        return {"method": self.name, "recipe": self.recipe, "channels": self.channels, "heads": heads}
 
     def pretrain(self, economy: Economy, steady: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """A network that gives the steady state's policy at its distribution, whatever the shocks.
 
         The published recipe fits a random one. The refined recipe's head starts at zero, which fits exactly.
         """
-        rng, policy, incomes = np.random.default_rng(0), self.policy(economy), economy.cells[0]
-        states = math.prod(points for _, points in policy.shock_points)
-        head = np.tile(rng.normal(size=(incomes, self.channels + 1)) / self.channels**0.5, (states, 1, 1))
-        weights = {**init_unet(rng, incomes, self.channels), "head": head * (self.recipe == "published")}
-        network = {NETWORK + name: array for name, array in weights.items()}
+        network = self._random_network(economy, np.random.default_rng(0))
         if self.recipe == "published":
-            network = _fit(policy, network, steady, states)
-        return {**steady, **network}
+            return {**steady, **_fit(self.policy(economy), network, steady)}
+        return {**steady, **network, HEAD: np.zeros_like(network[HEAD])}
+
+    def _random_network(self, economy: Economy, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        incomes, states = economy.cells[0], math.prod(points for _, points in self.policy(economy).shock_points)
+        head = np.tile(rng.normal(size=(incomes, self.channels + 1)) / self.channels**0.5, (states, 1, 1))
+        return {NETWORK + name: array for name, array in init_unet(rng, incomes, self.channels).items()} | {HEAD: head}
+
+    def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
+        drawn = self._random_network(economy, np.random.default_rng(seed)) if self.has_random_start() else {}
+        return self.first_parameters(economy, SteadyState({**pretrained.arrays, **drawn}) if drawn else pretrained)
+
+    def has_random_start(self) -> bool:
+        return self.start == "random"
 
     def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters:
-        if f"{NETWORK}head" not in pretrained.arrays:
+        if HEAD not in pretrained.arrays:
             pretrained = SteadyState(self.pretrain(economy, pretrained.arrays))
         return {
             **starts.polynomial(economy, self.policy(economy).baseline, pretrained, tilted=False),
@@ -105,7 +130,7 @@ class DSPG(StructuralMethod):
         return super().numbers_per_period(economy) + 24 * self.channels * economy.wealth_points
 
     def cost(self, economy: Economy) -> float:
-        return 1 + 8e-5 * self.periods(economy)
+        return 1 + 1e-4 * self.periods(economy)
 
 
 def _increments(consumption: np.ndarray) -> np.ndarray:
@@ -114,13 +139,13 @@ def _increments(consumption: np.ndarray) -> np.ndarray:
 
 @full_precision
 def _fit(
-    policy: DistributionPolicy, network: dict[str, np.ndarray], steady: Mapping[str, np.ndarray], states: int
+    policy: DistributionPolicy, network: dict[str, np.ndarray], steady: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Least squares on relative consumption. Every state's head has the same target, so one is fitted and copied."""
-    consumption, head = steady["actions"][0], f"{NETWORK}head"
+    consumption = steady["actions"][0]
     targets = consumption, _increments(consumption), steady["distribution"]
-    fitted = jax.device_get(_descend(policy, {**network, head: network[head][:1]}, *targets))
-    return {**fitted, head: np.repeat(fitted[head], states, axis=0)}
+    fitted = jax.device_get(_descend(policy, {**network, HEAD: network[HEAD][:1]}, *targets))
+    return {**fitted, HEAD: np.repeat(fitted[HEAD], len(network[HEAD]), axis=0)}
 
 
 @partial(jax.jit, static_argnums=0)

@@ -38,14 +38,14 @@ class Placed(NamedTuple):
 class Engine(Learner):
     plan: Plan
     trajectories: int
-    start: Callable[[SteadyState], Parameters]
+    start: Callable[[SteadyState, int], Parameters]  # given the seed
     block: int | None = None
     devices: int | None = None
     fitting_block: int | None = None  # the largest for which the device has memory
     gpu: bool = False  # shape the epoch for one
 
     def init(self, seed: int, pretrained: SteadyState) -> State:
-        plan, parameters = self.plan, jax.device_put(self.start(pretrained))
+        plan, parameters = self.plan, jax.device_put(self.start(pretrained, seed))
         steady = steady_position(plan.economy, plan.policy, pretrained)
         shared = Shared(
             jax.device_put(np.int32(0)),
@@ -142,6 +142,7 @@ def _epoch(
     parameters, optimiser, progress = plan.optimiser.update(
         plan.policy, shared.optimiser, shared.parameters, totals.gradient, totals.moments
     )
+    progress["converged"] |= shared.epoch + 1 >= plan.length
     progress["converged"] &= (shared.epoch >= plan.warm_up) & (totals.metrics["excess_demand"] < CLEARED)
     refitted = critic.refit(shared.critic, totals.evidence) if totals.evidence else shared.critic
     shared = shared._replace(epoch=shared.epoch + 1, parameters=parameters, optimiser=optimiser, critic=refitted)

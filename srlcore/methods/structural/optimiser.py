@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,7 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 
 Progress = dict[str, Array]
+Stopping = Literal["sup_norm", "quantile"]
 EMPTY_CELLS_WEIGHT = 0.01
 
 
@@ -42,12 +43,12 @@ class Optimiser(ABC):
         return state
 
 
-@traced("learning_rate", "decay", "epochs", "warm_up", "tolerance", static=["max_norm"])
+@traced("learning_rate", "decay", "epochs", "warm_up", "tolerance", static=["stopping", "max_norm"])
 @dataclass(frozen=True)
 class Adam(Optimiser):
     """The rate is constant for `warm_up` epochs, then falls by the factor `decay` over `epochs`.
 
-    It stops when at most one entry in a thousand, of every array, moves by more than `tolerance`.
+    It stops when no entry moves by more than `tolerance` (`sup_norm`), or at most one in a thousand of each array.
     """
 
     learning_rate: float
@@ -55,6 +56,7 @@ class Adam(Optimiser):
     epochs: int
     warm_up: int
     tolerance: float
+    stopping: Stopping = "quantile"
     max_norm: float = 10.0
 
     def _transformation(self) -> optax.GradientTransformation:
@@ -72,10 +74,12 @@ class Adam(Optimiser):
         descent, state = self._transformation().update(jax.tree.map(jnp.negative, gradient), state)
         moved = policy.project({**parameters, **{name: parameters[name] + descent[name] for name in gradient}})
         changes = [jnp.abs(moved[name] - parameters[name]) for name in gradient]
-        # The authors round the update to a tenth of the tolerance. Counting spares sorting for the quantile.
-        moving = jnp.max(jnp.stack([jnp.mean(change > 1.05 * self.tolerance) for change in changes]))
+        if self.stopping == "sup_norm":
+            is_still = jnp.max(jnp.stack([change.max() for change in changes])) < self.tolerance
+        else:  # The authors round the update to a tenth of the tolerance. Counting spares sorting for the quantile.
+            is_still = jnp.max(jnp.stack([jnp.mean(change > 1.05 * self.tolerance) for change in changes])) <= 1e-3
         size = jnp.sqrt(sum(jnp.sum(change**2) for change in changes) / sum(change.size for change in changes))
-        return moved, state, {"update": size, "converged": (moving <= 1e-3) & (self.tolerance > 0)}
+        return moved, state, {"update": size, "converged": is_still & (self.tolerance > 0)}
 
 
 def blank_state(transformation: optax.GradientTransformation, parameters: Parameters) -> Any:

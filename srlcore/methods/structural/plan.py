@@ -12,11 +12,13 @@ from srlcore.methods.structural.optimiser import Optimiser
 from srlcore.numerics.trees import traced
 from srlcore.policies.base import Parameters, Trainable
 
-Weighting = Literal["cohort", "population", "stationary"]
+Weighting = Literal["cohort", "population", "next_population", "stationary"]
+
+NEVER = 2**31 - 1
 
 
 @traced(
-    *("economy", "optimiser", "horizon", "warm_up"),
+    *("economy", "optimiser", "horizon", "warm_up", "length"),
     static=["policy", "weighting", "restart_shocks", "smooth", "use_critic"],
 )
 @dataclass(frozen=True)
@@ -29,11 +31,13 @@ class Plan:
     horizon: int
     warm_up: int  # epochs in which every trajectory starts from the steady state
     # Whose utility counts: a cohort spread evenly over the grid or the population, both discounted from the start;
+    # the population of one period later, as in the DSPG authors' code;
     # or the steady state's population, equally in all but the last third of the periods.
     weighting: Weighting
     restart_shocks: bool  # each epoch draws its first shocks evenly, instead of continuing from the last
     smooth: bool  # see `value_backward`
     use_critic: bool  # otherwise nothing follows the horizon
+    length: int = NEVER  # the epoch after which a recipe without a stopping rule has finished
 
     @property
     def counted_periods(self) -> int:

@@ -1,14 +1,17 @@
 """Structural policy gradients on a price table (Yang, Wang, Schaab and Moll, section 3), with and without lags."""
 
 import math
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
+from srlcore.methods.structural.optimiser import Stopping
+from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
-from srlcore.policies.grid_table import Axis, GridTable
+from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import PolynomialTable
 
 DERIVED_POINTS = 20
@@ -18,15 +21,18 @@ class SPG(StructuralMethod):
     """Households condition on the shocks and prices that their economy lets them observe."""
 
     name: ClassVar[str] = "spg"
-    published_weighting = "cohort"
+    added_keys: ClassVar[Mapping[str, Any]] = {"table": "increments", "clearing": "exact", "stopping": "quantile"}
 
     # For `published` only. Each grid is (name, low, high, points); a price without one gets a derived grid.
-    start: Literal["steady_state", "closed_form"] | None = None
+    start: Literal["steady_state", "closed_form", "constant"] | None = None
+    table: Literal["levels", "increments"] | None = None
+    clearing: Literal["grid", "exact"] | None = None  # equation 14, or the root of the interpolated policy's demand
+    stopping: Stopping | None = None
     price_grids: tuple[tuple[str, float, float, int], ...] | None = None
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
-            return {**self.refined_defaults(economy), "start": "steady_state", "price_grids": ()}
+            return {**self.refined_defaults(economy), "start": "steady_state", "price_grids": (), **self.added_keys}
         return {
             "trajectories": 128,
             "epochs": 1000,
@@ -36,9 +42,23 @@ class SPG(StructuralMethod):
             "horizon": horizon_for(economy, 1e-3),
             "warm_up": 50,
             "start": "steady_state",
+            "table": "levels",
+            "clearing": "grid",
+            "stopping": "quantile",
             "price_grids": tuple((name, *grid) for name, grid in economy.published.get("price_grids", {}).items()),
             **economy.published.get("spg", {}),
         }
+
+    def published_plan(self, options: Values) -> dict[str, Any]:
+        return {"weighting": "cohort"}
+
+    def with_former_defaults(self, economy: Economy) -> Self:
+        former = super().with_former_defaults(economy)
+        if self.recipe == "refined":
+            return former
+        start = self.start or self.options(economy).start.replace("constant", "steady_state")
+        rate = self.learning_rate or economy.published.get("former_rate", self.options(economy).learning_rate)
+        return former.replace(start=start, learning_rate=rate, learning_rate_decay=self.learning_rate_decay or 0.1)
 
     def check_values(self) -> None:
         super().check_values()
@@ -47,7 +67,8 @@ class SPG(StructuralMethod):
         if self.recipe == "refined":
             remedy = "only the published recipe uses it; remove it or set the recipe"
             self.require("price_grids", not self.price_grids, remedy)
-            self.require("start", self.start != "closed_form", remedy)
+            for key, unused in {"start": "steady_state", **self.added_keys}.items():
+                self.require(key, getattr(self, key) in (None, unused), remedy)
 
     def check_size(self, economy: Economy) -> None:
         super().check_size(economy)
@@ -81,7 +102,17 @@ class SPG(StructuralMethod):
         observed = prices if "households_observe" in economy.published else (*prices, *economy.observed_shocks)
         firms = economy.published.get("firms_observe", observed) if economy.firm_action else ()
         lags = self.lag_axes(prices)
-        return GridTable(axes(observed) + lags, axes(firms), tuple(axis.name.removesuffix("_lag") for axis in lags))
+        options, limits = self.options(economy), {"c": SHARE_RANGE, **economy.published.get("limits", {})}
+        actions = (*economy.choices, *filter(None, [economy.firm_action]))
+        gridded = [name for name in economy.markets() if name in (*observed, *firms) and options.clearing == "grid"]
+        return GridTable(
+            axes(observed) + lags,
+            axes(firms),
+            tuple(axis.name.removesuffix("_lag") for axis in lags),
+            options.table == "increments",
+            tuple(limits.get(name, (-math.inf, math.inf)) for name in actions),
+            tuple((name, points.get(name, DERIVED_POINTS)) for name in gridded),
+        )
 
     def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters:
         policy = self.policy(economy)
@@ -89,13 +120,13 @@ class SPG(StructuralMethod):
             return starts.polynomial(economy, policy, pretrained)
         spans = {name: (low, high) for name, low, high, _ in self.price_grids or ()}
         pilot = SPG(degree=1).polynomial(economy)
-        return starts.grid_table(economy, policy, pretrained, spans, pilot, closed_form=self.start == "closed_form")
-
-    def usual_epochs(self, economy: Economy) -> int:
-        return 700 if self.options(economy).start == "closed_form" else super().usual_epochs(economy)
+        return starts.grid_table(economy, policy, pretrained, spans, pilot, self.options(economy).start)
 
     def cost(self, economy: Economy) -> float:
-        return 0.5 + 1.8e-5 * len(economy.choices) ** 1.5 * self.periods(economy)
+        policy, epochs = self.policy(economy), min(self.options(economy).epochs, self.usual_epochs(economy))
+        nodes = math.prod(axis.points for axis in policy.axes) if isinstance(policy, GridTable) else 0
+        steps = 8e-9 * epochs * nodes * math.prod(economy.cells)  # Adam visits the whole table
+        return 0.5 + steps + 1.8e-5 * len(economy.choices) ** 1.5 * self.periods(economy)
 
 
 class LaggedSPG(SPG):

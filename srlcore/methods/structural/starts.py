@@ -20,6 +20,7 @@ from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import PolynomialTable
 
 PILOT_PERIODS = 2000
+FIRST_SHARE = 0.5  # of cash, in the constant start
 
 
 def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Parameters:
@@ -71,7 +72,7 @@ def grid_table(
     steady: SteadyState,
     spans: Mapping[str, tuple[float, float]],
     pilot: PolynomialTable,
-    closed_form: bool,
+    start: str,
 ) -> Parameters:
     """Prices without a span get one from a simulation of the tilted steady state, as the `pilot` table."""
     axes = table.axes + table.firm_axes
@@ -89,18 +90,34 @@ def grid_table(
         ]
         return {axis.name: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*nodes, indexing="ij"), strict=True)}
 
-    current = table.axes[: len(table.axes) - len(table.lagged)]
+    ends = {f"range.{name}": np.array(spans[name]) for name in sorted(prices)}
+    if start == "constant":
+        return {**_constant_table(economy, table, steady), **ends}
+    current, closed_form = table.axes[: len(table.axes) - len(table.lagged)], start == "closed_form"
     slopes = {} if closed_form else _slopes(economy, pilot, steady, [axis.name for axis in current])
     levels = np.asarray(_share_table(economy, steady.aggregates, steady["actions"], mesh(current), slopes, closed_form))
     levels = levels.reshape(*(axis.points for axis in current), *(1 for _ in table.lagged), *levels.shape[1:])
     levels = np.broadcast_to(levels, (*(axis.points for axis in table.axes), *levels.shape[-3:]))
-    parameters = {"actions": np.diff(levels, axis=0, prepend=np.float32(0))}
+    parameters = {"actions": table.entries(levels)}
     if table.firm_axes:
         nodes = mesh(table.firm_axes)
         slopes = firm_tilts(economy, steady, list(nodes))
         leaning = sum(slopes[name] * (nodes[name] - steady.aggregates[name]) for name in nodes)
         parameters["firm"] = (steady[f"x.{economy.firm_action}"] + leaning).reshape([a.points for a in table.firm_axes])
-    return {**parameters, **{f"range.{name}": np.array(spans[name]) for name in sorted(prices)}}
+    return {**parameters, **ends}
+
+
+def _constant_table(economy: Economy, table: GridTable, steady: SteadyState) -> Parameters:
+    """The paper's guesses, the same in every cell and at every price. One that it lacks is the steady state's mean."""
+    means = np.sum(steady["choices"] * steady["distribution"], axis=(1, 2))
+    guesses = {**steady.aggregates, **dict(zip(economy.choices, means, strict=True)), "c": FIRST_SHARE}
+    guesses |= economy.published.get("guesses", {})
+    levels = np.array([guesses[name] for name in economy.choices])[:, None, None]
+    shape = (*(axis.points for axis in table.axes), len(economy.choices), *economy.cells)
+    parameters = {"actions": table.entries(np.broadcast_to(levels, shape))}
+    if economy.firm_action:
+        parameters["firm"] = np.full([axis.points for axis in table.firm_axes], guesses[economy.firm_action])
+    return parameters
 
 
 @partial(jax.jit, static_argnums=5)

@@ -15,6 +15,7 @@ from srlcore.methods.structural import critic
 from srlcore.methods.structural.adjoint import Worth, value_backward
 from srlcore.methods.structural.plan import Plan, Shared, Trajectory
 from srlcore.methods.structural.sharding import Layout, map_block, repeat
+from srlcore.numerics.histogram import push_forward
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters
 
@@ -151,7 +152,7 @@ class Passes:
 
     def _kept(self, path: Path) -> Path:
         """Without the histograms that nothing reads."""
-        needed = self.plan.policy.reads_distribution or self.plan.weighting == "population"
+        needed = self.plan.policy.reads_distribution or self.plan.weighting.endswith("population")
         return path._replace(
             distribution=path.distribution if needed else None,
             cohort=path.cohort if self.plan.weighting == "cohort" else None,
@@ -169,7 +170,10 @@ class Passes:
         plan, economy, path = self.plan, self.plan.economy, record.path
         period = number * self.layout.stretch + jnp.arange(self.layout.stretch)
         live, counts = period < plan.horizon, period < plan.counted_periods
-        luck = evidence = None
+        luck = evidence = masses = None
+        if plan.weighting == "next_population":
+            step = partial(push_forward, income_transition=economy.income_chain.transition)
+            masses = path.distribution, jax.vmap(step)(path.distribution, *path.landing)
         if plan.use_critic:
             levels, surprises = critic.regressors(economy, record.states)
             luck = critic.forecast(self.shared.critic, levels, surprises * live[:, None])[1]
@@ -183,6 +187,7 @@ class Passes:
             smooth=plan.smooth,
             live=live,
             landing=path.landing,
+            masses=masses,
         )
         if plan.use_critic:
             following = jax.tree.map(lambda rows, last: jnp.concatenate([rows[1:], last[None]]), worth, later)
@@ -194,6 +199,7 @@ class Passes:
         else:
             time = jnp.where(counts, share * self._scale * economy.beta ** period.astype(evenly.dtype), 0.0)
             cells = path.distribution if path.cohort is None else path.cohort
+            cells = jnp.ones_like(cells) if masses else cells
         gradients = Gradients((time[:, None, None] * cells)[:, None] * slopes.actions, time * slopes.firm)
         means = {f"mean_{name}": jnp.sum(evenly * path.x[name]) for name in economy.markets()}
         sums = plan.optimiser.moments(plan.policy, self.prepared, path.x, evenly), evidence, means

@@ -61,5 +61,19 @@ def test_further_equations_are_solved_along_the_way():
     np.testing.assert_allclose(found, [np.log(2), 1], atol=1e-12)
 
 
+def test_reopening_rescues_a_bracket_that_a_jagged_second_equation_misplaced(monkeypatch):
+    def residual(x):
+        return jnp.stack([x[0] + 0.1 * jnp.sin(40 * x[0]) + 3 * x[1], x[1] + 0.01 * jnp.sin(60 * x[1] + 90 * x[0])])
+
+    def failures():
+        guesses = np.random.default_rng(0).uniform(-0.3, 0.3, (200, 2))
+        found = jax.vmap(lambda guess: residual(bracketed(residual, guess, max_move=0.1)))(guesses)
+        return np.sum(np.abs(found).max(axis=1) > 1e-9)
+
+    with_reopening = failures()
+    monkeypatch.setattr("srlcore.numerics.roots.CLOSED", -1.0)
+    assert with_reopening < 0.7 * failures()
+
+
 def test_newton_stays_put_where_the_residual_is_flat():
     assert newton(lambda x: 0 * x + 1, jnp.array([0.5]), tolerance=1e-10, max_steps=5)[0] == 0.5

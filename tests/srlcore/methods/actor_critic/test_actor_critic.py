@@ -48,12 +48,6 @@ def test_training_improves_on_the_pretrained_actor():
     assert trained < 0.022 < pretrained
 
 
-def test_without_a_stopping_rule_a_run_is_finished_at_its_last_epoch():
-    summary = srlcore.solve(BROCK_MIRMAN, SMALL.replace(epochs=3, episodes=5, critic_periods=5, tolerance=0)).summary
-    assert (summary["converged"], summary["epochs"]) == (True, 3)
-    assert not solve_untrained(BROCK_MIRMAN, SMALL.replace(tolerance=0)).summary["converged"]
-
-
 def test_agents_take_the_aggregate_state_as_given():
     """A critic that sees only mean wealth must leave the actor's gradient as a constant critic does."""
     learner = SMALL.for_economy(BROCK_MIRMAN).learner(BROCK_MIRMAN)
@@ -73,18 +67,23 @@ def test_agents_take_the_aggregate_state_as_given():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"beta": 0.93, "sigma": 2, "income_sd": 0.3, "alpha": 0.3}])
-def test_mean_capital_is_within_three_percent_of_the_classic_algorithms(changes):
+def test_capital_follows_the_classic_algorithms_better_than_after_pretraining_alone(changes):
     economy = KrusellSmith(**changes)
-    learned, classic = (srlcore.solve(economy, method).simulate(3000).K for method in (ActorCritic(), KSAlgorithm()))
-    print(f"Mean capital differs by {learned.mean() / classic.mean() - 1:.2%}")
-    assert learned.mean() == pytest.approx(classic.mean(), rel=0.03)
+    solutions = [srlcore.solve(economy, method) for method in (ActorCritic(), KSAlgorithm())]
+    learned, classic, pretrained = (
+        one.simulate(3000).K for one in (*solutions, solve_untrained(economy, ActorCritic()))
+    )
+    gaps = [np.abs(path / classic - 1).mean() for path in (learned, pretrained)]
+    print(gaps)
+    assert gaps[0] < min(0.03, gaps[1] / 2)
 
 
 @pytest.mark.slow
 def test_an_interest_rate_clears_each_population():
-    solution = srlcore.solve(OpenHuggett(), ActorCritic())
+    solution, pretrained = srlcore.solve(OpenHuggett(), ActorCritic()), solve_untrained(OpenHuggett(), ActorCritic())
     assert solution.history.clearing_error.max() < 1e-4
     assert solution.simulate(3000).r.mean() == pytest.approx(steady_state(OpenHuggett()).aggregates["r"], abs=1e-3)
+    assert solution.summary["euler_error"] < pretrained.summary["euler_error"] / 2
 
 
 @pytest.mark.parametrize(

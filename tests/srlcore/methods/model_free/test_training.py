@@ -31,7 +31,9 @@ def test_training_closes_most_of_the_gap_to_the_optimum_and_resumes_exactly(meth
     first, last = (exact_values(EASY, method.policy(EASY), learner.parameters(states[i])).infinite for i in (0, -1))
     assert -1e-6 < best - last < 0.25 * (best - first)
     assert metrics["environment_steps"] == 40 * 32 * 8
-    assert finished == [0] * 39 + [1]
+    assert not any(finished)  # it is shorter than its recipe
+    last_epoch = states[-1]._replace(epoch=states[-1].epoch + method.refined_epochs - 41)
+    assert learner.step(last_epoch)[1]["converged"]
 
     idle = method.untrained().learner(EASY)
     state, metrics = idle.step(idle.init(0, None))
@@ -46,10 +48,10 @@ def test_training_closes_most_of_the_gap_to_the_optimum_and_resumes_exactly(meth
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [PPO, SAC, DDPG])
-def test_a_solution_reports_its_value_and_is_finished_at_its_last_epoch(kind, tmp_path):
+def test_a_solution_reports_its_value_and_warns_if_cut_short(kind, tmp_path):
     economy = HuggettPE(z_points=2, r_points=3, wealth_points=50)
-    solution = srlcore.solve(economy, kind(recipe="published", epochs=5))
-    assert solution.summary["converged"]
+    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
+        solution = srlcore.solve(economy, kind(recipe="published", epochs=5))
     assert solution.summary["value"] < exact_values(economy, *optimal_policy(economy)).infinite
     assert solution.history.environment_steps.tolist() == [2048 * epoch for epoch in range(1, 6)]
     solution.save(tmp_path)

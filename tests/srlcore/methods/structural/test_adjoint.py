@@ -24,6 +24,7 @@ CASES = {
     "lagged": (KrusellSmith(**SMALL, beta=0.94, sigma=2.5), LaggedSPG(**SHORT)),
     "hank": (HANK(**SMALL, monetary_points=3, z_sd=0.02), SPG(**SHORT, price_grids=HANK_GRIDS)),
     "dspg": (OpenHuggett(**SMALL), DSPG(**SHORT)),
+    "authors": (OpenHuggett(**SMALL, beta=0.96), DSPG(**SHORT, weighting="next_period", heads="one", start="random")),
 }
 
 
@@ -45,7 +46,7 @@ def adjoint_gradient(economy, method):
     return learner.plan, shared, jax.tree.map(lambda rows: rows[0], totals), sharding.collect(dealt, 3)
 
 
-@pytest.mark.parametrize("case", ["huggett", "hank", "dspg", pytest.param("lagged", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("case", ["huggett", "hank", "dspg", "authors", pytest.param("lagged", marks=pytest.mark.slow)])
 def test_adjoint_is_the_gradient_at_given_prices(float64, case):
     plan, shared, totals, ends = adjoint_gradient(*CASES[case])
     parameters = shared.parameters

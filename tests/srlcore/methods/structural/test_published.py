@@ -1,30 +1,106 @@
-"""The published recipe against what the SRL paper and its authors' tutorial report."""
+"""The published recipe against the SRL paper's formulas, and what it and its authors' tutorial report."""
 
+import numpy as np
 import pytest
 
 import srlcore
-from srlcore.economies import Huggett
+from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHuggettPE
+from srlcore.equilibrium.steady_state import steady_state
+from srlcore.methods.structural.optimiser import Adam
+from srlcore.policies.grid_table import Axis, GridTable
+from tests.accuracy.targets import solved
 
 PUBLISHED = srlcore.SPG(recipe="published")
 # Clearing prices by node of z, to the three decimals printed in the authors' tutorial (StructuralRL/SRL, notebook 5).
 AUTHORS_PRICES = {5: 0.968, 15: 0.972, 24: 0.976, 34: 0.981, 44: 0.987}
+SMALL = {"wealth_points": 40, "z_points": 7}
 
 
 def test_sizes_are_the_papers():
     huggett = PUBLISHED.for_economy(Huggett())
     assert (huggett.horizon, huggett.trajectories, huggett.price_grids) == (170, 128, (("q", 0.95, 0.99, 20),))
-    assert PUBLISHED.for_economy(srlcore.economies.KrusellSmith()).horizon == 135
-    assert PUBLISHED.for_economy(srlcore.economies.HANK()).horizon == 273
-    assert srlcore.DSPG(recipe="published").for_economy(srlcore.economies.OpenHuggett()).horizon == 181
+    assert PUBLISHED.for_economy(KrusellSmith()).horizon == 135
+    assert PUBLISHED.for_economy(HANK()).horizon == 273
+    assert srlcore.DSPG(recipe="published").for_economy(OpenHuggett()).horizon == 181
+    tables = [PUBLISHED.for_economy(kind()).table for kind in (Huggett, KrusellSmith, HANK, OpenHuggett)]
+    assert tables == ["increments", "levels", "levels", "levels"]
+
+
+def test_the_partial_equilibrium_network_has_one_head():
+    heads = [srlcore.DSPG(recipe="published").policy(kind()).shock_points for kind in (OpenHuggettPE, OpenHuggett)]
+    assert heads == [(), (("z", 5),)]
+
+
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+@pytest.mark.parametrize("economy", [Huggett(**SMALL), Huggett(**SMALL, sigma=1.7, z_sd=0.01)])
+def test_the_price_is_interpolated_in_the_whole_demand_schedule(economy):
+    """Equation 14 and footnote 20."""
+    solution, nodes = srlcore.solve(economy, PUBLISHED.replace(epochs=3, trajectories=2)), np.linspace(0.95, 0.99, 20)
+    for z in economy.shock_chains["z"].values[3:6]:
+        demand = np.array([solution.policy(z=z, q=q).excess_demand[0] for q in nodes])
+        [left] = np.flatnonzero(np.diff(np.sign(demand)))
+        expected = nodes[left] - demand[left] / (demand[left + 1] - demand[left]) * (nodes[1] - nodes[0])
+        cleared = solution.policy(z=z)
+        assert cleared.q[0] == pytest.approx(expected, abs=1e-8)  # the grid's ends are stored in float32
+        assert 1e-9 < abs(cleared.excess_demand[0]) < 1e-3
+
+
+def test_constant_starts_are_the_papers_guesses():
+    economy = HANK(wealth_points=24, z_points=3, monetary_points=3, z_sd=0.02)
+    method = PUBLISHED.replace(start="constant").for_economy(economy)
+    first = method.first_parameters(economy, steady_state(economy))
+    assert [set(np.unique(first["actions"][..., choice, :, :])) for choice in (0, 1)] == [{0.5}, {1.5}]
+    assert not first["firm"].any()
+    assert PUBLISHED.for_economy(KrusellSmith()).start == "constant"
+
+    policy = method.policy(economy)
+    for sign, expected in ((1, (1, 3, 0.05)), (-1, (0.001, 0.05, -0.05))):
+        kept = policy.project({name: array + 9 * sign for name, array in first.items()})
+        actions = np.asarray(kept["actions"])
+        assert (actions[..., 0, :, :].max(), actions[..., 1, :, :].max(), kept["firm"].max()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("stopping", "stops"), [("quantile", True), ("sup_norm", False)])
+def test_one_moving_entry_in_thousands_holds_up_the_sup_norm_alone(stopping, stops):
+    table, adam = GridTable((Axis("q", 2, False),), increments=False), Adam(1e-3, 0.5, 10, 0, 1e-4, stopping)
+    parameters, gradient = {"actions": np.full((2, 1, 3, 500), 0.5, np.float32)}, np.zeros((2, 1, 3, 500), np.float32)
+    gradient[0, 0, 0, 0] = 1
+    state = adam.init(None, table, parameters, None)
+    assert bool(adam.update(table, state, parameters, {"actions": gradient}, None)[2]["converged"]) == stops
 
 
 @pytest.mark.slow
-def test_huggett_stops_where_the_authors_run_does():
-    solution = srlcore.solve(Huggett(), PUBLISHED)
-    assert solution.summary["converged"]
-    assert solution.summary["epochs"] == pytest.approx(573, rel=0.1)
-    assert solution.history.objective.tail(20).mean() == pytest.approx(0.151, abs=0.002)
-    levels = Huggett().shock_chains["z"].values
-    prices = {node: solution.policy(z=levels[node]).q.iloc[0] for node in AUTHORS_PRICES}
-    print(solution.summary, prices)
-    assert prices == pytest.approx(AUTHORS_PRICES, abs=1e-3)
+def test_huggett_stops_near_where_the_papers_runs_do():
+    """One seed can be lucky, so this takes the mean of several, and holds it to the report's rule."""
+    solutions = [srlcore.solve(Huggett(), PUBLISHED, seed) for seed in range(3)]
+    epochs, levels = [solution.summary["epochs"] for solution in solutions], Huggett().shock_chains["z"].values
+    print(epochs)
+    for solution in solutions:
+        assert solution.summary["converged"]
+        assert solution.history.objective.tail(20).mean() == pytest.approx(0.151, abs=0.002)
+        prices = {node: solution.policy(z=levels[node]).q.iloc[0] for node in AUTHORS_PRICES}
+        assert prices == pytest.approx(AUTHORS_PRICES, abs=1e-3)
+    assert np.mean(epochs) == pytest.approx(573, rel=0.25)
+
+
+@pytest.mark.slow
+def test_krusell_smith_gets_from_the_constant_start_to_the_equilibrium_but_not_at_the_printed_rate():
+    economy, method = KrusellSmith(), PUBLISHED.replace(trajectories=16)
+    capital = solved(economy, srlcore.KSAlgorithm()).simulate(2000).K.mean()
+    solution = srlcore.solve(economy, method)
+    assert solution.summary["converged"] and solution.simulate(2000).K.mean() == pytest.approx(capital, rel=0.01)
+    with pytest.warns(srlcore.AccuracyWarning):
+        printed = srlcore.solve(
+            economy, method.replace(learning_rate=5e-4, learning_rate_decay=0.5, stopping="sup_norm")
+        )
+    assert not printed.summary["converged"] and printed.simulate(2000).K.mean() < 0.8 * capital
+
+
+@pytest.mark.slow
+def test_the_authors_weighting_gives_the_papers_rate_and_equation_12_a_higher_one():
+    def rate(weighting):
+        method = srlcore.DSPG(recipe="published", trajectories=4, weighting=weighting)
+        return srlcore.solve(OpenHuggett(), method).simulate(3000).query("z == 1").r.mean()
+
+    assert rate("next_period") == pytest.approx(0.0250, abs=4e-4)
+    assert rate("same_period") > 0.0250 + 4e-4

@@ -1,0 +1,33 @@
+"""Each method and recipe reaches an accuracy that its own start does not."""
+
+import pytest
+
+import srlcore
+from srlcore import DSPG, SPG, LaggedSPG
+from srlcore.economies import Huggett, KrusellSmith, OpenHuggett
+
+HUGGETT, OPEN = Huggett(wealth_points=40, z_points=7), OpenHuggett(wealth_points=50)
+CAPITAL = KrusellSmith(wealth_points=40, z_points=7)
+SHORT = {"recipe": "published", "trajectories": 4, "epochs": 200, "horizon": 100}
+
+
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("economy", "method", "limit"),
+    [
+        (CAPITAL, SPG(), 3e-4),
+        (CAPITAL, LaggedSPG(), 3e-4),
+        (OPEN, DSPG(trajectories=8), 1e-3),
+        (HUGGETT, SPG(**SHORT), 5e-3),
+        (HUGGETT, LaggedSPG(**SHORT), 5e-3),
+        (OPEN, DSPG(**SHORT).replace(horizon=None), 5e-3),
+    ],
+    ids=lambda part: f"{part.name}-{part.recipe}" if hasattr(part, "recipe") else "",
+)
+def test_the_euler_error_is_met_by_training_and_not_without_it(economy, method, limit):
+    trained, untrained = (srlcore.solve(economy, one).summary for one in (method, method.untrained()))
+    print(trained["euler_error"], untrained["euler_error"])
+    assert trained["euler_error"] < limit < untrained["euler_error"]
+    assert not untrained["converged"]
+    # DSPG's paper has a fixed length, so a shorter run has not finished.
+    assert trained["converged"] == ((method.name, method.recipe) != ("dspg", "published"))
