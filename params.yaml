@@ -12,109 +12,136 @@ resources:
   checkpoint_seconds: 60
 
 # A study runs every combination of its `sweep` values with every seed. It has 3 seeds, the refined recipe and its
-# paper's calibration unless it says otherwise. The report finds the papers' studies by these names, and gives any
-# other study its standard figures.
+# paper's calibration unless it says otherwise. `beside` runs it again with our refined recipe (changed as `refined`
+# says), and with training turned off. The report finds the papers' studies by these names, and gives any other study
+# its standard figures.
 studies:
   # Yang, Wang, Schaab and Moll
   huggett:
     economy: huggett
     method: spg
-    recipe: refined
-    seeds: 3
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     set:
       economy: {beta: 0.96}
     sweep:
-      method: {trajectories: [8, 32, 128]}
+      method: {trajectories: [4, 16]}
     tables: [demand, lag]
   huggett_lagged:
     economy: huggett
     method: lagged_spg
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     sweep:
-      method: {trajectories: [8, 32]}
+      method: {trajectories: [16]}
     tables: [lag]
   huggett_pe:
     economy: huggett_pe
     method: spg
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     set:
-      method: {trajectories: 32}
+      method: {trajectories: 16}
   huggett_pe_vfi: {economy: huggett_pe, method: vfi, seeds: 1}  # it uses no random numbers
   krusell_smith:
     economy: krusell_smith
     method: spg
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     sweep:
-      method: {trajectories: [8, 32, 128]}
-  krusell_smith_lagged:
-    economy: krusell_smith
-    method: lagged_spg
-    set:
-      method: {trajectories: 32}
-    tables: [lag]
-  krusell_smith_dspg:
-    economy: krusell_smith
-    method: dspg
-    set:
-      method: {trajectories: 32}
+      method: {trajectories: [4, 16]}
   krusell_smith_classic: {economy: krusell_smith, method: ks_algorithm, seeds: 1}
   hank:
     economy: hank
     method: spg
+    recipe: published
+    seeds: 1
+    beside: [refined, untrained]
     set:
-      method: {trajectories: 32}
+      method: {trajectories: 8}
+    refined:
+      set:
+        method: {trajectories: 32}
     tables: [firms, responses]
 
   # The DSPG paper
   open_huggett_dspg:
     economy: open_huggett
     method: dspg
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     sweep:
-      method: {trajectories: [8, 32]}
+      method: {trajectories: [2, 4]}
+    refined:
+      sweep:
+        method: {trajectories: [16]}
     tables: [distribution, by_shock]
+  open_huggett_dspg_authors:  # with the weighting of the authors' code
+    economy: open_huggett
+    method: dspg
+    recipe: published
+    seeds: 2
+    set:
+      method: {trajectories: 2, weighting: next_period}
+    tables: [by_shock]
+  open_huggett_dspg_random:  # without pretraining
+    economy: open_huggett
+    method: dspg
+    recipe: published
+    seeds: 2
+    beside: [untrained]
+    set:
+      method: {trajectories: 2, start: random}
   open_huggett_spg:
     economy: open_huggett
     method: spg
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     set:
-      method: {trajectories: 32}
+      method: {trajectories: 16}
     tables: [distribution, by_shock]
-  open_huggett_lagged:
-    economy: open_huggett
-    method: lagged_spg
-    set:
-      method: {trajectories: 32}
-    tables: [distribution, by_shock, lag]
   open_huggett_pe_dspg:
     economy: open_huggett_pe
     method: dspg
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
     set:
-      method: {trajectories: 16}
+      method: {trajectories: 2}
+    refined:
+      set:
+        method: {trajectories: 16}
   open_huggett_pe_vfi: {economy: open_huggett_pe, method: vfi, seeds: 1}
-  open_huggett_pe_ppo: {economy: open_huggett_pe, method: ppo}
-  open_huggett_pe_sac: {economy: open_huggett_pe, method: sac}
-  open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg}
+  # As published, these three are too long for this profile. The paper profile has them.
+  open_huggett_pe_ppo: {economy: open_huggett_pe, method: ppo, seeds: 2}
+  open_huggett_pe_sac: {economy: open_huggett_pe, method: sac, seeds: 2}
+  open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg, seeds: 2}
+  two_state_classic: {economy: two_state_krusell_smith, method: ks_algorithm, seeds: 1}
 
-  # The other recipe, for the figure of accuracy against time. The published runs are cut short, and do not converge.
-  # The rate decays over `epochs`, so their decays are the share of the papers' that falls in so few.
-  huggett_published:
-    economy: huggett
-    method: spg
-    recipe: published
-    set:
-      method: {trajectories: 32, epochs: 150, learning_rate_decay: 0.708}
-  open_huggett_dspg_published:
-    economy: open_huggett
-    method: dspg
-    recipe: published
-    set:
-      method: {trajectories: 8, epochs: 100, learning_rate_decay: 0.933}
-  huggett_refined: {economy: huggett, method: spg, seeds: 0}  # these two are for the paper profile
-  open_huggett_dspg_refined: {economy: open_huggett, method: dspg, seeds: 0}
+  # Our additions, on which no verdict rests
+  two_state_dspg: {economy: two_state_krusell_smith, method: dspg, seeds: 1}
+  krusell_smith_dspg: {economy: krusell_smith, method: dspg, seeds: 1}
+  krusell_smith_lagged: {economy: krusell_smith, method: lagged_spg, seeds: 1, tables: [lag]}
+  open_huggett_lagged: {economy: open_huggett, method: lagged_spg, seeds: 1, tables: [lag]}
 
   # The companion papers
-  fast_aggregation: {experiment: fast_aggregation}
-  precautionary_saving: {experiment: precautionary_saving}
-  wage_shocks: {experiment: wage_shocks}
-  sector_shocks: {experiment: sector_shocks}
-  epidemic: {experiment: epidemic}
-  krusell_smith_actor_critic: {economy: krusell_smith, method: actor_critic}
+  fast_aggregation: {experiment: fast_aggregation, seeds: 2}
+  precautionary_saving: {experiment: precautionary_saving, recipe: published, seeds: 2, beside: [refined, untrained]}
+  wage_shocks: {experiment: wage_shocks, recipe: published, seeds: 2, beside: [refined, untrained]}
+  sector_shocks: {experiment: sector_shocks, recipe: published, seeds: 2, beside: [refined, untrained]}
+  epidemic: {experiment: epidemic, recipe: published, seeds: 2, beside: [refined, untrained]}
+  krusell_smith_actor_critic:
+    economy: krusell_smith
+    method: actor_critic
+    recipe: published
+    seeds: 2
+    beside: [refined, untrained]
 
 # A profile changes the studies above: first `all` of them, then those that it names.
 profiles:
@@ -139,16 +166,17 @@ profiles:
       open_huggett_dspg:
         sweep:
           method: {trajectories: [32, 128, 512]}
-      hank:  # its published recipe has not converged in our trials: see docs/differences.md
-        recipe: refined
-        set:
-          method: {trajectories: 256}
+        refined:
+          sweep:
+            method: {trajectories: [32, 128]}
+      open_huggett_dspg_random:
+        sweep:
+          method: {trajectories: [32, 128]}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
-      huggett_published: {seeds: 0}
-      open_huggett_dspg_published: {seeds: 0}
-      huggett_refined: {seeds: 10, recipe: refined}
-      open_huggett_dspg_refined: {seeds: 10, recipe: refined}
+      open_huggett_pe_ppo: {beside: [refined, untrained]}
+      open_huggett_pe_sac: {beside: [refined, untrained]}
+      open_huggett_pe_ddpg: {beside: [refined, untrained]}
       fast_aggregation:
         set:
           experiment: {learning_agents: 100000, learning_periods: 5000, timing_seconds: 600}
@@ -164,9 +192,9 @@ profiles:
           experiment: {width: 50, depth: 5, epochs: 240, lives: 21, histories: 84, learning_rate: 0.001}
       epidemic:
         set:
-          experiment: {width: 50, depth: 5, epochs: 300, rounds: 50, test_histories: 20}
+          experiment: {width: 50, depth: 5, epochs: 300, rounds: 50, test_histories: 20, learning_rate: 0.001}
 
-  paper_sample:  # reports/paper: two studies in full, and one seed of each other at its smallest size
+  paper_sample:  # two studies in full, and one seed of each other at its smallest size
     extends: paper
     all: {seeds: 1}
     studies:
@@ -178,10 +206,14 @@ profiles:
       open_huggett_dspg:
         sweep:
           method: {trajectories: [32]}
+      open_huggett_dspg_random:
+        set:
+          method: {trajectories: 32}
 
   smoke:  # for tests: its output is no result
     all:
       seeds: 2
+      beside: []
       set:
         economy: {wealth_points: 30}
         method: {epochs: 4, trajectories: 4, updates: 4, width: 8}
@@ -189,6 +221,7 @@ profiles:
                      histories: 4, few_histories: 2, test_histories: 4}
     studies:
       huggett:
+        beside: [refined, untrained]
         sweep:
           method: {trajectories: [2, 4]}
       huggett_lagged:
@@ -205,7 +238,11 @@ profiles:
       krusell_smith_lagged: {seeds: 0}
       krusell_smith_dspg: {seeds: 0}
       open_huggett_lagged: {seeds: 0}
-      open_huggett_dspg_published: {seeds: 0}
+      open_huggett_dspg_authors: {seeds: 0}
+      two_state_classic:
+        seeds: 1
+        set:
+          method: {periods: 300, capital_points: 3}
       krusell_smith_classic:
         seeds: 1
         set:

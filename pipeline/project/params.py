@@ -55,6 +55,7 @@ def _listed(value: Any) -> Any:
 Count = Annotated[int, BeforeValidator(_refuse_boolean)]
 Number = Annotated[float, BeforeValidator(_refuse_boolean)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
+Twin = Literal["refined", "untrained"]
 
 
 class Section(BaseModel):
@@ -96,17 +97,22 @@ class CommonChange(Section):
 
     seeds: Count | None = Field(default=None, ge=0, le=MAX_SEEDS)
     recipe: str | None = None
+    beside: Annotated[list[Twin], BeforeValidator(_listed)] | None = None
     set: Annotated[dict[str, Any], BeforeValidator(_dotted)] = {}
 
 
-class StudyEntry(CommonChange):
-    """A study, or a profile's change to one."""
-
+class StudyChange(CommonChange):
     economy: str | None = None
     method: str | None = None
     experiment: str | None = None
     sweep: Annotated[dict[str, Annotated[list[Any] | None, BeforeValidator(_listed)]], BeforeValidator(_dotted)] = {}
     tables: Names | None = None
+
+
+class StudyEntry(StudyChange):
+    """A study, or a profile's change to one."""
+
+    refined: StudyChange = StudyChange()  # further changes, for the refined runs `beside` it
 
 
 class Profile(Section):

@@ -3,14 +3,27 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from pipeline.report.formats import shown
 from pipeline.report.intervals import Estimate, estimate
-from pipeline.report.results import Reading, Results, UnavailableError
+from pipeline.report.results import NOT_RUN, Reading, Results, UnavailableError, Variant
 
-REPRODUCED, DIFFERS, NOT_COMPARABLE = VERDICTS = ("reproduced", "differs", "not comparable")
+REPRODUCED, DIFFERS, NOT_COMPARABLE = "reproduced", "differs", "not comparable"
+HOLDS_UNTRAINED, UNCHECKED, IDENTITY = "holds untrained", "start not judged", "identity"
+STANDINGS = {
+    REPRODUCED: "the paper's own algorithm meets the rule, and its untrained start, if it has one, does not",
+    HOLDS_UNTRAINED: "it meets the rule, but so does the policy that it starts from",
+    UNCHECKED: "it meets the rule, and its untrained start was not run",
+    IDENTITY: "the claim holds whatever is learnt",
+    DIFFERS: "it misses the rule",
+    NOT_COMPARABLE: "our number cannot test the paper's",
+    NOT_RUN.lower(): "the claim needs runs that this profile leaves out",
+}
+MARKS = {REPRODUCED: "✓", DIFFERS: "✗"}
 Measure = Callable[[Reading], pd.Series | float]
 
 
@@ -57,44 +70,94 @@ def within_factor(target: float, factor: float) -> Rule:
 
 @dataclass(frozen=True)
 class Claim:
-    """`measure` gives our number for each seed, or one number where it takes all seeds to make it."""
+    """`measure` gives our number for each seed, or one number where it takes all seeds to make it.
+
+    `text` is the claim, and after a colon that number. An `identity` holds whatever is learnt.
+    """
 
     text: str
     measure: Measure
     rule: Rule
     published: float = math.nan  # where the paper gives a number
-    why: str = "The cause is not established."  # shown when the rule fails
+    why: str = "The cause is not established."  # shown when the paper's own algorithm fails the rule
     obstacle: Callable[[Reading], str | None] = lambda reading: None  # why these runs cannot test it
+    kind: Literal["result", "identity"] = "result"
+
+    @property
+    def statement(self) -> str:
+        return self.text.rpartition(": ")[0] or self.text
 
 
 @dataclass(frozen=True)
 class Judgement:
-    claim: Claim
     ours: Estimate
     verdict: str
     note: str
     basis: str
+    is_learnt: bool = True  # otherwise it rests on reference solutions alone, which have no untrained form
+
+    @property
+    def marked(self) -> str:
+        """Our number, and whether it meets the rule."""
+        return f"{shown(self.ours)} {MARKS.get(self.verdict, '')}".strip()
 
 
-def judge(claim: Claim, results: Results) -> Judgement:
-    reading = Reading(results)
+@dataclass(frozen=True)
+class Finding:
+    """A claim, judged on the paper's own algorithm, on the refined recipe, and on the policy before any training."""
+
+    claim: Claim
+    own: Judgement
+    refined: Judgement
+    untrained: Judgement
+
+    @property
+    def by_variant(self) -> dict[str, Judgement]:
+        return {"Published": self.own, "Untrained": self.untrained, "Refined": self.refined}
+
+    @property
+    def standing(self) -> str:
+        """One of STANDINGS."""
+        if self.own.verdict == NOT_COMPARABLE:
+            return NOT_RUN.lower() if self.own.note.startswith(NOT_RUN) else NOT_COMPARABLE
+        if self.own.verdict == DIFFERS:
+            return DIFFERS
+        if self.claim.kind == "identity":
+            return IDENTITY
+        if self.own.is_learnt and self.untrained.verdict != DIFFERS:
+            return HOLDS_UNTRAINED if self.untrained.verdict == REPRODUCED else UNCHECKED
+        return REPRODUCED
+
+
+def examine(claim: Claim, results: Results) -> Finding:
+    return Finding(claim, *(judge(claim, results, variant) for variant in ("published", "refined", "untrained")))
+
+
+def judge(claim: Claim, results: Results, variant: Variant = "published") -> Judgement:
+    reading = Reading(results, variant)
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
             ours = estimate(claim.measure(reading))
     except UnavailableError as reason:
-        return Judgement(claim, Estimate(math.nan), NOT_COMPARABLE, str(reason), reading.label())
+        return Judgement(Estimate(math.nan), NOT_COMPARABLE, str(reason), reading.label())
+    is_learnt = not all(study.is_reference for study in reading.read.values())
+    if variant != "published" and not is_learnt:
+        return Judgement(Estimate(math.nan), NOT_COMPARABLE, "It has no such form.", reading.label(), is_learnt)
     if obstacle := _obstacle(claim, reading, ours):
-        return Judgement(claim, ours, NOT_COMPARABLE, obstacle, reading.label())
+        return Judgement(ours, NOT_COMPARABLE, obstacle, reading.label(), is_learnt)
     verdict, note = (REPRODUCED, "") if claim.rule.holds(ours.mean) else (DIFFERS, claim.why)
     if any(ours.low < limit < ours.high for limit in (claim.rule.low, claim.rule.high)):
         note = f"{note} The interval reaches across the rule's limit.".strip()
-    return Judgement(claim, ours, verdict, note, reading.label())
+    return Judgement(ours, verdict, note, reading.label(), is_learnt)
+
+
+def never(reason: str) -> Callable[[Reading], str]:
+    """The obstacle of a claim that no run can test."""
+    return lambda reading: reason
 
 
 def needs_published_recipe(reading: Reading) -> str | None:
-    if any(study.recipe != "published" for study in reading.read.values()):
-        return "The number depends on how training is done, and these runs use the refined recipe."
-    return None
+    return "The number depends on how training is done." if reading.variant == "refined" else None
 
 
 def _obstacle(claim: Claim, reading: Reading, ours: Estimate) -> str | None:
@@ -105,6 +168,9 @@ def _obstacle(claim: Claim, reading: Reading, ours: Estimate) -> str | None:
             return f"The study {study.name} departs from the paper's calibration: {'; '.join(departures)}."
     if len(reading.timed_on) > 1:
         return f"Its times are from different devices: {' and '.join(sorted(reading.timed_on))}."
-    if math.isnan(ours.mean):
+    if reason := claim.obstacle(reading):
+        return reason
+    # A start that gives no number, such as a ratio of two bands of no width, has failed the rule.
+    if math.isnan(ours.mean) and reading.variant != "untrained":
         return "These runs give no finite value for it."
-    return claim.obstacle(reading)
+    return None

@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,10 @@ import pandas as pd
 from PIL import Image
 
 from pipeline.report import formats
-from pipeline.report.claims import DIFFERS, VERDICTS, Judgement, judge
+from pipeline.report.claims import STANDINGS, Finding, examine
 from pipeline.report.contents import SECTIONS, exhibits, full_name
 from pipeline.report.exhibits import Exhibit
+from pipeline.report.overview import TERMS, Overview, overview
 from pipeline.report.published import PAPERS
 from pipeline.report.results import Reading, Results, UnavailableError
 
@@ -29,7 +29,7 @@ class Entry:
     """An exhibit, with what these runs give for it."""
 
     exhibit: Exhibit
-    judgements: list[Judgement]
+    findings: list[Finding]
     figure: Path | None = None
     table: pd.DataFrame | None = None
     label: str = ""
@@ -38,6 +38,12 @@ class Entry:
     @property
     def name(self) -> str:
         return full_name(self.exhibit)
+
+    @property
+    def tally(self) -> str:
+        """How its claims stand."""
+        standings = [finding.standing for finding in self.findings]
+        return ", ".join(f"{standings.count(name)} {name}" for name in STANDINGS if name in standings)
 
     @property
     def is_shown(self) -> bool:
@@ -61,7 +67,7 @@ def write_report(aggregated: Path, out: Path) -> None:
 
 
 def _entry(exhibit: Exhibit, results: Results, figures: Path) -> Entry:
-    entry, reading = Entry(exhibit, [judge(claim, results) for claim in exhibit.claims]), Reading(results)
+    entry, reading = Entry(exhibit, [examine(claim, results) for claim in exhibit.claims]), Reading(results)
     if (image := figures / f"{exhibit.stem}.png").is_file():
         entry.figure = image
     elif exhibit.figure:
@@ -83,35 +89,43 @@ def _claims(entries: list[Entry]) -> pd.DataFrame:
         {
             "paper": entry.exhibit.paper,
             "item": entry.exhibit.item,
-            "claim": judgement.claim.text,
-            "published": judgement.claim.published,
-            "ours": judgement.ours.mean,
-            "ci_low": judgement.ours.low,
-            "ci_high": judgement.ours.high,
-            "verdict": judgement.verdict,
-            "rule": judgement.claim.rule.text,
-            "note": judgement.note,
-            "basis": judgement.basis,
+            "claim": finding.claim.text,
+            "published": finding.claim.published,
+            "ours": finding.own.ours.mean,
+            "ci_low": finding.own.ours.low,
+            "ci_high": finding.own.ours.high,
+            "verdict": finding.own.verdict,
+            "rule": finding.claim.rule.text,
+            "note": finding.own.note,
+            "basis": finding.own.basis,
+            "refined": finding.refined.ours.mean,
+            "refined_verdict": finding.refined.verdict,
+            "untrained": finding.untrained.ours.mean,
+            "untrained_verdict": finding.untrained.verdict,
+            "kind": finding.claim.kind,
+            "standing": finding.standing,
         }
         for entry in entries
-        for judgement in entry.judgements
+        for finding in entry.findings
     )
 
 
 def _context(entries: list[Entry], results: Results) -> dict[str, Any]:
-    shown = {key: [entry for entry in entries if entry.exhibit.paper == key and entry.is_shown] for key in SECTIONS}
-    judged = [(entry, judgement) for entry in entries for judgement in entry.judgements]
-    counts = Counter((entry.exhibit.paper, judgement.verdict) for entry, judgement in judged)
+    own = {key: [entry for entry in entries if entry.exhibit.paper == key] for key in SECTIONS}
+    shown = {key: [entry for entry in part if entry.is_shown] for key, part in own.items()}
+    overviews: dict[str, Overview] = {key: overview(f for entry in own[key] for f in entry.findings) for key in PAPERS}
+    total = overview(finding for entry in entries for finding in entry.findings)
     return {
         "results": results,
         "provenance": results.provenance,
-        "run_count": sum(len(study.runs) for study in results.studies.values()),
+        "run_count": sum(len(study.runs) for study in results.trained_studies.values()),
         "papers": PAPERS,
         "titles": SECTIONS,
-        "sections": {key: own for key, own in shown.items() if own},
-        "verdicts": VERDICTS,
-        "counts": counts,
-        "differences": [(entry, judgement) for entry, judgement in judged if judgement.verdict == DIFFERS],
+        "sections": {key: part for key, part in shown.items() if part},
+        "standings": {name: meaning for name, meaning in STANDINGS.items() if total.counts[name]},
+        "overviews": overviews,
+        "total": total,
+        "terms": TERMS,
         "absent": [entry for entry in entries if not entry.is_shown and entry.exhibit.paper in PAPERS],
         "max_rows": MAX_SHOWN_ROWS,
         "is_text": formats.is_text,

@@ -16,10 +16,11 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
-from pipeline.report.exhibits import Panel
+from pipeline.report.exhibits import Panel, Quote
 from pipeline.report.formats import scientific
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
@@ -27,6 +28,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 INK, GUIDE = "#333333", "#888888"
 DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 2.5), (7, 2))
 MARKERS = ("o", "s", "^", "D", "v", "P")
+HALO = [withStroke(linewidth=2.5, foreground="white")]
 DPI = 130
 # In inches: the figure, a line of text, and each panel's margins.
 WIDTH, LINE, LEFT, RIGHT, BELOW = 9.0, 0.17, 0.82, 0.14, 0.46
@@ -160,7 +162,20 @@ def _draw(axes: Axes, panel: Panel, names: list[str]) -> None:
             axes.fill_between(rows["x"], rows["low"], rows["high"], color=colours[name], alpha=0.2, linewidth=0)
         else:
             axes.vlines(rows["x"], rows["low"], rows["high"], color=colours[name], linewidth=1)
-    _frame(axes, panel, curves)
+    for quote in panel.quotes:
+        _quote(axes, quote, colours.get(quote.series, INK))
+    quoted = pd.DataFrame({"x": [quote.x for quote in panel.quotes], "y": [quote.y for quote in panel.quotes]})
+    _frame(axes, panel, pd.concat([curves, quoted]) if panel.quotes else curves)
+
+
+def _quote(axes: Axes, quote: Quote, colour: str) -> None:
+    text: dict[str, Any] = {"fontsize": 7.5, "color": colour, "ha": "right", "va": "bottom", "path_effects": HALO}
+    if math.isnan(quote.x):
+        axes.axhline(quote.y, color=colour, linewidth=0.8, linestyle=(0, (1, 1.5)), zorder=3)
+        axes.text(0.99, quote.y, quote.label, transform=axes.get_yaxis_transform(), **text)
+    else:
+        axes.plot(quote.x, quote.y, "D", color=colour, markerfacecolor="none", markersize=5.5, markeredgewidth=1)
+        axes.annotate(quote.label, (quote.x, quote.y), (-4, 3), textcoords="offset points", **text)
 
 
 def _visible(panel: Panel) -> pd.DataFrame:
@@ -189,10 +204,10 @@ def _frame(axes: Axes, panel: Panel, curves: pd.DataFrame) -> None:
             axis.set_minor_locator(NullLocator())
             locator = _log_locator(*limits)
         else:
-            whole = bool((curves[name] % 1 == 0).all())
+            whole = bool((curves[name].dropna() % 1 == 0).all())
             locator = MaxNLocator(5 if name == "x" else 7, steps=[1, 2, 5, 10], integer=whole)
-        if panel.kind == "marks" and name == "x" and (curves["x"] % 1 == 0).all():
-            locator = FixedLocator(list(curves["x"].unique()), 6)
+        if panel.kind == "marks" and name == "x" and (curves["x"].dropna() % 1 == 0).all():
+            locator = FixedLocator(sorted(curves["x"].dropna().unique()), 7)
         axis.set_major_locator(locator)
         ticks, (low, high) = np.asarray(locator()), axis.get_view_interval()
         ticks = ticks[(low <= ticks) & (ticks <= high)]

@@ -6,9 +6,10 @@ from functools import partial
 
 import pandas as pd
 
-from pipeline.report.exhibits import Exhibit, Panel, curve, mark
+from pipeline.report import hank_responses
+from pipeline.report.exhibits import Exhibit, Panel, mark
 from pipeline.report.intervals import Estimate, estimate
-from pipeline.report.panels import named
+from pipeline.report.panels import method_name
 from pipeline.report.published import CALIBRATIONS, METHODS
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import lag_effect, path_gap, policy_gap
@@ -17,9 +18,9 @@ ACCURACY = {
     "euler_error": ("Euler error", 1),
     "euler_error_99": ("Its 99th percentile", 1),
     "welfare_gain": ("Welfare gain (% of c)", 100),
+    "welfare_gain_se": ("Its standard error in one run", 100),
     "clearing_error": ("Clearing error", 1),
 }
-SMALLEST_GAIN = 1e-6  # percent; a log axis has no place for zero
 GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
 # Each economy's study with a lag, and without.
 LAGS = {
@@ -27,14 +28,6 @@ LAGS = {
     "krusell_smith_lagged": "krusell_smith",
     "open_huggett_lagged": "open_huggett_spg",
 }
-# From sequence-jacobian 1.0.0 on 200 wealth points: impact responses per unit of log z or of the monetary shock.
-LINEAR_IMPACTS = {
-    ("z", "inflation"): -0.143,
-    ("z", "Y"): 0.915,
-    ("monetary_shock", "inflation"): -1.46,
-    ("monetary_shock", "Y"): -0.75,
-}
-RESPONSE_NAMES = {"z": "log z", "monetary_shock": "the monetary shock", "inflation": "Inflation", "Y": "Log output"}
 
 
 def accuracy_row(cell: Study) -> dict[str, object]:
@@ -47,7 +40,7 @@ def _if_reported(cell: Study, key: str, scale: float = 1) -> Estimate:
 
 
 def _solved(reading: Reading) -> Iterator[Study]:
-    if not (studies := [study for study in reading.results.studies.values() if study.method]):
+    if not (studies := [study for study in reading.results.trained_studies.values() if study.method]):
         raise UnavailableError("No study solves an economy.")
     for study in studies:
         yield from reading.note(study).cells()
@@ -74,34 +67,34 @@ def _other_conditions(reading: Reading) -> pd.DataFrame:
 
 
 def _accuracy_against_time(reading: Reading) -> list[Panel]:
-    compared = [study for study in reading.results.paper_studies.values() if study.trajectory_counts]
+    studies = reading.results.paper_studies.values()
+    compared = [study for study in studies if study.method in ("spg", "lagged_spg", "dspg") and not study.is_untrained]
     panels = []
-    for key, floor in (("euler_error", None), ("welfare_gain", SMALLEST_GAIN)):
-        name, scale = ACCURACY[key]
-        for economy in ("huggett", "open_huggett", "krusell_smith"):
-            studies = [reading.note(study) for study in compared if study.model["name"] == economy]
-            marks = [
-                mark(
-                    cell.training_seconds().mean(),
-                    (scale * cell.values(key)).clip(lower=floor),
-                    cell.with_device(f"{METHODS[cell.method]}, {cell.recipe}")
-                    + ", stopped at the cap" * (cell.capped == len(cell.runs)),
-                )
-                for study in studies
-                for cell in study.cells()
-            ]
-            if marks:
-                panels.append(Panel(economy, "Seconds of training", name, pd.concat(marks), "marks", "xy", floor))
+    for economy in ("huggett", "open_huggett", "krusell_smith", "hank"):
+        marks = [
+            mark(
+                cell.training_seconds().mean(),
+                cell.values("euler_error"),
+                cell.with_device(f"{METHODS[cell.method]}, {cell.recipe}")
+                + ", stopped at the cap" * (cell.capped == len(cell.runs)),
+            ).assign(low=math.nan, high=math.nan)
+            for study in compared
+            if study.model["name"] == economy
+            for cell in reading.note(study).cells()
+        ]
+        if marks:
+            panels.append(Panel(economy, "Seconds of training", "Euler error", pd.concat(marks), "marks", "xy"))
     if not panels:
         raise UnavailableError("No study of the papers solves a general equilibrium by SPG or DSPG.")
     return panels
 
 
 def _three_methods(reading: Reading) -> pd.DataFrame:
-    studies = reading.alike(*reading.present("open_huggett_spg", "open_huggett_lagged", "open_huggett_dspg"))
+    names = reading.present("open_huggett_spg", "open_huggett_lagged", "open_huggett_dspg")
+    studies = [study for name in names for study in reading.each_recipe(name)]
     return pd.DataFrame(
         {
-            "Method": METHODS[study.method],
+            "Method": method_name(study),
             "Trajectories": study.trajectory_counts[0],
             "Epochs": estimate(study.values("epochs")),
             "Mean r": estimate(study.values("mean_r")),
@@ -113,11 +106,13 @@ def _three_methods(reading: Reading) -> pd.DataFrame:
 
 def _lag_effects(reading: Reading) -> pd.DataFrame:
     rows = []
-    for name in reading.present(*LAGS):
-        lagged, plain = reading.alike(name, LAGS[name])
+    for study in [study for name in reading.present(*LAGS) for study in reading.each_recipe(name)]:
+        name = f"{study.model['name']}_lagged"
+        lagged, plain = reading.under("refined" if study.recipe == "refined" else "published").alike(name, LAGS[name])
         rows.append(
             {
                 "Economy": lagged.model["name"],
+                "Recipe": lagged.recipe,
                 "Change in c at a low or high lag (%)": estimate(lag_effect(lagged)),
                 "Gap in c from SPG (%)": estimate(policy_gap(lagged, plain)),
                 "Gap in the path of C (%)": estimate(path_gap(lagged, plain, "C")),
@@ -126,44 +121,11 @@ def _lag_effects(reading: Reading) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _responses(study: Study) -> Iterator[tuple[str, str, pd.DataFrame]]:
-    """In the units of LINEAR_IMPACTS: productivity and output in logs."""
-    table = study.table("responses")
-    for shock, variable in LINEAR_IMPACTS:
-        if len(rows := table[table["shock"] == shock]):
-            per_log = rows["seed"].map(study.values("mean_z")) if shock == "z" else 1
-            level = rows["seed"].map(study.values("mean_Y")) if variable == "Y" else 1
-            yield shock, variable, rows.assign(response=rows[variable] * per_log / level)
-
-
-def _response_panels(reading: Reading) -> list[Panel]:
-    study = reading.study("hank")
-    return [
-        Panel(
-            f"{named(variable)} after a rise in {RESPONSE_NAMES[shock]}",
-            "Periods since the shock",
-            f"{RESPONSE_NAMES[variable]} per unit of shock",
-            curve(rows, "t", "response"),
-            level=None if study.departures() else LINEAR_IMPACTS[shock, variable],
-        )
-        for shock, variable, rows in _responses(study)
-    ]
-
-
-def _impacts(reading: Reading) -> pd.DataFrame:
-    study, table = reading.study("hank"), []
-    for shock, variable, rows in _responses(study):
-        impact, linear = rows["response"][rows["t"] == 0], LINEAR_IMPACTS[shock, variable]
-        row = {"Impact": f"{RESPONSE_NAMES[variable]} per unit of {RESPONSE_NAMES[shock]}", "Ours": estimate(impact)}
-        if not study.departures():
-            row |= {"Linear (sequence-jacobian's)": linear, "Ours, % of linear": estimate(100 * impact / linear)}
-        table.append(row)
-    return pd.DataFrame(table)
-
-
 def _calibrations(reading: Reading, economies: Iterable[str]) -> pd.DataFrame:
     columns: dict[str, dict[str, object]] = {}
     for study in reading.results.paper_studies.values():
+        if study.description.get("twin"):
+            continue
         # A study gets its own column only where it differs from the first of its economy.
         if (economy := study.model["name"]) in economies:
             published = CALIBRATIONS.get(economy, {})
@@ -181,7 +143,7 @@ def _calibrations(reading: Reading, economies: Iterable[str]) -> pd.DataFrame:
 
 def _runs(reading: Reading) -> pd.DataFrame:
     rows = []
-    for study in map(reading.note, reading.results.studies.values()):
+    for study in map(reading.note, reading.results.trained_studies.values()):
         settings = study.description.get("method", {})
         swept = [axis for axis in study.axes if axis != "trajectories"]
         rows.append(
@@ -210,9 +172,7 @@ EXHIBITS = (
         "evidence",
         "Accuracy against time",
         "What a second of training buys",
-        "Each mark is a trajectory count. Seconds are epochs times the median epoch's seconds, so they leave out "
-        "compilation. A run that its epoch cap stopped shows where a recipe stands after that time, not where it "
-        "would end: see What was run. Welfare gains below the grey line, zero among them, are drawn on it.",
+        "Each mark is a study's mean at one trajectory count.",
         figure=_accuracy_against_time,
     ),
     Exhibit(
@@ -221,7 +181,7 @@ EXHIBITS = (
         "Euler errors and welfare of every solution",
         "The Euler error is the mean of |c implied by the Euler equation / c - 1| over unconstrained households. The "
         "welfare gain is what one household would win by best-responding to the simulated prices. It is an estimated "
-        "lower bound, and zero means that no better policy was found. Seconds leave out compilation.",
+        "lower bound, and is negative where the best response that was found is worse than the policy.",
         table=_accuracy,
     ),
     Exhibit(
@@ -236,7 +196,8 @@ EXHIBITS = (
         "evidence",
         "Three methods",
         "SPG, lagged SPG and DSPG on the open Huggett economy",
-        "All are evaluated on the same shocks. Seconds leave out compilation.",
+        "All are evaluated on the same shocks. Refined DSPG's network adds nothing in these economies: its accuracy "
+        "comes from a polynomial in z and mean wealth, and is the same with the network frozen.",
         table=_three_methods,
     ),
     Exhibit(
@@ -247,26 +208,15 @@ EXHIBITS = (
         "price's one-period change. Training noise counts towards each, so they lean high.",
         table=_lag_effects,
     ),
-    Exhibit(
-        "evidence",
-        "HANK responses",
-        "Impulse responses beside the linear ones",
-        "Means over 500 starting points, whose sampling error the bands leave out. At the paper's calibration, "
-        "the grey line is sequence-jacobian's linear response on impact. A gap mixes the effect of risk with "
-        "training and sampling error. Sampling matters most for output after a monetary shock: adjustment costs "
-        "make that response depend on inflation at the start.",
-        figure=_response_panels,
-        table=_impacts,
-        columns=2,
-    ),
+    hank_responses.EXHIBIT,
 )
 SETTINGS = (
     Exhibit(
         "settings",
         "What was run",
         "The studies behind this report",
-        "Seconds in all include compilation and measuring. A method with a fixed number of epochs may count as not "
-        "converged.",
+        "Seconds in all include compilation and measuring. A method without a stopping rule counts as converged once "
+        "it has run its recipe's epochs.",
         table=_runs,
     ),
     *(
@@ -279,7 +229,7 @@ SETTINGS = (
         )
         for paper, economies in (
             ("SRL", ("huggett", "huggett_pe", "krusell_smith", "hank")),
-            ("DSPG", ("open_huggett", "open_huggett_pe")),
+            ("DSPG", ("open_huggett", "open_huggett_pe", "two_state_krusell_smith")),
         )
     ),
     Exhibit(

@@ -1,15 +1,25 @@
 """What the report is made of. An exhibit describes a figure as data, so that its CSV is exactly what is drawn."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from pipeline.report.claims import Claim
 from pipeline.report.intervals import band
 from pipeline.report.results import Reading
+
+
+class Quote(NamedTuple):
+    """A number that a paper prints, or a reference gives. Without an `x` it is drawn as a level."""
+
+    y: float
+    x: float = math.nan
+    label: str = ""
+    series: str = ""  # whose colour it takes
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,14 @@ class Panel:
     level: float | None = None  # a horizontal guide
     position: float | None = None  # a vertical one
     y_limits: tuple[float, float] | None = None  # on a linear axis, where outliers would flatten the rest
+    quotes: tuple[Quote, ...] = ()
+
+    def data(self) -> pd.DataFrame:
+        """The curves, then the quotes."""
+        rows = [
+            {"series": f"quoted: {one.label or one.series}".strip(": "), "x": one.x, "y": one.y} for one in self.quotes
+        ]
+        return pd.concat([self.curves, pd.DataFrame(rows)]) if rows else self.curves
 
 
 @dataclass(frozen=True)

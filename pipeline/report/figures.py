@@ -23,5 +23,5 @@ def draw_figures(aggregated: Path, out: Path) -> None:
         except UnavailableError:  # the report says why
             continue
         save_figure(panels, f"{full_name(exhibit)}: {exhibit.title}", reading.label(), exhibit.columns, stem)
-        data = pd.concat({panel_letter(place): panel.curves for place, panel in enumerate(panels)}, names=["panel"])
+        data = pd.concat({panel_letter(place): panel.data() for place, panel in enumerate(panels)}, names=["panel"])
         write_csv(data.reset_index("panel").reset_index(drop=True), Path(f"{stem}.csv"))

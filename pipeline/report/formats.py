@@ -27,12 +27,20 @@ def shown(cell: Any) -> str:
     """A cell as the reader sees it."""
     if isinstance(cell, Estimate):
         if not cell.half_width > 1e-12 * abs(cell.mean):
-            return shown(cell.mean)
-        places = math.floor(math.log10(abs(cell.mean) or cell.half_width)) - math.floor(math.log10(cell.half_width))
-        return f"{_digits(cell.mean, min(max(places + 2, 2), 5))} ± {_digits(cell.half_width, 2)}"
+            return "" if math.isnan(cell.mean) else _digits(cell.mean, 3)
+        return _with_interval(cell)
     if isinstance(cell, Real) and not isinstance(cell, Integral):
         return "" if math.isnan(cell) else _digits(float(cell), 4)
     return "" if cell is None else " ".join(str(cell).split())
+
+
+def _with_interval(cell: Estimate) -> str:
+    """The mean ends at the half-width's first digit, or at its second if the first is a 1."""
+    decimals = -math.floor(math.log10(cell.half_width / 2))
+    mean, half_width = round(cell.mean, decimals) + 0.0, round(cell.half_width, decimals)
+    if decimals <= 5:
+        return f"{mean:.{max(decimals, 0)}f} ± {half_width:.{max(decimals, 0)}f}"
+    return f"{_digits(mean, 5)} ± {scientific(half_width, 2)}"
 
 
 def scientific(number: float, digits: int) -> str:

@@ -33,16 +33,16 @@ def estimate(by_seed: pd.Series | float) -> Estimate:
         return Estimate(math.nan)
     if values.size == 1:
         return Estimate(float(values[0]))
-    return Estimate(float(values.mean()), float(_half_width(values.std(ddof=1), values.size)))
+    return Estimate(float(values.mean()), float(half_width(values.std(ddof=1), values.size)))
 
 
 def band(rows: pd.DataFrame, by: Sequence[str], column: str) -> pd.DataFrame:
     """For each value of `by`, whose rows are its seeds: the mean `y`, its interval, and how many `seeds` gave it."""
     seeds = rows.dropna(subset=[column]).groupby(list(by), sort=False)[column]
     mean, count = seeds.mean(), seeds.size()
-    half_width = _half_width(seeds.std(), count)
-    return pd.DataFrame({"y": mean, "low": mean - half_width, "high": mean + half_width, "seeds": count}).reset_index()
+    reach = half_width(seeds.std(), count)
+    return pd.DataFrame({"y": mean, "low": mean - reach, "high": mean + reach, "seeds": count}).reset_index()
 
 
-def _half_width(sd: Any, count: Any) -> Any:
+def half_width(sd: Any, count: Any) -> Any:
     return stdtrit(count - 1, (1 + CONFIDENCE) / 2) * sd / np.sqrt(count)

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipeline.report.exhibits import Panel, curve, labels
+from pipeline.report.exhibits import Panel, Quote, curve, labels
+from pipeline.report.published import METHODS
 from pipeline.report.results import Study
 from pipeline.report.statistics import lived, median_policy, paired
 
+ROUNDING = 1e-16
 SHOWN_NODES = 50
 SHOWN_PERIODS = 200
 NAMES = {
@@ -49,13 +51,23 @@ def policy_panel(study: Study, choice: str = "c", title: str = "") -> Panel:
     return Panel(title or f"Policy: {named(choice)}", "Wealth", named(choice), by_income(rows, choice))
 
 
-def path_panel(study: Study, column: str, level: float | None = None) -> Panel:
-    """Errors are rounding noise that a mean would hide, so those are the first seed's."""
-    is_error = column == "excess_demand"
-    rows = study.first_seed("simulation") if is_error else study.table("simulation")
-    curves = curve(rows[rows["t"] < SHOWN_PERIODS], "t", column)
-    title = "Clearing residual, first seed" if is_error else named(column)
-    return Panel(title, "Period", named(column), curves, level=level)
+def path_panel(study: Study, column: str) -> Panel:
+    rows = study.table("simulation")
+    return Panel(named(column), "Period", named(column), curve(rows[rows["t"] < SHOWN_PERIODS], "t", column))
+
+
+def residual_panel(study: Study, quote: Quote) -> Panel:
+    """Residuals are noise that a mean would hide, so they are the first seed's. Zeros are drawn at rounding's size."""
+    rows = study.first_seed("simulation").query(f"t < {SHOWN_PERIODS}")
+    sizes = curve(rows.assign(size=rows["excess_demand"].abs().clip(lower=ROUNDING)), "t", "size")
+    return Panel(
+        "Clearing residual, first seed", "Period", "Size of excess demand", sizes, "dots", "y", quotes=(quote,)
+    )
+
+
+def method_name(study: Study) -> str:
+    """It says so where a run is not the paper's own algorithm."""
+    return METHODS[study.method] + ", refined" * (study.recipe == "refined" and not study.is_reference)
 
 
 def compared_paths(studies: Mapping[str, Study], column: str, begin: int = 0) -> tuple[Panel, Panel]:

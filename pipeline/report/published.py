@@ -35,8 +35,6 @@ METHODS = {
 PAPER_STUDIES = {
     "huggett": ("huggett", "spg"),
     "huggett_lagged": ("huggett", "lagged_spg"),
-    "huggett_published": ("huggett", "spg"),
-    "huggett_refined": ("huggett", "spg"),
     "huggett_pe": ("huggett_pe", "spg"),
     "huggett_pe_vfi": ("huggett_pe", "vfi"),
     "krusell_smith": ("krusell_smith", "spg"),
@@ -46,8 +44,10 @@ PAPER_STUDIES = {
     "krusell_smith_actor_critic": ("krusell_smith", "actor_critic"),
     "hank": ("hank", "spg"),
     "open_huggett_dspg": ("open_huggett", "dspg"),
-    "open_huggett_dspg_published": ("open_huggett", "dspg"),
-    "open_huggett_dspg_refined": ("open_huggett", "dspg"),
+    "open_huggett_dspg_authors": ("open_huggett", "dspg"),
+    "open_huggett_dspg_random": ("open_huggett", "dspg"),
+    "two_state_classic": ("two_state_krusell_smith", "ks_algorithm"),
+    "two_state_dspg": ("two_state_krusell_smith", "dspg"),
     "open_huggett_spg": ("open_huggett", "spg"),
     "open_huggett_lagged": ("open_huggett", "lagged_spg"),
     **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
@@ -86,6 +86,10 @@ CALIBRATIONS: dict[str, dict[str, float]] = {
     },
     "open_huggett": {**_LOG_HOUSEHOLDS, "wealth_max": 150, **_process("z", 0.9, 0.03, 5), "bond_supply": 5},
     "open_huggett_pe": {**_LOG_HOUSEHOLDS, **_process("w", 0.9, 0.02, 7)},
+    "two_state_krusell_smith": {
+        **{"beta": 0.975, "sigma": 1, "borrowing_limit": 0, **_HOUSEHOLDS},
+        **{**_process("z", 0.75, 0.01, 2), "alpha": 0.36, "delta": 0.025},
+    },
     "precautionary_saving": {"beta": 0.97, "periods": 20, "late_wage": 0.5},
     "wage_shocks": {"beta": 0.97, "periods": 20, "wage_rho": 0.97, "wage_sd": 0.1}
     | {"histories": 1000, "few_histories": 100},

@@ -1,11 +1,12 @@
 """The aggregated folder, read as studies."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -13,6 +14,10 @@ from pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
 from pipeline.timings import is_timing, timed_runs
 
 USUAL_TRAJECTORIES = 128
+REFERENCE_METHODS = ("vfi", "ks_algorithm")
+NOT_RUN = "Not run in this profile"
+# The paper's own algorithm, ours, the paper's with learning turned off; or the first of the two recipes that was run.
+Variant = Literal["published", "refined", "untrained", "either"]
 
 
 class UnavailableError(Exception):
@@ -50,6 +55,15 @@ class Study:
         return " and ".join(self.runs["recipe"].unique())
 
     @property
+    def is_untrained(self) -> bool:
+        return self.description.get("twin") == "untrained"
+
+    @property
+    def is_reference(self) -> bool:
+        """It has one form only, which serves beside every recipe."""
+        return self.method in REFERENCE_METHODS or not (self.recipe or self.is_untrained)
+
+    @property
     def seeds(self) -> int:
         return self.runs["seed"].nunique()
 
@@ -60,7 +74,7 @@ class Study:
     @property
     def capped(self) -> int:
         """How many runs stopped at their epoch cap."""
-        return int((self.values("converged") == 0).sum()) if self.has("converged") else 0
+        return int((self.values("converged") == 0).sum()) if self.has("converged") and not self.is_untrained else 0
 
     def where(self, cell: Mapping[str, str]) -> "Study":
         return replace(self, runs=_within(self.runs, cell), cell={**self.cell, **cell})
@@ -146,17 +160,34 @@ class Results:
 
     @cached_property
     def paper_studies(self) -> dict[str, Study]:
-        """Those that the papers' items read, each at the first value of any swept key but the trajectories."""
+        """Those that the papers' items read, each at the first value of any key but trajectories and recipe."""
+        kept = ("trajectories", "recipe")
         return {
-            name: study.where({axis: study.runs[axis].iloc[0] for axis in study.axes if axis != "trajectories"})
+            name: study.where({axis: study.runs[axis].iloc[0] for axis in study.axes if axis not in kept})
             for name, study in self.studies.items()
-            if PAPER_STUDIES.get(name) == (study.model["name"], study.method)
+            if PAPER_STUDIES.get(_listed_name(name)) == (study.model["name"], study.method)
         }
+
+    def find(self, name: str, variant: Variant) -> Study | None:
+        """A paper's study in one variant, whether params.yaml lists that one or runs it beside another."""
+        if variant == "either":
+            return self.find(name, "published") or self.find(name, "refined")
+        recipe = "refined" if variant == "refined" else "published"
+        for study in (study for other, study in self.paper_studies.items() if _listed_name(other) == name):
+            if study.is_reference:
+                return study
+            if study.is_untrained == (variant == "untrained") and recipe in set(study.runs["recipe"]):
+                return study.where({"recipe": recipe}) if "recipe" in study.axes else study
+        return None
 
     def other_studies(self) -> list[Study]:
         """Those with runs that no item of a paper shows."""
         shown = {name: len(study.runs) for name, study in self.paper_studies.items()}
-        return [study for name, study in self.studies.items() if shown.get(name) != len(study.runs)]
+        return [study for name, study in self.trained_studies.items() if shown.get(name) != len(study.runs)]
+
+    @property
+    def trained_studies(self) -> dict[str, Study]:
+        return {name: study for name, study in self.studies.items() if not study.is_untrained}
 
 
 @dataclass
@@ -164,6 +195,7 @@ class Reading:
     """One figure's, table's or claim's access to the results. It notes the studies read, for labels and verdicts."""
 
     results: Results
+    variant: Variant = "either"
     read: dict[str, Study] = field(default_factory=dict)
     timed_on: set[str] = field(default_factory=set)
 
@@ -173,11 +205,24 @@ class Reading:
 
     def sweep(self, name: str) -> Study:
         """A paper's study, with all its trajectory counts."""
-        if name not in self.results.paper_studies:
-            kind = " by ".join(filter(None, PAPER_STUDIES[name]))
-            other = f"does not solve {kind}" if name in self.results.studies else "was not run"
-            raise UnavailableError(f"The study {name} {other}.")
-        return self.note(self.results.paper_studies[name])
+        if study := self.results.find(name, self.variant):
+            return self.note(study)
+        if name in self.results.studies and name not in self.results.paper_studies:
+            raise UnavailableError(f"The study {name} does not solve {' by '.join(filter(None, PAPER_STUDIES[name]))}.")
+        only_ours = self.variant == "published" and self.results.find(name, "refined")
+        raise UnavailableError(
+            f"{NOT_RUN}: the study {name}{' with the published recipe' if only_ours else ''} was not run."
+        )
+
+    def under(self, variant: Variant) -> "Reading":
+        """Other runs for the same figure or table."""
+        return replace(self, variant=variant)
+
+    def each_recipe(self, name: str) -> list[Study]:
+        """A paper's study under each recipe that was run, of which there must be one."""
+        recipes: list[Variant] = ["published", "refined"]
+        found = [self.under(recipe).study(name) for recipe in recipes if self.results.find(name, recipe)]
+        return found[:1] if found and found[0].is_reference else found or [self.study(name)]
 
     def study(self, name: str) -> Study:
         """A paper's study at one trajectory count: the papers' usual one, or else its largest."""
@@ -199,13 +244,13 @@ class Reading:
 
     def present(self, *names: str) -> list[str]:
         """Those of these studies that were run, of which there must be one."""
-        found = [name for name in names if name in self.results.paper_studies]
+        found = [name for name in names if self.results.find(name, self.variant)]
         return found or [self.sweep(names[0]).name]
 
     def label(self) -> str:
         """The profile, recipes and seed counts of what was read."""
         studies = self.read.values()
-        recipes = sorted({recipe for study in studies for recipe in study.runs["recipe"] if recipe})
+        recipes = sorted({recipe for study in studies if not study.is_reference for recipe in study.runs["recipe"]})
         counts = sorted({study.seeds for study in studies})
         parts = ["SMOKE TEST, NO RESULT" if self.results.is_smoke else "", f"profile {self.results.profile}"]
         if recipes:
@@ -223,6 +268,10 @@ class Reading:
 
 
 _ONLY_EMPTY_IS_MISSING: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
+
+
+def _listed_name(name: str) -> str:
+    return re.sub(r"_(published|refined|untrained)$", "", name)
 
 
 def _within(rows: pd.DataFrame, cell: Mapping[str, str]) -> pd.DataFrame:

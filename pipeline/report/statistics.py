@@ -1,16 +1,19 @@
 """Numbers that say what a figure shows: shapes of policies, gaps between solutions, widths of bands."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 
-from pipeline.report.intervals import band
+from pipeline.report.intervals import half_width
 from pipeline.report.results import Study, UnavailableError
 
 LIVED_SHARE = 0.999
 CELL = ("income", "wealth")
-SLICES = 5  # of the wealth range, between which slopes are compared
+FLAT = 1e-4  # a smaller movement is rounding
+PAPERS_SEEDS = 10
 
 
 def by_seed(rows: pd.DataFrame, statistic: Callable[[pd.DataFrame], float]) -> pd.Series:
@@ -33,25 +36,34 @@ def lived(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["wealth"] <= wealth_quantile(rows, LIVED_SHARE)]
 
 
+def movement_share(steps: Any) -> float:
+    """The share of a curve's whole movement that is upward. A flat one has none."""
+    steps = np.asarray(steps, float)
+    total = np.abs(steps).sum()
+    return float(steps.clip(min=0).sum() / total) if total > FLAT else 0.0
+
+
 def rising_share(study: Study, choice: str, along: str = "wealth", sign: int = 1) -> pd.Series:
-    """The share of steps on the lived grid over which `sign` times the choice rises."""
+    """`movement_share` of `sign` times the choice: on the worst of the incomes' curves, or else between incomes."""
 
     def share(rows: pd.DataFrame) -> float:
-        steps = np.diff(rows.pivot_table(index="income", columns="wealth", values=choice), axis=CELL.index(along))
-        return float(np.mean(sign * steps > 0))
+        table = sign * rows.pivot_table(index="income", columns="wealth", values=choice).to_numpy()
+        return min(map(movement_share, np.diff(table))) if along == "wealth" else movement_share(np.diff(table, axis=0))
 
     return by_seed(lived(median_policy(study)), share)
 
 
-def concave_share(study: Study, choice: str, sign: int = 1) -> pd.Series:
-    """The share of neighbouring slices of lived wealth between which the slope of `sign` times the choice falls."""
+def dent(study: Study, choice: str, sign: int = 1) -> pd.Series:
+    """How far `sign` times the choice falls below the lowest concave curve above it, at most, in percent."""
 
-    def share(rows: pd.DataFrame) -> float:
-        edges = np.linspace(rows["wealth"].min(), rows["wealth"].max(), SLICES + 1)
-        levels = [np.interp(edges, own["wealth"], own[choice]) for _, own in rows.groupby("income")]
-        return float(np.mean(sign * np.diff(levels, n=2) < 0))
+    def depth(rows: pd.DataFrame) -> float:
+        wealth, level = rows["wealth"].to_numpy(), sign * rows[choice].to_numpy()
+        widths = np.diff(wealth)
+        slopes = isotonic_regression(np.diff(level) / widths, weights=widths, increasing=False).x
+        hull = level[0] + np.concatenate([[0], np.cumsum(slopes * widths)])
+        return float(100 * np.max((hull - level) / np.abs(level)))
 
-    return by_seed(lived(median_policy(study)), share)
+    return by_seed(lived(median_policy(study)), lambda own: max(depth(rows) for _, rows in own.groupby("income")))
 
 
 def paired(rows: pd.DataFrame, reference: pd.DataFrame, keys: Sequence[str], column: str) -> pd.DataFrame:
@@ -90,13 +102,16 @@ def lag_gaps(study: Study) -> pd.DataFrame:
 
 
 def band_widths(study: Study, choice: str = "c") -> pd.DataFrame:
-    """In each cell: the mean `mass`, and the `half_width` of the choice's band, also as a `percent` of it."""
+    """In each cell: the mean `mass`, and the `half_width` of the choice's band, also as a `percent` of it.
+
+    The band is the one that the papers' ten runs would give at our seeds' spread, however many seeds we have.
+    """
     if study.seeds < 2:
         raise UnavailableError(f"A band needs two seeds, and the study {study.name} has one.")
-    rows = median_policy(study)
-    cells = band(rows, CELL, choice).join(rows.groupby(list(CELL))["mass"].mean(), on=list(CELL))
-    half_width = cells["high"] - cells["y"]
-    return cells.assign(half_width=half_width, percent=100 * half_width / cells["y"].abs())
+    seeds = median_policy(study).groupby(list(CELL))
+    widths = half_width(seeds[choice].std(), PAPERS_SEEDS)
+    percent = 100 * widths / seeds[choice].mean().abs()
+    return pd.DataFrame({"mass": seeds["mass"].mean(), "half_width": widths, "percent": percent}).reset_index()
 
 
 def mean_band_width(study: Study, choice: str = "c") -> float:

@@ -80,6 +80,7 @@ def describe_studies(plan: Plan) -> dict[str, Any]:
             "axes": {column(key): _distinct([cell.swept[key] for cell in study.cells]) for key in study.axes},
             "seeds": list(range(study.seeds)),
             "tables": study.tables,
+            **({"twin": study.twin} if study.twin else {}),
         }
         for study in plan.studies
     }
@@ -125,7 +126,7 @@ def _flat(part: Any) -> dict[str, Any]:
 
 def _names(run: Run) -> dict[str, Any]:
     names = {section: _cell_text(named_settings(part)["name"]) for section, part in run.parts.items()}
-    recipe = getattr(run.parts.get("method"), "recipe", "")
+    recipe = getattr(run.parts.get("method") or run.parts["experiment"], "recipe", "")
     return {"study": run.study, "economy": "", "method": "", "experiment": "", **names, "recipe": recipe}
 
 

@@ -85,7 +85,7 @@ def _stamped(job: Job, result: Result, seen: Observed, is_whole: bool) -> Result
         "settings": job.settings | brief,
         "started": time.time() - seen.seconds,
         "wall_seconds": seen.seconds,
-        "warnings": list(dict.fromkeys(seen.cautions)),
+        "warnings": [] if job.settings.get("untrained") else list(dict.fromkeys(seen.cautions)),
         "device": describe_device(),
         "machine": describe_machine(),
     }

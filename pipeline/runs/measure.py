@@ -54,7 +54,8 @@ def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
     """The standard tables and those asked for. One that does not apply to the economy is left out."""
     sample = _sample(solution)
     summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
-    summary = _moments(sample) | summary | {"welfare_gain": float(solution.welfare_gain())}
+    gain = solution.welfare_estimate()
+    summary = _moments(sample) | summary | {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
     made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
     return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
 
@@ -105,10 +106,12 @@ def _distribution(sample: Sample) -> pd.DataFrame:
 
 
 def _by_shock(sample: Sample) -> pd.DataFrame:
-    """Each aggregate's mean and standard deviation in each state of the first shock."""
+    """Each aggregate's mean and standard deviation in each state of the first shock, and before each state."""
     series = sample.solution.simulate(BY_SHOCK_PERIODS, SHOCK_SEED).drop(columns="t")
-    states = series.groupby(next(iter(sample.solution.economy.shock_chains)))
+    shock = series.pop(next(iter(sample.solution.economy.shock_chains)))
+    states, before = series.groupby(shock), series.groupby(shock.shift(-1))
     parts = [states.size().rename("periods"), states.mean().add_prefix("mean_"), states.std().add_prefix("sd_")]
+    parts += [before.mean().add_prefix("earlier_mean_"), before.std().add_prefix("earlier_sd_")]
     return pd.concat(parts, axis="columns").reset_index()
 
 

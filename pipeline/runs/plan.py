@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -72,9 +72,23 @@ def named_settings(part: Any) -> dict[str, Any]:
 
 def _runs(study: Study, cell: Cell) -> list[Run]:
     prefix = " ".join([study.name, *(f"{column(key)}={value}" for key, value in cell.swept.items())])
-    labels = [f"{prefix} seed={seed}" for seed in range(study.seeds)]
+    method = cell.parts.get("method")
+    is_shared = study.twin == "untrained" and not (method and method.has_random_start())  # one start serves all seeds
+    labels = [f"{prefix} seed={seed}" for seed in range(1 if is_shared else study.seeds)]
     jobs = _experiment_jobs(cell, labels) if "experiment" in cell.parts else _economy_jobs(study, cell, labels)
-    return [Run(study.name, seed, cell.swept, cell.parts, job.label, job) for seed, job in enumerate(jobs)]
+    if study.twin == "untrained":
+        jobs = [_without_warnings(job) for job in jobs]
+    return [
+        Run(study.name, seed, cell.swept, cell.parts, f"{prefix} seed={seed}", jobs[0 if is_shared else seed])
+        for seed in range(study.seeds)
+    ]
+
+
+def _without_warnings(job: Job) -> Job:
+    """That an untrained policy is inaccurate is no news."""
+    if job.kind not in ("solutions", "outcomes"):
+        return job
+    return replace(job, settings={**job.settings, "untrained": True}, needs=job.needs and _without_warnings(job.needs))
 
 
 def _shape(*parts: Any, without: Collection[str] = ()) -> str:

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from pipeline.project.params import CommonChange, Params, Profile, StudyEntry
+from pipeline.project.params import CommonChange, Params, Profile, StudyChange, StudyEntry, Twin
 from srlcore import catalog
 from srlcore.errors import InputError, suggestion
 
@@ -33,6 +33,7 @@ class Study:
     axes: dict[str, list[Any]] = field(default_factory=dict)
     tables: list[str] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
+    twin: Twin | None = None  # if it runs beside the study that params.yaml lists
     classes: dict[str, Any] = field(default_factory=dict)  # see `make_economy`
 
     @property
@@ -47,28 +48,31 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
     for name, other in params.profiles.items():
         for changed in other.studies.keys() - params.studies.keys():
             raise InputError(f"profiles.{name}.studies: '{changed}' is no study. {suggestion(changed, params.studies)}")
-    wanted = {known_name(name, params.studies, "study") for name in params.only}
+    wanted = {known_name(_listed_name(name, params), params.studies, "study") for name in params.only}
     studies: list[Study] = []
     parameters: set[str] = set()
     for name, entry in params.studies.items():
         if wanted and name not in wanted:
             continue
-        try:
-            study = Study(name)
-            _apply(study, entry)
-            changes = [profile.studies.get(name, StudyEntry()) for profile in lineage.values()]
-            if next((change.seeds for change in reversed(changes) if change.seeds is not None), study.seeds) == 0:
-                continue
-            for profile, change in zip(lineage.values(), changes, strict=True):
-                _rename(study, change)
-                parameters |= _apply_common(study, profile.all, root)
-                _apply(study, change)
-            study.seeds = min(study.seeds, params.max_seeds or study.seeds)
-            _check(study, sum(other.seeds * other.cell_count for other in studies))
-            study.cells = _cells(study, root)
-        except InputError as error:
-            raise InputError(f"Study '{name}': {error}") from None
-        studies += [study] if study.seeds else []
+        changes = [
+            (CommonChange(), entry),
+            *((one.all, one.studies.get(name, StudyEntry())) for one in lineage.values()),
+        ]
+        for twin in (None, *dict.fromkeys(_last("beside", itertools.chain(*changes)) or ())):
+            study = Study(f"{name}_{twin}" if twin else name, twin=twin)
+            if twin and study.name.lower() in map(str.lower, params.studies):
+                raise InputError(
+                    f"Study '{name}': `beside` makes a study '{study.name}'. Rename the one that you list."
+                )
+            try:
+                parameters |= _resolve(study, changes, root)
+                study.seeds = min(study.seeds, params.max_seeds or study.seeds)
+                if study.seeds:
+                    _check(study, sum(other.seeds * other.cell_count for other in studies))
+                    study.cells = _cells(study, root)
+            except InputError as error:
+                raise InputError(f"Study '{study.name}': {error}") from None
+            studies += [study] if study.seeds else []
     for name in wanted - {study.name for study in studies}:
         raise InputError(f"Study '{name}' has seeds: 0 in the profile '{profile_name}'. Give it seeds, or omit it.")
     if not studies:
@@ -86,6 +90,35 @@ def known_name(name: str, known: Iterable[str], kind: str) -> str:
     return name if name in matches else matches[0]
 
 
+def _listed_name(name: str, params: Params) -> str:
+    """In `only`, a study's name with a recipe after it chooses that study, and so the runs beside it."""
+    base, _, ending = name.rpartition("_")
+    is_derived = name not in params.studies and base in params.studies and ending in ("published", *get_args(Twin))
+    return base if is_derived else name
+
+
+def _last(key: str, changes: Iterable[CommonChange]) -> Any:
+    return next((value for change in reversed(list(changes)) if (value := getattr(change, key)) is not None), None)
+
+
+def _resolve(study: Study, changes: list[tuple[CommonChange, StudyEntry]], root: Path) -> set[str]:
+    """Apply the study's entry, then each profile's changes to all studies and to this one. Returns its parameters."""
+    _rename(study, changes[0][1])
+    if _last("seeds", (own for _, own in changes)) == 0:
+        study.seeds = 0
+        return set()
+    parameters: set[str] = set()
+    for common, own in changes:
+        _rename(study, own)
+        parameters |= _apply_common(study, common, root)
+        _apply(study, own)
+        if study.twin == "refined":
+            _apply(study, own.refined)
+    if study.twin == "refined":
+        _apply(study, StudyChange(recipe="refined"))
+    return parameters
+
+
 def _lineage(name: str, profiles: dict[str, Profile]) -> dict[str, Profile]:
     """The profiles that this one extends and then itself, in the order in which they apply."""
     names = [name]
@@ -100,13 +133,14 @@ def _lineage(name: str, profiles: dict[str, Profile]) -> dict[str, Profile]:
     return {name: profiles[name] for name in names}
 
 
-def _settings(entry: CommonChange) -> dict[str, Any]:
-    if entry.recipe and "method.recipe" in entry.set:
-        raise InputError("recipe and method.recipe are the same key. Keep one.")
-    return {**entry.set, "method.recipe": entry.recipe} if entry.recipe else dict(entry.set)
+def _settings(study: Study, entry: CommonChange) -> dict[str, Any]:
+    key = "experiment.recipe" if "experiment" in study.names else "method.recipe"
+    if entry.recipe and key in entry.set:
+        raise InputError(f"recipe and {key} are the same key. Keep one.")
+    return {**entry.set, key: entry.recipe} if entry.recipe else dict(entry.set)
 
 
-def _rename(study: Study, entry: StudyEntry) -> None:
+def _rename(study: Study, entry: StudyChange) -> None:
     given = {"economy": entry.economy, "method": entry.method, "experiment": entry.experiment}
     study.names |= {section: name for section, name in given.items() if name}
     if "economy" in study.names:
@@ -115,11 +149,11 @@ def _rename(study: Study, entry: StudyEntry) -> None:
         raise InputError("give it either an economy and a method, or an experiment.")
 
 
-def _apply(study: Study, entry: StudyEntry) -> None:
+def _apply(study: Study, entry: StudyChange) -> None:
     _rename(study, entry)
     study.seeds = study.seeds if entry.seeds is None else entry.seeds
     study.tables = study.tables if entry.tables is None else entry.tables
-    settings = _settings(entry)
+    settings = _settings(study, entry)
     for key in settings.keys() & entry.sweep.keys():
         if settings[key] is not None and entry.sweep[key] is not None:
             raise InputError(f"{key} is both set and swept. Keep one.")
@@ -133,7 +167,7 @@ def _apply(study: Study, entry: StudyEntry) -> None:
 def _apply_common(study: Study, change: CommonChange, root: Path) -> set[str]:
     """Apply those of a profile's common changes that fit this study. Returns the study's parameters."""
     study.seeds = study.seeds if change.seeds is None else change.seeds
-    settings = _settings(change)
+    settings = _settings(study, change)
     sections = {key.partition(".")[0] for key in settings} & study.names.keys()
     parameters = {f"{section}.{key}" for section in sections for key in _make(study, section, {}, root).settings()}
     for key in settings.keys() & parameters - study.axes.keys():
@@ -174,6 +208,11 @@ def _cells(study: Study, root: Path) -> list[Cell]:
         swept = {key: settings[key] for key in study.axes}
         if any(cell.swept == swept for cell in cells):
             raise InputError(f"its sweep has {swept} twice, which would count each seed twice. List a value once.")
+        if study.twin == "untrained":
+            learner = "method" if "method" in parts else "experiment"
+            parts[learner] = parts[learner].untrained()
+            if parts[learner] is None:
+                raise InputError(f"{study.names[learner]} has no untrained form. Remove `untrained` from `beside`.")
         cells.append(Cell(swept, parts))
     return cells
 
@@ -181,7 +220,7 @@ def _cells(study: Study, root: Path) -> list[Cell]:
 def _make(study: Study, section: str, overrides: dict[str, Any], root: Path) -> Any:
     name, prefix = study.names[section], f"{section}."
     own = {key.removeprefix(prefix): value for key, value in overrides.items() if key.startswith(prefix)}
-    if section == "method" and isinstance(own.get("recipe"), str):
+    if section != "economy" and isinstance(own.get("recipe"), str):
         own["recipe"] = own["recipe"].lower()
     if section == "economy":
         return catalog.make_economy(name, own, root, study.classes)

@@ -1,15 +1,16 @@
 """Sun's actor-critic algorithm. Its source gives no results, so the claim is that it solves an economy."""
 
+from functools import partial
+
 import pandas as pd
 
-from pipeline.report.claims import Claim, within
+from pipeline.report.claims import Claim
 from pipeline.report.evidence import accuracy_row
 from pipeline.report.exhibits import Exhibit, Panel
 from pipeline.report.intervals import estimate
-from pipeline.report.panels import compared_paths, policy_panel
-from pipeline.report.papers.common import between
-from pipeline.report.published import METHODS
-from pipeline.report.results import Reading, Study
+from pipeline.report.panels import compared_paths, method_name, policy_panel
+from pipeline.report.papers.common import NEGLIGIBLE, between
+from pipeline.report.results import Reading
 from pipeline.report.statistics import path_gap
 
 STUDY, CLASSIC = "krusell_smith_actor_critic", "krusell_smith_classic"
@@ -17,26 +18,21 @@ STUDY, CLASSIC = "krusell_smith_actor_critic", "krusell_smith_classic"
 
 def _solution(reading: Reading) -> list[Panel]:
     learnt, classic = reading.alike(STUDY, CLASSIC)
-    capital = compared_paths({METHODS[study.method]: study for study in (learnt, classic)}, "K")
+    capital = compared_paths({method_name(study): study for study in (learnt, classic)}, "K")
     return [policy_panel(learnt), *capital]
 
 
 def _table(reading: Reading) -> pd.DataFrame:
-    reading.sweep(STUDY)
-    studies = reading.alike(*reading.present(STUDY, "krusell_smith"), CLASSIC)
+    studies = [*reading.each_recipe(STUDY), reading.alike(STUDY, CLASSIC)[1]]
     return pd.DataFrame(
         {
-            "Method": METHODS[study.method],
+            "Method": method_name(study),
             "Mean K": estimate(study.values("mean_K")),
             "Gap in the path of K (%)": estimate(path_gap(study, studies[-1], "K")),
             **accuracy_row(study),
         }
         for study in studies
     )
-
-
-def _capital_gap(study: Study, classic: Study) -> pd.Series:
-    return 100 * (study.values("mean_K") / classic.values("mean_K").mean() - 1)
 
 
 EXHIBITS = (
@@ -51,9 +47,9 @@ EXHIBITS = (
         table=_table,
         claims=(
             Claim(
-                "It solves an economy with aggregate risk: gap in mean capital from the Krusell-Smith algorithm, %",
-                between(STUDY, CLASSIC, _capital_gap),
-                within(0, 3),
+                "It solves an economy with aggregate risk: mean gap in K from the Krusell-Smith algorithm, %",
+                between(STUDY, CLASSIC, partial(path_gap, column="K")),
+                NEGLIGIBLE,
                 why="Saving follows the slope of a fitted critic, and small errors in it accumulate in capital.",
             ),
         ),

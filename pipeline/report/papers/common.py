@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from pipeline.report import statistics
-from pipeline.report.claims import Claim, Measure, above, at_least, at_most
+from pipeline.report.claims import Claim, Measure, at_least, at_most
 from pipeline.report.exhibits import Exhibit, Panel, curve
 from pipeline.report.panels import by_income, thinned
 from pipeline.report.results import Study
 
 # What "indistinguishable" or "negligible" means for a gap in percent, and "tight" for a band's half-width.
 NEGLIGIBLE, TIGHT = at_most(0.5), at_most(1)
-EVERYWHERE = at_least(0.99)  # of a share of grid steps
-STRONGLY = at_least(0.5)  # of a correlation
-RARELY_VISITED = "Training seldom visits part of this range, and the policy's form does not impose the shape."
-FEW_SEEDS = "With few seeds, the width of a band is itself a noisy estimate, and Student's factor is large."
+THROUGHOUT = at_least(0.95)  # of the share of a curve's movement that goes the claimed way
+TOGETHER, OPPOSED = at_least(0.5), at_most(-0.5)  # of a correlation
+CLEARLY_MORE = at_least(1.2)  # of a ratio
+MOVEMENT = "share of its movement that does"
+TABLE_NOISE = "Each entry of the table learns by itself, so the noise of training shows in the curve."
+FEW_SEEDS = "A spread between so few seeds is itself a noisy estimate."
 
 
 def summary(study: str, key: str, scale: float = 1.0) -> Measure:
@@ -32,38 +34,37 @@ def between(study: str, reference: str, statistic: Callable[[Study, Study], pd.S
     return lambda reading: statistic(*reading.alike(study, reference))
 
 
-def consumption_shape(study: str, why_not_concave: str = RARELY_VISITED) -> tuple[Claim, ...]:
-    rising, concave = partial(statistics.rising_share, choice="c"), partial(statistics.concave_share, choice="c")
+def consumption_shape(study: str, economy: str, why_not_concave: str = TABLE_NOISE) -> tuple[Claim, ...]:
+    rising, dent = partial(statistics.rising_share, choice="c"), partial(statistics.dent, choice="c")
     return (
-        Claim("Consumption rises with wealth: share of grid steps", of(study, rising), EVERYWHERE, why=RARELY_VISITED),
+        Claim(f"{economy} consumption rises with wealth: {MOVEMENT}", of(study, rising), THROUGHOUT, why=TABLE_NOISE),
         Claim(
-            "Consumption is concave in wealth: share of falling slopes between fifths of the wealth range",
-            of(study, concave),
-            EVERYWHERE,
+            f"{economy} consumption is concave in wealth: deepest dent, % of consumption",
+            of(study, dent),
+            NEGLIGIBLE,
             why=why_not_concave,
         ),
     )
 
 
+def tight_bands(study: str, economy: str) -> Claim:
+    text = f"{economy} bands are tight: households' mean half-width for ten runs, % of consumption"
+    return Claim(text, of(study, statistics.mean_band_width), TIGHT, why="The paper has more trajectories.")
+
+
 def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim) -> Exhibit:
     claims = (
+        tight_bands(study, economy),
         Claim(
-            "Bands are tight: households' mean half-width, % of consumption",
-            of(study, statistics.mean_band_width),
-            TIGHT,
-            why=FEW_SEEDS,
-        ),
-        Claim(
-            "Bands narrow with more trajectories: mean width with the fewest over that with the most",
+            f"{economy} bands narrow with more trajectories: mean width with the fewest over that with the most",
             lambda reading: _narrowing(reading.sweep(study)),
-            above(1),
+            CLEARLY_MORE,
             why=FEW_SEEDS,
         ),
         Claim(
-            "With the fewest trajectories, bands are wider at high wealth: richest 1% of households over poorer half",
+            f"{economy} bands are wider at high wealth: with the fewest trajectories, richest 1% over poorer half",
             lambda reading: _tail_widening(reading.sweep(study)),
-            above(1),
-            why="The refined recipe scales each cell's step by how often it is visited, so rare cells learn as fast.",
+            CLEARLY_MORE,
         ),
         *more_claims,
     )
@@ -71,8 +72,9 @@ def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim
         "srl",
         item,
         f"Policies and the number of trajectories in the {economy} economy",
-        "Consumption at median productivity, with markets cleared at the steady state's distribution. The last panel "
-        "shows the half-width of the bands, averaged over incomes, since they can be thinner than the lines.",
+        "Consumption at median productivity, with markets cleared at the steady state's distribution. The paper's "
+        "bands are thinner than its lines, so the middle panels show each run's gap from the mean of the runs with "
+        "as many trajectories, at the middle income and on one scale.",
         figure=lambda reading: _sample_size_panels(reading.sweep(study)),
         claims=claims,
     )
@@ -80,21 +82,28 @@ def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim
 
 def _sample_size_panels(sweep: Study) -> list[Panel]:
     cells = {count: sweep.at(count) for count in reversed(sweep.trajectory_counts)}
-    rows = {count: thinned(statistics.median_policy(cell)) for count, cell in cells.items()}
-    most = next(iter(rows))
-    single = rows[most][rows[most]["seed"] == rows[most]["seed"].min()]
-    panels = [Panel(f"One run, {most} trajectories", "Wealth", "Consumption c", by_income(single, "c"))]
-    if sweep.seeds > 1 or len(cells) > 1:
-        panels += [
-            Panel(f"All seeds, {count} trajectories", "Wealth", "Consumption c", by_income(own, "c"))
-            for count, own in rows.items()
-        ]
-    if sweep.seeds > 1:
-        widths = pd.concat(
-            curve(_width_by_wealth(cell), "wealth", "percent", f"{count} trajectories") for count, cell in cells.items()
-        )
-        panels.append(Panel("Width of the bands", "Wealth", "Half-width (% of c)", widths, log="y"))
-    return panels
+    most = next(iter(cells))
+    single = thinned(cells[most].first_seed("policy").query("sds == 0"))
+    policy = Panel(f"One run, {most} trajectories", "Wealth", "Consumption c", by_income(single, "c"))
+    if sweep.seeds < 2:
+        return [policy]
+    names = {count: f"{count} trajectories" for count in cells}
+    gaps = {count: _gaps_of_runs(cell, names[count]) for count, cell in cells.items()}
+    reach = 1.05 * max(rows["y"].abs().max() for rows in gaps.values()) or 1.0
+    runs = [
+        Panel(f"Each run, {names[count]}", "Wealth", "Gap in c (%)", rows, level=0, y_limits=(-reach, reach))
+        for count, rows in gaps.items()
+    ]
+    widths = pd.concat(curve(_width_by_wealth(cell), "wealth", "percent", names[n]) for n, cell in cells.items())
+    return [policy, *runs, Panel("The 95% band of ten such runs", "Wealth", "Half-width (% of c)", widths, log="y")]
+
+
+def _gaps_of_runs(study: Study, series: str) -> pd.DataFrame:
+    rows = thinned(statistics.median_policy(study))
+    incomes = rows["income"].unique()
+    rows = rows[rows["income"] == incomes[len(incomes) // 2]]
+    rows = rows.assign(gap=100 * (rows["c"] / rows.groupby("wealth")["c"].transform("mean") - 1))
+    return pd.concat(curve(own, "wealth", "gap", series).assign(line=seed) for seed, own in rows.groupby("seed"))
 
 
 def _width_by_wealth(study: Study) -> pd.DataFrame:

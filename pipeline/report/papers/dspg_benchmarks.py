@@ -5,10 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from pipeline.report.claims import Claim, above, below, needs_published_recipe, within, within_percent
-from pipeline.report.exhibits import Exhibit, Panel
+from pipeline.report.claims import Claim, at_least, at_most, needs_published_recipe, never, within, within_percent
+from pipeline.report.exhibits import Exhibit, Panel, Quote
 from pipeline.report.intervals import estimate
-from pipeline.report.panels import training_curve
+from pipeline.report.panels import method_name, training_curve
 from pipeline.report.papers.common import summary
 from pipeline.report.published import METHODS
 from pipeline.report.results import Reading, Study, UnavailableError
@@ -23,12 +23,9 @@ PUBLISHED = {
     "ddpg": (4.502, 0.501, 5.225),
     "vfi": (5.653, math.nan, 5.653),
 }
-SHOWN_LOSS = 6.0
+SHOWN_LOSS = 3.0
+NOTICEABLE = 0.055  # of utility: the standard deviation across the paper's own DSPG runs
 GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
-OTHER_EVALUATION = (
-    "The paper's values are Monte Carlo means, and its VFI's draws r and w afresh each period. We evaluate every "
-    "policy exactly, from one distribution and under the true Markov prices."
-)
 
 
 def _studies(reading: Reading, *methods: str) -> dict[str, Study]:
@@ -54,7 +51,7 @@ def _best(study: Study) -> pd.Series:
 def _table(reading: Reading) -> pd.DataFrame:
     rows = [
         {
-            "Method": METHODS[method],
+            "Method": method_name(study),
             "Last, paper": PUBLISHED[method][0],
             "Last": estimate(study.values("value_truncated")),
             "Variance, paper": PUBLISHED[method][1],
@@ -62,7 +59,6 @@ def _table(reading: Reading) -> pd.DataFrame:
             "Best, paper": PUBLISHED[method][2],
             "Best": estimate(_best(study)),
             "Last, infinite horizon": estimate(study.values("value")),
-            "Epochs": estimate(study.values("epochs")),
             "Seconds": estimate(study.training_seconds()),
             **study.device_column(),
         }
@@ -74,36 +70,35 @@ def _table(reading: Reading) -> pd.DataFrame:
 def _training(reading: Reading) -> list[Panel]:
     studies = _all_run(reading)
     optimum = studies.pop("vfi", None) or reading.study(PREFIX + "vfi")
-    learning = studies or _studies(reading, "dspg")
-    learners = {study.with_device(METHODS[method]): study for method, study in learning.items()}
-    values, losses = [], []
-    for name, study in learners.items():
+    values, losses, quotes = [], [], []
+    for method, study in (studies or _studies(reading, "dspg")).items():
         _evaluations(study)
-        values.append(training_curve(study, "value_truncated", name))
-        lasting, best = training_curve(study, "value", name), optimum.values("value").mean()
-        shortfall = {"y": (best - lasting["y"]).clip(lower=GRID_ERROR), "low": math.nan, "high": math.nan}
-        losses.append(lasting.assign(x=lasting["x"] * study.values("epoch_seconds").mean(), **shortfall))
-    level, lost = optimum.values("value_truncated").mean(), pd.concat(losses)
+        name = method_name(study)
+        # With few seeds, an interval would be wider than the panel, so the band is their range.
+        values.append(_with_range(study, "value_truncated", name))
+        lasting = _with_range(study, "value", name)
+        loss = (optimum.values("value").mean() - lasting[["y", "high", "low"]]).clip(lower=GRID_ERROR)
+        losses.append(lasting.assign(y=loss["y"], low=loss["high"], high=loss["low"]))
+        quotes.append(Quote(PUBLISHED[method][0], 1.4 * lasting["x"].max(), series=name))
+    level = optimum.values("value_truncated").mean()
     return [
         Panel(
-            "Value over 182 periods",
+            "Value over 182 periods; diamonds are the paper's last values",
             "Epoch",
             "Discounted utility",
             pd.concat(values),
             log="x",
             level=level,
             y_limits=(level - SHOWN_LOSS, level + SHOWN_LOSS / 10),
+            quotes=tuple(quotes),
         ),
-        Panel(
-            "Mean loss against VFI, infinite horizon",
-            "Seconds of training",
-            "Lost utility",
-            lost,
-            "lines",
-            "xy",
-            GRID_ERROR,
-        ),
+        Panel("Loss against VFI over an infinite horizon", "Epoch", "Lost utility", pd.concat(losses), log="xy"),
     ]
+
+
+def _with_range(study: Study, column: str, series: str) -> pd.DataFrame:
+    curves, seeds = training_curve(study, column, series), study.table("history").groupby("epoch")[column]
+    return curves.assign(low=curves["x"].map(seeds.min()), high=curves["x"].map(seeds.max()))
 
 
 def _lead(reading: Reading, baseline: str) -> pd.Series:
@@ -142,11 +137,11 @@ def _early_lead(reading: Reading) -> pd.Series:
 def _last_value(method: str) -> Claim:
     mean, variance, _ = PUBLISHED[method]
     return Claim(
-        f"{METHODS[method]}'s last evaluation (the rule allows two of the paper's standard deviations)",
+        f"{METHODS[method]} ends at the paper's value: last evaluation, within two of its standard deviations",
         summary(PREFIX + method, "value_truncated"),
         within(mean, 2 * math.sqrt(variance)),
         mean,
-        f"{OTHER_EVALUATION} The learner is also our own implementation.",
+        "The paper's value is a Monte Carlo mean and ours is exact, and the learner is our own implementation.",
         needs_published_recipe,
     )
 
@@ -159,23 +154,22 @@ EXHIBITS = (
         "Discounted utility over the paper's 182 periods, at the last and the best evaluation. Over so few periods a "
         "slightly impatient policy can beat VFI, and over an infinite horizon none can, beyond the grid's error. "
         "The paper's STD columns are variances. "
-        "PPO, SAC and DDPG have no stopping rule and always run to their cap. Under the refined recipe "
-        "they have smaller networks and shorter training than in the paper. Seconds leave out compilation.",
+        "Under the refined recipe PPO, SAC and DDPG have smaller networks and shorter training than in the paper.",
         table=_table,
         claims=(
             Claim(
-                "VFI's value",
+                "VFI reaches the paper's value: utility over 182 periods",
                 summary(PREFIX + "vfi", "value_truncated"),
                 within_percent(5.653, 1),
                 5.653,
-                OTHER_EVALUATION,
+                obstacle=never("The paper's is a Monte Carlo mean that draws r and w afresh each period."),
             ),
             *map(_last_value, ("dspg", *BASELINES)),
             *(
                 Claim(
                     f"DSPG ends closer to VFI than {METHODS[method]} does: by how much",
                     partial(_lead, baseline=method),
-                    above(0),
+                    at_least(NOTICEABLE),
                     abs(PUBLISHED[method][0] - 5.653) - abs(PUBLISHED["dspg"][0] - 5.653),
                     "Over 182 periods a policy can be near VFI's value by being impatient: see the infinite horizon.",
                 )
@@ -184,16 +178,16 @@ EXHIBITS = (
             Claim(
                 "DSPG varies least across runs: its variance over the smallest baseline's",
                 _variance_ratio,
-                below(1),
+                at_most(1 / 1.2),
                 0.003 / 0.060,
                 "A variance from few seeds is a noisy estimate.",
             ),
             Claim(
                 "PPO's best evaluation exceeds VFI's value: by how much",
                 _ppo_above_optimum,
-                above(0),
+                at_least(NOTICEABLE),
                 5.910 - 5.653,
-                "The paper's best is the largest of many noisy estimates. Exact evaluation has no such noise.",
+                obstacle=never("The paper's best is the largest of many noisy estimates, and ours are exact."),
             ),
         ),
     ),
@@ -201,16 +195,15 @@ EXHIBITS = (
         "dspg",
         "Figure 7",
         "Training curves in partial equilibrium",
-        f"Exact values. On the left the grey line is VFI's, and the axis ends {SHOWN_LOSS:g} below it. On the right it "
-        "is the size of the wealth grid's error, and smaller losses are drawn on it. DSPG starts from the steady "
-        "state's policy and the others from random networks, and an epoch is a different amount of work for each. "
-        "Curves end where the first seed stops.",
+        "Exact values; a band is the range of the seeds. The grey line is VFI's value, which the paper puts at 5.653. "
+        "DSPG starts from the steady state's policy and the others from random networks, and an epoch is a different "
+        "amount of work for each.",
         figure=_training,
         claims=(
             Claim(
                 "DSPG converges faster: its lead over the best baseline, a quarter of the way through training",
                 _early_lead,
-                above(0),
+                at_least(NOTICEABLE),
             ),
         ),
         columns=2,

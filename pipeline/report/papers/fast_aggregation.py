@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from pipeline.report.claims import Claim, above, at_most, within_factor
+from pipeline.report.claims import Claim, at_least, at_most, never, within_factor
 from pipeline.report.exhibits import Exhibit, Panel, curve
 from pipeline.report.intervals import estimate
-from pipeline.report.papers.common import summary
+from pipeline.report.papers.common import CLEARLY_MORE, summary
 from pipeline.report.results import Reading
 
 STUDY = "fast_aggregation"
@@ -58,12 +58,11 @@ def _labour_supply(reading: Reading) -> list[Panel]:
 def _speed_up(stage: str) -> Claim:
     published = round(SECONDS[stage][0][1] / SECONDS[stage][2][1])
     return Claim(
-        f"{STAGES[stage]}: method 3's speed-up over method 1, in least times",
+        f"Method 3 speeds up the {STAGES[stage].lower()} as much as in the paper: ratio of least times",
         summary(STUDY, f"{stage}_speedup"),
         within_factor(published, 3),
         published,
-        "Our method 1 is vectorised, and our method 3 takes little more than a call from Python. The paper gives "
-        "neither its population nor its hardware, and other work on the machine changes the ratio.",
+        obstacle=never("The paper's times are from other hardware, and from a population that it does not give."),
     )
 
 
@@ -79,9 +78,16 @@ EXHIBITS = (
         claims=(
             *map(_speed_up, SECONDS),
             Claim(
+                "Method 3 finds the equilibrium orders of magnitude faster than method 1: ratio of least times",
+                summary(STUDY, "solver_speedup"),
+                at_least(100),
+                round(SECONDS["solver"][0][1] / SECONDS["solver"][2][1]),
+                "Our method 1 is vectorised, and the ratio grows with the population.",
+            ),
+            Claim(
                 "Method 2 is slower than method 1: ratio of the solver's least times (only the order is judged)",
                 summary(STUDY, "method_2_slowdown"),
-                above(1),
+                CLEARLY_MORE,
                 round(SECONDS["solver"][1][1] / SECONDS["solver"][0][1]),
                 "Our method 2 evaluates only the basis functions that are not zero.",
             ),
@@ -96,7 +102,7 @@ EXHIBITS = (
         figure=_labour_supply,
         claims=(
             Claim(
-                "The schedules are practically identical: largest gap from method 1, %",
+                "The labour supply schedules are practically identical: largest gap from method 1, %",
                 summary(STUDY, "max_deviation_percent"),
                 at_most(0.1),
                 why="The gap is the interpolation error of the policy, which more grid points reduce.",
@@ -106,6 +112,7 @@ EXHIBITS = (
                 summary(STUDY, "methods_2_3_gap"),
                 at_most(1e-12),
                 0.0,
+                kind="identity",
             ),
         ),
         columns=2,

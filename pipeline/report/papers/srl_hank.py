@@ -5,21 +5,24 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pipeline.report.claims import Claim, above, at_most, below
-from pipeline.report.exhibits import Exhibit, Panel, curve, labels
-from pipeline.report.panels import path_panel, policy_panel
+from pipeline.report.claims import Claim, at_most
+from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, labels
+from pipeline.report.panels import path_panel, policy_panel, residual_panel
 from pipeline.report.papers.common import (
-    EVERYWHERE,
-    FEW_SEEDS,
-    RARELY_VISITED,
-    STRONGLY,
-    TIGHT,
+    CLEARLY_MORE,
+    MOVEMENT,
+    NEGLIGIBLE,
+    OPPOSED,
+    TABLE_NOISE,
+    THROUGHOUT,
+    TOGETHER,
     consumption_shape,
     of,
     summary,
+    tight_bands,
 )
 from pipeline.report.results import Reading, Study
-from pipeline.report.statistics import by_seed, concave_share, mean_band_width, rising_share
+from pipeline.report.statistics import by_seed, dent, movement_share, rising_share
 
 BOND_RESIDUAL = 0.003  # percent
 
@@ -35,7 +38,7 @@ def _policies(reading: Reading) -> list[Panel]:
 
 def _inflation_steps(study: Study, fixed: str, sign: int) -> pd.Series:
     def share(rows: pd.DataFrame) -> float:
-        return float((sign * rows.groupby(fixed)["inflation"].diff().dropna() > 0).mean())
+        return movement_share(sign * rows.groupby(fixed)["inflation"].diff().dropna())
 
     return by_seed(study.table("firms"), share)
 
@@ -43,7 +46,8 @@ def _inflation_steps(study: Study, fixed: str, sign: int) -> pd.Series:
 def _simulation(reading: Reading) -> list[Panel]:
     study = reading.study("hank")
     paths = [path_panel(study, column) for column in ("z", "monetary_shock", "q", "C")]
-    return [*paths, path_panel(study, "excess_demand"), path_panel(study, "inflation")]
+    quote = Quote(BOND_RESIDUAL / 100 * study.model["bond_supply"], label="paper's mean, 0.003% of supply")
+    return [*paths, residual_panel(study, quote), path_panel(study, "inflation")]
 
 
 def _relative_sensitivity(study: Study) -> pd.Series:
@@ -59,9 +63,8 @@ def _relative_sensitivity(study: Study) -> pd.Series:
 
 
 SHAPES = {
-    "Consumption rises with labour productivity": partial(rising_share, choice="c", along="income"),
+    "HANK consumption rises with labour productivity": partial(rising_share, choice="c", along="income"),
     "Hours fall with wealth": partial(rising_share, choice="n", sign=-1),
-    "Hours are convex in wealth": partial(concave_share, choice="n", sign=-1),
     "Inflation falls with z": partial(_inflation_steps, fixed="price_gap", sign=-1),
     "Inflation rises with marginal cost": partial(_inflation_steps, fixed="z", sign=1),
 }
@@ -77,26 +80,28 @@ EXHIBITS = (
         claims=(
             *consumption_shape(
                 "hank",
+                "HANK",
                 "Consumption is concave near the borrowing limit and slightly convex far from it. There households "
                 "spend r b + w y n with n = w y / c, and that makes c convex in b.",
             ),
             *(
-                Claim(f"{text}: share of steps", of("hank", share), EVERYWHERE, why=RARELY_VISITED)
+                Claim(f"{text}: {MOVEMENT}", of("hank", share), THROUGHOUT, why=TABLE_NOISE)
                 for text, share in SHAPES.items()
             ),
             Claim(
-                "Hours rise with labour productivity: share of steps",
+                "Hours are convex in wealth: highest bump, % of hours",
+                of("hank", partial(dent, choice="n", sign=-1)),
+                NEGLIGIBLE,
+                why=TABLE_NOISE,
+            ),
+            Claim(
+                f"Hours rise with labour productivity: {MOVEMENT}",
                 of("hank", partial(rising_share, choice="n", along="income")),
-                EVERYWHERE,
+                THROUGHOUT,
                 why="With log utility hours are w y / c. Near the borrowing limit consumption can rise faster than "
                 "y, and then hours fall.",
             ),
-            Claim(
-                "Bands are tight: households' mean half-width, % of consumption",
-                of("hank", mean_band_width),
-                TIGHT,
-                why=FEW_SEEDS,
-            ),
+            tight_bands("hank", "HANK"),
         ),
     ),
     Exhibit(
@@ -106,15 +111,15 @@ EXHIBITS = (
         "The paper's panel (e) shows bond demand beside the fixed supply. Ours shows their difference.",
         figure=_simulation,
         claims=(
-            Claim("Consumption is procyclical: correlation with z", summary("hank", "corr_C_z"), STRONGLY),
-            Claim("Inflation is countercyclical: correlation with z", summary("hank", "corr_inflation_z"), below(0)),
+            Claim("HANK consumption is procyclical: correlation with z", summary("hank", "corr_C_z"), TOGETHER),
+            Claim("Inflation is countercyclical: correlation with z", summary("hank", "corr_inflation_z"), OPPOSED),
             Claim(
                 "TFP moves aggregates more than monetary shocks do: smallest ratio among C, q and inflation",
                 of("hank", _relative_sensitivity),
-                above(1),
+                CLEARLY_MORE,
             ),
             Claim(
-                "Bond demand misses supply by no more than about this on average, %",
+                "HANK's bond market clears at least about as closely as the paper says: mean gap, % of supply",
                 summary("hank", "bond_residual", 100),
                 at_most(2 * BOND_RESIDUAL),
                 BOND_RESIDUAL,

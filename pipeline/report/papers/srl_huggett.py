@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from pipeline.report.claims import Claim, at_least, at_most
-from pipeline.report.exhibits import Exhibit, Panel, curve, labels
-from pipeline.report.panels import path_panel, policy_panel, thinned
+from pipeline.report.claims import Claim, at_least, within_factor
+from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, labels
+from pipeline.report.panels import path_panel, policy_panel, residual_panel, thinned
 from pipeline.report.papers.common import (
-    EVERYWHERE,
+    MOVEMENT,
     NEGLIGIBLE,
+    THROUGHOUT,
     between,
     consumption_shape,
     of,
@@ -15,7 +16,17 @@ from pipeline.report.papers.common import (
     summary,
 )
 from pipeline.report.results import Reading, Study
-from pipeline.report.statistics import CELL, by_seed, extremes, lag_effect, lag_gaps, lived, paired, policy_gap
+from pipeline.report.statistics import (
+    CELL,
+    by_seed,
+    extremes,
+    lag_effect,
+    lag_gaps,
+    lived,
+    movement_share,
+    paired,
+    policy_gap,
+)
 
 CLEARING_GAP = 1.4e-5
 LAGS = {-2: "last price low", 0: "last price the same", 2: "last price high"}
@@ -31,13 +42,14 @@ def _falling_demand(study: Study) -> pd.Series:
     """Steps count between the prices that the simulation visits, since the paper's claim is about those."""
     rows, visited = study.table("demand"), study.table("simulation")["q"]
     rows = rows[rows["q"].between(visited.min(), visited.max())]
-    return by_seed(rows, lambda own: float((own.groupby("z")["excess_demand"].diff().dropna() <= 0).mean()))
+    return by_seed(rows, lambda own: movement_share(-own.groupby("z")["excess_demand"].diff().dropna()))
 
 
 def _solution(reading: Reading) -> list[Panel]:
     study = reading.study("huggett")
     paths = [path_panel(study, column) for column in ("z", "C", "q")]
-    return [policy_panel(study), *paths, _demand_panel(study), path_panel(study, "excess_demand")]
+    residual = residual_panel(study, Quote(CLEARING_GAP, label="paper's mean, 1.4e-5"))
+    return [policy_panel(study), *paths, _demand_panel(study), residual]
 
 
 def _partial_equilibrium(reading: Reading) -> list[Panel]:
@@ -79,9 +91,9 @@ EXHIBITS = (
         figure=lambda reading: [_demand_panel(reading.study("huggett"))],
         claims=(
             Claim(
-                "Bond demand falls as the price rises: share of steps among the prices visited",
+                f"Bond demand falls as the price rises: among the prices visited, {MOVEMENT}",
                 of("huggett", _falling_demand),
-                EVERYWHERE,
+                THROUGHOUT,
                 why="Training meets few prices at each z, so it barely identifies the slope.",
             ),
         ),
@@ -93,19 +105,20 @@ EXHIBITS = (
         "The policy is at median z, over the wealth of 99.9% of households. Every seed meets the same shocks.",
         figure=_solution,
         claims=(
-            *consumption_shape("huggett"),
+            *consumption_shape("huggett", "Huggett"),
             Claim(
                 "Aggregate consumption equals income: correlation with z",
                 summary("huggett", "corr_C_z"),
                 at_least(0.999),
                 why="Bonds did not stay in zero net supply: see the clearing residual.",
+                kind="identity",
             ),
             Claim(
-                "The mean gap in bond market clearing is no larger than about this",
+                "Huggett's bond market clears about as closely as the paper says: mean gap",
                 summary("huggett", "clearing_error"),
-                at_most(2 * CLEARING_GAP),
+                within_factor(CLEARING_GAP, 2),
                 CLEARING_GAP,
-                "In some periods no price on the grid clears the market: see the share of periods off the grid.",
+                "The gap is the bend of demand between two nodes of the price grid.",
             ),
         ),
     ),
@@ -117,7 +130,7 @@ EXHIBITS = (
         figure=_partial_equilibrium,
         claims=(
             Claim(
-                "The policies are almost indistinguishable: households' mean gap in consumption, %",
+                "SPG is almost indistinguishable from VFI in partial equilibrium: households' mean gap in c, %",
                 between("huggett_pe", "huggett_pe_vfi", policy_gap),
                 NEGLIGIBLE,
                 why="SPG stops on the size of its steps, which can be small while the policy is still off.",
@@ -133,13 +146,13 @@ EXHIBITS = (
         figure=_lags,
         claims=(
             Claim(
-                "Consumption is almost insensitive to the lag: households' mean change at a low or high one, %",
+                "Consumption is almost insensitive to the last price: households' mean change at a low or high one, %",
                 of("huggett_lagged", lag_effect),
                 NEGLIGIBLE,
                 why="Table entries for different lags are trained on different periods, so their noise counts too.",
             ),
             Claim(
-                "Seeing the lag barely changes the solution: households' mean gap in consumption from SPG, %",
+                "Seeing the last price barely changes the solution: households' mean gap in consumption from SPG, %",
                 between("huggett_lagged", "huggett", policy_gap),
                 NEGLIGIBLE,
                 why="The gap includes the training error of both solutions.",

@@ -6,14 +6,14 @@ from pipeline.report.claims import Claim, at_least, at_most, needs_published_rec
 from pipeline.report.exhibits import Exhibit
 from pipeline.report.intervals import estimate
 from pipeline.report.papers.common import of, summary
-from pipeline.report.results import Reading, Study
+from pipeline.report.results import NOT_RUN, Reading, Study
 
 # By study: the paper's name for it, its trajectories, its mean epochs, and its mean seconds on an A100.
 PUBLISHED = {
     "krusell_smith": ("Krusell-Smith", 128, 462.3, 36.77),
     "huggett": ("Huggett", 128, 573.0, 45.91),
     "hank": ("HANK", 256, 707.5, 246.49),
-    "huggett_pe": ("Huggett, partial equilibrium", 128, 355.8, 24.50),
+    "huggett_pe": ("Partial-equilibrium", 128, 355.8, 24.50),
 }
 
 
@@ -24,6 +24,7 @@ def _table(reading: Reading) -> pd.DataFrame:
         rows.append(
             {
                 "Economy": economy,
+                "Recipe": study.recipe,
                 "Trajectories, paper": trajectories,
                 "Trajectories": study.trajectory_counts[0],
                 "Epochs, paper": epochs,
@@ -31,43 +32,48 @@ def _table(reading: Reading) -> pd.DataFrame:
                 "Seconds, paper (A100)": seconds,
                 "Seconds": estimate(study.training_seconds()),
                 **study.device_column(),
-                "Runs": len(study.runs),
-                "Converged": len(study.runs) - study.capped,
+                "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}",
             }
         )
     return pd.DataFrame(rows)
+
+
+def _off_a100(reading: Reading) -> str | None:
+    on_a100 = all(study.timed().runs["device"].str.contains("A100").all() for study in reading.read.values())
+    return None if on_a100 else "The paper's times are on an NVIDIA A100, and ours are not."
 
 
 def _claims(name: str) -> tuple[Claim, ...]:
     economy, trajectories, epochs, seconds = PUBLISHED[name]
 
     def other_training(reading: Reading) -> str | None:
-        if (ours := reading.read[name].trajectory_counts[0]) != trajectories:
-            return needs_published_recipe(reading) or f"These runs have {ours} trajectories, not {trajectories}."
+        if (ours := reading.study(name).trajectory_counts[0]) != trajectories:
+            return needs_published_recipe(reading) or (
+                f"{NOT_RUN}: the stopping epoch depends on the trajectories, and these runs have {ours}, "
+                f"not {trajectories}."
+            )
         return needs_published_recipe(reading)
 
     def other_hardware(reading: Reading) -> str | None:
-        on_a100 = reading.read[name].timed().runs["device"].str.contains("A100").all()
-        return other_training(reading) if on_a100 else "The paper's time is on an NVIDIA A100, and ours is not."
+        return _off_a100(reading) or other_training(reading)
 
     return (
         Claim(
-            f"{economy}: training converges, share of runs",
+            f"{economy} training meets its stopping rule: share of runs",
             summary(name, "converged"),
             at_least(1),
             why="Some runs reached the epoch cap before the stopping rule was met.",
         ),
         Claim(
-            f"{economy}: epochs until convergence",
+            f"{economy} training takes as many epochs as the paper's: epochs",
             summary(name, "epochs"),
             within_percent(epochs, 25),
             epochs,
-            "The stopping epoch depends on the first policy and the stopping rule. The paper omits the first and "
-            "describes the second differently from its authors' code, which we follow.",
+            "Adam's steps fall below the tolerance only once its rate has decayed enough.",
             other_training,
         ),
         Claim(
-            f"{economy}: seconds of training",
+            f"{economy} training takes as long as the paper's: seconds",
             of(name, Study.training_seconds),
             within_factor(seconds, 2),
             seconds,
@@ -97,7 +103,7 @@ EXHIBITS = (
                 _cost_of_equilibrium,
                 at_most(3),
                 45.91 / 24.50,
-                "We solve for the price by Newton's method in every period, where the paper interpolates on a grid.",
+                obstacle=_off_a100,
             ),
         ),
     ),

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
-from pipeline.report.claims import Claim, Measure, above, at_most, below, within_factor, within_percent
-from pipeline.report.exhibits import Exhibit, Panel, curve, labels
+from pipeline.report.claims import Claim, Measure, above, at_least, at_most, never, within_factor, within_percent
+from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, labels
 from pipeline.report.intervals import estimate
 from pipeline.report.panels import training_curve
 from pipeline.report.papers.common import of, summary
@@ -23,15 +23,10 @@ AGENTS = {
     "foresight": ("Perfect foresight", math.nan, math.nan),
 }
 OUTBREAK = 2
-NEAR_OPTIMUM = (
-    "The table shows how little even the optimal rule gains over our approximation, which counts the household's "
-    "savings. The paper's formula leaves them out, and it tests on only 50 histories."
+DISCOUNTED_TWICE = never(
+    "The paper's Table 1 rests on equations that discount twice, so a correct solution cannot be compared with it."
 )
-SMALL_EFFECT = "Our agents that see the wage are all near the optimal rule, which leaves little for this to change."
-MEAN_DEATH_RATE = (
-    "We give everyone the mean of the death rates over ages, which is so high that all households shield. The paper "
-    "does not print its rate. With that of the mean age (homogeneous_death_rate = 0.033) the order can reverse."
-)
+UNDEFINED_CURVATURE = never("The paper does not define its curvature, and its hours rest on that double discounting.")
 UNSTATED = "The paper leaves out depreciation and the horizon, and says that its conclusions depend on the calibration."
 
 
@@ -48,7 +43,9 @@ def _saving(reading: Reading) -> list[Panel]:
         return Panel(f"{column.capitalize()}, theta = 1", "Period", column.capitalize(), pd.concat(curves))
 
     errors = training_curve(study, "consumption_error")
-    training = Panel("Training", "Epoch", "Mean relative error of c", errors, log="y")
+    training = Panel(
+        "Training", "Epoch", "Mean relative error of c", errors, log="y", quotes=(Quote(0.01, label="paper"),)
+    )
     return [against_analytic("consumption"), against_analytic("savings"), training]
 
 
@@ -134,12 +131,12 @@ EXHIBITS = (
         "value-gradients",
         "Section 3.1",
         "Saving ahead of a known wage cut",
-        "The error is over five disutilities of work theta. The sizes of the networks and of an epoch are listed under "
-        "Settings.",
+        "The error is over five disutilities of work theta. The paper does not say how many steps of Adam an epoch has, and the "
+        "verdict turns on it: with a quarter of ours, the error is about twice the paper's.",
         figure=_saving,
         claims=(
             Claim(
-                "Consumption is within about this of the analytic path: mean relative error",
+                "Consumption follows the analytic path as closely as in the paper: mean relative error",
                 summary("precautionary_saving", "consumption_error"),
                 at_most(0.01),
                 0.01,
@@ -160,7 +157,7 @@ EXHIBITS = (
                     summary("wage_shocks", f"gain_{agent}"),
                     within_percent(gain, 50),
                     gain,
-                    NEAR_OPTIMUM,
+                    obstacle=DISCOUNTED_TWICE,
                 )
                 for agent, (name, gain, _) in AGENTS.items()
                 if math.isfinite(gain)
@@ -168,21 +165,22 @@ EXHIBITS = (
             Claim(
                 "The agent that sees the wage does better than the one that does not: difference in gains",
                 _difference("wage_shocks", "gain_observing_prioritised", "gain_blind_prioritised"),
-                above(0),
+                at_least(0.05),
+                obstacle=DISCOUNTED_TWICE,
             ),
             Claim(
                 "Prioritised replay adds this much on unusual histories",
                 _difference("wage_shocks", "gain_observing_prioritised_unusual", "gain_observing_unusual"),
                 within_percent(0.92, 50),
                 0.92,
-                SMALL_EFFECT,
+                obstacle=DISCOUNTED_TWICE,
             ),
             Claim(
                 "1,000 training histories add this much over 100",
                 _difference("wage_shocks", "gain_observing_prioritised", "gain_observing_prioritised_few"),
                 within_percent(0.70, 50),
                 0.70,
-                SMALL_EFFECT,
+                obstacle=DISCOUNTED_TWICE,
             ),
         ),
     ),
@@ -190,20 +188,20 @@ EXHIBITS = (
         "value-gradients",
         "Figure 1",
         "The course of the epidemic",
-        "With a risk of death that rises with age, and with the same mean risk for everyone.",
+        "With a risk of death that rises with age, and with that of the mean age for everyone.",
         figure=_health,
         claims=(
             Claim(
                 "More are infected when ages are homogeneous: difference in percentage points",
                 _difference("epidemic", "ever_infected_homogeneous", "ever_infected_heterogeneous"),
-                above(0),
-                why=MEAN_DEATH_RATE,
+                at_least(1),
+                why=UNSTATED,
             ),
             Claim(
                 "Fewer die when ages are homogeneous: difference in percentage points",
                 _difference("epidemic", "deceased_homogeneous", "deceased_heterogeneous"),
-                below(0),
-                why=MEAN_DEATH_RATE,
+                at_most(-1),
+                why=UNSTATED,
             ),
         ),
         columns=2,
@@ -218,13 +216,13 @@ EXHIBITS = (
             Claim(
                 "The old cut the social good more than the young do: difference in falls",
                 _difference("epidemic", "social_fall_old_heterogeneous", "social_fall_young_heterogeneous"),
-                above(0),
+                at_least(0.01),
                 why=UNSTATED,
             ),
             Claim(
                 "The old cut the social good more than the remote one: difference in falls",
                 _difference("epidemic", "social_fall_old_heterogeneous", "remote_fall_old_heterogeneous"),
-                above(0),
+                at_least(0.01),
                 why=UNSTATED,
             ),
         ),
@@ -234,24 +232,29 @@ EXHIBITS = (
         "value-gradients",
         "Figure 3",
         "Savings by age in the epidemic",
-        "A salary is that of an economy with no epidemic and no saving. Households spend everything in the last "
-        "period by construction, so the second claim checks the accounts, not the learning.",
+        "A salary is that of an economy with no epidemic and no saving. Under the refined recipe, households "
+        "spend everything in the last period by construction.",
         figure=_savings_by_age,
         claims=(
             Claim(
                 "The young save ahead of the epidemic and the old do the converse: their gap on its eve, in salaries",
                 of("epidemic", _early_saving_of_young),
-                above(0),
+                at_least(0.1),
                 why=UNSTATED,
             ),
-            Claim("No age group ends with assets or debts: the largest", of("epidemic", _last_savings), at_most(0.01)),
+            Claim(
+                "No age group ends with assets or debts: the largest, in salaries",
+                of("epidemic", _last_savings),
+                at_most(0.25),
+                why="The condition is learnt, and errors in planning add up over a life.",
+            ),
         ),
     ),
     Exhibit(
         "value-gradients",
         "Figure 4",
         "Total consumption with and without differences in age",
-        "The two cases have the same mean risk of death.",
+        "Without differences in age, everyone has the death rate of the mean age.",
         figure=_total_consumption,
         claims=(
             Claim(
@@ -274,7 +277,7 @@ EXHIBITS = (
             Claim(
                 "Hours are smoother when households see prices: ratio of mean curvatures",
                 summary("sector_shocks", "curvature_ratio"),
-                below(1),
+                at_most(1 / 1.2),
                 0.27 / 0.44,
                 "Households of both kinds choose hours at today's wage. Seeing prices changes only their forecasts.",
             ),
@@ -284,8 +287,7 @@ EXHIBITS = (
                     summary("sector_shocks", f"curvature_{agent}"),
                     within_factor(curvature, 1.5),
                     curvature,
-                    "The paper defines neither its curvature nor the relative price of the two goods, "
-                    "and the level depends on both. Our curvature is the geometric one, per period.",
+                    obstacle=UNDEFINED_CURVATURE,
                 )
                 for text, agent, curvature in (("see prices", "observing", 0.27), ("do not", "blind", 0.44))
             ),

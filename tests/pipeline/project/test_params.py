@@ -91,6 +91,9 @@ def with_economy(setting):
         (with_economy("wealth_points: 1e9"), "economy.wealth_points"),
         (TEXT + "    tables: [nonsense]\n", "'nonsense' is not a known table"),
         (TEXT + "    experiment: fast_aggregation\n", "either an economy and a method, or an experiment"),
+        (TEXT + "    beside: [fast]\n", "'refined' or 'untrained'"),
+        (TEXT + "    beside: refined\n  main_refined: {economy: huggett}\n", "makes a study 'main_refined'"),
+        ("studies: {exact: {economy: huggett_pe, method: vfi, beside: untrained}}", "vfi has no untrained form"),
         (TEXT + "profile: quik\n", "Did you mean 'quick'?"),
         (TEXT + "only: [mian]\n", "Did you mean 'main'?"),
         (TEXT + "profiles: {quick: {studies: {mian: {seeds: 1}}}}\n", "Did you mean 'main'?"),
@@ -155,6 +158,28 @@ def test_a_profile_applies_after_the_one_that_it_extends(plan_of):
     plan = plan_of({"profile": "part", "studies": studies, "profiles": {"part": part, "big": big}})
     assert {study.name: study.seeds for study in plan.studies} == {"plain": 1, "added": 1, "restored": 2}
     assert {run.parts["method"].trajectories for run in plan.runs} == {16}
+
+
+def test_the_runs_beside_a_study_follow_its_changes_and_share_one_untrained_start(plan_of):
+    main = {"economy": "huggett", "recipe": "published", "beside": ["refined", "untrained"]}
+    main |= {"sweep": {"method.trajectories": [2, 4]}, "refined": {"seeds": 1, "set": {"method.trajectories": 8}}}
+    profiles = {"quick": {"studies": {"main": {"set": {"economy.beta": 0.95}}}}}
+    plan = plan_of({"studies": {"main": main}, "profiles": profiles, "only": ["main_published"]})
+    runs = {study.name: [run for run in plan.runs if run.study == study.name] for study in plan.studies}
+    jobs = {name: (len(own), len({run.job.key for run in own})) for name, own in runs.items()}
+    assert jobs == {"main": (6, 6), "main_refined": (1, 1), "main_untrained": (6, 1)}
+    assert {run.parts["economy"].beta for run in plan.runs} == {0.95}
+    refined, untrained = (runs[name][0].parts["method"] for name in ("main_refined", "main_untrained"))
+    assert (refined.recipe, refined.trajectories, untrained.recipe, untrained.epochs) == ("refined", 8, "published", 1)
+
+
+@pytest.mark.parametrize("profile", ["quick", "paper"])
+def test_the_papers_own_algorithms_run_to_their_own_end(plan_of, profile):
+    plan = plan_of((CHECKOUT / "params.yaml").read_text().replace("profile: quick", f"profile: {profile}"))
+    methods = {study.name: study.cells[0].parts.get("method") for study in plan.studies}
+    for name in ("huggett", "huggett_lagged", "huggett_pe", "krusell_smith", "hank", "open_huggett_dspg"):
+        assert (methods[name].recipe, methods[name].epochs) == ("published", 1000)
+        assert methods[f"{name}_refined"].recipe == "refined" and methods[f"{name}_untrained"].epochs == 1
 
 
 def test_the_paper_sample_is_part_of_the_paper_profile_with_two_studies_whole(plan_of):

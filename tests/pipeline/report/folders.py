@@ -12,7 +12,7 @@ WEALTH = np.linspace(0, 20, 21)
 Z = np.array([0.9139, 0.956, 1.0, 1.046, 1.0942])
 SUMMARY = {
     **dict.fromkeys(["converged", "corr_C_z", "corr_K_z", "mean_z", "mean_Y"], 1.0),
-    **dict.fromkeys(["euler_error", "euler_error_99", "welfare_gain"], 1e-4),
+    **dict.fromkeys(["euler_error", "euler_error_99", "welfare_gain", "welfare_gain_se"], 1e-4),
     **dict.fromkeys(["clearing_error", "clearing_error_max", "bond_residual", "off_grid_share", "top_mass"], 1e-13),
     **dict.fromkeys(["value", "value_truncated", "mean_K", "wall_seconds"], 5.7),
     **{"epochs": 12, "epoch_seconds": 0.1, "corr_r_z": -0.9, "corr_inflation_z": -0.9, "mean_r": 0.025},
@@ -45,7 +45,9 @@ def tables(scale):
             **dict.fromkeys(["objective", "value", "value_truncated"], 5.6 - scale / epochs)
         ),
         "distribution": own[["income", "wealth", "mass"]].assign(steady_mass=own.mass, steady_c=own.c),
-        "by_shock": pd.DataFrame({"z": Z, "mean_r": scale * (0.075 - 0.05 * Z), "sd_r": 0.001}),
+        "by_shock": pd.DataFrame({"z": Z, "mean_r": scale * (0.075 - 0.05 * Z), "sd_r": 0.001}).eval(
+            "earlier_mean_r = mean_r\nearlier_sd_r = 2 * sd_r"
+        ),
         "demand": grid(z=Z, q=[0.97, 0.98, 0.99]).eval("excess_demand = z - q"),
         "lag": pd.concat(own.assign(lag_sds=sds, c=own.c * (1 + sds / 1000)) for sds in (-2, 0, 2)),
         "firms": grid(z=Z, price_gap=[-0.01, 0, 0.01]).eval("inflation = 1 - z + price_gap"),
@@ -61,9 +63,9 @@ class Folder:
         provenance |= {"library_hash": "abc", "packages": {"python": "3.11"}, "hardware": "a test"}
         (path / "provenance.json").write_text(json.dumps(provenance))
 
-    def add(self, name, seeds=3, scale=1.0, economy=None, summary=None, axes=None, recipe="refined", without=()):
+    def add(self, name, seeds=3, scale=1.0, economy=None, summary=None, axes=None, recipe="published", without=()):
         """Seeds scatter by 1% over the root of the trajectory count. `axes` has at most one key."""
-        kind, method = PAPER_STUDIES.get(name, ("huggett", "spg"))
+        kind, method = PAPER_STUDIES.get(name.removesuffix("_refined").removesuffix("_untrained"), ("huggett", "spg"))
         settings = {"name": kind, **CALIBRATIONS[kind], **(economy or {})}
         axes, stacked = axes or {}, {}
         for cell in [{axis: value} for axis, values in axes.items() for value in values] or [{}]:
@@ -78,6 +80,7 @@ class Folder:
         for table in stacked.keys() - set(without):
             pd.concat(stacked[table]).to_csv(self.path / name / f"{table}.csv", index=False)
         self.studies[name] = {"economy": settings, "method": {"name": method, "epochs": 300}, "axes": axes}
+        self.studies[name] |= {"twin": "untrained"} if name.endswith("_untrained") else {}
         pd.DataFrame(self.rows, dtype=object).to_csv(self.path / "runs.csv", index=False)
         (self.path / "studies.json").write_text(json.dumps(self.studies))
         return self

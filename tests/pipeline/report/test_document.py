@@ -12,6 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from pipeline.report import document, draw_figures, drawing, formats, write_report
 from pipeline.report.contents import exhibits
+from pipeline.report.intervals import Estimate
 from pipeline.report.published import PAPER_STUDIES
 from pipeline.report.results import Reading, Results
 from tests.pipeline.report.folders import Folder
@@ -76,10 +77,14 @@ def test_a_users_study_gets_its_figure_and_its_accuracy(own):
 def test_missing_studies_leave_every_claim_listed_and_unjudged(own):
     claims = pd.read_csv(own / "claims.csv")
     assert list(claims)[:8] == ["paper", "item", "claim", "published", "ours", "ci_low", "ci_high", "verdict"]
+    assert {"refined", "refined_verdict", "untrained_verdict"} < set(claims) and set(claims.kind) == {
+        "result",
+        "identity",
+    }
     assert (claims.verdict == "not comparable").all() and claims.note.str.endswith("was not run.").all()
     items = claims.groupby("paper").item.agg(set)
     assert items["srl"] == {"Table 1", *(f"Figure {number}" for number in (1, *range(3, 12)))}
-    assert items["dspg"] == {"Table 1", "Table 2", *(f"Figure {number}" for number in range(2, 8))}
+    assert items["dspg"] == {"Table 1", "Table 2", "Section 4.2", "Appendix B", *(f"Figure {n}" for n in range(2, 8))}
     assert {"fast-aggregation", "value-gradients", "actor-critic"} < set(items.index)
 
 
@@ -116,7 +121,7 @@ def test_a_page_that_would_be_too_large_links_its_figures(own, tmp_path, monkeyp
 def test_smoke_output_of_one_seed_says_that_it_is_no_result(tmp_path):
     write_report(Folder(tmp_path / "aggregated", "smoke").add("huggett", seeds=1).path, tmp_path)
     for name in ("README.md", "index.html", "claims.csv", "tables/srl-table-1.csv", "tables/srl-table-1.tex"):
-        assert "SMOKE TEST, NO RESULT; profile smoke; recipe refined; 1 seed" in (tmp_path / name).read_text()
+        assert "SMOKE TEST, NO RESULT; profile smoke; recipe published; 1 seed" in (tmp_path / name).read_text()
 
 
 def test_every_item_on_an_economy_has_finite_data_and_a_label(every_economy):
@@ -127,7 +132,7 @@ def test_every_item_on_an_economy_has_finite_data_and_a_label(every_economy):
         for panel in exhibit.figure(reading) if exhibit.figure else ():
             assert len(panel.curves) and np.isfinite(panel.curves[["x", "y"]].to_numpy(float)).all(), exhibit.stem
         assert not exhibit.table or len(exhibit.table(reading))
-        assert reading.label() == "profile quick; recipe refined; 2 seeds"
+        assert reading.label() == "profile quick; recipe published; 2 seeds"
 
 
 def test_panels_and_legends_neither_overlap_nor_leave_the_figure(every_economy):
@@ -146,6 +151,14 @@ def test_panels_and_legends_neither_overlap_nor_leave_the_figure(every_economy):
 )
 def test_numbers_are_shown_to_four_digits(number, text):
     assert formats.shown(number) == text
+
+
+@pytest.mark.parametrize(
+    ("mean", "half_width", "text"),
+    [(666.3, 26.1, "670 ± 30"), (0.025791, 0.00013, "0.02579 ± 0.00013"), (2.131e-5, 4.2e-6, "2.1e-5 ± 4e-6")],
+)
+def test_a_mean_has_no_more_digits_than_its_interval_supports(mean, half_width, text):
+    assert formats.shown(Estimate(mean, half_width)) == text
 
 
 def test_the_report_imports_no_jax():

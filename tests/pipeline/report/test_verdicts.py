@@ -1,4 +1,5 @@
 import math
+import re
 
 import pandas as pd
 import pytest
@@ -17,10 +18,14 @@ def folder(tmp_path):
     return Folder(tmp_path)
 
 
-def judged(folder, paper, item, words):
+def examined(folder, paper, item, words):
     [exhibit] = [one for one in EXHIBITS if (one.paper, one.item) == (paper, item)]
     [claim] = [one for one in exhibit.claims if words in one.text]
-    return claims.judge(claim, Results(folder.path))
+    return claims.examine(claim, Results(folder.path))
+
+
+def judged(folder, paper, item, words):
+    return examined(folder, paper, item, words).own
 
 
 @pytest.mark.parametrize(
@@ -40,13 +45,88 @@ def test_a_rule_passes_and_fails_where_it_says(rule, passes, fails):
     assert not any(map(rule.holds, [*fails, math.nan]))
 
 
-def test_every_rule_can_fail_and_accepts_the_papers_own_number():
-    for exhibit in EXHIBITS:
-        assert exhibit.claims, exhibit.item
-        for claim in exhibit.claims:
-            assert math.isfinite(claim.rule.low) or math.isfinite(claim.rule.high), claim.text
-            near = [math.nextafter(claim.published, toward) for toward in (-math.inf, math.inf)]
-            assert math.isnan(claim.published) or any(map(claim.rule.holds, near)), claim.text
+# By words of a claim, numbers that a faulty solution could well give, and that a reader would not call reproduced.
+# The first match counts.
+WRONG = {
+    "share of its movement": [0.0, 0.8],
+    "equals income": [0.9],
+    "correlation": [-0.07, 0.07, -0.3, 0.3],
+    "share of runs": [0.9],
+    "cumulative share": [0.05],
+    "in age change": [0.5],
+    "General equilibrium costs": [10.0],
+    "HANK's bond market": [0.02],
+    "dent|bump|half-width|mean (gap|change).*%|largest gap from method 1": [2.0],
+    "fewest over that|most over those|over poorer half|smallest ratio|smoother|slower than|smallest baseline": [1.0],
+    "orders of magnitude": [10.0],
+    "Final losses": [-10.0, 10.0],
+    "largest relative gap|paper's bound": [1e-6],
+    "mean wealth": [4.9],
+    "R squared": [0.02],
+    "by how much|its lead|difference in|their gap": [0.0, 0.001, -0.001],
+    "mean relative error|assets or debts": [0.5],
+    "last evaluation": [3.0],
+    "far above": [1e-15, 1e-3],
+}
+
+
+def wrong_results(claim):
+    """Those listed, or else numbers well off the paper's, for a claim that is about that number."""
+    if "Mean r at" in claim.text:
+        return [claim.published - 0.002, claim.published + 0.002]
+    for words, numbers in WRONG.items():
+        if re.search(words, claim.text):
+            return numbers
+    assert math.isfinite(claim.published), f"List a wrong result for: {claim.text}"
+    return [claim.published / 3.1, claim.published * 3.1]
+
+
+@pytest.mark.parametrize("exhibit", EXHIBITS, ids=lambda exhibit: exhibit.stem)
+def test_every_rule_can_fail_and_accepts_the_papers_own_number(exhibit):
+    assert exhibit.claims
+    for claim in exhibit.claims:
+        assert not any(map(claim.rule.holds, wrong_results(claim))), claim.text
+        near = [math.nextafter(claim.published, toward) for toward in (-math.inf, math.inf)]
+        assert math.isnan(claim.published) or any(map(claim.rule.holds, near)), claim.text
+
+
+@pytest.mark.parametrize(
+    ("own", "untrained", "standing"),
+    [(1.003, 1.02, "reproduced"), (1.003, 1.001, "holds untrained"), (1.02, 1.001, "differs")],
+)
+def test_a_claim_counts_only_if_the_papers_algorithm_earns_it(folder, own, untrained, standing):
+    folder.add("huggett_pe", scale=own).add("huggett_pe_vfi", seeds=1).add("huggett_pe_refined", recipe="refined")
+    unchecked = examined(folder, "srl", "Figure 4", "indistinguishable").standing
+    assert unchecked == ("differs" if standing == "differs" else "start not judged")
+    finding = examined(folder.add("huggett_pe_untrained", scale=untrained), "srl", "Figure 4", "indistinguishable")
+    assert (finding.standing, finding.refined.verdict) == (standing, "reproduced")
+    assert finding.untrained.ours.mean == pytest.approx(100 * (untrained - 1), abs=0.06)
+
+
+def test_the_refined_recipe_never_stands_in(folder):
+    finding = examined(folder.add("huggett", recipe="refined"), "srl", "Figure 3", "concave")
+    assert (finding.standing, finding.refined.verdict) == ("not run in this profile", "reproduced")
+    assert math.isnan(finding.own.ours.mean)
+
+
+def test_an_identity_is_not_counted_as_reproduced(folder):
+    assert examined(folder.add("huggett"), "srl", "Figure 3", "equals income").standing == "identity"
+
+
+@pytest.mark.parametrize(
+    ("change", "rises", "concave"),
+    [
+        (lambda rows: rows.c * (1 + 0.001 * (rows.wealth % 2)), "reproduced", "reproduced"),
+        (lambda rows: rows.c * (1 - 0.15 * (rows.wealth == 10)), "differs", "differs"),
+        (lambda rows: 1 + rows.wealth**2 / 1000, "reproduced", "differs"),
+        (lambda rows: 1.0, "differs", "reproduced"),
+    ],
+    ids=["a ripple", "a notch", "convex", "flat"],
+)
+def test_shapes_allow_a_ripple_and_no_more(folder, change, rises, concave):
+    path = folder.add("huggett").path / "huggett" / "policy.csv"
+    pd.read_csv(path).assign(c=change).to_csv(path, index=False)
+    assert [judged(folder, "srl", "Figure 3", words).verdict for words in ("rises", "concave")] == [rises, concave]
 
 
 @pytest.mark.parametrize(("scale", "verdict"), [(1.003, "reproduced"), (1.02, "differs")])
@@ -56,7 +136,7 @@ def test_a_policy_gap_is_measured_and_judged(folder, scale, verdict):
     assert judgement.ours.mean == pytest.approx(100 * (scale - 1), rel=1e-3)
     assert judgement.ours.low < judgement.ours.mean < judgement.ours.high
     assert judgement.verdict == verdict
-    assert (judgement.claim.why in judgement.note) == (verdict == "differs")
+    assert ("stops on the size" in judgement.note) == (verdict == "differs")
 
 
 def test_an_interval_across_the_limit_is_pointed_out(folder):
@@ -74,16 +154,10 @@ def test_the_lags_effect_is_what_was_put_in(folder):
     assert judged(folder.add("huggett_lagged"), "srl", "Figure 5", "insensitive").ours.mean == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize(("scale", "verdict"), [(1, "reproduced"), (-1, "differs")])
-def test_shapes_are_judged_from_the_policy(folder, scale, verdict):
-    folder.add("huggett", scale=scale)
-    assert [judged(folder, "srl", "Figure 3", words).verdict for words in ("rises", "concave")] == [verdict] * 2
-
-
 @pytest.mark.parametrize(("epochs", "verdict"), [(560, "reproduced"), (40, "differs")])
 def test_epochs_are_judged_under_the_papers_training(folder, epochs, verdict):
     folder.add("huggett", recipe="published", summary={"epochs": epochs}, axes={"trajectories": [128, 512]})
-    assert judged(folder, "srl", "Table 1", "Huggett: epochs").verdict == verdict
+    assert judged(folder, "srl", "Table 1", "Huggett training takes as many").verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -95,10 +169,10 @@ def test_epochs_are_judged_under_the_papers_training(folder, epochs, verdict):
         ({}, "Figure 6", "narrow", "two trajectory counts"),
         ({"without": ["demand"]}, "Figure 1", "demand", "no table 'demand'"),
         ({}, "Figure 5", "insensitive", "huggett_lagged was not run"),
-        ({}, "Table 1", "Huggett: epochs", "refined recipe"),
-        ({"recipe": "published"}, "Table 1", "Huggett: epochs", "32 trajectories, not 128"),
-        ({}, "Table 1", "Huggett: seconds", "A100"),
-        ({"summary": {"clearing_error": math.inf}}, "Figure 3", "clearing", "no finite value"),
+        ({"recipe": "refined"}, "Table 1", "Huggett training takes as many", "with the published recipe was not run"),
+        ({}, "Table 1", "Huggett training takes as many", "have 32, not 128"),
+        ({}, "Table 1", "Huggett training takes as long", "A100"),
+        ({"summary": {"clearing_error": math.inf}}, "Figure 3", "clears", "no finite value"),
     ],
 )
 def test_what_cannot_be_compared_says_why(folder, options, item, words, reason):
@@ -123,7 +197,7 @@ def test_times_from_different_devices_are_neither_averaged_nor_compared(tmp_path
     runs.loc[[1, 2], ["device", "epoch_seconds"]] = "1 GPU", 0.01
     runs.to_csv(tmp_path / "runs.csv", index=False)
     by_text = {claim.text: claim for exhibit in EXHIBITS for claim in exhibit.claims}
-    seconds = claims.judge(by_text["Huggett: seconds of training"], Results(tmp_path))
+    seconds = claims.judge(by_text["Huggett training takes as long as the paper's: seconds"], Results(tmp_path))
     assert seconds.ours.mean == pytest.approx(0.12) and "1 GPU" in seconds.basis
     [ratio] = [claims.judge(claim, Results(tmp_path)) for text, claim in by_text.items() if "Huggett's seconds" in text]
     assert (ratio.verdict, ratio.note) == ("not comparable", "Its times are from different devices: 1 CPU and 1 GPU.")

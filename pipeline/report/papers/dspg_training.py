@@ -1,0 +1,130 @@
+"""The DSPG paper on its own training: the number of trajectories (Figure 4), and the start (section 4.2)."""
+
+import pandas as pd
+
+from pipeline.report.claims import Claim, within
+from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, mark
+from pipeline.report.panels import thinned
+from pipeline.report.papers.common import CLEARLY_MORE, NEGLIGIBLE, between
+from pipeline.report.results import Reading, Study, UnavailableError
+from pipeline.report.statistics import CELL, extremes, lived, median_policy, paired, policy_gap
+
+DSPG, RANDOM = "open_huggett_dspg", "open_huggett_dspg_random"
+FINAL_EPOCHS = 100
+FINAL_UTILITY = 4.33
+SECONDS = {32: 336, 128: 954, 512: 2892}  # on an RTX 3090
+
+
+def _final_objective(study: Study, statistic: str) -> pd.Series:
+    if study.is_untrained:
+        raise UnavailableError("It is about the course of training.")
+    return study.table("history").groupby("seed").tail(FINAL_EPOCHS).groupby("seed")["objective"].agg(statistic)
+
+
+def _running_mean(study: Study, series: str) -> pd.DataFrame:
+    """The objective over all seeds and a window of epochs, with a band of one epoch's standard deviation."""
+    epochs = study.table("history").pivot(index="epoch", columns="seed", values="objective").dropna()
+    window = {"window": max(len(epochs) // 10, 1), "center": True}
+    mean, square = ((epochs**power).mean(axis=1).rolling(**window).mean() for power in (1, 2))
+    sd = (square - mean**2).clip(lower=0) ** 0.5
+    rows = pd.DataFrame({"series": series, "x": epochs.index, "y": mean, "low": mean - sd, "high": mean + sd})
+    return thinned(rows.dropna().assign(seeds=study.seeds), "x", 100)
+
+
+def _ablation(reading: Reading) -> list[Panel]:
+    sweep = reading.sweep(DSPG)
+    cells = {(n, sweep.at(n).with_device(f"{n} trajectories")): sweep.at(n) for n in sweep.trajectory_counts}
+    curves = pd.concat(_running_mean(cell, name) for (_, name), cell in cells.items())
+    seconds = pd.concat(_each_run(count, cell.training_seconds(), name) for (count, name), cell in cells.items())
+    variances = pd.concat(_each_run(n, _final_objective(cell, "var"), name) for (n, name), cell in cells.items())
+    level = Quote(FINAL_UTILITY, label=f"paper, {FINAL_UTILITY}")
+    times = tuple(Quote(time, count, "paper, on a GPU" * (count == 128)) for count, time in SECONDS.items())
+    return [
+        Panel("Training", "Epoch", "Discounted utility", curves, quotes=(level,)),
+        Panel("Time of each run", "Trajectories", "Seconds of training", seconds, "marks", "xy", quotes=times),
+        Panel("Final variance of each run", "Trajectories", "Variance of utility", variances, "marks", "xy"),
+    ]
+
+
+def _each_run(count: int, by_seed: pd.Series, series: str) -> pd.DataFrame:
+    return pd.concat(mark(count, by_seed.iloc[[place]], series) for place in range(len(by_seed)))
+
+
+def _variance_ratio(reading: Reading) -> pd.Series:
+    fewest, most = extremes(reading.sweep(DSPG))
+    return _final_objective(fewest, "var") / _final_objective(most, "var")
+
+
+def _time_ratio(reading: Reading) -> pd.Series:
+    fewest, most = extremes(reading.sweep(DSPG))
+    return most.training_seconds() / fewest.training_seconds()
+
+
+def _objective_gap(reading: Reading) -> pd.Series:
+    fewest, most = extremes(reading.sweep(DSPG))
+    return 100 * (_final_objective(fewest, "mean") / _final_objective(most, "mean") - 1)
+
+
+def _starts(reading: Reading) -> list[Panel]:
+    stages = {"Before training": reading.under("untrained"), "After training": reading}
+    panels = []
+    for title, stage in stages.items():
+        if stage is reading or all(reading.results.find(name, "untrained") for name in (RANDOM, DSPG)):
+            random, pretrained = map(median_policy, stage.alike(RANDOM, DSPG))
+            pairs = thinned(lived(paired(random, pretrained, CELL, "c")))
+            names = pairs["income"].map("income {:.3g}".format)
+            runs = pd.concat(
+                curve(own, "wealth", "gap", names).assign(line=seed) for seed, own in pairs.groupby("seed")
+            )
+            panels.append(Panel(title, "Wealth", "Gap in c from the pretrained (%)", runs, level=0))
+    return panels
+
+
+TRAJECTORIES = Exhibit(
+    "dspg",
+    "Figure 4",
+    "DSPG and the number of trajectories",
+    "Lines are means over the seeds and a tenth of the epochs, and bands are one epoch's standard deviation. The "
+    f"final variance is that of the last {FINAL_EPOCHS} epochs. The paper has 32, 128 and 512 trajectories. Its "
+    "level of utility comes from its authors' code, which weights utility by the next period's distribution.",
+    figure=_ablation,
+    claims=(
+        Claim(
+            "More trajectories reduce training variance: that with the fewest over that with the most",
+            _variance_ratio,
+            CLEARLY_MORE,
+            kind="identity",
+        ),
+        Claim(
+            "More trajectories take longer: seconds with the most over those with the fewest",
+            _time_ratio,
+            CLEARLY_MORE,
+            kind="identity",
+        ),
+        # The objective is an average over trajectories, so its expectation does not depend on their number.
+        Claim(
+            "Final losses are comparable: gap between the fewest trajectories and the most, %",
+            _objective_gap,
+            within(0, 5),
+            why="The objective depends on the shocks drawn, of which few trajectories are a small sample.",
+            kind="identity",
+        ),
+    ),
+)
+RANDOM_START = Exhibit(
+    "dspg",
+    "Section 4.2",
+    "DSPG from a random network and from the pretrained one",
+    "Each line is one seed's gap from the pretrained run with the same seed, at median z. A random network's "
+    "increments are still bounded by twice the steady state's, as in the authors' code.",
+    figure=_starts,
+    claims=(
+        Claim(
+            "Training reaches the same solution from a random start: households' mean gap in consumption, %",
+            between(RANDOM, DSPG, policy_gap),
+            NEGLIGIBLE,
+            why="The gap includes the training error of both solutions.",
+        ),
+    ),
+    columns=2,
+)
