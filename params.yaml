@@ -35,7 +35,10 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [16]}
+      method: {trajectories: [8]}
+    refined:
+      sweep:
+        method: {trajectories: [16]}
     tables: [lag]
   huggett_pe:
     economy: huggett_pe
@@ -76,16 +79,16 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [2, 4]}
+      method: {trajectories: [1, 4]}
     refined:
       sweep:
-        method: {trajectories: [16]}
+        method: {trajectories: [8]}
     tables: [distribution, by_shock]
   open_huggett_dspg_authors:  # with the weighting of the authors' code
     economy: open_huggett
     method: dspg
     recipe: published
-    seeds: 2
+    seeds: 1
     set:
       method: {trajectories: 2, weighting: next_period}
     tables: [by_shock]
@@ -96,7 +99,7 @@ studies:
     seeds: 2
     beside: [untrained]
     set:
-      method: {trajectories: 2, start: random}
+      method: {trajectories: 1, start: random}
   open_huggett_spg:
     economy: open_huggett
     method: spg
@@ -104,7 +107,7 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     set:
-      method: {trajectories: 16}
+      method: {trajectories: 8}
     tables: [distribution, by_shock]
   open_huggett_pe_dspg:
     economy: open_huggett_pe
@@ -113,20 +116,20 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     set:
-      method: {trajectories: 2}
+      method: {trajectories: 1}
     refined:
       set:
-        method: {trajectories: 16}
+        method: {trajectories: 8}
   open_huggett_pe_vfi: {economy: open_huggett_pe, method: vfi, seeds: 1}
   # As published, these three are too long for this profile. The paper profile has them.
-  open_huggett_pe_ppo: {economy: open_huggett_pe, method: ppo, seeds: 2}
-  open_huggett_pe_sac: {economy: open_huggett_pe, method: sac, seeds: 2}
-  open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg, seeds: 2}
+  open_huggett_pe_ppo: {economy: open_huggett_pe, method: ppo, seeds: 1}
+  open_huggett_pe_sac: {economy: open_huggett_pe, method: sac, seeds: 1}
+  open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg, seeds: 1}
   two_state_classic: {economy: two_state_krusell_smith, method: ks_algorithm, seeds: 1}
 
   # Our additions, on which no verdict rests
-  two_state_dspg: {economy: two_state_krusell_smith, method: dspg, seeds: 1}
-  krusell_smith_dspg: {economy: krusell_smith, method: dspg, seeds: 1}
+  two_state_dspg: {economy: two_state_krusell_smith, method: dspg, seeds: 1, set: {method: {trajectories: 8}}}
+  krusell_smith_dspg: {economy: krusell_smith, method: dspg, seeds: 1, set: {method: {trajectories: 8}}}
   krusell_smith_lagged: {economy: krusell_smith, method: lagged_spg, seeds: 1, tables: [lag]}
   open_huggett_lagged: {economy: open_huggett, method: lagged_spg, seeds: 1, tables: [lag]}
 
@@ -135,13 +138,14 @@ studies:
   precautionary_saving: {experiment: precautionary_saving, recipe: published, seeds: 2, beside: [refined, untrained]}
   wage_shocks: {experiment: wage_shocks, recipe: published, seeds: 2, beside: [refined, untrained]}
   sector_shocks: {experiment: sector_shocks, recipe: published, seeds: 2, beside: [refined, untrained]}
-  epidemic: {experiment: epidemic, recipe: published, seeds: 2, beside: [refined, untrained]}
+  epidemic: {experiment: epidemic, recipe: published, seeds: 2, beside: [refined, untrained], refined: {seeds: 1}}
   krusell_smith_actor_critic:
     economy: krusell_smith
     method: actor_critic
     recipe: published
     seeds: 2
     beside: [refined, untrained]
+    refined: {seeds: 1}
 
 # A profile changes the studies above: first `all` of them, then those that it names.
 profiles:

@@ -14,12 +14,14 @@ from pipeline.report.results import NOT_RUN, Reading, Results, UnavailableError,
 
 REPRODUCED, DIFFERS, NOT_COMPARABLE = "reproduced", "differs", "not comparable"
 HOLDS_UNTRAINED, UNCHECKED, IDENTITY = "holds untrained", "start not judged", "identity"
+BROKEN_IDENTITY = "identity missed"
 STANDINGS = {
     REPRODUCED: "the paper's own algorithm meets the rule, and its untrained start, if it has one, does not",
     HOLDS_UNTRAINED: "it meets the rule, but so does the policy that it starts from",
     UNCHECKED: "it meets the rule, and its untrained start was not run",
     IDENTITY: "the claim holds whatever is learnt",
     DIFFERS: "it misses the rule",
+    BROKEN_IDENTITY: "the claim should hold whatever is learnt, and these runs miss its rule",
     NOT_COMPARABLE: "our number cannot test the paper's",
     NOT_RUN.lower(): "the claim needs runs that this profile leaves out",
 }
@@ -120,10 +122,10 @@ class Finding:
         """One of STANDINGS."""
         if self.own.verdict == NOT_COMPARABLE:
             return NOT_RUN.lower() if self.own.note.startswith(NOT_RUN) else NOT_COMPARABLE
+        if self.claim.kind == "identity":
+            return IDENTITY if self.own.verdict == REPRODUCED else BROKEN_IDENTITY
         if self.own.verdict == DIFFERS:
             return DIFFERS
-        if self.claim.kind == "identity":
-            return IDENTITY
         if self.own.is_learnt and self.untrained.verdict != DIFFERS:
             return HOLDS_UNTRAINED if self.untrained.verdict == REPRODUCED else UNCHECKED
         return REPRODUCED
@@ -166,6 +168,8 @@ def _obstacle(claim: Claim, reading: Reading, ours: Estimate) -> str | None:
     for study in reading.read.values():
         if departures := study.departures():
             return f"The study {study.name} departs from the paper's calibration: {'; '.join(departures)}."
+        if reading.variant == "published" and study.is_cut_short:
+            return f"{NOT_RUN}: the study {study.name} was stopped before its paper's last epoch."
     if len(reading.timed_on) > 1:
         return f"Its times are from different devices: {' and '.join(sorted(reading.timed_on))}."
     if reason := claim.obstacle(reading):

@@ -15,7 +15,7 @@ from pipeline.report.claims import STANDINGS, Finding, examine
 from pipeline.report.contents import SECTIONS, exhibits, full_name
 from pipeline.report.exhibits import Exhibit
 from pipeline.report.overview import TERMS, Overview, overview
-from pipeline.report.published import PAPERS
+from pipeline.report.published import CAVEATS, PAPERS
 from pipeline.report.results import Reading, Results, UnavailableError
 
 MAX_HTML_BYTES = 950_000
@@ -120,6 +120,7 @@ def _context(entries: list[Entry], results: Results) -> dict[str, Any]:
         "provenance": results.provenance,
         "run_count": sum(len(study.runs) for study in results.trained_studies.values()),
         "papers": PAPERS,
+        "caveats": CAVEATS,
         "titles": SECTIONS,
         "sections": {key: part for key, part in shown.items() if part},
         "standings": {name: meaning for name, meaning in STANDINGS.items() if total.counts[name]},

@@ -163,19 +163,21 @@ def _draw(axes: Axes, panel: Panel, names: list[str]) -> None:
         else:
             axes.vlines(rows["x"], rows["low"], rows["high"], color=colours[name], linewidth=1)
     for quote in panel.quotes:
-        _quote(axes, quote, colours.get(quote.series, INK))
+        _quote(axes, quote, colours.get(quote.series, INK), is_topmost=quote.y > curves["y"].max())
     quoted = pd.DataFrame({"x": [quote.x for quote in panel.quotes], "y": [quote.y for quote in panel.quotes]})
     _frame(axes, panel, pd.concat([curves, quoted]) if panel.quotes else curves)
 
 
-def _quote(axes: Axes, quote: Quote, colour: str) -> None:
-    text: dict[str, Any] = {"fontsize": 7.5, "color": colour, "ha": "right", "va": "bottom", "path_effects": HALO}
+def _quote(axes: Axes, quote: Quote, colour: str, is_topmost: bool) -> None:
+    text: dict[str, Any] = {"fontsize": 7.5, "color": colour, "ha": "right", "path_effects": HALO}
     if math.isnan(quote.x):
         axes.axhline(quote.y, color=colour, linewidth=0.8, linestyle=(0, (1, 1.5)), zorder=3)
-        axes.text(0.99, quote.y, quote.label, transform=axes.get_yaxis_transform(), **text)
+        side: dict[str, Any] = {"xytext": (0, -2), "va": "top"} if is_topmost else {"xytext": (0, 1), "va": "bottom"}
+        place = axes.get_yaxis_transform()
+        axes.annotate(quote.label, (0.99, quote.y), xycoords=place, textcoords="offset points", **side, **text)
     else:
         axes.plot(quote.x, quote.y, "D", color=colour, markerfacecolor="none", markersize=5.5, markeredgewidth=1)
-        axes.annotate(quote.label, (quote.x, quote.y), (-4, 3), textcoords="offset points", **text)
+        axes.annotate(quote.label, (quote.x, quote.y), (-6, -1), textcoords="offset points", va="top", **text)
 
 
 def _visible(panel: Panel) -> pd.DataFrame:

@@ -40,7 +40,9 @@ def _if_reported(cell: Study, key: str, scale: float = 1) -> Estimate:
 
 
 def _solved(reading: Reading) -> Iterator[Study]:
-    if not (studies := [study for study in reading.results.trained_studies.values() if study.method]):
+    papers = reading.results.paper_studies  # whose untrained starts are shown with the claims
+    shown = [study for name, study in reading.results.studies.items() if not (study.is_untrained and name in papers)]
+    if not (studies := [study for study in shown if study.method]):
         raise UnavailableError("No study solves an economy.")
     for study in studies:
         yield from reading.note(study).cells()

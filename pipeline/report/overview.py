@@ -21,7 +21,7 @@ TERMS = {
 
 class Overview(NamedTuple):
     counts: Counter[str]  # by standing
-    paragraph: list[tuple[str, str]]  # a lead and its sentences, for each standing that it mentions
+    paragraph: list[tuple[str, str]]  # a lead and its sentences
 
     @property
     def headline(self) -> str:
@@ -37,17 +37,17 @@ def overview(findings: Iterable[Finding]) -> Overview:
     for finding in findings:
         groups.setdefault(finding.standing, []).append(finding)
     counts = Counter({standing: len(group) for standing, group in groups.items()})
-    parts = {
-        "Reproduced": _listed(groups.get(REPRODUCED, [])),
-        "Differs": " ".join(f"{_listed(group)[:-1]} ({why[:-1]})." for why, group in _by_cause(groups).items()),
-        "Not comparable": _reasons(groups.get(NOT_COMPARABLE, [])),
-        NOT_RUN: _count(counts[NOT_RUN.lower()]),
-    }
-    return Overview(counts, [(lead, text) for lead, text in parts.items() if text])
+    parts = [
+        ("Reproduced", _listed(groups.get(REPRODUCED, []))),
+        *(("Differs", f"{_listed(group)} {why}") for why, group in _by_cause(groups).items()),
+        ("Not comparable", _reasons(groups.get(NOT_COMPARABLE, []))),
+        (NOT_RUN, _count(counts[NOT_RUN.lower()])),
+    ]
+    return Overview(counts, [(lead, text) for lead, text in parts if text])
 
 
 def _listed(findings: list[Finding]) -> str:
-    return "; ".join(finding.claim.statement for finding in findings) + "." * bool(findings)
+    return ", ".join(f"“{finding.claim.statement}”" for finding in findings) + "." * bool(findings)
 
 
 def _by_cause(groups: dict[str, list[Finding]]) -> dict[str, list[Finding]]:

@@ -19,6 +19,17 @@ SHORT_NAMES = {
     "value-gradients": "Value gradients",
     "actor-critic": "Actor-critic",
 }
+# What a reader must know before the verdicts on each source.
+CAVEATS = {
+    "srl": (
+        "As printed, the algorithm solves neither Krusell-Smith nor HANK. We change their learning rates, and HANK's "
+        "start, grids and clearing. HANK then learns its response to productivity, but not to monetary shocks."
+    ),
+    "dspg": "We train on the paper's equation 12. Its printed rates come from code that weights utility otherwise.",
+    "fast-aggregation": "Nothing is trained, and the paper gives no calibration.",
+    "value-gradients": "The paper leaves its no-Ponzi reward, relative price and steps of Adam to the reader.",
+    "actor-critic": "The source is pseudocode with no results, so the economy and the rule are ours.",
+}
 METHODS = {
     "spg": "SPG",
     "lagged_spg": "Lagged SPG",
@@ -30,6 +41,8 @@ METHODS = {
     "ddpg": "DDPG",
     "actor_critic": "Actor-critic",
 }
+
+EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
 
 # A study's name, and the economy and method, or the experiment, that it must have.
 PAPER_STUDIES = {

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
+from pipeline.report.published import CALIBRATIONS, EPOCH_CAPS, PAPER_STUDIES
 from pipeline.timings import is_timing, timed_runs
 
 USUAL_TRAJECTORIES = 128
@@ -75,6 +75,11 @@ class Study:
     def capped(self) -> int:
         """How many runs stopped at their epoch cap."""
         return int((self.values("converged") == 0).sum()) if self.has("converged") and not self.is_untrained else 0
+
+    @property
+    def is_cut_short(self) -> bool:
+        """By a lower cap than its paper's."""
+        return bool(self.capped) and self.description["method"]["epochs"] < EPOCH_CAPS.get(self.method, 0)
 
     def where(self, cell: Mapping[str, str]) -> "Study":
         return replace(self, runs=_within(self.runs, cell), cell={**self.cell, **cell})

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from pipeline.report.intervals import half_width
-from pipeline.report.results import Study, UnavailableError
+from pipeline.report.results import NOT_RUN, Study, UnavailableError
 
 LIVED_SHARE = 0.999
 CELL = ("income", "wealth")
@@ -107,7 +107,7 @@ def band_widths(study: Study, choice: str = "c") -> pd.DataFrame:
     The band is the one that the papers' ten runs would give at our seeds' spread, however many seeds we have.
     """
     if study.seeds < 2:
-        raise UnavailableError(f"A band needs two seeds, and the study {study.name} has one.")
+        raise UnavailableError(f"{NOT_RUN}: a band needs two seeds, and the study {study.name} has one.")
     seeds = median_policy(study).groupby(list(CELL))
     widths = half_width(seeds[choice].std(), PAPERS_SEEDS)
     percent = 100 * widths / seeds[choice].mean().abs()
@@ -122,7 +122,7 @@ def mean_band_width(study: Study, choice: str = "c") -> float:
 def extremes(sweep: Study) -> tuple[Study, Study]:
     """The runs with the fewest trajectories, and those with the most."""
     if len(counts := sweep.trajectory_counts) < 2:
-        raise UnavailableError(f"It needs two trajectory counts, and the study {sweep.name} has one.")
+        raise UnavailableError(f"{NOT_RUN}: it needs two trajectory counts, and the study {sweep.name} has one.")
     return sweep.at(counts[0]), sweep.at(counts[-1])
 
 

@@ -18,7 +18,7 @@ from srlcore.portable.description import essence
 STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 0.4, 0.2, 1.7
 TABLE_COSTS = {"by_shock": 1.2, "responses": 6.0}  # beyond that, for each shock
 LENGTHS = ("epochs", "horizon", "warm_up", "trajectories")
-SHORT_COLUMNS = {"method.trajectories": "trajectories", "method.recipe": "recipe"}
+SHORT_COLUMNS = {"method.trajectories": "trajectories", "method.recipe": "recipe", "experiment.recipe": "recipe"}
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,9 @@ def named_settings(part: Any) -> dict[str, Any]:
 def _runs(study: Study, cell: Cell) -> list[Run]:
     prefix = " ".join([study.name, *(f"{column(key)}={value}" for key, value in cell.swept.items())])
     method = cell.parts.get("method")
-    is_shared = study.twin == "untrained" and not (method and method.has_random_start())  # one start serves all seeds
+    is_shared = (
+        study.twin == "untrained" and method is not None and not method.has_random_start()
+    )  # one start serves all seeds
     labels = [f"{prefix} seed={seed}" for seed in range(1 if is_shared else study.seeds)]
     jobs = _experiment_jobs(cell, labels) if "experiment" in cell.parts else _economy_jobs(study, cell, labels)
     if study.twin == "untrained":

@@ -14,6 +14,11 @@ from srlcore.errors import InputError, suggestion
 DEFAULT_SEEDS = 3
 MAX_CELLS = 1_000
 MAX_RUNS = 100_000
+# These mean something else under the refined recipe, or nothing, so the runs beside a study do not take them from it.
+RECIPE_KEYS = (
+    *("learning_rate", "learning_rate_decay", "tolerance", "warm_up", "start", "price_grids"),
+    *("table", "clearing", "stopping", "weighting", "heads"),
+)
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,14 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
             (CommonChange(), entry),
             *((one.all, one.studies.get(name, StudyEntry())) for one in lineage.values()),
         ]
+        if entry.refined != StudyChange() and not any(
+            "refined" in (one.beside or ()) for one in itertools.chain(*changes)
+        ):
+            raise InputError(f"Study '{name}': `refined` changes runs that it does not have. Add `beside: [refined]`.")
         for twin in (None, *dict.fromkeys(_last("beside", itertools.chain(*changes)) or ())):
             study = Study(f"{name}_{twin}" if twin else name, twin=twin)
+            if twin and twin not in (_last("beside", (own for _, own in changes)) or ()) and not _learns(studies, name):
+                continue  # a profile's `all` skips what does not fit
             if twin and study.name.lower() in map(str.lower, params.studies):
                 raise InputError(
                     f"Study '{name}': `beside` makes a study '{study.name}'. Rename the one that you list."
@@ -97,6 +108,11 @@ def _listed_name(name: str, params: Params) -> str:
     return base if is_derived else name
 
 
+def _learns(studies: list[Study], name: str) -> bool:
+    parts = [study.cells[0].parts for study in studies if study.name == name]
+    return any((part.get("method") or part["experiment"]).untrained() for part in parts)
+
+
 def _last(key: str, changes: Iterable[CommonChange]) -> Any:
     return next((value for change in reversed(list(changes)) if (value := getattr(change, key)) is not None), None)
 
@@ -115,7 +131,11 @@ def _resolve(study: Study, changes: list[tuple[CommonChange, StudyEntry]], root:
         if study.twin == "refined":
             _apply(study, own.refined)
     if study.twin == "refined":
-        _apply(study, StudyChange(recipe="refined"))
+        chosen = {key for _, own in changes for key in own.refined.set | own.refined.sweep}
+        reset = {f"method.{key}": None for key in RECIPE_KEYS if f"method.{key}" not in chosen}
+        _apply(study, StudyChange(recipe="refined", set=reset))
+    if study.twin == "untrained":  # no claim reads them, and they are slow
+        study.tables = [table for table in study.tables if table != "responses"]
     return parameters
 
 
@@ -133,8 +153,8 @@ def _lineage(name: str, profiles: dict[str, Profile]) -> dict[str, Profile]:
     return {name: profiles[name] for name in names}
 
 
-def _settings(study: Study, entry: CommonChange) -> dict[str, Any]:
-    key = "experiment.recipe" if "experiment" in study.names else "method.recipe"
+def _settings(entry: CommonChange, section: str = "method") -> dict[str, Any]:
+    key = f"{section}.recipe"
     if entry.recipe and key in entry.set:
         raise InputError(f"recipe and {key} are the same key. Keep one.")
     return {**entry.set, key: entry.recipe} if entry.recipe else dict(entry.set)
@@ -153,7 +173,7 @@ def _apply(study: Study, entry: StudyChange) -> None:
     _rename(study, entry)
     study.seeds = study.seeds if entry.seeds is None else entry.seeds
     study.tables = study.tables if entry.tables is None else entry.tables
-    settings = _settings(study, entry)
+    settings = _settings(entry, "experiment" if "experiment" in study.names else "method")
     for key in settings.keys() & entry.sweep.keys():
         if settings[key] is not None and entry.sweep[key] is not None:
             raise InputError(f"{key} is both set and swept. Keep one.")
@@ -167,7 +187,7 @@ def _apply(study: Study, entry: StudyChange) -> None:
 def _apply_common(study: Study, change: CommonChange, root: Path) -> set[str]:
     """Apply those of a profile's common changes that fit this study. Returns the study's parameters."""
     study.seeds = study.seeds if change.seeds is None else change.seeds
-    settings = _settings(study, change)
+    settings = _settings(change)
     sections = {key.partition(".")[0] for key in settings} & study.names.keys()
     parameters = {f"{section}.{key}" for section in sections for key in _make(study, section, {}, root).settings()}
     for key in settings.keys() & parameters - study.axes.keys():

@@ -205,7 +205,8 @@ def _destination() -> str:
 
 
 def _identity(run: Run) -> str:
-    return digest(run.study, run.job.key)
+    """Untrained runs may share one job."""
+    return digest(run.study, run.job.key, *([run.label] if run.job.settings.get("untrained") else []))
 
 
 def _params(run: Run) -> list[Any]:

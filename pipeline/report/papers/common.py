@@ -10,16 +10,17 @@ from pipeline.report import statistics
 from pipeline.report.claims import Claim, Measure, at_least, at_most
 from pipeline.report.exhibits import Exhibit, Panel, curve
 from pipeline.report.panels import by_income, thinned
-from pipeline.report.results import Study
+from pipeline.report.results import Reading, Study
 
 # What "indistinguishable" or "negligible" means for a gap in percent, and "tight" for a band's half-width.
 NEGLIGIBLE, TIGHT = at_most(0.5), at_most(1)
 THROUGHOUT = at_least(0.95)  # of the share of a curve's movement that goes the claimed way
 TOGETHER, OPPOSED = at_least(0.5), at_most(-0.5)  # of a correlation
 CLEARLY_MORE = at_least(1.2)  # of a ratio
+SHOWN_GAP = 10  # percent
 MOVEMENT = "share of its movement that does"
-TABLE_NOISE = "Each entry of the table learns by itself, so the noise of training shows in the curve."
-FEW_SEEDS = "A spread between so few seeds is itself a noisy estimate."
+TABLE_NOISE = "Each entry of the table learns by itself, so its noise shows, the more with fewer trajectories."
+FEW_SEEDS = "A spread between seeds is a noisy estimate, above all from two."
 
 
 def summary(study: str, key: str, scale: float = 1.0) -> Measure:
@@ -34,7 +35,7 @@ def between(study: str, reference: str, statistic: Callable[[Study, Study], pd.S
     return lambda reading: statistic(*reading.alike(study, reference))
 
 
-def consumption_shape(study: str, economy: str, why_not_concave: str = TABLE_NOISE) -> tuple[Claim, ...]:
+def consumption_shape(study: str, economy: str) -> tuple[Claim, ...]:
     rising, dent = partial(statistics.rising_share, choice="c"), partial(statistics.dent, choice="c")
     return (
         Claim(f"{economy} consumption rises with wealth: {MOVEMENT}", of(study, rising), THROUGHOUT, why=TABLE_NOISE),
@@ -42,14 +43,14 @@ def consumption_shape(study: str, economy: str, why_not_concave: str = TABLE_NOI
             f"{economy} consumption is concave in wealth: deepest dent, % of consumption",
             of(study, dent),
             NEGLIGIBLE,
-            why=why_not_concave,
+            why=TABLE_NOISE,
         ),
     )
 
 
 def tight_bands(study: str, economy: str) -> Claim:
     text = f"{economy} bands are tight: households' mean half-width for ten runs, % of consumption"
-    return Claim(text, of(study, statistics.mean_band_width), TIGHT, why="The paper has more trajectories.")
+    return Claim(text, of(study, statistics.mean_band_width), TIGHT)
 
 
 def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim) -> Exhibit:
@@ -72,38 +73,39 @@ def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim
         "srl",
         item,
         f"Policies and the number of trajectories in the {economy} economy",
-        "Consumption at median productivity, with markets cleared at the steady state's distribution. The paper's "
-        "bands are thinner than its lines, so the middle panels show each run's gap from the mean of the runs with "
-        "as many trajectories, at the middle income and on one scale.",
-        figure=lambda reading: _sample_size_panels(reading.sweep(study)),
+        "Consumption at median productivity, with markets cleared at the steady state's distribution. Bands can be "
+        "thinner than lines, so the middle panels show each run's gap from the best solution at hand, at the middle "
+        f"income and on one scale of at most {SHOWN_GAP}%. The dashed vertical line has 99.9% of households below it.",
+        figure=partial(_sample_size_panels, name=study),
         claims=claims,
     )
 
 
-def _sample_size_panels(sweep: Study) -> list[Panel]:
-    cells = {count: sweep.at(count) for count in reversed(sweep.trajectory_counts)}
-    most = next(iter(cells))
-    single = thinned(cells[most].first_seed("policy").query("sds == 0"))
-    policy = Panel(f"One run, {most} trajectories", "Wealth", "Consumption c", by_income(single, "c"))
+def _sample_size_panels(reading: Reading, name: str) -> list[Panel]:
+    best, sweep = reading.each_recipe(name)[-1], reading.sweep(name)
+    cells = {f"{count} trajectories": sweep.at(count) for count in reversed(sweep.trajectory_counts)}
+    most, single = next(iter(cells)), next(iter(cells.values())).first_seed("policy").query("sds == 0")
+    top = statistics.wealth_quantile(single, statistics.LIVED_SHARE)
+    policy = Panel(f"One run, {most}", "Wealth", "Consumption c", by_income(thinned(single), "c"), position=top)
     if sweep.seeds < 2:
         return [policy]
-    names = {count: f"{count} trajectories" for count in cells}
-    gaps = {count: _gaps_of_runs(cell, names[count]) for count, cell in cells.items()}
-    reach = 1.05 * max(rows["y"].abs().max() for rows in gaps.values()) or 1.0
+    gaps = {count: _gaps_of_runs(cell, best) for count, cell in cells.items()}
+    reach = min(1.05 * max(rows["y"].abs().max() for rows in gaps.values()), SHOWN_GAP) or 1.0
+    label = f"Gap in c from the mean {best.recipe} run (%)"
     runs = [
-        Panel(f"Each run, {names[count]}", "Wealth", "Gap in c (%)", rows, level=0, y_limits=(-reach, reach))
+        Panel(f"Each run, {count}", "Wealth", label, rows, level=0, position=top, y_limits=(-reach, reach))
         for count, rows in gaps.items()
     ]
-    widths = pd.concat(curve(_width_by_wealth(cell), "wealth", "percent", names[n]) for n, cell in cells.items())
-    return [policy, *runs, Panel("The 95% band of ten such runs", "Wealth", "Half-width (% of c)", widths, log="y")]
+    widths = pd.concat(curve(_width_by_wealth(cell), "wealth", "percent", count) for count, cell in cells.items())
+    bands = Panel("The 95% band of ten such runs", "Wealth", "Half-width (% of c)", widths, log="y", position=top)
+    return [policy, *runs, bands]
 
 
-def _gaps_of_runs(study: Study, series: str) -> pd.DataFrame:
-    rows = thinned(statistics.median_policy(study))
+def _gaps_of_runs(study: Study, best: Study) -> pd.DataFrame:
+    rows, reference = thinned(statistics.median_policy(study)), statistics.median_policy(best).assign(seed=-1)
     incomes = rows["income"].unique()
-    rows = rows[rows["income"] == incomes[len(incomes) // 2]]
-    rows = rows.assign(gap=100 * (rows["c"] / rows.groupby("wealth")["c"].transform("mean") - 1))
-    return pd.concat(curve(own, "wealth", "gap", series).assign(line=seed) for seed, own in rows.groupby("seed"))
+    rows = statistics.paired(rows[rows["income"] == incomes[len(incomes) // 2]], reference, statistics.CELL, "c")
+    return pd.concat(curve(own, "wealth", "gap").assign(line=seed) for seed, own in rows.groupby("seed"))
 
 
 def _width_by_wealth(study: Study) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from pipeline.report.intervals import estimate
 from pipeline.report.panels import method_name, training_curve
 from pipeline.report.papers.common import summary
 from pipeline.report.published import METHODS
-from pipeline.report.results import Reading, Study, UnavailableError
+from pipeline.report.results import NOT_RUN, Reading, Study, UnavailableError
 
 PREFIX = "open_huggett_pe_"
 BASELINES = ("ppo", "sac", "ddpg")
@@ -24,6 +24,7 @@ PUBLISHED = {
     "vfi": (5.653, math.nan, 5.653),
 }
 SHOWN_LOSS = 3.0
+QUOTED_AT = 4000  # to the right of every curve
 NOTICEABLE = 0.055  # of utility: the standard deviation across the paper's own DSPG runs
 GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
 
@@ -79,11 +80,11 @@ def _training(reading: Reading) -> list[Panel]:
         lasting = _with_range(study, "value", name)
         loss = (optimum.values("value").mean() - lasting[["y", "high", "low"]]).clip(lower=GRID_ERROR)
         losses.append(lasting.assign(y=loss["y"], low=loss["high"], high=loss["low"]))
-        quotes.append(Quote(PUBLISHED[method][0], 1.4 * lasting["x"].max(), series=name))
+        quotes.append(Quote(PUBLISHED[method][0], QUOTED_AT, f"paper's {METHODS[method]}", name))
     level = optimum.values("value_truncated").mean()
     return [
         Panel(
-            "Value over 182 periods; diamonds are the paper's last values",
+            "Value over 182 periods",
             "Epoch",
             "Discounted utility",
             pd.concat(values),
@@ -112,7 +113,7 @@ def _lead(reading: Reading, baseline: str) -> pd.Series:
 def _variance_ratio(reading: Reading) -> float:
     studies = _studies(reading, "dspg", *BASELINES)
     if min(study.seeds for study in studies.values()) < 2:
-        raise UnavailableError("A variance across runs needs two seeds of each method.")
+        raise UnavailableError(f"{NOT_RUN}: a variance across runs needs two seeds of each method.")
     dspg, *others = (study.values("value_truncated").var() for study in studies.values())
     return dspg / min(others)
 
@@ -195,7 +196,7 @@ EXHIBITS = (
         "dspg",
         "Figure 7",
         "Training curves in partial equilibrium",
-        "Exact values; a band is the range of the seeds. The grey line is VFI's value, which the paper puts at 5.653. "
+        "Exact values; a band spans the seeds. The grey line is VFI's, and diamonds are the paper's last values. "
         "DSPG starts from the steady state's policy and the others from random networks, and an epoch is a different "
         "amount of work for each.",
         figure=_training,

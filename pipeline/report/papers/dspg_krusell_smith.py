@@ -21,8 +21,8 @@ EXHIBITS = (
         "dspg",
         "Appendix B",
         "The Krusell-Smith economy with two states",
-        "The appendix gives this economy and the Krusell-Smith algorithm, and prints no result. DSPG's solution is "
-        "our addition. The table regresses log K' on log K and log z.",
+        "The appendix gives this economy and the Krusell-Smith algorithm, and the claim is the paper's footnote 10. "
+        "DSPG's solution is our addition. The table regresses log K' on log K and log z.",
         figure=_capital,
         table=lambda reading: laws_of_motion(reading, DSPG, CLASSIC),
         claims=(

@@ -82,7 +82,7 @@ RATES_BY_STATE = Exhibit(
         ),
         *(
             Claim(
-                f"Mean r at z = {z:.2f}",
+                f"The mean rate at z = {z:.2f} is the paper's: mean r",
                 of(DSPG, partial(_mean_at, z=z)),
                 within(mean, 0.001),
                 mean,

@@ -1,5 +1,6 @@
 """The DSPG paper on its own training: the number of trajectories (Figure 4), and the start (section 4.2)."""
 
+import numpy as np
 import pandas as pd
 
 from pipeline.report.claims import Claim, within
@@ -10,6 +11,7 @@ from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import CELL, extremes, lived, median_policy, paired, policy_gap
 
 DSPG, RANDOM = "open_huggett_dspg", "open_huggett_dspg_random"
+VARIANTS = {RANDOM: "random start", "open_huggett_dspg_authors": "pretrained, authors' weighting"}
 FINAL_EPOCHS = 100
 FINAL_UTILITY = 4.33
 SECONDS = {32: 336, 128: 954, 512: 2892}  # on an RTX 3090
@@ -31,16 +33,26 @@ def _running_mean(study: Study, series: str) -> pd.DataFrame:
     return thinned(rows.dropna().assign(seeds=study.seeds), "x", 100)
 
 
+def _by_doublings(study: Study, series: str) -> pd.DataFrame:
+    """The mean objective of epoch 1, of epochs 2 and 3, of 4 to 7, and so on."""
+    history = study.table("history")
+    means = history.groupby(np.log2(history["epoch"]).astype(int))[["epoch", "objective"]].mean()
+    return curve(means, "epoch", "objective", series).assign(seeds=study.seeds)
+
+
 def _ablation(reading: Reading) -> list[Panel]:
     sweep = reading.sweep(DSPG)
     cells = {(n, sweep.at(n).with_device(f"{n} trajectories")): sweep.at(n) for n in sweep.trajectory_counts}
     curves = pd.concat(_running_mean(cell, name) for (_, name), cell in cells.items())
     seconds = pd.concat(_each_run(count, cell.training_seconds(), name) for (count, name), cell in cells.items())
     variances = pd.concat(_each_run(n, _final_objective(cell, "var"), name) for (n, name), cell in cells.items())
-    level = Quote(FINAL_UTILITY, label=f"paper, {FINAL_UTILITY}")
+    level = Quote(FINAL_UTILITY, 5000, f"paper, {FINAL_UTILITY}")  # to the right of every curve
+    others = {words: reading.study(name) for name, words in VARIANTS.items() if reading.results.find(name, "published")}
+    starts = [_by_doublings(study, words) for words, study in {"pretrained": sweep, **others}.items()]
     times = tuple(Quote(time, count, "paper, on a GPU" * (count == 128)) for count, time in SECONDS.items())
     return [
-        Panel("Training", "Epoch", "Discounted utility", curves, quotes=(level,)),
+        Panel("Training", "Epoch", "Discounted utility", curves),
+        Panel("Starts and weightings", "Epoch", "Discounted utility", pd.concat(starts), log="x", quotes=(level,)),
         Panel("Time of each run", "Trajectories", "Seconds of training", seconds, "marks", "xy", quotes=times),
         Panel("Final variance of each run", "Trajectories", "Variance of utility", variances, "marks", "xy"),
     ]
@@ -84,9 +96,9 @@ TRAJECTORIES = Exhibit(
     "dspg",
     "Figure 4",
     "DSPG and the number of trajectories",
-    "Lines are means over the seeds and a tenth of the epochs, and bands are one epoch's standard deviation. The "
-    f"final variance is that of the last {FINAL_EPOCHS} epochs. The paper has 32, 128 and 512 trajectories. Its "
-    "level of utility comes from its authors' code, which weights utility by the next period's distribution.",
+    "In (a), lines are means over the seeds and a tenth of the epochs, and bands are one epoch's standard deviation. "
+    "A pretrained network starts near its final utility. In (b), each point is the mean over a doubling of the "
+    f"epochs. The final variance is that of the last {FINAL_EPOCHS} epochs.",
     figure=_ablation,
     claims=(
         Claim(
@@ -99,6 +111,7 @@ TRAJECTORIES = Exhibit(
             "More trajectories take longer: seconds with the most over those with the fewest",
             _time_ratio,
             CLEARLY_MORE,
+            why="Times also depend on what else the machine was doing.",
             kind="identity",
         ),
         # The objective is an average over trajectories, so its expectation does not depend on their number.

@@ -78,12 +78,7 @@ EXHIBITS = (
         "which changes their marginal cost w/z by as much.",
         figure=_policies,
         claims=(
-            *consumption_shape(
-                "hank",
-                "HANK",
-                "Consumption is concave near the borrowing limit and slightly convex far from it. There households "
-                "spend r b + w y n with n = w y / c, and that makes c convex in b.",
-            ),
+            *consumption_shape("hank", "HANK"),
             *(
                 Claim(f"{text}: {MOVEMENT}", of("hank", share), THROUGHOUT, why=TABLE_NOISE)
                 for text, share in SHAPES.items()

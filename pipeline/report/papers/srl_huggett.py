@@ -1,5 +1,7 @@
 """Yang, Wang, Schaab and Moll, sections 3.4 and 4.1: the Huggett economy."""
 
+import math
+
 import pandas as pd
 
 from pipeline.report.claims import Claim, at_least, within_factor
@@ -75,9 +77,10 @@ def _lags(reading: Reading) -> list[Panel]:
             table[(table["income"] == income) & table["wealth"].isin(rows["wealth"])] for table in (rows, without, gaps)
         )
         curves = [curve(base, "wealth", "c", "no lag"), curve(own, "wealth", "c", own["lag_sds"].map(LAGS))]
-        levels.append(Panel(f"Income {income:.3g}", "Wealth", "Consumption c", pd.concat(curves)))
+        means = pd.concat(curves).assign(low=math.nan, high=math.nan)  # the lower row has the bands
+        levels.append(Panel(f"Income {income:.3g}", "Wealth", "Consumption c", means))
         change = curve(gap, "wealth", "gap", gap["lag_sds"].map(LAGS))
-        changes.append(Panel(f"The lag's effect, income {income:.3g}", "Wealth", "Change in c (%)", change, level=0))
+        changes.append(Panel(f"Its effect at {income:.3g}", "Wealth", "Change in c (%)", change, level=0))
     return levels + changes
 
 
@@ -118,7 +121,7 @@ EXHIBITS = (
                 summary("huggett", "clearing_error"),
                 within_factor(CLEARING_GAP, 2),
                 CLEARING_GAP,
-                "The gap is the bend of demand between two nodes of the price grid.",
+                "The gap is the bend of demand between two nodes of the price grid, to which noise in the table adds.",
             ),
         ),
     ),

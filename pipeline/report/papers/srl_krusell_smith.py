@@ -119,7 +119,7 @@ EXHIBITS = (
         table=lambda reading: laws_of_motion(reading, "krusell_smith", "krusell_smith_lagged", CLASSIC),
         claims=tuple(
             Claim(
-                f"The path of {name} matches a global solution: mean gap from the Krusell-Smith algorithm, %",
+                f"Krusell-Smith's path of {name} matches a global solution: mean gap from the classic algorithm, %",
                 between("krusell_smith", CLASSIC, partial(path_gap, column=column)),
                 NEGLIGIBLE,
                 why="Small errors in saving accumulate in capital. The reference is not the paper's DeepHAM.",

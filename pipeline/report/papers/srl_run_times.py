@@ -15,6 +15,7 @@ PUBLISHED = {
     "hank": ("HANK", 256, 707.5, 246.49),
     "huggett_pe": ("Partial-equilibrium", 128, 355.8, 24.50),
 }
+OWN_SCHEDULES = ("krusell_smith", "hank")
 
 
 def _table(reading: Reading) -> pd.DataFrame:
@@ -47,7 +48,9 @@ def _claims(name: str) -> tuple[Claim, ...]:
     economy, trajectories, epochs, seconds = PUBLISHED[name]
 
     def other_training(reading: Reading) -> str | None:
-        if (ours := reading.study(name).trajectory_counts[0]) != trajectories:
+        if name in OWN_SCHEDULES:
+            return "The stopping epoch follows the rate's schedule, and ours for this economy is not the paper's."
+        if reading.variant != "untrained" and (ours := reading.study(name).trajectory_counts[0]) != trajectories:
             return needs_published_recipe(reading) or (
                 f"{NOT_RUN}: the stopping epoch depends on the trajectories, and these runs have {ours}, "
                 f"not {trajectories}."
@@ -63,6 +66,7 @@ def _claims(name: str) -> tuple[Claim, ...]:
             summary(name, "converged"),
             at_least(1),
             why="Some runs reached the epoch cap before the stopping rule was met.",
+            kind="identity",  # steps shrink with the rate, whatever is learnt
         ),
         Claim(
             f"{economy} training takes as many epochs as the paper's: epochs",
@@ -94,7 +98,8 @@ EXHIBITS = (
         "srl",
         "Table 1",
         "Epochs and run times",
-        "Our seconds are epochs times the median epoch's seconds, so they leave out compilation.",
+        "Adam's steps shrink with its rate, so meeting the stopping rule shows little. Krusell-Smith and HANK meet it "
+        "only because our rates fall faster than the paper's.",
         table=_table,
         claims=(
             *(claim for name in PUBLISHED for claim in _claims(name)),

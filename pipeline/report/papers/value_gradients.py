@@ -131,8 +131,8 @@ EXHIBITS = (
         "value-gradients",
         "Section 3.1",
         "Saving ahead of a known wage cut",
-        "The error is over five disutilities of work theta. The paper does not say how many steps of Adam an epoch has, and the "
-        "verdict turns on it: with a quarter of ours, the error is about twice the paper's.",
+        "The error is over five disutilities of work theta. The paper does not say how many steps of Adam an epoch "
+        "has, and the verdict turns on it: with a quarter of ours, the error is about twice the paper's.",
         figure=_saving,
         claims=(
             Claim(
@@ -201,7 +201,7 @@ EXHIBITS = (
                 "Fewer die when ages are homogeneous: difference in percentage points",
                 _difference("epidemic", "deceased_homogeneous", "deceased_heterogeneous"),
                 at_most(-1),
-                why=UNSTATED,
+                why="The gap turns on the homogeneous death rate, which the paper does not print.",
             ),
         ),
         columns=2,

@@ -91,6 +91,7 @@ def with_economy(setting):
         (with_economy("wealth_points: 1e9"), "economy.wealth_points"),
         (TEXT + "    tables: [nonsense]\n", "'nonsense' is not a known table"),
         (TEXT + "    experiment: fast_aggregation\n", "either an economy and a method, or an experiment"),
+        (TEXT + "    refined: {seeds: 1}\n", "Add `beside: [refined]`"),
         (TEXT + "    beside: [fast]\n", "'refined' or 'untrained'"),
         (TEXT + "    beside: refined\n  main_refined: {economy: huggett}\n", "makes a study 'main_refined'"),
         ("studies: {exact: {economy: huggett_pe, method: vfi, beside: untrained}}", "vfi has no untrained form"),
@@ -162,6 +163,7 @@ def test_a_profile_applies_after_the_one_that_it_extends(plan_of):
 
 def test_the_runs_beside_a_study_follow_its_changes_and_share_one_untrained_start(plan_of):
     main = {"economy": "huggett", "recipe": "published", "beside": ["refined", "untrained"]}
+    main |= {"set": {"method.learning_rate": 0.002, "method.stopping": "sup_norm"}}
     main |= {"sweep": {"method.trajectories": [2, 4]}, "refined": {"seeds": 1, "set": {"method.trajectories": 8}}}
     profiles = {"quick": {"studies": {"main": {"set": {"economy.beta": 0.95}}}}}
     plan = plan_of({"studies": {"main": main}, "profiles": profiles, "only": ["main_published"]})
@@ -171,6 +173,15 @@ def test_the_runs_beside_a_study_follow_its_changes_and_share_one_untrained_star
     assert {run.parts["economy"].beta for run in plan.runs} == {0.95}
     refined, untrained = (runs[name][0].parts["method"] for name in ("main_refined", "main_untrained"))
     assert (refined.recipe, refined.trajectories, untrained.recipe, untrained.epochs) == ("refined", 8, "published", 1)
+    assert refined.learning_rate == 0.3
+
+
+def test_a_profiles_common_changes_leave_out_what_they_do_not_fit(plan_of):
+    studies = {"exact": {"economy": "huggett_pe", "method": "vfi"}, "saving": {"experiment": "precautionary_saving"}}
+    plan = plan_of({"studies": studies, "profiles": {"quick": {"all": {"beside": "untrained", "recipe": "published"}}}})
+    assert [study.name for study in plan.studies] == ["exact", "saving", "saving_untrained"]
+    assert plan.studies[1].cells[0].parts["experiment"].recipe == "refined"  # as in version 0.1's paper profile
+    assert len({run.job.key for run in plan.runs if run.study == "saving_untrained"}) == 3
 
 
 @pytest.mark.parametrize("profile", ["quick", "paper"])

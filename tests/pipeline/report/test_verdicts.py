@@ -72,7 +72,7 @@ WRONG = {
 
 def wrong_results(claim):
     """Those listed, or else numbers well off the paper's, for a claim that is about that number."""
-    if "Mean r at" in claim.text:
+    if "mean rate at" in claim.text:
         return [claim.published - 0.002, claim.published + 0.002]
     for words, numbers in WRONG.items():
         if re.search(words, claim.text):
@@ -168,6 +168,7 @@ def test_epochs_are_judged_under_the_papers_training(folder, epochs, verdict):
         ({"seeds": 1, "axes": SWEEP}, "Figure 6", "narrow", "two seeds"),
         ({}, "Figure 6", "narrow", "two trajectory counts"),
         ({"without": ["demand"]}, "Figure 1", "demand", "no table 'demand'"),
+        ({"summary": {"converged": 0}}, "Figure 3", "concave", "stopped before its paper's last epoch"),
         ({}, "Figure 5", "insensitive", "huggett_lagged was not run"),
         ({"recipe": "refined"}, "Table 1", "Huggett training takes as many", "with the published recipe was not run"),
         ({}, "Table 1", "Huggett training takes as many", "have 32, not 128"),
