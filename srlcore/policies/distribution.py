@@ -71,7 +71,7 @@ class DistributionPolicy(Trainable):
     def _joint_state(self, x: Values) -> Array:
         sizes = [points for _, points in self.shock_points]
         parts = [x[f"{name}_state"] * math.prod(sizes[i + 1 :]) for i, (name, _) in enumerate(self.shock_points)]
-        return sum(parts, jnp.zeros(jnp.shape(x.mean_wealth), jnp.int32))
+        return sum(parts[1:], parts[0]) if parts else jnp.zeros(jnp.shape(x.mean_wealth), jnp.int32)
 
 
 def _network(parameters: Parameters) -> Parameters:
