@@ -26,7 +26,7 @@ studies:
     set:
       economy: {beta: 0.96}
     sweep:
-      method: {trajectories: [4, 16]}
+      method: {trajectories: [3, 12]}
     tables: [demand, lag]
   huggett_lagged:
     economy: huggett
@@ -35,10 +35,10 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [8]}
+      method: {trajectories: [4]}
     refined:
       sweep:
-        method: {trajectories: [16]}
+        method: {trajectories: [12]}
     tables: [lag]
   huggett_pe:
     economy: huggett_pe
@@ -47,7 +47,7 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     set:
-      method: {trajectories: 16}
+      method: {trajectories: 12}
   huggett_pe_vfi: {economy: huggett_pe, method: vfi, seeds: 1}  # it uses no random numbers
   krusell_smith:
     economy: krusell_smith
@@ -56,7 +56,7 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [4, 16]}
+      method: {trajectories: [3, 12]}
   krusell_smith_classic: {economy: krusell_smith, method: ks_algorithm, seeds: 1}
   hank:
     economy: hank
@@ -79,7 +79,7 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [1, 4]}
+      method: {trajectories: [1, 3]}
     refined:
       sweep:
         method: {trajectories: [8]}
@@ -107,7 +107,10 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     set:
-      method: {trajectories: 8}
+      method: {trajectories: 4}
+    refined:
+      set:
+        method: {trajectories: 8}
     tables: [distribution, by_shock]
   open_huggett_pe_dspg:
     economy: open_huggett_pe
@@ -118,6 +121,7 @@ studies:
     set:
       method: {trajectories: 1}
     refined:
+      seeds: 1
       set:
         method: {trajectories: 8}
   open_huggett_pe_vfi: {economy: open_huggett_pe, method: vfi, seeds: 1}
