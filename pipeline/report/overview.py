@@ -41,7 +41,7 @@ def overview(findings: Iterable[Finding]) -> Overview:
         ("Reproduced", _listed(groups.get(REPRODUCED, []))),
         *(("Differs", f"{_listed(group)} {why}") for why, group in _by_cause(groups).items()),
         ("Not comparable", _reasons(groups.get(NOT_COMPARABLE, []))),
-        (NOT_RUN, _count(counts[NOT_RUN.lower()])),
+        (NOT_RUN, _reasons(groups.get(NOT_RUN.lower(), []))),
     ]
     return Overview(counts, [(lead, text) for lead, text in parts if text])
 
@@ -58,7 +58,8 @@ def _by_cause(groups: dict[str, list[Finding]]) -> dict[str, list[Finding]]:
 
 
 def _reasons(findings: list[Finding]) -> str:
-    reasons = dict.fromkeys(finding.own.note for finding in findings)
+    notes = dict.fromkeys(finding.own.note.removeprefix(f"{NOT_RUN}: ") for finding in findings)
+    reasons = [note[0].upper() + note[1:] for note in notes]
     return " ".join(filter(None, [_count(len(findings)), *reasons]))
 
 

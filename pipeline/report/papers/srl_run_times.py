@@ -66,6 +66,7 @@ def _claims(name: str) -> tuple[Claim, ...]:
             summary(name, "converged"),
             at_least(1),
             why="Some runs reached the epoch cap before the stopping rule was met.",
+            obstacle=lambda reading: "It has no stopping rule." if reading.variant == "untrained" else None,
             kind="identity",  # steps shrink with the rate, whatever is learnt
         ),
         Claim(
