@@ -26,7 +26,7 @@ studies:
     set:
       economy: {beta: 0.96}
     sweep:
-      method: {trajectories: [3, 12]}
+      method: {trajectories: [4, 16]}
     tables: [demand, lag]
   huggett_lagged:
     economy: huggett
@@ -35,10 +35,10 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [4]}
+      method: {trajectories: [8]}
     refined:
       sweep:
-        method: {trajectories: [12]}
+        method: {trajectories: [16]}
     tables: [lag]
   huggett_pe:
     economy: huggett_pe
@@ -47,7 +47,7 @@ studies:
     seeds: 2
     beside: [refined, untrained]
     set:
-      method: {trajectories: 12}
+      method: {trajectories: 16}
   huggett_pe_vfi: {economy: huggett_pe, method: vfi, seeds: 1}  # it uses no random numbers
   krusell_smith:
     economy: krusell_smith

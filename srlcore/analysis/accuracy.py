@@ -122,7 +122,8 @@ def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array)
     if economy.firm_action:
         later = weights @ jax.vmap(partial(_optimal_firm_worth, economy))(tomorrow.x)
         firm_error = jnp.abs(firm_conditions(economy, today.x, later)[1]) / firm_curvature(economy, today.x)
-    return jnp.abs(implied / today.choice.c - 1), firm_error
+    # With several shocks one weight is negative, so a wild policy can make the expectation so. That is a full error.
+    return jnp.where(value_of_saving <= 0, 1.0, jnp.abs(implied / today.choice.c - 1)), firm_error
 
 
 def _optimal_firm_worth(economy: Economy, x: Values) -> Array:

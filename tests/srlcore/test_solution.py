@@ -160,3 +160,12 @@ def test_tracing_in_one_precision_does_not_fix_the_other():
     assert single(1.0).dtype == np.float32
     with jax.enable_x64():
         np.testing.assert_array_equal(jax.jit(lambda factor: factor * chain.values)(np.float64(1)), chain.values)
+
+
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+def test_a_wild_entry_among_several_shocks_gives_a_large_euler_error_and_no_nan():
+    economy = srlcore.economies.HuggettPE(wealth_points=20, z_points=9, r_points=9)
+    solution = srlcore.solve(economy, srlcore.SPG(recipe="published", table="levels").untrained())
+    shares = solution.parameters["actions"].copy()
+    shares[4, 4] = 1e-3
+    assert solution.summary["euler_error"] < with_parameters(solution, actions=shares).accuracy()["euler_error"] < 1e3
