@@ -36,6 +36,10 @@ def named(column: str) -> str:
     return NAMES.get(column, column)
 
 
+def counted(trajectories: int) -> str:
+    return "1 trajectory" if trajectories == 1 else f"{trajectories} trajectories"
+
+
 def thinned(rows: pd.DataFrame, column: str = "wealth", count: int = SHOWN_NODES) -> pd.DataFrame:
     """At most `count` values of `column`, the first and last among them, to keep the files small."""
     values = np.unique(rows[column])

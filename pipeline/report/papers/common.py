@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.report import statistics
 from pipeline.report.claims import Claim, Measure, at_least, at_most
 from pipeline.report.exhibits import Exhibit, Panel, curve
-from pipeline.report.panels import by_income, thinned
+from pipeline.report.panels import by_income, counted, thinned
 from pipeline.report.results import Reading, Study
 
 # What "indistinguishable" or "negligible" means for a gap in percent, and "tight" for a band's half-width.
@@ -19,7 +19,7 @@ TOGETHER, OPPOSED = at_least(0.5), at_most(-0.5)  # of a correlation
 CLEARLY_MORE = at_least(1.2)  # of a ratio
 SHOWN_GAP = 10  # percent
 MOVEMENT = "share of its movement that does"
-TABLE_NOISE = "Each entry of the table learns by itself, so its noise shows, the more with fewer trajectories."
+TABLE_NOISE = "Each entry of the table learns by itself, so it is noisy, and if rarely visited keeps some of its start."
 FEW_SEEDS = "A spread between seeds is a noisy estimate, above all from two."
 
 
@@ -83,7 +83,7 @@ def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim
 
 def _sample_size_panels(reading: Reading, name: str) -> list[Panel]:
     best, sweep = reading.each_recipe(name)[-1], reading.sweep(name)
-    cells = {f"{count} trajectories": sweep.at(count) for count in reversed(sweep.trajectory_counts)}
+    cells = {counted(count): sweep.at(count) for count in reversed(sweep.trajectory_counts)}
     most, single = next(iter(cells)), next(iter(cells.values())).first_seed("policy").query("sds == 0")
     top = statistics.wealth_quantile(single, statistics.LIVED_SHARE)
     policy = Panel(f"One run, {most}", "Wealth", "Consumption c", by_income(thinned(single), "c"), position=top)

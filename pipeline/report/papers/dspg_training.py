@@ -5,7 +5,7 @@ import pandas as pd
 
 from pipeline.report.claims import Claim, within
 from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, mark
-from pipeline.report.panels import thinned
+from pipeline.report.panels import counted, thinned
 from pipeline.report.papers.common import CLEARLY_MORE, NEGLIGIBLE, between
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import CELL, extremes, lived, median_policy, paired, policy_gap
@@ -42,7 +42,7 @@ def _by_doublings(study: Study, series: str) -> pd.DataFrame:
 
 def _ablation(reading: Reading) -> list[Panel]:
     sweep = reading.sweep(DSPG)
-    cells = {(n, sweep.at(n).with_device(f"{n} trajectories")): sweep.at(n) for n in sweep.trajectory_counts}
+    cells = {(n, sweep.at(n).with_device(counted(n))): sweep.at(n) for n in sweep.trajectory_counts}
     curves = pd.concat(_running_mean(cell, name) for (_, name), cell in cells.items())
     seconds = pd.concat(_each_run(count, cell.training_seconds(), name) for (count, name), cell in cells.items())
     variances = pd.concat(_each_run(n, _final_objective(cell, "var"), name) for (n, name), cell in cells.items())

@@ -152,7 +152,7 @@ EXHIBITS = (
                 "Consumption is almost insensitive to the last price: households' mean change at a low or high one, %",
                 of("huggett_lagged", lag_effect),
                 NEGLIGIBLE,
-                why="Table entries for different lags are trained on different periods, so their noise counts too.",
+                why="At a given z, few periods train the entries for a low or high last price. Refined pools them.",
             ),
             Claim(
                 "Seeing the last price barely changes the solution: households' mean gap in consumption from SPG, %",
