@@ -1,0 +1,37 @@
+"""On random economies, the default method is right or says that it may not be."""
+
+from collections import Counter
+from itertools import count, islice
+
+import pytest
+
+from tests.accuracy import draws, stress
+from tests.accuracy.targets import Target, check
+
+SEED = 0
+
+
+def verdicts(indices):
+    records = [stress.run(SEED, index) for index in stress.by_shape(SEED, indices)]
+    stress.print_summary(records)
+    return Counter(map(stress.verdict, records))
+
+
+@pytest.mark.slow
+def test_two_hundred_draws():
+    """A draw that the oracle cannot judge counts as not right."""
+    found = verdicts(range(200))
+    right = found["right"] + found["right, with a concern"]
+    check(
+        "stress",
+        Target("share not right", (found.total() - right) / found.total(), 0.05, f"{found['unjudged']} unjudged"),
+        Target("wrong without a concern", found["silently wrong"], 0),
+        Target("share of the right that raise a concern", found["right, with a concern"] / max(right, 1), 0.05),
+    )
+
+
+@pytest.mark.parametrize(("production", "number"), [(True, 2), (False, 1)], ids=["production", "bond"])
+def test_the_first_small_draws_are_right(production, number):
+    small = draws.Shape(production, skewed=False, income_points=3, z_points=5)
+    found = verdicts(islice((index for index in count() if draws.shape(SEED, index) == small), number))
+    assert found["right"] + found["right, with a concern"] == number
