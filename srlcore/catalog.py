@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from srlcore.economies import BUILT_IN
-from srlcore.economies.base import Economy
+from srlcore.economies.base import FORMER_SETTINGS, Economy
 from srlcore.errors import InputError, suggestion
 from srlcore.experiment import Experiment
 from srlcore.methods.actor_critic import ActorCritic
@@ -71,6 +71,7 @@ def describe_economy(economy: Economy) -> dict[str, Any]:
 
 def restore_economy(description: Mapping[str, Any], kind: type[Economy] | None = None) -> Economy:
     """`kind` takes the place of the class that was described."""
+    description = {**description, "settings": {**FORMER_SETTINGS, **description["settings"]}}
     if "class" in description:
         return portable.restore(description, kind)
     return (kind or _look_up("economy", description["name"], BUILT_IN))(**description["settings"])

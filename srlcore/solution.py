@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from srlcore import catalog, frames, storage
-from srlcore.analysis import accuracy, responses, welfare
+from srlcore.analysis import accuracy, concerns, responses, welfare
+from srlcore.analysis.accuracy import ACCURACY_PERIODS
 from srlcore.analysis.simulator import BURN_IN, Simulator
 from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import unchanged
@@ -26,7 +27,7 @@ MAX_SEED = 2**31 - 1
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`summary` has `converged`, `epochs`, `seconds` and the measures of `accuracy`; `history` has a row an epoch."""
+    """`summary` has `converged`, `epochs`, `seconds`, `concerns` and the measures of `accuracy`."""
 
     economy: Economy
     method: Method
@@ -74,13 +75,13 @@ class Solution:
         with unchanged(self.economy):
             return responses.impulse_response(self.simulator, shock, size, periods, draws, seed)
 
-    def accuracy(self, periods: int = 1000, seed: int = 0) -> dict[str, float]:
+    def accuracy(self, periods: int = ACCURACY_PERIODS, seed: int = 0) -> dict[str, float]:
         """Euler errors, clearing errors and the strain on the grids, along a simulation. Warns where they matter."""
         require_count("periods", periods, 1, MAX_KEPT_PERIODS)
         require_count("seed", seed, 0, MAX_SEED)
         with unchanged(self.economy):
             measures = accuracy.accuracy(self.simulator, periods, seed)
-        for concern in accuracy.concerns(measures):
+        for concern in concerns.of_measures(measures):
             warnings.warn(concern, AccuracyWarning, stacklevel=2)
         return measures
 
@@ -112,14 +113,11 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
     """
     stored = storage.read_solution(Path(directory))
     saved_economy, method = stored.description["economy"], stored.description["method"]
-    return Solution(
-        catalog.restore_economy(saved_economy, economy),
-        catalog.restore_method(method),
-        stored.summary,
-        stored.history,
-        stored.groups["policy"],
-        SteadyState(stored.groups["steady"]),
-    )
+    restored, steady = catalog.restore_economy(saved_economy, economy), SteadyState(stored.groups["steady"])
+    summary = stored.summary
+    if "concerns" not in summary:  # of an earlier release
+        summary = {**summary, "concerns": concerns.of_solution(restored, steady, summary)}
+    return Solution(restored, catalog.restore_method(method), summary, stored.history, stored.groups["policy"], steady)
 
 
 def require_count(name: str, count: Any, low: int, high: int) -> None:

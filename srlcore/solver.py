@@ -2,14 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from srlcore import storage, warm_start
 from srlcore.devices import full_precision, use_cpu_cores
 from srlcore.economies import BUILT_IN, dry_run
-from srlcore.economies.base import Economy
+from srlcore.economies.base import FORMER_SETTINGS, Economy
 from srlcore.economies.outside_values import is_outdated
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
 from srlcore.errors import DivergenceError, InputError
@@ -58,7 +58,7 @@ def train(
 ) -> list[Training]:
     """Train several seeds side by side, which fills a GPU. They share each epoch's time, and each stops by itself."""
     began = time.perf_counter()
-    method = _checked(economy, method, requests)
+    economy, method = _checked(economy, method, requests)
     if is_outdated(economy):
         economy = economy.replace()
     earlier = None if start is None else warm_start.fitting(start, economy, method)
@@ -87,7 +87,7 @@ def train(
     return runs
 
 
-def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> Method:
+def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> tuple[Economy, Method]:
     if not isinstance(economy, Economy):
         raise InputError(f"economy = {economy!r}: pass an instance, such as srlcore.economies.Huggett().")
     if not isinstance(method, Method):
@@ -98,7 +98,14 @@ def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> M
     if type(economy) not in BUILT_IN.values():
         dry_run(economy)
     if resume := requests[0].resume:
-        former = method.with_former_defaults(economy).for_economy(economy)
-        if storage.read_checkpoint(resume).run == run_hash(economy, former, requests[0].seed):
-            return former
-    return method.for_economy(economy)
+        run = storage.read_checkpoint(resume).run
+        for was in _as_earlier_releases_ran(economy, method):
+            if run == run_hash(*was, requests[0].seed):
+                return was
+    return economy, method.for_economy(economy)
+
+
+def _as_earlier_releases_ran(economy: Economy, method: Method) -> Iterator[tuple[Economy, Method]]:
+    with contextlib.suppress(InputError):  # today's settings may not have been possible then
+        former = economy.replace(**FORMER_SETTINGS) if economy.discretisation == "auto" else economy
+        yield former, method.with_former_defaults(former).for_economy(former)

@@ -14,7 +14,7 @@ from srlcore.errors import InputError
 from srlcore.files import Output, checksum
 
 SOLUTION_FORMAT = 2
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 SOLUTION_FILES = ("arrays.npz", "solution.json", "history.csv", "summary.json")
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
@@ -33,6 +33,7 @@ class Checkpoint(NamedTuple):
     history: list[dict[str, float]]
     leaves: list[np.ndarray]
     warm_starts: int = 0
+    format: int = CHECKPOINT_FORMAT
 
 
 def write_solution(directory: Path, stored: Stored) -> None:
@@ -96,7 +97,7 @@ def read_solution(directory: Path) -> Stored:
 def write_checkpoint(checkpoint: Checkpoint) -> bytes:
     header = checkpoint._asdict()
     leaves = {str(i): leaf for i, leaf in enumerate(header.pop("leaves"))}
-    text = json.dumps({"format": CHECKPOINT_FORMAT, **header}).encode()
+    text = json.dumps(header).encode()
     return _pack({"header": np.frombuffer(text, np.uint8), **leaves})
 
 
@@ -115,6 +116,7 @@ def read_checkpoint(content: bytes) -> Checkpoint:
         header["history"],
         leaves,
         header.get("warm_starts", 0),
+        header["format"],
     )
 
 

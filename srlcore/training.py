@@ -12,10 +12,13 @@ import jax
 import numpy as np
 
 from srlcore import frames, storage
+from srlcore.analysis import concerns
+from srlcore.analysis.accuracy import ACCURACY_PERIODS, accuracy
 from srlcore.analysis.exact_value import is_affordable, value_metrics
 from srlcore.devices import describe_device, full_precision
-from srlcore.economies.base import Economy
+from srlcore.economies.base import FORMER_SETTINGS, Economy
 from srlcore.economies.fingerprint import differences
+from srlcore.economies.outside_values import unchanged
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.methods.base import Earlier, Method
@@ -36,7 +39,8 @@ class Request(NamedTuple):
 
 def run_hash(economy: Economy, method: Method, seed: int) -> str:
     options = dict(item for item in method.settings().items() if item not in method.added_keys.items())
-    settings = [economy.name, economy.settings(), method.name, options, int(seed)]
+    parameters = dict(item for item in economy.settings().items() if item not in FORMER_SETTINGS.items())
+    settings = [economy.name, parameters, method.name, options, int(seed)]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
 
 
@@ -98,6 +102,7 @@ class Training:
             "recipe": self.method.recipe,
             "seed": int(self.request.seed),
             "device": " and ".join(self.devices),
+            "chains": _chains(self.economy),
             **_progress(history),
             **({"warm_starts": self.warm_starts} if self.warm_starts else {}),
             **self.learner.summary(self.state),
@@ -106,15 +111,14 @@ class Training:
         parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
         table = frames.table(history).drop(columns="converged")
         solution = Solution(self.economy, self.method, summary, table, parameters, self.steady)
-        measures = solution.accuracy()
+        with unchanged(self.economy):
+            measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
         if failure := _divergence(measures, len(history)):
             raise failure
         summary.update(measures)
-        if not summary["converged"]:
-            message = (
-                f"Training has not converged after {len(history)} epochs. Raise method.epochs to train for longer."
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary)
+        for concern in summary["concerns"]:
+            warnings.warn(concern, AccuracyWarning, stacklevel=3)
         return solution
 
     def _parameters(self) -> dict[str, Any]:
@@ -125,7 +129,13 @@ class Training:
             raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
         self.history, self.devices = checkpoint.history, list(dict.fromkeys(checkpoint.devices + self.devices))
         self.warm_starts = checkpoint.warm_starts
-        self.state = jax.tree.unflatten(jax.tree.structure(self.state), checkpoint.leaves)
+        self.state = self.learner.restored(self.state, checkpoint.leaves, checkpoint.format)
+
+
+def _chains(economy: Economy) -> dict[str, dict[str, Any]]:
+    """How each autoregression was made a chain, and the persistence and standard deviation that this has."""
+    origins = {name: chain.origin for name, chain in {**economy.state_chains, **economy.shock_chains}.items()}
+    return {name: {"method": made.method, "rho": made.rho, "sd": made.sd} for name, made in origins.items() if made}
 
 
 def _progress(history: list[dict[str, float]]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """How far a policy is from the conditions that define an equilibrium, along a simulation."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,75 +11,87 @@ from jax import Array
 
 from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods, Simulator, joined
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import firm_conditions, firm_curvature, gross_return, marginal_utility
+from srlcore.equilibrium.period import (
+    firm_conditions,
+    firm_curvature,
+    firm_envelope,
+    gross_return,
+    marginal_utility,
+)
 from srlcore.numerics.values import Values
 from srlcore.policies.base import ranges
 
+ACCURACY_PERIODS = 1000
 EULER_SAMPLES = 40
-MAX_OFF_GRID = 0.01
-MAX_TOP_MASS = 1e-4
-MAX_CLEARING_ERROR = 1e-4
+KINK_REACH = 1.5  # intervals of the grid, over which a policy cannot tell a kink in the budget from a bend
+
+
+class Errors(NamedTuple):
+    """Of one period."""
+
+    households: np.ndarray  # c implied by the Euler equation / c - 1, in each cell that is not at a limit
+    masses: np.ndarray  # of those cells
+    at_limit: float  # the population's mean of the same, for those at the borrowing limit who would rather save
+    firm: float  # in units of its action
+
+    @property
+    def mean(self) -> float:
+        return float(np.abs(self.households) @ self.masses / max(self.masses.sum(), 1e-300))
 
 
 def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
     states = simulator.shock_states(BURN_IN + periods + 1, np.random.default_rng(seed))
-    sampled = list(BURN_IN + np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int)))
-    chunks: list[Periods] = []
-
-    def sample(period: int) -> tuple[np.ndarray, ...]:
-        today, following = (chunks[t // CHUNK].pick(t % CHUNK) for t in (period, period + 1))
-        successors, weights = _successors(economy, states[period])
-        tomorrow = simulator.run(successors, following.position, stay=True)
-        with jax.enable_x64():
-            error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
-        free = (today.choice.slack > 0) & (today.choice.savings < economy.grid.high)
-        return error[free], np.asarray(today.position.distribution)[free], firm_error
-
-    # The other cores take samples while the simulation goes on.
-    with ThreadPoolExecutor(jax.local_device_count()) as cores:
-        samples = []
-        for chunk in simulator.chunks(states):
-            chunks.append(chunk)
-            while sampled and sampled[0] + 1 < len(chunks) * CHUNK:
-                samples.append(cores.submit(sample, sampled.pop(0)))
-                samples[0].result()  # it may compile, which only one thread should
-    errors, masses, firm_errors = zip(*(taken.result() for taken in samples), strict=True)
-    history = joined([chunk._replace(choice=Values()) for chunk in chunks]).pick(slice(BURN_IN, None))
+    spread = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
+    extremes = np.concatenate([states[BURN_IN:-1].argmin(axis=0), states[BURN_IN:-1].argmax(axis=0)])
+    history, errors = errors_along(simulator, states, list(BURN_IN + np.concatenate([spread, extremes])))
+    history, (cells, masses, at_limit, firm) = (
+        history.pick(slice(BURN_IN, None)),
+        zip(*errors[: len(spread)], strict=True),
+    )
 
     outside = np.zeros(periods + 1, bool)
     for name, (low, high) in ranges(simulator.parameters).items():
         outside |= (history.x[name] <= low + 1e-9) | (history.x[name] >= high - 1e-9)
     aggregates = {"savings", "excess_demand", *(name.upper() for name in economy.choices)}
     measures = {
-        **_euler_statistics(np.concatenate(errors), np.concatenate(masses)),
+        **_euler_statistics(np.abs(np.concatenate(cells)), np.concatenate(masses)),
+        "euler_error_extreme": max(period.mean for period in errors[len(spread) :]),
+        "limit_error": np.mean(at_limit),
         "clearing_error": np.abs(history.outcomes.excess_demand).mean(),
         "clearing_error_max": np.abs(history.outcomes.excess_demand).max(),
         "off_grid_share": outside.mean(),
         "top_mass": history.position.distribution[..., -1].sum(axis=1).mean(),
         **{name: np.abs(path).mean() for name, path in history.outcomes.items() if name not in aggregates},
-        **({"phillips_residual": np.mean(firm_errors)} if economy.firm_action else {}),
+        **({"phillips_residual": np.mean(firm)} if economy.firm_action else {}),
     }
     return {name: float(measure) for name, measure in measures.items()}
 
 
-def concerns(measures: dict[str, float]) -> list[str]:
-    """What a user should be warned of."""
-    found = []
-    if measures["off_grid_share"] > MAX_OFF_GRID:
-        found.append(
-            f"Prices are off the price grid in {measures['off_grid_share']:.1%} of periods. "
-            "Use the refined recipe with more method.trajectories, or widen the published one's method.price_grids."
-        )
-    if measures["top_mass"] > MAX_TOP_MASS:
-        found.append(
-            f"{measures['top_mass']:.2%} of households are at the top of the wealth grid. Raise economy.wealth_max."
-        )
-    if measures["clearing_error"] > MAX_CLEARING_ERROR:
-        found.append(
-            f"Markets miss clearing by {measures['clearing_error']:.1e} on average. Train for more method.epochs."
-        )
-    return found
+def errors_along(simulator: Simulator, states: np.ndarray, sampled: Sequence[int]) -> tuple[Periods, list[Errors]]:
+    """The simulation under these shock `states`, without its choices, and the errors in its `sampled` periods."""
+    economy, waiting, samples = simulator.economy, sorted(set(sampled)), {}
+    chunks: list[Periods] = []
+
+    def sample(period: int) -> Errors:
+        today, following = (chunks[t // CHUNK].pick(t % CHUNK) for t in (period, period + 1))
+        successors, weights = _successors(economy, states[period])
+        tomorrow = simulator.run(successors, following.position, stay=True)
+        with jax.enable_x64():
+            error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
+        mass, is_bound = np.asarray(today.position.distribution), today.choice.slack <= 0
+        free = ~is_bound & (today.choice.savings < economy.grid.high)
+        return Errors(error[free], mass[free], np.maximum(-error[is_bound], 0.0) @ mass[is_bound], firm_error)
+
+    # The other cores take samples while the simulation goes on.
+    with ThreadPoolExecutor(jax.local_device_count()) as cores:
+        for chunk in simulator.chunks(states):
+            chunks.append(chunk)
+            while waiting and waiting[0] + 1 < len(chunks) * CHUNK:
+                period = waiting.pop(0)
+                samples[period] = cores.submit(sample, period)
+                samples[min(samples)].result()  # it may compile, which only one thread should
+    return joined([chunk._replace(choice=Values()) for chunk in chunks]), [samples[t].result() for t in sampled]
 
 
 def _euler_statistics(errors: np.ndarray, masses: np.ndarray) -> dict[str, float]:
@@ -106,27 +119,30 @@ def _successors(economy: Economy, state: np.ndarray) -> tuple[np.ndarray, np.nda
 
 @jax.jit
 def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array) -> tuple[Array, Array]:
-    """|c implied by the Euler equation / c - 1| in each cell, and the firms' error in units of their action."""
-    incomes, points = economy.cells
+    """c implied by the Euler equation / c - 1 in each cell, and the firms' error in units of their action."""
+    (incomes, points), grid, law = economy.cells, economy.grid, economy.household_law
     savings = jnp.broadcast_to(today.choice.savings.reshape(1, -1), (incomes, incomes * points))
+    reach = KINK_REACH * grid.width(savings, grid.locate(savings)[1])
 
-    def marginal_value(x: Values, choice: Values) -> Array:
-        reached = Values({name: economy.grid.interpolate(choice[name], savings) for name in economy.choices})
-        return marginal_utility(economy, reached) * gross_return(economy, savings, reached, x)
+    def worth_of_saving(x: Values, choice: Values) -> Array:
+        """A little less, and a little more. They differ only at a kink, where the equation is two inequalities."""
+        reached = Values({name: grid.interpolate(choice[name], savings) for name in economy.choices})
+        far_left, left, here, right, far_right = (
+            gross_return(economy, jnp.maximum(savings + step * reach, grid.low), reached, x)
+            for step in (-3, -1, 0, 1, 3)
+        )
+        is_kink = jnp.abs(left - right) > jnp.abs(far_left - left) + jnp.abs(right - far_right)
+        margins = marginal_utility(economy, reached) * jnp.where(is_kink, jnp.stack([left, right]), here[None])
+        step = law.discounted_step(law.index(today.x), law.index(x))
+        return jnp.einsum("ij,sjib->sib", step, margins.reshape(2, incomes, incomes, points))
 
-    by_income = jnp.tensordot(weights, jax.vmap(marginal_value)(tomorrow.x, tomorrow.choice), 1)
-    expected = jnp.einsum("ij,jib->ib", economy.income_chain.transition, by_income.reshape(incomes, incomes, points))
-    value_of_saving = economy.beta * expected / economy.asset_price(today.x)
-    implied = economy.choices_at(value_of_saving, economy.cell_states()[1], today.x)["c"]
+    expected = jnp.tensordot(weights, jax.vmap(worth_of_saving)(tomorrow.x, tomorrow.choice), 1)
+    value_of_saving, own = expected / economy.asset_price(today.x), economy.with_own_states(today.x)
+    sides = jnp.stack([economy.choices_at(side, economy.cell_states()[1], own)["c"] for side in value_of_saving])
+    implied = jnp.clip(today.choice.c, sides.min(axis=0), sides.max(axis=0))
     firm_error = jnp.zeros(())
     if economy.firm_action:
-        later = weights @ jax.vmap(partial(_optimal_firm_worth, economy))(tomorrow.x)
+        later = weights @ jax.vmap(lambda x: firm_envelope(economy, x).worth)(tomorrow.x)
         firm_error = jnp.abs(firm_conditions(economy, today.x, later)[1]) / firm_curvature(economy, today.x)
     # With several shocks one weight is negative, so a wild policy can make the expectation so. That is a full error.
-    return jnp.where(value_of_saving <= 0, 1.0, jnp.abs(implied / today.choice.c - 1)), firm_error
-
-
-def _optimal_firm_worth(economy: Economy, x: Values) -> Array:
-    """The marginal value of a firm's state, given whatever future makes its action optimal. Both are linear in that."""
-    (worth, slope), (unit_worth, unit_slope) = (firm_conditions(economy, x, jnp.asarray(later)) for later in (0.0, 1.0))
-    return worth - (unit_worth - worth) * slope / (unit_slope - slope)
+    return jnp.where(value_of_saving.min(axis=0) <= 0, 1.0, implied / today.choice.c - 1), firm_error

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.sparse.linalg import bicgstab
 
-from srlcore.economies.base import Economy
+from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import Position, clear_markets
 from srlcore.equilibrium.period import choose, shock_values
@@ -43,7 +43,12 @@ class _Plan(NamedTuple):
 
 def is_affordable(economy: Economy) -> bool:
     """Whether prices are exogenous, and their grid small enough to evaluate a policy many times during training."""
-    return not joint_grid.why_not_partial_equilibrium(economy) and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
+    return not _obstacle(economy) and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
+
+
+def _obstacle(economy: Economy) -> str | None:
+    varying = why_unsupported(economy, "household_states", "household_transitions", "discount_factor_at")
+    return joint_grid.why_not_partial_equilibrium(economy) or varying
 
 
 def value_metrics(economy: Economy, policy: Policy, parameters: Mapping[str, Any]) -> dict[str, float]:
@@ -58,7 +63,7 @@ def exact_values(
 
     A policy that reads the distribution is always shown that one, summed over the shocks.
     """
-    if reason := joint_grid.why_not_partial_equilibrium(economy):
+    if reason := _obstacle(economy):
         raise InputError(f"Exact values do not exist for {economy.name}: {reason}. Use `Solution.accuracy`.")
     if (
         policy.lagged

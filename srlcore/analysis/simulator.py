@@ -12,7 +12,7 @@ from jax import Array
 
 from srlcore import frames
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.law_of_motion import Position, advance, clear_markets, steady_position
+from srlcore.equilibrium.law_of_motion import Position, advance, arrive, clear_markets, steady_position
 from srlcore.equilibrium.period import choose, cross_section, excess_demand, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
@@ -104,6 +104,7 @@ def _chunk(
     economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, stay: Array
 ) -> tuple[Position, Periods]:
     def period(position: Position, shocks: Values) -> tuple[Position, Periods]:
+        position = arrive(economy, position, shocks)[0]
         x, actions = clear_markets(economy, policy, prepared, position, shocks)
         choice = choose(economy, actions, x, policy.as_share)
         households = cross_section(economy, choice, position.distribution)

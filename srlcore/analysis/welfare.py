@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.analysis import value_forecast
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import marginal_utility
-from srlcore.methods.structural import critic, starts
+from srlcore.equilibrium.period import discounted_steps, marginal_utility
+from srlcore.methods.structural import starts
 from srlcore.methods.structural.adjoint import Worth, value_backward
 from srlcore.methods.structural.base import horizon_for
 from srlcore.methods.structural.natural import regress, utility_curvature
@@ -54,7 +55,7 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
     successive = np.concatenate([split(states), split(states, 1)[:, :, -1:]], axis=2)
     first = split(history.position.distribution)[1, :, 0]
     with jax.enable_x64():
-        guess = critic.steady_critic(economy, simulator.steady)
+        guess = value_forecast.steady_critic(economy, simulator.steady)
         steady_actions = simulator.steady["actions"]
         gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, x, actions, successive, first))
     return Gain(float(gains.mean()), float(gains.std(ddof=1) / np.sqrt(paths)))
@@ -84,16 +85,16 @@ def _gains(
 
         def along(path: Array) -> tuple:
             taken = jnp.where(own, actions[half, path], jnp.tensordot(features[half, path], coefficients, 1))
-            levels, surprises = critic.regressors(economy, states[half, path])
+            levels, surprises = value_forecast.regressors(economy, states[half, path])
             today = jax.tree.map(lambda rows: rows[half, path], x)
-            worth, slopes = value_backward(
-                economy, today, taken, *critic.forecast(forecaster, levels, surprises), smooth=True
-            )
+            ending = value_forecast.forecast(forecaster, levels, surprises)
+            steps = discounted_steps(economy, states[half, path])
+            worth, slopes = value_backward(economy, today, taken, *ending, smooth=True, steps=steps)
             covariance = jnp.tensordot(features[half, path, :counted].T, slopes.actions[:counted], 1) / counted
             following = jax.tree.map(lambda rows: rows[1 : counted + 1], worth)
             return (
                 covariance,
-                critic.observe(following, levels[:counted], surprises[:counted]),
+                value_forecast.observe(following, levels[:counted], surprises[:counted]),
                 jnp.sum(first[path] * worth.households[0]),
             )
 
@@ -106,7 +107,7 @@ def _gains(
         covariance, evidence, value = evaluate(*state, judging.astype(int), number > ITERATIONS)
         step = DAMPING * regress(table, gram, covariance) / curvature[None]
         size = jnp.sqrt(jnp.einsum("k...,kl,l...->...", step, gram, step)) / steady_actions
-        improved = state[0] + step / jnp.maximum(size / MAX_STEP, 1.0)[None], critic.refit(state[1], evidence)
+        improved = state[0] + step / jnp.maximum(size / MAX_STEP, 1.0)[None], value_forecast.refit(state[1], evidence)
         return jax.tree.map(partial(jnp.where, judging), state, improved), value
 
     start = jnp.zeros((len(gram), *steady_actions.shape)).at[0].set(steady_actions)

@@ -1,8 +1,10 @@
-"""The Economy protocol and the papers' economies."""
+"""The Economy protocol and the built-in economies."""
 
 from srlcore.economies.base import Economy, Households, crra
 from srlcore.economies.checks import dry_run
+from srlcore.economies.den_haan import DenHaan, KrusellSmith1998
 from srlcore.economies.hank import HANK
+from srlcore.economies.hank_zlb import HankZLB
 from srlcore.economies.huggett import Huggett, HuggettPE
 from srlcore.economies.krusell_smith import KrusellSmith, TwoStateKrusellSmith
 from srlcore.economies.open_huggett import OpenHuggett, OpenHuggettPE
@@ -11,16 +13,22 @@ from srlcore.numerics.values import Values
 
 BUILT_IN: dict[str, type[Economy]] = {
     economy.name: economy
-    for economy in (Huggett, HuggettPE, KrusellSmith, HANK, OpenHuggett, OpenHuggettPE, TwoStateKrusellSmith)
+    for economy in (
+        *(Huggett, HuggettPE, KrusellSmith, HANK, OpenHuggett, OpenHuggettPE, TwoStateKrusellSmith),
+        *(DenHaan, KrusellSmith1998, HankZLB),
+    )
 }
 
 __all__ = [
     "HANK",
+    "DenHaan",
     "Economy",
+    "HankZLB",
     "Households",
     "Huggett",
     "HuggettPE",
     "KrusellSmith",
+    "KrusellSmith1998",
     "MarkovChain",
     "OpenHuggett",
     "OpenHuggettPE",

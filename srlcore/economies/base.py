@@ -8,21 +8,27 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from srlcore.economies import form
+from srlcore.economies import form, processes
+from srlcore.economies.household_law import HouseholdLaw, tabulate
+from srlcore.economies.processes import Discretisation
 from srlcore.numerics.grids import WealthGrid
-from srlcore.numerics.markov import MarkovChain, tauchen
+from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import box_cox, power
 from srlcore.numerics.values import Values
 from srlcore.settings import Settings
 
 MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200
+FORMER_SETTINGS = {"discretisation": "tauchen"}  # of what was stored before there were such keys
+# Optional methods that not every solution method supports.
+FEATURES = ("household_states", "household_transitions", "discount_factor_at", "borrowing_limit_at", "aggregate_states")
 
 
 class Households(Values):
-    """One period's cross-section on the (income, wealth) grid: `wealth`, `income`, `savings` and each choice."""
+    """One period's cross-section on the (income, wealth) grid: `wealth`, `savings`, each state and choice."""
 
     def mean(self, quantity: Array) -> Array:
         return jnp.sum(self["distribution"] * quantity)
@@ -32,7 +38,8 @@ class Economy(Settings):
     """Households with one asset and the budget `c + asset_price * savings = resources`.
 
     A subclass declares its parameters as annotated fields and writes the economics in `jax.numpy`. Throughout, `x`
-    holds the period's aggregates by name: the shocks, the prices of `markets`, and whatever `implied` adds.
+    holds the period's aggregates by name: the shocks, the prices of `markets`, the `aggregate_states`, and whatever
+    `implied` adds. In `resources` and `choices_at` it also holds the household's own `household_states`.
     """
 
     section: ClassVar[str] = "economy"
@@ -53,6 +60,7 @@ class Economy(Settings):
     income_rho: float = 0.6
     income_sd: float = 0.2
     income_points: int = 3
+    discretisation: Discretisation = "auto"  # of `autoregression`
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -61,7 +69,31 @@ class Economy(Settings):
 
     def income(self) -> MarkovChain:
         """Idiosyncratic income: a log AR(1) with a mean level of one."""
-        return tauchen(self.income_rho, self.income_sd, self.income_points).exp().with_unit_mean()
+        return self.autoregression(self.income_rho, self.income_sd, self.income_points).exp().with_unit_mean()
+
+    def household_states(self) -> dict[str, MarkovChain]:
+        """Further idiosyncratic states, such as employment or patience. Given the shocks, each moves independently."""
+        return {}
+
+    def household_transitions(self, now: Values, following: Values) -> dict[str, Any]:
+        """Transition matrices, for `income` or other states, given this period's shocks and the next's."""
+        return {}
+
+    def discount_factor_at(self, now: Values, following: Values) -> Any:
+        """Between two periods, given their shocks. `now` also has the household's `income` and further states."""
+        return self.beta
+
+    def borrowing_limit_at(self, x: Values) -> Array | float:
+        """The least that may be saved. It cannot be below `borrowing_limit`, where the grid begins."""
+        return self.borrowing_limit
+
+    def aggregate_states(self) -> dict[str, float]:
+        """Aggregates that the last period fixed, such as public debt, each with a guess of its steady state."""
+        return {}
+
+    def next_aggregate_states(self, x: Values) -> dict[str, Array]:
+        """Their values in the next period."""
+        return {}
 
     @abstractmethod
     def shocks(self) -> dict[str, MarkovChain]:
@@ -101,11 +133,15 @@ class Economy(Settings):
         """Further conditions that should hold; `Solution.accuracy` reports their mean absolute values."""
         return {}
 
+    def autoregression(self, rho: float, sd: float, points: int) -> MarkovChain:
+        """A zero-mean AR(1) with stationary standard deviation `sd`: Tauchen's chain if it fits, or Rouwenhorst's."""
+        return processes.autoregression(rho, sd, points, self.discretisation)
+
     def check_values(self) -> None:
         self.require("beta", 0 < self.beta < 1, "a discount factor must be above 0 and below 1")
         self.require("sigma", 0 < self.sigma <= 20, "risk aversion must be above 0 and at most 20")
         self.require("wealth_max", self.wealth_max > self.borrowing_limit + 1, "put it well above borrowing_limit")
-        self.require_between("income_points", 2, 25)
+        self.require_between("income_points", 2, 51)
         self.require_between("wealth_points", 8, MAX_CELLS // self.income_points)
         self.require_process("income")
 
@@ -114,6 +150,11 @@ class Economy(Settings):
         self.require(f"{prefix}_rho", abs(getattr(self, f"{prefix}_rho")) < 1, "it must be above -1 and below 1")
         self.require_between(f"{prefix}_sd", 0, 1.5)
         self.require_between(f"{prefix}_points", 1, MAX_SHOCK_POINTS)
+
+    def require_unused(self, reason: str, *keys: str) -> None:
+        """Refuse a change to inherited parameters that would have no effect."""
+        for key in keys:
+            self.require(key, getattr(self, key) == type(self).model_fields[key].default, f"{reason}; remove it")
 
     def require_repayable_debt(self, lowest_earnings: float, interest_on_debt: float) -> None:
         natural_limit = -lowest_earnings / max(interest_on_debt, 1e-12)
@@ -129,8 +170,33 @@ class Economy(Settings):
         return WealthGrid(self.borrowing_limit, self.wealth_max, self.wealth_points)
 
     @cached_property
+    def state_chains(self) -> dict[str, MarkovChain]:
+        return {
+            "income": self.income(),
+            **(self.household_states() if "household_states" in self.optional_methods else {}),
+        }
+
+    @cached_property
     def income_chain(self) -> MarkovChain:
-        return self.income()
+        """Over the rows of the grid, which are the combinations of income and any further states."""
+        is_plain = not {"household_states", "household_transitions"} & set(self.optional_methods)
+        return self.state_chains["income"] if is_plain else self._tabulated[0]
+
+    @cached_property
+    def household_law(self) -> HouseholdLaw:
+        if {"household_states", "household_transitions", "discount_factor_at"} & set(self.optional_methods):
+            return self._tabulated[1]
+        discount = np.full(self.income_chain.size, float(self.beta))
+        return HouseholdLaw((), self.income_chain.transition[None, None], discount[None, None], discount, Values())
+
+    @cached_property
+    def _tabulated(self) -> tuple[MarkovChain, HouseholdLaw]:
+        return tabulate(self, self.state_chains)
+
+    @property
+    def optional_methods(self) -> tuple[str, ...]:
+        """Those of `FEATURES` that this economy defines."""
+        return tuple(name for name in FEATURES if getattr(type(self), name) is not getattr(Economy, name))
 
     @cached_property
     def shock_chains(self) -> dict[str, MarkovChain]:
@@ -177,6 +243,16 @@ class Economy(Settings):
     def cell_states(self) -> tuple[Array, Array]:
         """Wealth and income, shaped to broadcast to the (income, wealth) grid."""
         return jnp.asarray(self.grid.nodes[None, :]), jnp.asarray(self.income_chain.values[:, None])
+
+    def with_own_states(self, x: Values) -> Values:
+        """`x`, and the further states shaped to broadcast to the grid."""
+        return Values(x, **{name: jnp.asarray(rows[:, None]) for name, rows in self.household_law.own.items()})
+
+
+def why_unsupported(economy: Economy, *features: str) -> str | None:
+    """The obstacle for a method that lacks these features (by default all), if the economy uses one."""
+    used = [name for name in economy.optional_methods if name in (features or FEATURES)]
+    return f"it does not support {' or '.join(f'`{name}`' for name in used)}" if used else None
 
 
 def crra(consumption: Array, sigma: float) -> Array:

@@ -1,5 +1,7 @@
 """A dry run of an economy's functions, so that a slip is named before training hides it."""
 
+import math
+import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
@@ -8,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from srlcore.economies.base import Economy, Households
+from srlcore.economies.base import MAX_CELLS, Economy, Households
 from srlcore.errors import InputError
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
@@ -20,11 +22,15 @@ RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income", "savin
 def dry_run(economy: Economy) -> None:
     """Call every function once, and raise an InputError naming the first that fails, gives NaN or a wrong shape."""
     check = _Checker(economy)
-    check.chain("income", check.call("income", lambda: economy.income_chain))
+    check.chain("income", check.call("income"))
     shocks = check.mapping("shocks", check.call("shocks", lambda: economy.shock_chains))
     check.that("shocks", len(shocks) > 0, "must return at least one shock")
     for chain in shocks.values():
         check.chain("shocks", chain)
+    _check_household_law(check)
+    stocks = check.mapping("aggregate_states", check.call("aggregate_states"))
+    finite = all(np.ndim(guess) == 0 and np.isfinite(guess) for guess in stocks.values())
+    check.that("aggregate_states", finite, "must give each a finite guess of its steady state")
     markets = check.mapping("markets", check.call("markets"))
     for name, bounds in markets.items():
         ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
@@ -32,26 +38,56 @@ def dry_run(economy: Economy) -> None:
     with jax.enable_x64():
         x = Values({name: jnp.asarray(chain.median) for name, chain in shocks.items()})
         x.update({name: jnp.asarray(np.mean(bounds)) for name, bounds in markets.items()})
+        x.update({name: jnp.asarray(float(guess)) for name, guess in stocks.items()})
         if economy.firm_action:
             x[economy.firm_action] = jnp.asarray(0.0)
         x.update(check.mapping("implied", check.traced("implied", (), x)))
         check.names(x, shocks)
         _check_agents(check, x, len(markets))
+        following = check.mapping("next_aggregate_states", check.traced("next_aggregate_states", (), x))
+        check.that("next_aggregate_states", set(following) == set(stocks), f"must return exactly {tuple(stocks)}")
+        check.traced("borrowing_limit_at", (), x)
+
+
+def _check_household_law(check: "_Checker") -> None:
+    economy = check.economy
+    states = check.mapping("household_states", check.call("household_states"))
+    check.that("household_states", "income" not in states, "must leave out 'income', which `income` gives")
+    for chain in states.values():
+        check.chain("household_states", chain)
+    for chain in economy.state_chains.values():
+        remedy = "has states that never reach each other. For permanent types, use MarkovChain.permanent"
+        rank = np.linalg.matrix_rank(np.eye(chain.size) - chain.transition, tol=1e-14)
+        is_ignored = "household_transitions" in economy.optional_methods
+        is_known = chain.shares is not None or rank >= chain.size - 1 or is_ignored
+        check.that("income or household_states", is_known, remedy)
+    rows = math.prod(chain.size for chain in economy.state_chains.values())
+    remedy = f"gives {rows} combinations with income, which allow at most {MAX_CELLS // rows} economy.wealth_points"
+    check.that("household_states", not states or rows * economy.wealth_points <= MAX_CELLS, remedy)
+    named = " or ".join(
+        name for name in ("household_transitions", "discount_factor_at") if name in economy.optional_methods
+    )
+    law = check.call(named or "household_states", lambda: economy.household_law)
+    check.that("discount_factor_at", ((law.discount > 0) & np.isfinite(law.discount)).all(), "must be positive")
+    lasting = np.abs(np.linalg.eigvals(law.steady_discount[:, None] * economy.income_chain.transition)).max()
+    check.that("discount_factor_at", lasting < 1, "must stay below 1 in the long run, for every type")
 
 
 def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     economy, cells = check.economy, check.economy.cells
     wealth, income = economy.cell_states()
     marginal_utility = jnp.full(cells, 1.3)
-    choice = Values(check.mapping("choices_at", check.traced("choices_at", cells, marginal_utility, income, x)))
+    own = economy.with_own_states(x)
+    choice = Values(check.mapping("choices_at", check.traced("choices_at", cells, marginal_utility, income, own)))
     check.that("choices_at", set(choice) == set(economy.choices), f"must return exactly {economy.choices}")
     check.traced("utility", cells, choice)
     slope = jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum())(choice.c)
     check.that("choices_at", np.allclose(slope, marginal_utility), "must invert the marginal utility of `utility`")
-    resources = check.traced("resources", cells, wealth, income, choice, x)
+    resources = check.traced("resources", cells, wealth, income, choice, own)
     check.traced("asset_price", (), x)
     distribution = jnp.full(cells, 1 / np.prod(cells))
     cross_section = Values(choice, wealth=wealth, income=income, savings=resources, distribution=distribution)
+    cross_section.update(economy.with_own_states(Values()))
     excess = check.traced("excess_demand", (), cross_section, x, first=Households)
     matching = isinstance(excess, list | tuple) and len(excess) == markets
     check.that("excess_demand", matching, f"must return a list of {markets}: one for each unknown of `markets`")
@@ -114,5 +150,20 @@ class _Checker:
         if self.economy.markets() and not self.economy.clears_at_fixed_choices:
             problem = "must name a price: households who see none cannot respond to it, and no market clears"
             self.that("observed_prices", self.economy.observed_prices, problem)
+        own = set(self.economy.household_law.own)
+        shared = sorted(own & {*x, *RESERVED, *self.economy.choices, "distribution", "slack"})
+        self.that("household_states", not shared, f"uses the name {shared}, which is taken; rename it")
         taken = sorted(RESERVED & set(x))
         self.that("implied", not taken, f"(or shocks, or markets) uses the reserved name {taken}; rename it")
+
+
+def has_kinked_aggregates(economy: Economy) -> bool:
+    """Whether `implied` or the borrowing limit takes a maximum or a branch, as a bound on the interest rate does."""
+
+    def derived(x: Values) -> Any:
+        x = Values(x, **economy.implied(x))
+        return jax.tree.map(jnp.asarray, (x, economy.borrowing_limit_at(x)))
+
+    names = [*economy.shock_chains, *economy.markets(), *economy.aggregate_states(), economy.firm_action]
+    program = jax.make_jaxpr(derived)(Values({name: np.float32(1) for name in names if name}))
+    return bool(re.search(r"= (max|min|abs|select_n|clamp|cond)\b", str(program)))

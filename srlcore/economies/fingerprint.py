@@ -54,6 +54,7 @@ def _probe_points(economy: Economy) -> dict[str, np.ndarray]:
     count = max(MIN_PROBES, *(chain.size for chain in chains.values()))
     given = {name: np.resize(chain.values, count) for name, chain in chains.items()}
     given |= {name: np.linspace(*bounds, count + 2)[1:-1] for name, bounds in economy.markets().items()}
+    given |= {name: guess * np.linspace(0.99, 1.01, count) for name, guess in economy.aggregate_states().items()}
     if economy.firm_action:
         given[economy.firm_action] = np.linspace(-0.01, 0.01, count)
     return given
@@ -131,6 +132,7 @@ def _fingerprint(economy: Economy, probed: Mapping[str, Any]) -> dict[str, float
         "shocks": [[chain.values, chain.transition] for chain in economy.shock_chains.values()],
         "markets": list(economy.markets().values()),
         "grid": economy.grid.nodes,
+        **({"household_law": economy.household_law} if economy.optional_methods else {}),
         **probed,
     }
     return {name: round(float(_weighted_sum(result)), DECIMALS) + 0.0 for name, result in results.items()}
@@ -145,10 +147,11 @@ def _probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
     x.update(implied := economy.implied(x))
     wealth, income = economy.cell_states()
     marginal_utility = jnp.linspace(2.0, 0.2, math.prod(economy.cells)).reshape(economy.cells)
-    choice = Values(economy.choices_at(marginal_utility, income, x))
-    resources = economy.resources(wealth, income, choice, x)
+    choice = Values(economy.choices_at(marginal_utility, income, economy.with_own_states(x)))
+    resources = economy.resources(wealth, income, choice, economy.with_own_states(x))
     mass = marginal_utility / marginal_utility.sum()
     households = Households(choice, wealth=wealth, income=income, savings=resources, distribution=mass)
+    households.update(economy.with_own_states(Values()))
     return {
         "implied": dict(implied),
         "choices_at": dict(choice),
@@ -156,6 +159,8 @@ def _probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
         "resources": resources,
         "asset_price": economy.asset_price(x),
         "excess_demand": list(economy.excess_demand(households, x)),
+        "borrowing_limit_at": economy.borrowing_limit_at(x),
+        "next_aggregate_states": dict(economy.next_aggregate_states(x)),
         "residuals": dict(economy.residuals(households, x)),
         "firm_period": economy.firm_period(jnp.ones(()), x[economy.firm_action], x) if economy.firm_action else [],
     }

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-DERIVED = ("grid", "income_chain", "shock_chains", "markets")
+TABLES = ("markets", "aggregate_states")  # methods that give numbers by name
+DERIVED = ("grid", "income_chain", "household_law", "shock_chains", *TABLES)
 
 twins_made = 0  # a program cannot be traced without one
 
@@ -65,8 +66,10 @@ def unflatten(form: Form, parts: Any) -> Any:
     values.update({name: value.view() for name, value in values.items() if type(value) is np.ndarray})  # see FreshViews
     values.update(zip(form.traced, parts, strict=True), _traced_from=(list(parts), form))
     # These methods use NumPy, so the twin answers with their results.
-    markets = values["markets"] if "markets" in form.traced else form.example.markets()
-    values.update(markets=lambda: markets, income=lambda: twin.income_chain, shocks=lambda: twin.shock_chains)
+    for name in TABLES:
+        table = values[name] if name in form.traced else getattr(form.example, name)()
+        values[name] = lambda table=table: table
+    values.update(income=lambda: twin.income_chain, shocks=lambda: twin.shock_chains)
     return twin
 
 
@@ -74,6 +77,8 @@ def _part(economy: Any, name: str) -> Any:
     """JAX would sort a plain dictionary, and the order of shocks and markets matters."""
     if name == "markets":
         return OrderedDict((key, (float(low), float(high))) for key, (low, high) in economy.markets().items())
+    if name == "aggregate_states":
+        return OrderedDict((key, float(guess)) for key, guess in economy.aggregate_states().items())
     if name == "shock_chains":
         return OrderedDict(economy.shock_chains)
     return getattr(economy, name) if name in DERIVED else float(getattr(economy, name))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from srlcore.economies.base import Economy, Households, crra
-from srlcore.numerics.markov import MarkovChain, tauchen
+from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import power
 from srlcore.numerics.values import Values
 
@@ -48,8 +48,8 @@ class HANK(Economy):
 
     def shocks(self) -> dict[str, MarkovChain]:
         return {
-            "z": tauchen(self.z_rho, self.z_sd, self.z_points).exp(),
-            "monetary_shock": tauchen(self.monetary_rho, self.monetary_sd, self.monetary_points),
+            "z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp(),
+            "monetary_shock": self.autoregression(self.monetary_rho, self.monetary_sd, self.monetary_points),
         }
 
     def markets(self) -> dict[str, tuple[float, float]]:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from jax import Array
 
 from srlcore.economies.base import MAX_SHOCK_POINTS, Economy, Households
-from srlcore.numerics.markov import MarkovChain, square_root_process, tauchen
+from srlcore.numerics.markov import MarkovChain, square_root_process
 from srlcore.numerics.values import Values
 
 
@@ -19,10 +19,10 @@ class BondHouseholds(Economy):
     z_points: int = 50
 
     def income(self) -> MarkovChain:
-        return tauchen(self.income_rho, self.income_sd, self.income_points).exp()
+        return self.autoregression(self.income_rho, self.income_sd, self.income_points).exp()
 
     def shocks(self) -> dict[str, MarkovChain]:
-        return {"z": tauchen(self.z_rho, self.z_sd, self.z_points).exp()}
+        return {"z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp()}
 
     def resources(self, wealth: Array, income: Array, choice: Values, x: Values) -> Array:
         return wealth + income * x.z

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from jax import Array
 
 from srlcore.economies.base import Economy, Households
-from srlcore.numerics.markov import MarkovChain, rouwenhorst, tauchen
+from srlcore.numerics.markov import MarkovChain, rouwenhorst
 from srlcore.numerics.values import Values
 
 
@@ -34,7 +34,7 @@ class KrusellSmith(Economy):
     z_points: int = 50
 
     def shocks(self) -> dict[str, MarkovChain]:
-        return {"z": tauchen(self.z_rho, self.z_sd, self.z_points).exp()}
+        return {"z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp()}
 
     def markets(self) -> dict[str, tuple[float, float]]:
         # Precautionary saving can only add to the capital of complete markets.

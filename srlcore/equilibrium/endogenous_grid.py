@@ -8,9 +8,8 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import choose, gross_return, marginal_utility
+from srlcore.equilibrium.period import borrowing_limit, choose, gross_return, marginal_utility
 from srlcore.numerics.grids import extrapolate
-from srlcore.numerics.histogram import mix
 from srlcore.numerics.values import Values
 
 # Multiples of the marginal utility at which the limit starts to bind: they trace the constrained households.
@@ -23,27 +22,30 @@ class Decision(NamedTuple):
     marginal_value: Array  # of wealth, on entering the period
 
 
-def decide(economy: Economy, next_marginal_value: Array, x: Values) -> Decision:
-    """The best choices at `x`, given next period's marginal value of wealth averaged over aggregate shocks."""
+def decide(economy: Economy, later: Array, x: Values) -> Decision:
+    """The best choices at `x`, given next period's marginal value of wealth, expected and discounted."""
     wealth, income = economy.cell_states()
-    price = economy.asset_price(x)
-    value_of_saving = economy.beta * mix(economy.income_chain.transition, next_marginal_value) / price
+    price, own = economy.asset_price(x), economy.with_own_states(x)
+    value_of_saving = later / price
     multipliers, savings = value_of_saving, wealth
     if len(economy.choices) > 1:
+        if "borrowing_limit_at" in economy.optional_methods:  # other choices depend on where the limit binds
+            savings = jnp.maximum(wealth, borrowing_limit(economy, x))
+            value_of_saving = economy.grid.interpolate(value_of_saving, jnp.broadcast_to(savings, economy.cells))
         multipliers = jnp.concatenate([value_of_saving[:, :1] * CONSTRAINED[None, :], value_of_saving], axis=1)
-        savings = jnp.pad(wealth, ((0, 0), (CONSTRAINED.size, 0)), mode="edge")
-    planned = Values(economy.choices_at(multipliers, income, x))
+        savings = jnp.pad(savings, ((0, 0), (CONSTRAINED.size, 0)), mode="edge")
+    planned = Values(economy.choices_at(multipliers, income, own))
 
     # Resources are a term in wealth plus a term in choices, so plans can be matched to nodes by the first alone.
     reference = Values({name: plan[:, :1] for name, plan in planned.items()})
-    at_limit = economy.resources(wealth[:, :1], income, reference, x)
-    needed = planned.c + price * savings - economy.resources(wealth[:, :1], income, planned, x)
-    held = economy.resources(wealth, income, reference, x) - at_limit
+    at_limit = economy.resources(wealth[:, :1], income, reference, own)
+    needed = planned.c + price * savings - economy.resources(wealth[:, :1], income, planned, own)
+    held = economy.resources(wealth, income, reference, own) - at_limit
 
     def read(plan: Array) -> Array:
         return jax.vmap(extrapolate)(held, needed, plan)
 
-    wanted = economy.choices_at(value_of_saving[:, :1], income, x)["c"]
+    wanted = economy.choices_at(value_of_saving[:, :1], income, own)["c"]
     actions = jnp.stack([jnp.maximum(read(planned.c), wanted), *(read(planned[name]) for name in economy.choices[1:])])
     choice = choose(economy, actions, x)
     held_wealth = jnp.broadcast_to(wealth, economy.cells)

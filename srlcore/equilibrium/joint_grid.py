@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.economies.base import Economy
+from srlcore.economies.base import Economy, why_unsupported
+from srlcore.equilibrium.period import shock_values
 from srlcore.errors import InputError
 from srlcore.numerics.values import Values
 
@@ -23,7 +25,8 @@ def joint_cells(economy: Economy) -> int:
 
 
 def require_storable(economy: Economy, copies: int = 1) -> None:
-    if (cells := copies * joint_cells(economy)) > MAX_JOINT_CELLS:
+    pairs = (math.prod(shock_sizes(economy)) * economy.cells[0]) ** 2 if economy.household_law.shocks else 0
+    if (cells := max(copies * joint_cells(economy), pairs)) > MAX_JOINT_CELLS:
         raise InputError(
             f"The policy would need a table of {cells:,} cells, over {MAX_JOINT_CELLS:,}. "
             "Lower economy.wealth_points or the shocks' points."
@@ -50,7 +53,20 @@ def expect(economy: Economy, table: Array) -> Array:
     return table.reshape(shape)
 
 
+def discounted(economy: Economy, later: Array) -> Array:
+    """Next period's `later` (states, ..., income, wealth), as expected and discounted from each state and income."""
+    law = economy.household_law
+    if not law.shocks:
+        return jnp.einsum("ij,s...jb->s...ib", law.discounted_step(jnp.int32(0), jnp.int32(0)), expect(economy, later))
+    index = law.index(shock_values(economy, joint_states(economy)))
+    chances = reduce(jnp.kron, (jnp.asarray(chain.transition) for chain in economy.shock_chains.values()))
+    steps = chances[:, :, None, None] * law.discounted_step(index[:, None], index[None, :])
+    return jnp.einsum("stij,t...jb->s...ib", steps, later)
+
+
 def why_not_partial_equilibrium(economy: Economy) -> str | None:
     if economy.markets():
         return "its prices clear markets, and this method needs them to be exogenous"
-    return "its firms choose an aggregate, and this method solves for households only" if economy.firm_action else None
+    if economy.firm_action:
+        return "its firms choose an aggregate, and this method solves for households only"
+    return why_unsupported(economy, "aggregate_states")

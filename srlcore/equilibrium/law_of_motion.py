@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import aggregates, choose, excess_demand, shock_values
+from srlcore.equilibrium.period import aggregates, choose, excess_demand, next_stocks, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.histogram import push_forward
+from srlcore.numerics.histogram import mix, push_forward
 from srlcore.numerics.roots import between_nodes, bracketed_newton
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges
@@ -26,6 +26,10 @@ class Position(NamedTuple):
     lags: Array
     response: Array | None = None  # (unknowns, shocks)
     rising: Array | None = None  # the sign of asset demand's slope in the first unknown
+    stocks: Array | None = None  # the aggregate states, if there are any
+    # Where households' transitions depend on the shocks, `arrive` draws their states once those are known. It needs the
+    # histogram after saving, and last period's joint state in their law. A state of -1 leaves `distribution` as it is.
+    saved: tuple[Array, Array] | None = None
 
 
 class Path(NamedTuple):
@@ -39,14 +43,32 @@ class Path(NamedTuple):
 
 
 def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
-    unknowns, shocks, lags = (
+    unknowns, shocks, lags, stocks = (
         np.array([steady.aggregates[name] for name in names])
-        for names in (economy.markets(), economy.shock_chains, policy.lagged)
+        for names in (economy.markets(), economy.shock_chains, policy.lagged, economy.aggregate_states())
     )
     slopes = steady["price_response"]
-    return Position(
-        *jax.device_put((steady["distribution"], unknowns - slopes @ shocks, lags, slopes, steady["rising"]))
+    position = first_position(economy, steady["distribution"], unknowns - slopes @ shocks, lags)
+    return jax.device_put(
+        position._replace(response=slopes, rising=steady["rising"], stocks=stocks if stocks.size else None)
     )
+
+
+def first_position(economy: Economy, distribution: Any, unknowns: Any, lags: Any) -> Position:
+    saved: Any = (distribution, np.int32(-1)) if economy.household_law.moves_with_shocks else None
+    return Position(distribution, unknowns, lags, saved=saved)
+
+
+def arrive(
+    economy: Economy, position: Position, shocks: Values, cohorts: Iterable[Array] = ()
+) -> tuple[Position, list[Array]]:
+    """The position and any further `cohorts`, once households' states have been drawn under these shocks."""
+    if position.saved is None:
+        return position, list(cohorts)
+    (saved, last), law = position.saved, economy.household_law
+    step = law.step(jnp.maximum(last, 0), law.index(shocks)).T
+    distribution = jnp.where(last < 0, position.distribution, mix(step, saved))
+    return position._replace(distribution=distribution), [jnp.where(last < 0, one, mix(step, one)) for one in cohorts]
 
 
 def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
@@ -77,6 +99,8 @@ def clear_markets(
     distribution = position.distribution
     known = Values(shocks, mean_wealth=jnp.sum(distribution * economy.cell_states()[0]))
     known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
+    if position.stocks is not None:
+        known.update(zip(economy.aggregate_states(), position.stocks, strict=True))
     schedule = policy.schedule(prepared, known, distribution)
     at = partial(aggregates, economy, known, firm=partial(policy.firm, prepared))
 
@@ -112,10 +136,14 @@ def advance(
 ) -> tuple[Position, list[Array], tuple[Array, Array]]:
     """Next period's position and histogram of any further `cohorts`, and where savings landed."""
     node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
+    transition = economy.income_chain.transition if position.saved is None else None
     distribution, *cohorts = (
-        push_forward(mass, node, fraction, economy.income_chain.transition)
-        for mass in (position.distribution, *cohorts)
+        push_forward(mass, node, fraction, transition) for mass in (position.distribution, *cohorts)
     )
+    if position.saved is not None:
+        position = position._replace(saved=(distribution, economy.household_law.index(x)))
+    if position.stocks is not None:
+        position = position._replace(stocks=next_stocks(economy, x).astype(fraction.dtype))
     unknowns, lags = (
         jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
     )
@@ -149,6 +177,7 @@ def roll_forward(
 
     def period(carry: tuple[Position, list[Array]], inputs: tuple[Values, Array]) -> tuple[tuple, tuple]:
         (position, cohorts), (today, number) = carry, inputs
+        position, cohorts = arrive(economy, position, today, cohorts)
         x, actions = clear_markets(economy, policy, prepared, position, today, fixed_steps)
         # One row of numbers is cheaper to record than each by itself.
         names[:] = [name for name in x if name not in shocks]
@@ -172,7 +201,8 @@ def roll_forward(
 def blank_aggregates(economy: Economy, policy: Policy, periods: int) -> Values:
     """Zeros in the form of a path's `x`."""
     shocks = shock_values(economy, jnp.zeros(len(economy.shock_chains), jnp.int32))
-    known = Values(shocks, **dict.fromkeys(["mean_wealth", *(f"{name}_lag" for name in policy.lagged)], 0.0))
+    fixed = ["mean_wealth", *(f"{name}_lag" for name in policy.lagged), *economy.aggregate_states()]
+    known = Values(shocks, **dict.fromkeys(fixed, 0.0))
     x = jax.eval_shape(
         lambda unknowns: aggregates(economy, known, unknowns, lambda _: jnp.zeros(())),
         jnp.zeros(len(economy.markets())),

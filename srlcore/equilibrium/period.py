@@ -1,6 +1,7 @@
 """One period of any economy, at given aggregates: what follows from a price, and what an action leads to."""
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,13 @@ def shock_values(economy: Economy, states: Array) -> Values:
     return known
 
 
+def discounted_steps(economy: Economy, states: Array) -> Array:
+    """(periods, income, income): households' discounted transitions between each row of `states` and the next."""
+    law, rows = economy.household_law, economy.cells[0]
+    now, following = (law.index(shock_values(economy, part)) for part in (states[:-1], states[1:]))
+    return jnp.broadcast_to(law.discounted_step(now, following), (len(states) - 1, rows, rows))
+
+
 def aggregates(
     economy: Economy, known: Mapping[str, Array], unknowns: Array, firm: Callable[[Values], Array]
 ) -> Values:
@@ -32,6 +40,12 @@ def aggregates(
     return x
 
 
+def next_stocks(economy: Economy, x: Values) -> Array:
+    """Next period's aggregate states, in their order."""
+    following = economy.next_aggregate_states(x)
+    return jnp.array([following[name] for name in economy.aggregate_states()], float)
+
+
 def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False) -> Values:
     """Feasible choices on the grid, with their `savings`, from actions (choices, income, wealth).
 
@@ -40,17 +54,23 @@ def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False) 
     """
     wealth, income = economy.cell_states()
     choice = Values({name: jnp.maximum(actions[i], CHOICE_FLOOR) for i, name in enumerate(economy.choices) if i})
-    resources, price = economy.resources(wealth, income, choice, x), economy.asset_price(x)
+    resources, price = economy.resources(wealth, income, choice, economy.with_own_states(x)), economy.asset_price(x)
     wanted = actions[0] * (resources - economy.borrowing_limit) if as_share else actions[0]
-    affordable = resources - price * economy.borrowing_limit
+    affordable = resources - price * borrowing_limit(economy, x)
     consumption = jnp.where(wanted < affordable, wanted, affordable)
     choice["c"] = jnp.where(consumption < CHOICE_FLOOR, CHOICE_FLOOR, consumption)
     return Values(choice, savings=(resources - choice.c) * (1 / price), slack=affordable - wanted)
 
 
+def borrowing_limit(economy: Economy, x: Values) -> Array | float:
+    if "borrowing_limit_at" not in economy.optional_methods:
+        return economy.borrowing_limit
+    return jnp.maximum(economy.borrowing_limit_at(x), economy.borrowing_limit)
+
+
 def cross_section(economy: Economy, choice: Values, distribution: Array) -> Households:
     wealth, income = economy.cell_states()
-    return Households(choice, wealth=wealth, income=income, distribution=distribution)
+    return Households(economy.with_own_states(choice), wealth=wealth, income=income, distribution=distribution)
 
 
 def excess_demand(economy: Economy, choice: Values, distribution: Array, x: Values) -> Array:
@@ -63,8 +83,8 @@ def marginal_utility(economy: Economy, choice: Values) -> Array:
 
 def gross_return(economy: Economy, wealth: Array, choice: Values, x: Values) -> Array:
     """What a further unit of `wealth` (income, any) adds to resources."""
-    income = economy.cell_states()[1]
-    return jax.grad(lambda held: economy.resources(held, income, choice, x).sum())(wealth)
+    income, own = economy.cell_states()[1], economy.with_own_states(x)
+    return jax.grad(lambda held: economy.resources(held, income, choice, own).sum())(wealth)
 
 
 def firm_conditions(economy: Economy, x: Values, next_marginal_value: Array) -> tuple[Array, Array]:
@@ -77,6 +97,22 @@ def firm_conditions(economy: Economy, x: Values, next_marginal_value: Array) -> 
 
     action = x[economy.firm_action]
     return jax.grad(value, argnums=(0, 1))(jnp.ones_like(action), action)
+
+
+class FirmEnvelope(NamedTuple):
+    """Both of `firm_conditions` are linear in next period's marginal value. These are those lines."""
+
+    worth: Array  # the marginal value of its state, given whatever future makes its action optimal
+    gain: Array  # from raising its action, if the future is worth nothing
+    gain_per_later: Array
+    worth_per_gain: Array
+
+
+def firm_envelope(economy: Economy, x: Values) -> FirmEnvelope:
+    (worth, gain), (unit_worth, unit_gain) = (firm_conditions(economy, x, jnp.asarray(later)) for later in (0.0, 1.0))
+    rise = unit_gain - gain
+    ratio = jnp.where(rise == 0, 0.0, (unit_worth - worth) / jnp.where(rise == 0, 1.0, rise))
+    return FirmEnvelope(worth - ratio * gain, gain, rise, ratio)
 
 
 def firm_curvature(economy: Economy, x: Values) -> Array:

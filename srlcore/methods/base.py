@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
+import jax
 import numpy as np
 
 from srlcore.economies import BUILT_IN
@@ -48,6 +49,10 @@ class Learner(ABC):
     def portable(self, state: Any) -> Any:
         """The state in the form that `init` gave it, which does not depend on the devices."""
         return state
+
+    def restored(self, first: Any, leaves: Sequence[np.ndarray], version: int) -> Any:
+        """The state that a checkpoint of this format holds, given the `first` state of the same run."""
+        return jax.tree.unflatten(jax.tree.structure(first), leaves)
 
     @abstractmethod
     def parameters(self, state: Any) -> Parameters:

@@ -9,18 +9,25 @@ from scipy.sparse.linalg import spsolve
 
 from srlcore.numerics.grids import WealthGrid, flat_cells
 
+MAX_FUSED_ROWS = 12
 
-def mix(matrix: np.ndarray, table: Array) -> Array:
+
+def mix(matrix: np.ndarray | Array, table: Array) -> Array:
     """`matrix @ table` for a small matrix, in full precision on every device.
 
     Written as a sum of products, which fuses with its neighbours where a matrix product would not.
     """
+    if len(table) > MAX_FUSED_ROWS:
+        return jnp.tensordot(jnp.asarray(matrix, table.dtype), table, 1, precision="highest")
     columns = jnp.asarray(matrix.T, table.dtype).reshape(matrix.shape[::-1] + (1,) * (table.ndim - 1))
     return sum((columns[row] * table[row][None] for row in range(1, len(table))), columns[0] * table[0][None])
 
 
-def push_forward(mass: Array, node: Array, fraction: Array, income_transition: np.ndarray) -> Array:
-    """Next period's histogram (income, wealth), or each of a stack of them that follow the same savings."""
+def push_forward(mass: Array, node: Array, fraction: Array, income_transition: np.ndarray | None) -> Array:
+    """Next period's histogram (income, wealth), or each of a stack of them that follow the same savings.
+
+    Without an `income_transition`, incomes are left as they were.
+    """
     if mass.ndim == 3:
         return jnp.stack([push_forward(one, node, fraction, income_transition) for one in mass])
     # One scatter lands each cell's two weights on neighbouring nodes.
@@ -32,7 +39,8 @@ def push_forward(mass: Array, node: Array, fraction: Array, income_transition: n
         jax.lax.ScatterDimensionNumbers((1,), (), (0,)),
         mode="promise_in_bounds",
     )
-    return mix(income_transition.T, landed.reshape(mass.shape))
+    saved = landed.reshape(mass.shape)
+    return saved if income_transition is None else mix(income_transition.T, saved)
 
 
 def transition_matrix(grid: WealthGrid, savings: np.ndarray, income_transition: np.ndarray) -> sparse.csr_array:

@@ -1,7 +1,8 @@
 """Finite Markov chains, and the standard ways to make one from an autoregression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +17,17 @@ from srlcore.numerics.views import FreshViews
 _as_data = traced("values", "transition", "stationary", "cumulative", "mean", "sd", "median")
 
 
+class Origin(NamedTuple):
+    """The AR(1) that a chain was made for, and the persistence and standard deviation that it has."""
+
+    method: str
+    points: int
+    asked_rho: float
+    asked_sd: float
+    rho: float
+    sd: float
+
+
 @_as_data
 @dataclass(frozen=True, eq=False)
 class MarkovChain(FreshViews):
@@ -23,6 +35,8 @@ class MarkovChain(FreshViews):
 
     values: np.ndarray
     transition: np.ndarray
+    shares: np.ndarray | None = field(default=None, kw_only=True)  # the stationary law, where there are several
+    origin: Origin | None = field(default=None, kw_only=True, repr=False)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -34,12 +48,23 @@ class MarkovChain(FreshViews):
         weights = np.asarray(rows, dtype=float)
         return cls(np.asarray(values, dtype=float), weights / weights.sum(axis=1, keepdims=True))
 
+    @classmethod
+    def permanent(cls, values: ArrayLike, shares: ArrayLike | None = None) -> "MarkovChain":
+        """Types that never change, in these shares of the population (default: equal ones)."""
+        levels = np.asarray(values, dtype=float)
+        weights = np.ones(len(levels)) if shares is None else np.asarray(shares, dtype=float)
+        if weights.shape != levels.shape or not (weights > 0).all():
+            raise ValueError("give one positive share for each value")
+        return cls(levels, np.eye(len(levels)), shares=weights / weights.sum())
+
     @property
     def size(self) -> int:
         return len(self.values)
 
     @cached_property
     def stationary(self) -> np.ndarray:
+        if self.shares is not None:
+            return self.shares
         system = np.eye(self.size) - self.transition.T + 1.0
         weights = np.maximum(np.linalg.solve(system, np.ones(self.size)), 0.0)
         return weights / weights.sum()
@@ -58,15 +83,21 @@ class MarkovChain(FreshViews):
         return float(np.sqrt(self.stationary @ (self.values - self.mean) ** 2))
 
     @cached_property
+    def persistence(self) -> float:
+        """The correlation of one period's value with the next."""
+        gaps = self.values - self.mean
+        return float((self.stationary * gaps) @ self.transition @ gaps / max(self.sd**2, 1e-20))
+
+    @cached_property
     def median(self) -> float:
         """The value that the shock takes in the steady state: the centre of a symmetric grid."""
         return float(np.interp(0.5, np.cumsum(self.stationary) - self.stationary / 2, self.values))
 
     def exp(self) -> "MarkovChain":
-        return MarkovChain(np.exp(self.values), self.transition)
+        return MarkovChain(np.exp(self.values), self.transition, shares=self.shares, origin=self.origin)
 
     def with_unit_mean(self) -> "MarkovChain":
-        return MarkovChain(self.values / self.mean, self.transition)
+        return MarkovChain(self.values / self.mean, self.transition, shares=self.shares, origin=self.origin)
 
     def draw(self, uniform: Array, probabilities: np.ndarray | None = None) -> Array:
         """A state for each uniform number, from `probabilities` (default: the stationary ones)."""
@@ -100,7 +131,7 @@ def tauchen(rho: float, sd: float, points: int, width: float = 3.0) -> MarkovCha
     edges = np.append(nodes - half_bin, nodes[-1] + half_bin)
     below = special.ndtr((edges[None, :] - rho * nodes[:, None]) / np.sqrt(1 - rho**2))
     # The floor keeps a very persistent chain on few points irreducible.
-    return MarkovChain.from_rows(sd * nodes, np.maximum(np.diff(below, axis=1), 1e-10))
+    return _made_for("tauchen", rho, sd, sd * nodes, np.maximum(np.diff(below, axis=1), 1e-10))
 
 
 def rouwenhorst(rho: float, sd: float, points: int) -> MarkovChain:
@@ -113,7 +144,13 @@ def rouwenhorst(rho: float, sd: float, points: int) -> MarkovChain:
         for switch in range(points - 1):
             row = np.convolve(row, [1 - stay, stay] if switch < on else [stay, 1 - stay])
         rows.append(row)
-    return MarkovChain.from_rows(sd * np.sqrt(points - 1) * np.linspace(-1, 1, points), rows)
+    return _made_for("rouwenhorst", rho, sd, sd * np.sqrt(points - 1) * np.linspace(-1, 1, points), rows)
+
+
+def _made_for(method: str, rho: float, sd: float, values: np.ndarray, rows: ArrayLike) -> MarkovChain:
+    chain = MarkovChain.from_rows(values, rows)
+    origin = Origin(method, chain.size, float(rho), float(sd), chain.persistence, chain.sd)
+    return MarkovChain(chain.values, chain.transition, origin=origin)
 
 
 def square_root_process(mean: float, rho: float, volatility: float, points: int) -> MarkovChain:

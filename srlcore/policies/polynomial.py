@@ -1,16 +1,41 @@
-"""A price table that is a low-order polynomial along its shock and price axes, and free along income and wealth."""
+"""A price table that is a low-order polynomial along its shock and price axes, and free along income and wealth.
+
+Where an economy's aggregates have a kink, it is also piecewise linear in each shock, so that it can bend there.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
+
+RARE = 1e-4  # a state less likely than this gets no knot
+
+
+def knots_of(chain: MarkovChain, count: int) -> np.ndarray:
+    """`count` inner knots and two ends, on nodes of the chain. With too few nodes, the rest lie beyond the last."""
+    likely = np.flatnonzero(chain.stationary > RARE)
+    inner = np.arange(max(likely[0], 1), min(likely[-1] + 1, chain.size - 1))
+    chosen = inner[np.unique(np.linspace(0, len(inner) - 1, min(count, len(inner))).round().astype(int))]
+    places = np.unique(chain.values[[0, *chosen, -1]])
+    return np.concatenate([places, places[-1] + 1 + np.arange(count + 2 - len(places))])
+
+
+def hats(level: Any, knots: Any) -> list[Any]:
+    """For each inner knot, the function of `level` that is 1 there and falls to 0 at its neighbours."""
+    numbers = np if isinstance(level, np.ndarray) and isinstance(knots, np.ndarray) else jnp
+    return [
+        numbers.maximum(numbers.minimum((level - left) / (knot - left), (right - level) / (right - knot)), 0.0)
+        for left, knot, right in zip(knots[:-2], knots[1:-1], knots[2:], strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -21,6 +46,7 @@ class PolynomialTable(Trainable):
     endogenous: tuple[str, ...]
     degree: int
     lagged: tuple[str, ...] = ()
+    knots: int = 0  # of each shock; the parameter `knots` has their places, with one more at each end
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -28,24 +54,34 @@ class PolynomialTable(Trainable):
 
     @cached_property
     def terms(self) -> list[tuple[str, ...]]:
-        """The constant, each variable, then the products. Lags enter linearly."""
+        """The constant, each variable, the products, then the hats. Lags enter linearly."""
         current = (*self.shocks, *self.endogenous)
         products = [
             term for power in range(2, self.degree + 1) for term in combinations_with_replacement(current, power)
         ]
-        return [(), *((name,) for name in self.variables), *products]
+        return [(), *((name,) for name in self.variables), *products, *((name,) for name in self.hats)]
+
+    @cached_property
+    def hats(self) -> dict[str, tuple[int, int]]:
+        """The shock and the knot of each term that is 1 at that knot, and falls to 0 at its neighbours."""
+        return {f"{name}@{knot}": (i, knot) for i, name in enumerate(self.shocks) for knot in range(self.knots)}
 
     @property
     def exogenous_terms(self) -> np.ndarray:
-        return np.array([set(term) <= set(self.shocks) for term in self.terms])
+        return np.array([set(term) <= {*self.shocks, *self.hats} for term in self.terms])
 
     def features(self, parameters: Parameters, x: Values) -> Array:
         """(terms, ...) for aggregates of any one shape."""
         return jnp.stack([self._monomial(parameters, x, term) + jnp.zeros_like(x.mean_wealth) for term in self.terms])
 
     def _monomial(self, parameters: Parameters, x: Values, term: tuple[str, ...]) -> Array | int:
-        places = [self.variables.index(name) for name in term]
-        return math.prod((x[self.variables[i]] - parameters["centre"][i]) / parameters["scale"][i] for i in places)
+        def standardised(i: int) -> Array:
+            return (x[self.variables[i]] - parameters["centre"][i]) / parameters["scale"][i]
+
+        if term and term[0] in self.hats:
+            shock, knot = self.hats[term[0]]
+            return hats(x[self.shocks[shock]], parameters["knots"][shock, knot : knot + 3])[0]
+        return math.prod(standardised(self.variables.index(name)) for name in term)
 
     def trained(self, parameters: Parameters) -> Parameters:
         return {name: parameters[name] for name in ("actions", "firm") if name in parameters}
@@ -54,8 +90,8 @@ class PolynomialTable(Trainable):
         # Sum out what is already known, so that each trial price costs a few terms only.
         remaining: dict[tuple[str, ...], Array] = {}
         for term, coefficient in zip(self.terms, prepared["actions"], strict=True):
-            rest = tuple(name for name in term if name not in known)
-            part = self._monomial(prepared, known, tuple(name for name in term if name in known)) * coefficient
+            rest = tuple(name for name in term if name not in known and name not in self.hats)
+            part = self._monomial(prepared, known, tuple(name for name in term if name not in rest)) * coefficient
             remaining[rest] = remaining[rest] + part if rest in remaining else part
         constant = remaining.pop(())
         return lambda x: sum((self._monomial(prepared, x, term) * part for term, part in remaining.items()), constant)

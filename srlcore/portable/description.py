@@ -196,7 +196,8 @@ def _put_back_chains(economy: Economy, saved: Mapping[str, Any]) -> bool:
     if len(now) == len(shocks) and all(_alike(*pair) for pair in pairs):
         return False
     vars(economy).update(income_chain=income, shock_chains=shocks)
-    vars(economy).pop("_findings", None)
+    for derived in ("_findings", "household_law"):
+        vars(economy).pop(derived, None)
     return True
 
 
@@ -208,11 +209,13 @@ def _alike(one: MarkovChain, other: MarkovChain | None) -> bool:
 
 
 def _as_json(chain: MarkovChain) -> dict[str, Any]:
-    return {"values": np.asarray(chain.values).tolist(), "transition": np.asarray(chain.transition).tolist()}
+    arrays = {"values": chain.values, "transition": chain.transition, "shares": chain.shares}
+    return {name: np.asarray(array).tolist() for name, array in arrays.items() if array is not None}
 
 
 def _as_chain(saved: Mapping[str, Any]) -> MarkovChain:
-    return MarkovChain(np.array(saved["values"]), np.array(saved["transition"]))
+    shares = np.array(saved["shares"]) if "shares" in saved else None
+    return MarkovChain(np.array(saved["values"]), np.array(saved["transition"]), shares=shares)
 
 
 def _text_of(module: ModuleType) -> str | None:

@@ -31,8 +31,9 @@ def first_rule(economy: Economy, degree: int, steady: SteadyState) -> np.ndarray
         """Mean resources and the gross return on wealth."""
         x = Values(levels, **{key: levels[key] + change})
         x.update(economy.implied(x))
-        held = x[name] * jnp.arange(2.0)
-        resources = np.asarray(economy.resources(held, jnp.full(2, economy.income_chain.mean), choice, x), float)
+        held, income = x[name] * jnp.arange(2.0)[None], economy.cell_states()[1]
+        by_row = economy.resources(held, income, choice, economy.with_own_states(x))
+        resources = economy.income_chain.stationary @ np.broadcast_to(np.asarray(by_row, float), (len(income), 2))
         return np.array([resources[1], (resources[1] - resources[0]) / x[name]]) / float(economy.asset_price(x))
 
     def slopes(key: str) -> np.ndarray:
@@ -46,8 +47,7 @@ def first_rule(economy: Economy, degree: int, steady: SteadyState) -> np.ndarray
     rule = np.zeros(math.comb(1 + len(economy.shock_chains) + degree, degree))
     rule[1] = persistence
     for term, (shock, chain) in enumerate(economy.shock_chains.items(), start=2):
-        gaps, (windfall, reward) = chain.values - chain.mean, slopes(shock)
-        rho = chain.stationary @ (gaps * (chain.transition @ gaps)) / max(chain.sd**2, 1e-20)
+        rho, (windfall, reward) = chain.persistence, slopes(shock)
         saved = ((1 - rho) * windfall + rho * substitution * reward) / (trace - persistence - rho)
         rule[term] = saved / levels[name]
     return rule

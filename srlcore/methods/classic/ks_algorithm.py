@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
-from srlcore.economies.base import Economy, Households
+from srlcore.economies.base import Economy, Households, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.endogenous_grid import decide
-from srlcore.equilibrium.law_of_motion import Position, roll_forward, shock_path
+from srlcore.equilibrium.law_of_motion import Position, first_position, roll_forward, shock_path
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Learner, Method
@@ -54,8 +54,8 @@ class KSAlgorithm(Method):
         self.require_between("tolerance", 0, 1)
 
     def obstacle(self, economy: Economy) -> str | None:
-        if prices_follow_mean_wealth(economy):
-            return None
+        if (reason := why_unsupported(economy, "aggregate_states")) or prices_follow_mean_wealth(economy):
+            return reason
         return "it needs one market, whose unknown is households' mean wealth, so that this and the shocks fix prices"
 
     def check_size(self, economy: Economy) -> None:
@@ -80,7 +80,7 @@ def prices_follow_mean_wealth(economy: Economy) -> bool:
     if low <= 0:
         return False
     shape = np.array([[0.4, 1.6], [0.7, 1.3]])
-    households = Households(dict.fromkeys((*economy.choices, "savings", "income"), shape + 1))
+    households = Households(dict.fromkeys((*economy.choices, "savings", *economy.state_chains), shape + 1))
     households.update(wealth=shape * (low + high) / 2, distribution=np.full(shape.shape, 1 / shape.size))
     x = Values({shock: chain.values[0] for shock, chain in economy.shock_chains.items()}, **{name: (low + high) / 2})
     x.update(economy.implied(x))
@@ -191,7 +191,7 @@ class _FixedPoint(Learner):
     def _simulate(self, state: _State, path: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         policy, uniforms = self.method.policy(self.economy), state.uniforms[path]
         with jax.enable_x64():
-            start = Position(state.steady_distribution, state.steady_capital[None], jnp.zeros(0))
+            start = first_position(self.economy, state.steady_distribution, state.steady_capital[None], np.zeros(0))
             return jax.device_get(
                 _simulate(self.economy, policy, self.method.degree, self.parameters(state), start, uniforms)
             )
@@ -217,7 +217,7 @@ def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Arr
         return decision.marginal_value, decision.actions
 
     def step(later: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        expected = jnp.einsum("skn,snib->skib", weights, joint_grid.expect(economy, later[0]))
+        expected = jnp.einsum("skn,snib->skib", weights, joint_grid.discounted(economy, later[0]))
         flat = jax.lax.map(at_node, (expected.reshape(-1, *economy.cells), known))
         now = flat[0].reshape(later[0].shape), flat[1].reshape(later[1].shape)
         return now, jnp.abs(now[1][:, :, 0] / later[1][:, :, 0] - 1).max()

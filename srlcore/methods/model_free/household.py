@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.economies.base import Economy
+from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium.period import CHOICE_FLOOR
 from srlcore.numerics.values import Values
 
@@ -26,4 +26,4 @@ def next_shocks(economy: Economy, states: Array, uniforms: Array) -> Array:
 def why_not_consumption_alone(economy: Economy) -> str | None:
     if len(economy.choices) > 1 or economy.firm_action:
         return "it learns consumption alone, and this economy has further choices"
-    return None
+    return why_unsupported(economy)

@@ -37,6 +37,7 @@ def value_backward(
     live: Array | None = None,
     landing: tuple[Array, Array] | None = None,
     masses: tuple[Array, Array] | None = None,
+    steps: Array | None = None,
 ) -> tuple[Worth, Gradients]:
     """Each period's worth, and its derivatives by that period's actions, cell by cell and not yet weighted.
 
@@ -46,7 +47,7 @@ def value_backward(
     Periods at the end that are not `live` pass `terminal` on. They must have no luck. `landing` is where
     savings lie on the grid, if the way forward has found that already.
     Given the `masses` of each period and of the next, a period's utility is weighted by the next's, and the
-    derivatives come weighted.
+    derivatives come weighted. `steps` are the discounted transitions after each period, needed if they vary.
     """
     grid = economy.grid
     live = jnp.ones(len(actions), bool) if live is None else live
@@ -62,22 +63,29 @@ def value_backward(
     if smooth:
         fraction += jnp.maximum(savings - grid.high, 0.0) / width
 
-    def discounted(later: Array, luck: Array | None) -> Array:
-        transition = jnp.asarray(economy.beta * economy.income_chain.transition, later.dtype)
-        return jnp.matmul(transition, later if luck is None else later - luck, precision="highest")
+    usual = jnp.asarray(economy.household_law.steady_discount[:, None] * economy.income_chain.transition, flow.dtype)
+    # A step that depends on the shocks would give luck a mean, so luck takes the usual one.
+    varying = steps if economy.household_law.shocks else None
+
+    def discounted(later: Array, luck: Array | None = None, step: Array | None = None) -> Array:
+        if step is not None and luck is not None:
+            return discounted(later, step=step) - discounted(luck)
+        return jnp.matmul(usual if step is None else step, later if luck is None else later - luck, precision="highest")
 
     # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
     def period(expected: Array, today: Any) -> tuple[Array, Any]:
-        flow, cells, fraction, luck_on_entry, is_live = today
+        flow, cells, fraction, on_entry, is_live = today
         if masses is not None:  # a household is then credited with the utility of the cell that it moves to
-            expected, flow = expected + discounted(flow, None) / economy.beta, 0.0
+            expected, flow = expected + discounted(flow) / economy.beta, 0.0
         level, rise = _interpolate(grid, expected, cells, fraction, smooth)
         value = jnp.where(is_live, flow + level, terminal.households)
-        return discounted(value, luck_on_entry), (value, rise)
+        return discounted(value, *on_entry), (value, rise)
 
-    last_luck, earlier_luck = (None, None) if luck is None else (luck.households[-1], jnp.roll(luck.households, 1, 0))
-    inputs = (flow, flat_cells(node, grid.points), fraction, earlier_luck, live)
-    _, (values, rise) = jax.lax.scan(period, discounted(terminal.households, last_luck), inputs, reverse=True)
+    on_leaving = None if luck is None else luck.households, varying
+    last = discounted(terminal.households, *jax.tree.map(lambda rows: rows[-1], on_leaving))
+    on_entry = jax.tree.map(lambda rows: jnp.roll(rows, 1, 0), on_leaving)
+    inputs = (flow, flat_cells(node, grid.points), fraction, on_entry, live)
+    _, (values, rise) = jax.lax.scan(period, last, inputs, reverse=True)
     slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
     (gradient,) = pull_back((jnp.ones_like(flow), slope) if masses is None else (masses[1], masses[0] * slope))
     if smooth:

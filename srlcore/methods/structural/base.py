@@ -2,12 +2,14 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
 from srlcore.devices import free_bytes, on_gpu
 from srlcore.economies.base import Economy
+from srlcore.economies.checks import has_kinked_aggregates
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.structural import starts
@@ -16,7 +18,6 @@ from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
 from srlcore.methods.structural.plan import Plan
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
-from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
@@ -24,11 +25,13 @@ from srlcore.policies.polynomial import PolynomialTable
 MAX_TRAJECTORIES = 16_384
 MAX_HORIZON = 5_000
 MAX_BATCHED_SEEDS = 16
+KNOTS = 9
 SLOW_PERSISTENCE = 0.94
 MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
 
 
 class StructuralMethod(Method):
+    added_keys: ClassVar[Mapping[str, Any]] = {"knots": 0}
     former_trajectories: ClassVar[int] = 64
 
     trajectories: int | None = None
@@ -38,6 +41,7 @@ class StructuralMethod(Method):
     horizon: int | None = None
     warm_up: int | None = None
     degree: int = 2  # refined: of the polynomial in shocks and prices
+    knots: int | None = None  # refined: values of each shock at which the policy can bend
     block: int | None = None  # trajectories that a device works on at once; a GPU takes no more than fit
 
     @abstractmethod
@@ -59,6 +63,10 @@ class StructuralMethod(Method):
 
     def check_values(self) -> None:
         super().check_values()
+        for key, unused in self.added_keys.items():
+            recipe = "published" if key != "knots" else "refined"
+            remedy = f"only the {recipe} recipe uses it; remove it or set the recipe"
+            self.require(key, self.recipe == recipe or getattr(self, key) in (None, unused), remedy)
         self.require_between("trajectories", 1, MAX_TRAJECTORIES)
         self.require_between("tolerance", 0, 1)
         self.require("learning_rate", self.learning_rate is None or self.learning_rate > 0, "it must be positive")
@@ -66,6 +74,7 @@ class StructuralMethod(Method):
         self.require_between("horizon", 3, MAX_HORIZON)
         self.require_between("warm_up", 0, 100_000)
         self.require_between("degree", 1, 4)
+        self.require_between("knots", 0, 50)
         self.require_between("block", 1, 4096)
 
     def check_size(self, economy: Economy) -> None:
@@ -78,7 +87,8 @@ class StructuralMethod(Method):
 
     def refined_defaults(self, economy: Economy) -> dict[str, Any]:
         # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
-        is_noisy = len(economy.markets()) > 1 or any(map(_is_slow, economy.shock_chains.values()))
+        slowest = max(chain.persistence for chain in economy.shock_chains.values())
+        is_noisy = len(economy.markets()) > 1 or slowest > SLOW_PERSISTENCE
         return {
             "trajectories": 64 if is_noisy else 16,
             "epochs": 300,
@@ -87,6 +97,7 @@ class StructuralMethod(Method):
             "learning_rate_decay": 1.0,
             "horizon": min(max(horizon_for(economy, 0.02), 60), 450),
             "warm_up": 0,
+            "knots": KNOTS if has_kinked_aggregates(economy) else 0,
         }
 
     def with_former_defaults(self, economy: Economy) -> Self:
@@ -100,8 +111,9 @@ class StructuralMethod(Method):
     def learner(self, economy: Economy) -> Engine:
         refined, options = self.recipe == "refined", self.options(economy)
         schedule = options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up
+        is_held = not economy.clears_at_fixed_choices
         optimiser: Optimiser = (
-            NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance)
+            NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance, is_held)
             if refined
             else Adam(*schedule, options.tolerance, options.get("stopping", "quantile"))
         )
@@ -112,13 +124,13 @@ class StructuralMethod(Method):
             options.horizon,
             options.warm_up,
             restart_shocks=not refined,
-            smooth=refined,
-            use_critic=refined,
             **({"weighting": "stationary"} if refined else self.published_plan(options)),
         )
         fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
         start = partial(self.seeded_parameters, economy)
-        return Engine(plan, options.trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu())
+        return Engine(
+            plan, options.trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu(), knots=options.knots
+        )
 
     def warm_start(self, economy: Economy, seed: int, pretrained: SteadyState, earlier: Earlier) -> State | None:
         """The start is part of a paper's algorithm, so only the refined recipe takes another."""
@@ -130,7 +142,7 @@ class StructuralMethod(Method):
         return replace(self.learner(economy), start=lambda *_: parameters).init_warm(seed, pretrained, earlier)
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
-        return {"method.degree": self.degree}
+        return {"method.degree": self.degree, "method.knots": self.options(economy).knots}
 
     def seeds_per_gpu(self, economy: Economy) -> int:
         return min(max(GPU_BLOCK // self.options(economy).trajectories, 1), MAX_BATCHED_SEEDS)
@@ -155,8 +167,3 @@ class StructuralMethod(Method):
 def horizon_for(economy: Economy, tail: float) -> int:
     """The first period whose discount factor is below `tail`."""
     return min(max(math.ceil(math.log(tail) / math.log(economy.beta)), 3), MAX_HORIZON)
-
-
-def _is_slow(chain: MarkovChain) -> bool:
-    gaps = chain.values - chain.mean
-    return bool((chain.stationary * gaps) @ chain.transition @ gaps > SLOW_PERSISTENCE * chain.sd**2)

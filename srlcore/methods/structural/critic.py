@@ -1,7 +1,7 @@
-"""A linear forecast of worth from the shocks. It values the end of a trajectory and takes luck out of the rest.
+"""The part of each period's Euler gaps that next period's shocks explain, which is luck.
 
-Subtracting any multiple of a shock's innovation leaves the expected gradient as it was. The right multiple removes
-nearly all of its noise. A critic is a `Worth` whose fields lead with (1 + shocks): a level, then a loading on each.
+Subtracting any multiple of a surprise with a conditional mean of zero leaves the expected gradient as it was. The right
+multiples remove nearly all of its noise.
 """
 
 from typing import NamedTuple
@@ -12,61 +12,65 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.steady_state import SteadyState, firm_marginal_value
 from srlcore.methods.structural.adjoint import Worth
-from srlcore.numerics.values import Values
+from srlcore.numerics.markov import MarkovChain
+from srlcore.policies.polynomial import hats, knots_of
+
+RIDGE = 0.02  # of a surprise's variance; one that an epoch hardly saw keeps its loading
+
+
+class Critic(NamedTuple):
+    tables: tuple[Array, ...]  # for each shock: (state, next state, its surprises)
+    loadings: Worth  # each field leads with the surprises of all shocks
 
 
 class Evidence(NamedTuple):
-    """Sums over periods for regressing worth on the shocks, with their innovations as instruments."""
+    """Sums over periods for regressing the gaps that are left on the surprises."""
 
-    shocks: Array
-    worth: Worth
-
-
-def steady_critic(economy: Economy, steady: SteadyState) -> Worth:
-    firm = 0.0
-    if economy.firm_action:
-        firm = jax.jit(firm_marginal_value)(economy, Values(steady.aggregates))
-    only_level = np.eye(1 + len(economy.shock_chains))[0]
-    return Worth(*jax.device_put((np.multiply.outer(only_level, steady["value"]), only_level * float(firm))))
+    surprises: Array
+    gaps: Worth
 
 
-def regressors(economy: Economy, states: Array) -> tuple[Array, Array]:
-    """For each row of `states` but the first: (1, standardised shocks) and (1, their innovations)."""
-    levels, surprises = [jnp.ones(len(states) - 1)], [jnp.ones(len(states) - 1)]
-    for column, chain in enumerate(economy.shock_chains.values()):
-        scores = (chain.values - chain.mean) / jnp.maximum(chain.sd, 1e-6)
-        levels.append(jnp.asarray(scores)[states[1:, column]])
-        surprises.append(levels[-1] - jnp.asarray(chain.transition @ scores)[states[:-1, column]])
-    return jnp.stack(levels, axis=1), jnp.stack(surprises, axis=1)
+def blank(economy: Economy, knots: int) -> Critic:
+    tables = tuple(_surprise_table(chain, knots) for chain in economy.shock_chains.values())
+    count = sum(table.shape[-1] for table in tables)
+    return Critic(tables, Worth(np.zeros((count, *economy.cells)), np.zeros(count)))
 
 
-def forecast(critic: Worth, levels: Array, surprises: Array) -> tuple[Worth, Worth]:
-    """The terminal worth, and each period's luck."""
-    terminal = jax.tree.map(lambda loading: _dot(levels[-1], loading), critic)
-    return terminal, jax.tree.map(lambda loading: _dot(surprises[:, 1:], loading[1:]), critic)
+def _surprise_table(chain: MarkovChain, knots: int) -> np.ndarray:
+    """Surprises in the shock, its square and its hats, and in the shock times its last value: uncorrelated, of sd 1."""
+    score = (chain.values - chain.mean) / max(chain.sd, 1e-9)
+    levels = np.column_stack([score, score**2, *hats(chain.values, knots_of(chain, knots))])
+    surprises = levels[None] - (chain.transition @ levels)[:, None]
+    surprises = np.concatenate([surprises, surprises[..., :1] * score[:, None, None]], axis=-1)
+    chances = chain.stationary[:, None] * chain.transition
+    variances, axes = np.linalg.eigh(np.einsum("ij,ijk,ijl->kl", chances, surprises, surprises))
+    # Few states make some of them alike. Those that add nothing become zero.
+    return surprises @ axes * np.where(variances > 1e-9, np.maximum(variances, 1e-9) ** -0.5, 0.0)
 
 
-def observe(worth: Worth, levels: Array, surprises: Array) -> Evidence:
-    """What periods say that were entered with these shocks and this worth. Scale `surprises` to weight them."""
-    return Evidence(_dot(surprises.T, levels), jax.tree.map(lambda path: _dot(surprises.T, path), worth))
+def surprises(critic: Critic, states: Array) -> Array:
+    """(periods, surprises), between each row of `states` and the next."""
+    return jnp.concatenate([table[states[:-1, i], states[1:, i]] for i, table in enumerate(critic.tables)], axis=1)
 
 
-def no_evidence(critic: Worth) -> Evidence:
-    return Evidence(jnp.zeros((len(critic.firm),) * 2), jax.tree.map(jnp.zeros_like, critic))
+def luck(critic: Critic, surprises: Array) -> Worth:
+    return jax.tree.map(lambda loading: _dot(surprises, loading), critic.loadings)
 
 
-def refit(critic: Worth, evidence: Evidence) -> Worth:
-    """Halfway to the new estimate. The ridge keeps the loading on a shock that did not move at zero."""
-    ridge = jnp.asarray(np.diag([0.0] + [1e-4] * (len(evidence.shocks) - 1)))
-    inverse = jnp.linalg.inv(evidence.shocks + evidence.shocks[0, 0] * ridge)
-    return jax.tree.map(lambda old, sums: (old + _dot(inverse, sums)) / 2, critic, evidence.worth)
+def observe(gaps: Worth, surprises: Array, weights: Array) -> Evidence:
+    weighted = surprises.T * weights[None]
+    return Evidence(_dot(weighted, surprises), jax.tree.map(lambda path: _dot(weighted, path), gaps))
 
 
-def fully_refitted(before: Worth, after: Worth) -> Worth:
-    """The estimate that `refit` went halfway to."""
-    return jax.tree.map(lambda old, new: 2 * new - old, before, after)
+def no_evidence(critic: Critic) -> Evidence:
+    return Evidence(jnp.zeros((len(critic.loadings.firm),) * 2), jax.tree.map(jnp.zeros_like, critic.loadings))
+
+
+def refit(critic: Critic, evidence: Evidence) -> Critic:
+    inverse = jnp.linalg.inv(evidence.surprises + RIDGE * jnp.eye(len(evidence.surprises)))
+    loadings = jax.tree.map(lambda old, sums: old + _dot(inverse, sums), critic.loadings, evidence.gaps)
+    return critic._replace(loadings=loadings)
 
 
 def _dot(left: Array, right: Array) -> Array:

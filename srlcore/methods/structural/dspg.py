@@ -12,7 +12,7 @@ import optax
 from jax import Array
 
 from srlcore.devices import full_precision
-from srlcore.economies.base import Economy
+from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import StructuralMethod, horizon_for
@@ -32,7 +32,12 @@ class DSPG(StructuralMethod):
     """Households condition on the shocks and the whole distribution."""
 
     name: ClassVar[str] = "dspg"
-    added_keys: ClassVar[Mapping[str, Any]] = {"weighting": "same_period", "heads": "by_state", "start": "steady_state"}
+    added_keys: ClassVar[Mapping[str, Any]] = {
+        **StructuralMethod.added_keys,
+        "weighting": "same_period",
+        "heads": "by_state",
+        "start": "steady_state",
+    }
     former_trajectories = 32
 
     channels: int = 4
@@ -44,7 +49,7 @@ class DSPG(StructuralMethod):
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
             # Prices must move further to clear a market when choices do not respond to them.
-            return {**self.refined_defaults(economy), "trajectories": 32, "learning_rate": 0.25, **self.added_keys}
+            return {**self.added_keys, **self.refined_defaults(economy), "trajectories": 32, "learning_rate": 0.25}
         return {
             "trajectories": 64,
             "epochs": PUBLISHED_EPOCHS,
@@ -60,9 +65,6 @@ class DSPG(StructuralMethod):
     def check_values(self) -> None:
         super().check_values()
         self.require_between("channels", 1, 64)
-        for key, unused in self.added_keys.items():
-            remedy = "only the published recipe uses it; remove it or set the recipe"
-            self.require(key, self.recipe == "published" or getattr(self, key) in (None, unused), remedy)
 
     def published_plan(self, options: Values) -> dict[str, Any]:
         weighting = "population" if options.weighting == "same_period" else "next_population"
@@ -73,10 +75,13 @@ class DSPG(StructuralMethod):
             return "its network chooses consumption only"
         if not economy.clears_at_fixed_choices:
             return "its policy sees no price, and this market clears only if choices respond to one"
-        return None
+        if self.weighting == "next_period":
+            return why_unsupported(economy, "household_transitions", "discount_factor_at", "aggregate_states")
+        return why_unsupported(economy, "aggregate_states") if self.recipe == "published" else None
 
     def polynomial(self, economy: Economy) -> PolynomialTable:
-        return PolynomialTable(tuple(economy.shock_chains), ("mean_wealth",), self.degree)
+        states = ("mean_wealth", *economy.aggregate_states())
+        return PolynomialTable(tuple(economy.shock_chains), states, self.degree, knots=self.options(economy).knots)
 
     def policy(self, economy: Economy) -> DistributionPolicy:
         refined, chains = self.recipe == "refined", economy.shock_chains

@@ -14,12 +14,14 @@ from jax import Array
 from srlcore.equilibrium.law_of_motion import steady_position
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Learner
-from srlcore.methods.structural import critic, sharding
+from srlcore.methods.structural import critic, euler, sharding
 from srlcore.methods.structural.optimiser import living_weights
 from srlcore.methods.structural.plan import Plan, Shared, Trajectory
 from srlcore.methods.structural.sharding import Layout
 from srlcore.methods.structural.trajectories import CLEARED, Passes, Totals
 from srlcore.policies.base import Parameters
+
+RANGE_MARGIN = 0.1  # of the width of what was visited
 
 
 class State(NamedTuple):
@@ -43,6 +45,7 @@ class Engine(Learner):
     devices: int | None = None
     fitting_block: int | None = None  # the largest for which the device has memory
     gpu: bool = False  # shape the epoch for one
+    knots: int = 0  # of the policy, which the critic follows
 
     def init(self, seed: int, pretrained: SteadyState) -> State:
         plan, parameters = self.plan, jax.device_put(self.start(pretrained, seed))
@@ -52,9 +55,10 @@ class Engine(Learner):
             jax.random.PRNGKey(seed),
             parameters,
             plan.optimiser.init(plan.economy, plan.policy, parameters, pretrained),
-            critic.steady_critic(plan.economy, pretrained),
+            jax.device_put(critic.blank(plan.economy, self.knots)) if plan.is_marginal else None,
             steady,
             jax.device_put(living_weights(pretrained)),
+            jax.device_put(euler.baseline(plan.economy, pretrained)) if plan.is_marginal else None,
         )
         first = jax.device_get(Trajectory(steady, jax.device_put(np.zeros(len(plan.economy.shock_chains), np.int32))))
         rows = jax.tree.map(lambda row: np.repeat(row[None], self.trajectories, axis=0), first)
@@ -71,21 +75,28 @@ class Engine(Learner):
 
     def rehearse(self, states: Sequence[State]) -> list[State]:
         """An epoch that fits the critic and moves nothing. A step without one is noisy enough to turn demand upward."""
-        if not self.plan.use_critic:
+        if not self.plan.is_marginal:
             return list(states)
         ready = []
-        for (before, _), (stepped, _) in zip(states, self.step_together(states), strict=True):
+        for (before, _), (stepped, _) in zip(states, self._attempt(states), strict=True):
             after, trajectories = self.portable(stepped)
-            fitted = critic.fully_refitted(before.critic, after.critic)
-            ready.append(State(before._replace(epoch=after.epoch, critic=fitted), trajectories))
+            ready.append(State(before._replace(epoch=after.epoch, critic=after.critic), trajectories))
         return ready
 
     def step(self, state: State | Placed) -> tuple[Placed, dict[str, float]]:
         return self.step_together([state])[0]
 
     def step_together(self, states: Sequence[State | Placed]) -> list[tuple[Placed, dict[str, float]]]:
+        """An epoch that shows the last step to have made things worse is run again, with that step shortened."""
+        results = self._attempt(states)
+        while any(again := [metrics.pop("taken_back", 0) for _, metrics in results]):
+            retried = self._attempt([state for state, _ in results])
+            results = [new if is_again else old for is_again, new, old in zip(again, retried, results, strict=True)]
+        return results
+
+    def _attempt(self, states: Sequence[State | Placed]) -> list[tuple[Placed, dict[str, float]]]:
         if (most := self.fitting_block) and len(states) > most:
-            return self.step_together(states[:most]) + self.step_together(states[most:])
+            return self._attempt(states[:most]) + self._attempt(states[most:])
         program, arguments = self.program(states)
         shared, metrics, dealt = program(*arguments)
         numbers = [{name: float(number) for name, number in row.items()} for row in jax.device_get(metrics)]
@@ -117,6 +128,18 @@ class Engine(Learner):
             return state
         return State(jax.device_get(state.shared), sharding.collect(state.dealt, self.trajectories))
 
+    def restored(self, first: State, leaves: Sequence[np.ndarray], version: int) -> State:
+        """Format 1 had a critic of values, which is of no use now, and no record of the last step."""
+        if version > 1:
+            return super().restored(first, leaves, version)
+        new, is_marginal = first.shared, self.plan.is_marginal
+        optimiser = new.optimiser._replace(last=None) if is_marginal else new.optimiser
+        former: Any = {"critic": (0, 0), "baseline": None, "optimiser": optimiser}
+        shared, trajectories = super().restored(first._replace(shared=new._replace(**former)), leaves, version)
+        optimiser = shared.optimiser._replace(last=new.optimiser.last) if is_marginal else shared.optimiser
+        state = State(shared._replace(critic=new.critic, baseline=new.baseline, optimiser=optimiser), trajectories)
+        return self.rehearse([state])[0]
+
     def parameters(self, state: State | Placed) -> Parameters:
         return state.shared.parameters
 
@@ -138,15 +161,22 @@ def _epochs(
 def _epoch(
     layout: Layout, plan: Plan, count: Array, shared: Shared, dealt: Trajectory
 ) -> tuple[Shared, dict[str, Array], Trajectory]:
-    totals, dealt = average_gradient(layout, plan, count, shared, dealt)
+    totals, moved = average_gradient(layout, plan, count, shared, dealt)
     parameters, optimiser, progress = plan.optimiser.update(
         plan.policy, shared.optimiser, shared.parameters, totals.gradient, totals.moments
     )
+    for name, (below, above) in totals.extremes.items():  # rare shocks lie further out than a few standard deviations
+        (low, high), margin = parameters[f"range.{name}"], RANGE_MARGIN * (above + below)
+        parameters[f"range.{name}"] = jnp.stack([jnp.minimum(low, -below - margin), jnp.maximum(high, above + margin)])
     progress["converged"] |= shared.epoch + 1 >= plan.length
     progress["converged"] &= (shared.epoch >= plan.warm_up) & (totals.metrics["excess_demand"] < CLEARED)
-    refitted = critic.refit(shared.critic, totals.evidence) if totals.evidence else shared.critic
+    refitted = critic.refit(shared.critic, totals.evidence) if shared.critic and totals.evidence else shared.critic
+    if "taken_back" in progress:  # what was simulated under that step goes with it
+        refitted, moved = jax.tree.map(
+            partial(jnp.where, progress["taken_back"]), (shared.critic, dealt), (refitted, moved)
+        )
     shared = shared._replace(epoch=shared.epoch + 1, parameters=parameters, optimiser=optimiser, critic=refitted)
-    return shared, {**totals.metrics, **progress}, dealt
+    return shared, {**totals.metrics, **progress}, moved
 
 
 def average_gradient(
@@ -163,5 +193,6 @@ def average_gradient(
     (trained, penalty), pull_back, prepared = linearised(prepare, policy.trained(shared.parameters))
     passes = Passes(plan, layout, shared, prepared)
     (totals, _), dealt = sharding.over_blocks(passes.add_block, passes.empty(trained), dealt, count, layout)
-    totals = jax.lax.psum(totals, sharding.AXIS)
+    extremes = jax.lax.pmax(totals.extremes, sharding.AXIS)
+    totals = jax.lax.psum(totals._replace(extremes={}), sharding.AXIS)._replace(extremes=extremes)
     return totals._replace(gradient=pull_back((totals.gradient, -jnp.ones_like(penalty)))[0]), dealt

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -23,9 +24,18 @@ from srlcore.policies.polynomial import PolynomialTable
 # credited to them. Products are held harder: curvature fitted to noise would bend demand until no price cleared.
 LINEAR_RIDGE, PRODUCT_RIDGE = 1e-2, 0.3
 RIDGE_FLOOR = 1e-4
-FIRM_DAMPING = 1 / 3  # firms and households chase each other unless one moves more slowly
+# Terms that the shocks cannot tell apart, such as 1 and z squared under two states, share a step between them.
+LIGHT_RIDGE = 1e-4
+import os
+
+FREE = float(os.environ.get("FREE", 0.03))
+FIRM_DAMPING = float(os.environ.get("FD", 1 / 3))  # firms and households chase each other unless one moves more slowly
 NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
+MAX_CELL_STEP = 0.1  # relative, in any cell
+WORSE = 3.0  # times the last undamped step: one this long, and above `CALM`, shows that the last made things worse
+CALM = 0.01
+MAX_RETREATS = 4  # in a row
 MIN_WINDOW, WINDOW = 4, 6  # epochs over which drift is told from noise
 QUIET_EPOCHS = 10
 REPEATED_EPOCHS = 8  # of an earlier solution's quiet ones; they leave about a third of an error in the start
@@ -35,6 +45,12 @@ USUAL_SWING = 0.015  # the relative standard deviation of choices, from aggregat
 MIN_SWING = 0.02 * USUAL_SWING  # a tolerance for less would be below float32's noise
 
 
+class LastStep(NamedTuple):
+    move: Parameters
+    size: Any  # undamped; 0 before the first
+    retreats: Any  # how often it has been halved
+
+
 class NaturalState(NamedTuple):
     curvature: Parameters  # turns a gradient into a step
     units: Parameters  # make a step's square a weighted mean of relative changes
@@ -42,9 +58,10 @@ class NaturalState(NamedTuple):
     quiet: Any  # epochs in which they were no more than noise
     caution: Any  # falls whenever a step overshoots
     others: Any  # Adam's state, for parameters outside the polynomial
+    last: Any
 
 
-@traced("damping", "tolerance", static=["table"])
+@traced("damping", "tolerance", static=["table", "holds_prices"])
 @dataclass(frozen=True)
 class NaturalGradient(Optimiser):
     """Each cell moves by `damping` times its gradient over its weight and the curvature of its utility.
@@ -56,6 +73,7 @@ class NaturalGradient(Optimiser):
     table: PolynomialTable
     damping: float
     tolerance: float
+    holds_prices: bool = True  # whether markets clear only through the policy's response to prices
 
     def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> NaturalState:
         weights, trained = living_weights(steady), self.table.trained(parameters)
@@ -67,7 +85,8 @@ class NaturalGradient(Optimiser):
         recent = {name: np.zeros((WINDOW, *array.shape)) for name, array in trained.items()}
         others = {name: array for name, array in policy.trained(parameters).items() if name not in trained}
         moments = blank_state(optax.scale_by_adam(), others)
-        return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments))
+        last = LastStep({name: np.zeros(array.shape) for name, array in trained.items()}, np.zeros(()), np.zeros(()))
+        return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments, last))
 
     def moments(self, policy: Trainable, prepared: Parameters, x: Values, weights: Array) -> Array:
         features = self.table.features(prepared, x)
@@ -76,11 +95,23 @@ class NaturalGradient(Optimiser):
     def update(
         self, policy: Trainable, state: NaturalState, parameters: Parameters, gradient: Parameters, moments: Array
     ) -> tuple[Parameters, NaturalState, Progress]:
-        gram = moments
+        moved, following, progress = self._advance(state, parameters, gradient, moments)
+        last, size = state.last, following.last.size
+        is_worse = ~(size < jnp.maximum(WORSE * last.size, CALM)) & (last.size > 0) & (last.retreats < MAX_RETREATS)
+        half = {name: move / 2 for name, move in last.move.items()}
+        back = {**parameters, **{name: parameters[name] - move for name, move in half.items()}}
+        shortened = state._replace(caution=0.8 * state.caution, last=LastStep(half, last.size, last.retreats + 1))
+        moved, following = jax.tree.map(partial(jnp.where, is_worse), (back, shortened), (moved, following))
+        return moved, following, {**progress, "taken_back": is_worse}
+
+    def _advance(
+        self, state: NaturalState, parameters: Parameters, gradient: Parameters, gram: Array
+    ) -> tuple[Parameters, NaturalState, Progress]:
         steps = {
-            name: regress(self.table, gram, gradient[name]) / curvature[None]
+            name: regress(self.table, gram, gradient[name], self.holds_prices) / curvature[None]
             for name, curvature in state.curvature.items()
         }
+        steps["actions"] /= self._excess(gram, steps["actions"], parameters["actions"][0])[None]
         recent = {
             name: jnp.concatenate([(step * state.units[name][None])[None], state.recent[name][:-1]])
             for name, step in steps.items()
@@ -94,22 +125,27 @@ class NaturalGradient(Optimiser):
         rate = caution / (1 + quiet / 4)
         damping = jnp.minimum(self.damping * rate, MAX_STEP / size)
 
-        moved = dict(parameters)
-        for name, step in steps.items():
-            moved[name] += damping * (FIRM_DAMPING if name == "firm" else 1.0) * step
+        move = {name: damping * (FIRM_DAMPING if name == "firm" else 1.0) * step for name, step in steps.items()}
+        moved = {**parameters, **{name: parameters[name] + part for name, part in move.items()}}
         rest = {name: array for name, array in gradient.items() if name not in steps}
         directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
         moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
         moved.update(self._visited_ranges(parameters, gram))
         averaged = (quiet >= QUIET_EPOCHS) & (products[-1, -1] > 0) & (damping * size < tolerance)
         negligible = (products[1, 1] > 0) & (jnp.maximum(products[0, 0], products[1, 1]) < tolerance**2)
-        state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others)
+        last = LastStep(move, size, jnp.zeros_like(size))
+        state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others, last=last)
         return moved, state, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
 
     def inheriting(self, state: NaturalState, earlier: Mapping[str, float]) -> NaturalState:
         """An earlier solution, whose last epoch had these metrics, has averaged much of the noise away already."""
         quiet = np.clip(earlier.get("quiet_epochs", 0.0) - REPEATED_EPOCHS, 0, MAX_INHERITED)
         return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
+
+    def _excess(self, gram: Array, step: Array, level: Array) -> Array:
+        """By what factor each cell's step is too long, or 1."""
+        squared = jnp.sum(jnp.tensordot(gram, step, 1, precision="highest") * step, axis=0)
+        return jnp.maximum(self.damping * jnp.sqrt(jnp.abs(squared)) / (MAX_CELL_STEP * jnp.abs(level)), 1.0)
 
     def _tolerance(self, gram: Array, relative: Array) -> Array:
         """Tighter under small shocks, where a step of the usual tolerance is much of the response to them."""
@@ -129,11 +165,13 @@ class NaturalGradient(Optimiser):
         return spans
 
 
-def regress(table: PolynomialTable, gram: Array, covariances: Array) -> Array:
+def regress(table: PolynomialTable, gram: Array, covariances: Array, holds_prices: bool = True) -> Array:
     """Ridge regression on the table's terms, for every cell at once."""
     shares = jnp.asarray([LINEAR_RIDGE if len(term) == 1 else PRODUCT_RIDGE for term in table.terms])
-    ridge = jnp.where(table.exogenous_terms, 1e-6, shares * jnp.diag(gram) + RIDGE_FLOOR)
-    return jnp.tensordot(jnp.linalg.inv(gram + jnp.diag(ridge)), covariances, 1, precision="highest")
+    held = (shares if holds_prices else shares * FREE) * jnp.diag(gram) + RIDGE_FLOOR
+    ridged = gram + jnp.diag(jnp.where(table.exogenous_terms, LIGHT_RIDGE * (jnp.diag(gram) + 1), held))
+    scale = jnp.outer(*[jnp.diag(ridged) ** -0.5] * 2)
+    return jnp.tensordot(jnp.linalg.inv(ridged * scale) * scale, covariances, 1, precision="highest")
 
 
 @jax.jit

@@ -7,7 +7,8 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import Position
-from srlcore.methods.structural.adjoint import Worth
+from srlcore.methods.structural.critic import Critic
+from srlcore.methods.structural.euler import Baseline
 from srlcore.methods.structural.optimiser import Optimiser
 from srlcore.numerics.trees import traced
 from srlcore.policies.base import Parameters, Trainable
@@ -19,7 +20,7 @@ NEVER = 2**31 - 1
 
 @traced(
     *("economy", "optimiser", "horizon", "warm_up", "length"),
-    static=["policy", "weighting", "restart_shocks", "smooth", "use_critic"],
+    static=["policy", "weighting", "restart_shocks"],
 )
 @dataclass(frozen=True)
 class Plan:
@@ -32,16 +33,19 @@ class Plan:
     warm_up: int  # epochs in which every trajectory starts from the steady state
     # Whose utility counts: a cohort spread evenly over the grid or the population, both discounted from the start;
     # the population of one period later, as in the DSPG authors' code;
-    # or the steady state's population, equally in all but the last third of the periods.
+    # or the steady state's population, equally in every period, which goes with the adjoint in marginal values.
     weighting: Weighting
     restart_shocks: bool  # each epoch draws its first shocks evenly, instead of continuing from the last
-    smooth: bool  # see `value_backward`
-    use_critic: bool  # otherwise nothing follows the horizon
     length: int = NEVER  # the epoch after which a recipe without a stopping rule has finished
 
     @property
+    def is_marginal(self) -> bool:
+        return self.weighting == "stationary"
+
+    @property
     def counted_periods(self) -> int:
-        return 2 * self.horizon // 3 if self.weighting == "stationary" else self.horizon
+        """In marginal values, the last period only says what the one before could expect."""
+        return self.horizon - 1 if self.is_marginal else self.horizon
 
 
 class Shared(NamedTuple):
@@ -51,9 +55,10 @@ class Shared(NamedTuple):
     key: Array
     parameters: Parameters
     optimiser: Any
-    critic: Worth
+    critic: Critic | None
     steady: Position
     weights: Array
+    baseline: Baseline | None = None
 
 
 class Trajectory(NamedTuple):

@@ -21,7 +21,12 @@ class SPG(StructuralMethod):
     """Households condition on the shocks and prices that their economy lets them observe."""
 
     name: ClassVar[str] = "spg"
-    added_keys: ClassVar[Mapping[str, Any]] = {"table": "increments", "clearing": "exact", "stopping": "quantile"}
+    added_keys: ClassVar[Mapping[str, Any]] = {
+        **StructuralMethod.added_keys,
+        "table": "increments",
+        "clearing": "exact",
+        "stopping": "quantile",
+    }
 
     # For `published` only. Each grid is (name, low, high, points); a price without one gets a derived grid.
     start: Literal["steady_state", "closed_form", "constant"] | None = None
@@ -32,7 +37,7 @@ class SPG(StructuralMethod):
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
-            return {**self.refined_defaults(economy), "start": "steady_state", "price_grids": (), **self.added_keys}
+            return {**self.added_keys, **self.refined_defaults(economy), "start": "steady_state", "price_grids": ()}
         return {
             "trajectories": 128,
             "epochs": 1000,
@@ -41,6 +46,7 @@ class SPG(StructuralMethod):
             "learning_rate_decay": 0.1,
             "horizon": horizon_for(economy, 1e-3),
             "warm_up": 50,
+            "knots": 0,
             "start": "steady_state",
             "table": "levels",
             "clearing": "grid",
@@ -67,8 +73,7 @@ class SPG(StructuralMethod):
         if self.recipe == "refined":
             remedy = "only the published recipe uses it; remove it or set the recipe"
             self.require("price_grids", not self.price_grids, remedy)
-            for key, unused in {"start": "steady_state", **self.added_keys}.items():
-                self.require(key, getattr(self, key) in (None, unused), remedy)
+            self.require("start", self.start in (None, "steady_state"), remedy)
 
     def check_size(self, economy: Economy) -> None:
         super().check_size(economy)
@@ -87,7 +92,8 @@ class SPG(StructuralMethod):
         observed = (*economy.observed_shocks, *economy.observed_prices)
         shocks = tuple(name for name in observed if name in economy.shock_chains)
         lagged = tuple(axis.name.removesuffix("_lag") for axis in self.lag_axes(economy.observed_prices))
-        return PolynomialTable(shocks, tuple(name for name in observed if name not in shocks), self.degree, lagged)
+        endogenous = tuple(name for name in observed if name not in shocks)
+        return PolynomialTable(shocks, endogenous, self.degree, lagged, self.options(economy).knots)
 
     def policy(self, economy: Economy) -> PolynomialTable | GridTable:
         if self.recipe == "refined":
@@ -119,7 +125,7 @@ class SPG(StructuralMethod):
         if isinstance(policy, PolynomialTable):
             return starts.polynomial(economy, policy, pretrained)
         spans = {name: (low, high) for name, low, high, _ in self.price_grids or ()}
-        pilot = SPG(degree=1).polynomial(economy)
+        pilot = SPG(degree=1, knots=0).polynomial(economy)
         return starts.grid_table(economy, policy, pretrained, spans, pilot, self.options(economy).start)
 
     def cost(self, economy: Economy) -> float:

@@ -12,12 +12,13 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import Path, Position, draw_shocks, roll_forward, shock_path, steady_position
 from srlcore.equilibrium.period import aggregates, choose
-from srlcore.equilibrium.steady_state import SteadyState, firm_tilts, tilts
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.equilibrium.tilts import firm_tilts, tilts
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
-from srlcore.policies.polynomial import PolynomialTable
+from srlcore.policies.polynomial import PolynomialTable, knots_of
 
 PILOT_PERIODS = 2000
 FIRST_SHARE = 0.5  # of cash, in the constant start
@@ -27,7 +28,9 @@ def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Para
     """Variables are measured from the steady state: shocks in standard deviations, the rest in about percent."""
     levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *table.lagged)
     spreads = {name: chain.sd for name, chain in economy.shock_chains.items() if chain.sd > 1e-9}
+    knots = [knots_of(economy.shock_chains[name], table.knots) for name in table.shocks]
     return {
+        **({"knots": np.array(knots)} if table.hats else {}),
         "centre": np.array([levels[name] for name in sources]),
         "scale": np.array([spreads.get(name, 0.01 * max(abs(levels[name]), 1.0)) for name in sources]),
     }
@@ -45,10 +48,12 @@ def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, ti
             rows[1 + current.index(name)] = slope.reshape(np.shape(level)) * parameters["scale"][current.index(name)]
         return rows
 
-    slopes = tilts(economy, steady, current) if tilted else {}
+    slopes = tilts(economy, steady.arrays, current) if tilted else {}
     parameters["actions"] = coefficients(steady["actions"], slopes)
     if economy.firm_action:
-        parameters["firm"] = coefficients(steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady, current))
+        parameters["firm"] = coefficients(
+            steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady.arrays, current)
+        )
     prices = [name for name in table.endogenous if name in economy.observed_prices]
     return {**parameters, **{f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}}
 
@@ -59,7 +64,7 @@ def corrected(table: PolynomialTable, first: Parameters, before: Parameters, aft
     The steady state and its tilts are this economy's own, so only the effects of risk are borrowed.
     """
     units = dict(zip(table.variables, first["scale"] / before["scale"], strict=True))
-    factors = np.array([math.prod(units[name] for name in term) for term in table.terms])
+    factors = np.array([math.prod(units.get(name, 1.0) for name in term) for term in table.terms])
     moved = {name: after[name] for name in first if name.startswith(NETWORK)}
     for name in table.trained(first):
         moved[name] = first[name] + np.einsum("t,t...->t...", factors, after[name] - before[name])
@@ -101,7 +106,7 @@ def grid_table(
     parameters = {"actions": table.entries(levels)}
     if table.firm_axes:
         nodes = mesh(table.firm_axes)
-        slopes = firm_tilts(economy, steady, list(nodes))
+        slopes = firm_tilts(economy, steady.arrays, list(nodes))
         leaning = sum(slopes[name] * (nodes[name] - steady.aggregates[name]) for name in nodes)
         parameters["firm"] = (steady[f"x.{economy.firm_action}"] + leaning).reshape([a.points for a in table.firm_axes])
     return {**parameters, **ends}
@@ -138,7 +143,7 @@ def _shares(
     """Actions at one node of the table, with consumption as a share."""
     levels = Values(steady, **observed)
     unknowns = jnp.array([levels[name] for name in economy.markets()])
-    shocks = {name: levels[name] for name in economy.shock_chains}
+    shocks = {name: levels[name] for name in (*economy.shock_chains, *economy.aggregate_states())}
     x = Values(aggregates(economy, shocks, unknowns, lambda _: levels[str(economy.firm_action)]), **observed)
     leaning = [slope * (observed[name] - steady[name]) for name, slope in slopes.items()]
     actions = sum(leaning, actions)
@@ -155,7 +160,7 @@ def _shares(
 def _slopes(economy: Economy, pilot: PolynomialTable, steady: SteadyState, names: list[str]) -> dict[str, np.ndarray]:
     """A table that sees other aggregates than the pilot does copies its behaviour as well as it can."""
     if set(names) == set(pilot.variables):
-        return tilts(economy, steady, names)
+        return tilts(economy, steady.arrays, names)
     path = _pilot_path(economy, pilot, steady)
     regressors = np.column_stack([*(path.x[name] for name in names), np.ones(PILOT_PERIODS)])
     fitted = np.linalg.lstsq(regressors, np.reshape(path.actions, (PILOT_PERIODS, -1)))[0]

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.equilibrium.law_of_motion import Path, blank_aggregates, draw_shocks, roll_forward, shock_path
-from srlcore.equilibrium.period import choose, excess_demand
+from srlcore.equilibrium.law_of_motion import Path, arrive, blank_aggregates, draw_shocks, roll_forward, shock_path
+from srlcore.equilibrium.period import choose, discounted_steps, excess_demand, shock_values
 from srlcore.methods.structural import critic
 from srlcore.methods.structural.adjoint import Worth, value_backward
+from srlcore.methods.structural.euler import marginal_backward
 from srlcore.methods.structural.plan import Plan, Shared, Trajectory
 from srlcore.methods.structural.sharding import Layout, map_block, repeat
 from srlcore.numerics.histogram import push_forward
 from srlcore.numerics.values import Values
-from srlcore.policies.base import Gradients, Parameters
+from srlcore.policies.base import Gradients, Parameters, ranges
 
 CLEARED = 0.05  # the excess demand beyond which a market has failed, not merely been solved roughly
 
@@ -29,6 +30,7 @@ class Totals(NamedTuple):
     moments: Any
     evidence: critic.Evidence | None
     metrics: dict[str, Array]
+    extremes: dict[str, Array]  # not an average: minus the least and the most of each price with a range
 
 
 class Front(NamedTuple):
@@ -37,6 +39,7 @@ class Front(NamedTuple):
     trajectory: Trajectory
     cohort: Array | None
     excess_demand: Array  # in its last period
+    utility: Array  # the population's, summed over the last period of each stretch
 
 
 class Record(NamedTuple):
@@ -75,10 +78,12 @@ class Passes:
             lambda like: jnp.zeros((self.layout.stretches, self.layout.block, *like.shape), like.dtype), record
         )
         moments = jax.eval_shape(partial(self.plan.optimiser.moments, policy), self.prepared, x, jnp.zeros(period))
-        evidence = critic.no_evidence(self.shared.critic) if self.plan.use_critic else None
+        evidence = critic.no_evidence(self.shared.critic) if self.shared.critic else None
         names = ["objective", "excess_demand", *(f"mean_{name}" for name in economy.markets())]
-        totals = Totals(gradient, moments, evidence, dict.fromkeys(names, jnp.zeros(())))
-        return jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), totals), room
+        totals = Totals(gradient, moments, evidence, dict.fromkeys(names, jnp.zeros(())), {})
+        totals = jax.tree.map(lambda like: jnp.zeros(like.shape, like.dtype), totals)
+        watched = ranges(self.prepared) if self.plan.is_marginal else {}
+        return totals._replace(extremes=dict.fromkeys(watched, jnp.full(2, -jnp.inf))), room
 
     def add_block(
         self, carried: tuple[Totals, Record], block: Trajectory, indices: Array, shares: Array
@@ -97,23 +102,23 @@ class Passes:
             record = jax.tree.map(lambda rows: rows[number], records)
             worth, periods, sums = map_block(partial(self._backward, number), later, record, shares)
             periods = jax.tree.map(lambda rows: rows.reshape(-1, *rows.shape[2:]), periods)
-
-            def add(gradient: Parameters) -> Parameters:
-                return plan.policy.add_gradient(gradient, self.prepared, *periods)
-
-            if plan.weighting == "stationary" and layout.stretches > 1:
-                counts = number * layout.stretch < plan.counted_periods
-                gradient = jax.lax.cond(counts, add, lambda gradient: gradient, totals.gradient)
-            else:
-                gradient = add(totals.gradient)
+            gradient = plan.policy.add_gradient(totals.gradient, self.prepared, *periods)
             moments, evidence, means = jax.tree.map(lambda rows: rows.sum(axis=0), sums)
             moments, evidence = jax.tree.map(jnp.add, totals[1:3], (moments, evidence))
-            return worth, Totals(gradient, moments, evidence, _added(totals.metrics, means))
+            extremes = {
+                name: jnp.maximum(seen, jnp.stack([-periods[0][name].min(), periods[0][name].max()]))
+                for name, seen in totals.extremes.items()
+            }
+            return worth, Totals(gradient, moments, evidence, _added(totals.metrics, means), extremes)
 
         ends, records = repeat(count, forward, (starts, records))
-        first, totals = repeat(count, backward, (map_block(self._terminal, ends.trajectory.shocks), totals))
-        weighted = starts.trajectory.position.distribution if starts.cohort is None else starts.cohort
-        objectives = self._scale * jnp.sum(weighted * first.households, axis=(1, 2))
+        nothing = Worth(jnp.zeros((layout.block, *plan.economy.cells)), jnp.zeros(layout.block))
+        first, totals = repeat(count, backward, (nothing, totals))
+        if plan.is_marginal:
+            objectives = ends.utility / (count * (1 - plan.economy.beta))
+        else:
+            weighted = starts.trajectory.position.distribution if starts.cohort is None else starts.cohort
+            objectives = self._scale * jnp.sum(weighted * first.households, axis=(1, 2))
         metrics = {"objective": jnp.sum(shares * objectives), "excess_demand": jnp.sum(shares * ends.excess_demand)}
         return (totals._replace(metrics=_added(totals.metrics, metrics)), records), map_block(self._end, ends)
 
@@ -127,8 +132,11 @@ class Passes:
         shocks = draw_shocks(plan.economy, uniforms[0], evenly=plan.restart_shocks)
         shocks = shocks if plan.restart_shocks else jnp.where(shared.epoch == 0, shocks, trajectory.shocks)
         position = jax.tree.map(partial(jnp.where, shared.epoch <= plan.warm_up), shared.steady, trajectory.position)
+        if position.saved is not None:  # the population arrives here, so that the cohort need not
+            position = arrive(plan.economy, position, shock_values(plan.economy, shocks))[0]
+            position = position._replace(saved=(position.distribution, jnp.int32(-1)))
         cohort = jnp.full(cells, 1 / np.prod(cells), position.distribution.dtype)
-        front = Front(Trajectory(position, shocks), cohort if plan.weighting == "cohort" else None, jnp.zeros(()))
+        front = Front(Trajectory(position, shocks), cohort if plan.weighting == "cohort" else None, *jnp.zeros(2))
         return front, uniforms[1:].reshape(self.layout.stretches, self.layout.stretch, -1)
 
     def _forward(self, number: Array, front: Front, uniforms: Array) -> tuple[Front, Record]:
@@ -147,8 +155,10 @@ class Passes:
             fixed_steps=self.layout.fixed_loops,
         )
         x, actions, distribution = jax.tree.map(lambda rows: rows[live - 1], path[:3])
-        excess = excess_demand(economy, choose(economy, actions, x, policy.as_share), distribution, x)
-        return Front(Trajectory(end, states[-1]), cohort, jnp.abs(excess).sum()), Record(states, self._kept(path))
+        choice = choose(economy, actions, x, policy.as_share)
+        excess = jnp.abs(excess_demand(economy, choice, distribution, x)).sum()
+        utility = front.utility + (jnp.sum(distribution * economy.utility(choice)) if self.plan.is_marginal else 0.0)
+        return Front(Trajectory(end, states[-1]), cohort, excess, utility), Record(states, self._kept(path))
 
     def _kept(self, path: Path) -> Path:
         """Without the histograms that nothing reads."""
@@ -158,57 +168,48 @@ class Passes:
             cohort=path.cohort if self.plan.weighting == "cohort" else None,
         )
 
-    def _terminal(self, shocks: Array) -> Worth:
-        if not self.plan.use_critic:
-            return Worth(jnp.zeros(self.plan.economy.cells), jnp.zeros(()))
-        return critic.forecast(self.shared.critic, *critic.regressors(self.plan.economy, jnp.stack([shocks] * 2)))[0]
-
     def _backward(
         self, number: Array, later: Worth, record: Record, share: Array
     ) -> tuple[Worth, tuple[Values, Array | None, Gradients], tuple]:
         """The worth of entering the stretch, each period's gradient, and its share of the other totals."""
         plan, economy, path = self.plan, self.plan.economy, record.path
         period = number * self.layout.stretch + jnp.arange(self.layout.stretch)
-        live, counts = period < plan.horizon, period < plan.counted_periods
-        luck = evidence = masses = None
-        if plan.weighting == "next_population":
-            step = partial(push_forward, income_transition=economy.income_chain.transition)
-            masses = path.distribution, jax.vmap(step)(path.distribution, *path.landing)
-        if plan.use_critic:
-            levels, surprises = critic.regressors(economy, record.states)
-            luck = critic.forecast(self.shared.critic, levels, surprises * live[:, None])[1]
-        worth, slopes = value_backward(
-            economy,
-            path.x,
-            path.actions,
-            later,
-            luck,
-            as_share=plan.policy.as_share,
-            smooth=plan.smooth,
-            live=live,
-            landing=path.landing,
-            masses=masses,
-        )
-        if plan.use_critic:
-            following = jax.tree.map(lambda rows, last: jnp.concatenate([rows[1:], last[None]]), worth, later)
-            evidence = critic.observe(following, levels, surprises * (share * counts)[:, None])
-
-        evenly = jnp.where(counts, share / plan.counted_periods, 0.0)
-        if plan.weighting == "stationary":
-            time, cells = evenly, self.shared.weights[None]
+        counts, steps = period < plan.counted_periods, discounted_steps(economy, record.states)
+        evenly, evidence = jnp.where(counts, share / plan.counted_periods, 0.0), None
+        if self.shared.critic and self.shared.baseline:
+            surprises = critic.surprises(self.shared.critic, record.states)
+            luck = critic.luck(self.shared.critic, surprises)
+            worth, gaps, slopes = marginal_backward(
+                economy, self.shared.baseline, path.x, path.actions, path.landing, steps, later, luck, counts
+            )
+            time, cells, evidence = evenly, self.shared.weights[None], critic.observe(gaps, surprises, evenly)
         else:
+            worth, slopes, cells = self._by_values(path, steps, later, counts)
             time = jnp.where(counts, share * self._scale * economy.beta ** period.astype(evenly.dtype), 0.0)
-            cells = path.distribution if path.cohort is None else path.cohort
-            cells = jnp.ones_like(cells) if masses else cells
         gradients = Gradients((time[:, None, None] * cells)[:, None] * slopes.actions, time * slopes.firm)
         means = {f"mean_{name}": jnp.sum(evenly * path.x[name]) for name in economy.markets()}
         sums = plan.optimiser.moments(plan.policy, self.prepared, path.x, evenly), evidence, means
-        return jax.tree.map(lambda rows: rows[0], worth), (path.x, path.distribution, gradients), sums
+        return worth, (path.x, path.distribution, gradients), sums
+
+    def _by_values(self, path: Path, steps: Array, later: Worth, live: Array) -> tuple[Worth, Gradients, Array]:
+        """The worth of entering the stretch, each period's slopes, and the weights that its cells still need."""
+        economy, masses = self.plan.economy, None
+        cells = path.distribution if path.cohort is None else path.cohort
+        if self.plan.weighting == "next_population":
+            step = partial(push_forward, income_transition=economy.income_chain.transition)
+            masses, cells = (cells, jax.vmap(step)(cells, *path.landing)), jnp.ones_like(cells)
+        options: Any = {"live": live, "landing": path.landing, "masses": masses, "steps": steps}
+        worth, slopes = value_backward(
+            economy, path.x, path.actions, later, as_share=self.plan.policy.as_share, **options
+        )
+        return jax.tree.map(lambda rows: rows[0], worth), slopes, cells
 
     def _end(self, front: Front) -> Trajectory:
         position, cleared = front.trajectory.position, front.excess_demand < CLEARED
         # Rounding would otherwise accumulate in a distribution that is carried for millions of periods.
         position = position._replace(distribution=position.distribution / position.distribution.sum())
+        if position.saved is not None:
+            position = position._replace(saved=(position.distribution, position.saved[1]))
         # A distribution left by markets that failed to clear would spoil every later epoch.
         position = jax.tree.map(partial(jnp.where, cleared), position, self.shared.steady)
         return front.trajectory._replace(position=position)

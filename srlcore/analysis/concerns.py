@@ -1,0 +1,70 @@
+"""What makes a solution doubtful, in plain sentences that say what to change."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from srlcore.economies.base import Economy
+from srlcore.economies.processes import is_as_asked
+from srlcore.equilibrium.steady_search import MAX_TOP_MASS
+from srlcore.equilibrium.steady_state import SteadyState
+
+MAX_OFF_GRID = 0.01
+MAX_CLEARING_ERROR = 1e-4
+MAX_EULER_ERROR = 1e-3
+MAX_EXTREME_EULER_ERROR = 1e-2
+MAX_FIRM_ERROR = 5e-4
+REFINE = "Use the refined recipe with more method.trajectories, a higher method.degree or more economy.wealth_points."
+
+
+def of_training(summary: Mapping[str, Any]) -> list[str]:
+    if summary["converged"]:
+        return []
+    return [f"Training has not converged after {summary['epochs']} epochs. Raise method.epochs to train for longer."]
+
+
+def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
+    found = []
+    for name, chain in {**economy.state_chains, **economy.shock_chains}.items():
+        if economy.discretisation == "auto" and (origin := chain.origin) and not is_as_asked(origin):
+            found.append(
+                f"Tauchen's chain for {name} has persistence {origin.rho:.4g} and standard deviation {origin.sd:.3g}, "
+                f"where {origin.asked_rho:.4g} and {origin.asked_sd:.3g} were asked for. Make it with "
+                "self.autoregression, or set economy.discretisation=tauchen to keep it."
+            )
+    for rival in steady.arrays.get("rivals", ()):
+        name = next(iter(economy.markets()))
+        found.append(
+            f"This solution lies around the steady state with {name} = {steady.aggregates[name]:.5g}, and there is "
+            f"another with {name} = {rival:.5g}. Narrow `markets` to the one that you mean."
+        )
+    return found
+
+
+def of_measures(measures: Mapping[str, float]) -> list[str]:
+    """From those of `Solution.accuracy`. One that an earlier release did not take raises no concern."""
+    found = []
+    mean, extreme = measures["euler_error"] + measures.get("limit_error", 0.0), measures.get("euler_error_extreme", 0.0)
+    if mean > MAX_EULER_ERROR:
+        found.append(f"Consumption misses the Euler equation by {mean:.2%} on average. {REFINE}")
+    elif extreme > MAX_EXTREME_EULER_ERROR:
+        found.append(f"Consumption misses the Euler equation by {extreme:.1%} when a shock is at an extreme. {REFINE}")
+    if measures.get("phillips_residual", 0.0) > MAX_FIRM_ERROR:
+        found.append(f"Firms miss their best action by {measures['phillips_residual']:.1e} on average. {REFINE}")
+    if measures["off_grid_share"] > MAX_OFF_GRID:
+        found.append(
+            f"Prices are off the price grid in {measures['off_grid_share']:.1%} of periods. "
+            "Use the refined recipe with more method.trajectories, or widen the published one's method.price_grids."
+        )
+    if measures["top_mass"] > MAX_TOP_MASS:
+        found.append(
+            f"{measures['top_mass']:.2%} of households are at the top of the wealth grid. Raise economy.wealth_max."
+        )
+    if measures["clearing_error"] > MAX_CLEARING_ERROR:
+        found.append(
+            f"Markets miss clearing by {measures['clearing_error']:.1e} on average. Train for more method.epochs."
+        )
+    return found
+
+
+def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any]) -> list[str]:
+    return [*of_economy(economy, steady), *of_training(summary), *of_measures(summary)]

@@ -1,0 +1,65 @@
+"""A linear forecast of values from the shocks, for welfare. It values the end of a trajectory and takes luck out of the rest.
+
+Subtracting any multiple of a shock's innovation leaves the expected value as it was. The right multiple removes
+nearly all of its noise. A critic is a `Worth` whose fields lead with (1 + shocks): a level, then a loading on each.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.lasting import firm_marginal_value
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.structural.adjoint import Worth
+from srlcore.numerics.values import Values
+
+
+class Evidence(NamedTuple):
+    """Sums over periods for regressing worth on the shocks, with their innovations as instruments."""
+
+    shocks: Array
+    worth: Worth
+
+
+def steady_critic(economy: Economy, steady: SteadyState) -> Worth:
+    firm = 0.0
+    if economy.firm_action:
+        firm = jax.jit(firm_marginal_value)(economy, Values(steady.aggregates))
+    only_level = np.eye(1 + len(economy.shock_chains))[0]
+    return Worth(*jax.device_put((np.multiply.outer(only_level, steady["value"]), only_level * float(firm))))
+
+
+def regressors(economy: Economy, states: Array) -> tuple[Array, Array]:
+    """For each row of `states` but the first: (1, standardised shocks) and (1, their innovations)."""
+    levels, surprises = [jnp.ones(len(states) - 1)], [jnp.ones(len(states) - 1)]
+    for column, chain in enumerate(economy.shock_chains.values()):
+        scores = (chain.values - chain.mean) / jnp.maximum(chain.sd, 1e-6)
+        levels.append(jnp.asarray(scores)[states[1:, column]])
+        surprises.append(levels[-1] - jnp.asarray(chain.transition @ scores)[states[:-1, column]])
+    return jnp.stack(levels, axis=1), jnp.stack(surprises, axis=1)
+
+
+def forecast(critic: Worth, levels: Array, surprises: Array) -> tuple[Worth, Worth]:
+    """The terminal worth, and each period's luck."""
+    terminal = jax.tree.map(lambda loading: _dot(levels[-1], loading), critic)
+    return terminal, jax.tree.map(lambda loading: _dot(surprises[:, 1:], loading[1:]), critic)
+
+
+def observe(worth: Worth, levels: Array, surprises: Array) -> Evidence:
+    """What periods say that were entered with these shocks and this worth. Scale `surprises` to weight them."""
+    return Evidence(_dot(surprises.T, levels), jax.tree.map(lambda path: _dot(surprises.T, path), worth))
+
+
+def refit(critic: Worth, evidence: Evidence) -> Worth:
+    """Halfway to the new estimate. The ridge keeps the loading on a shock that did not move at zero."""
+    ridge = jnp.asarray(np.diag([0.0] + [1e-4] * (len(evidence.shocks) - 1)))
+    inverse = jnp.linalg.inv(evidence.shocks + evidence.shocks[0, 0] * ridge)
+    return jax.tree.map(lambda old, sums: (old + _dot(inverse, sums)) / 2, critic, evidence.worth)
+
+
+def _dot(left: Array, right: Array) -> Array:
+    return jnp.tensordot(left, right, 1, precision="highest")

@@ -1,0 +1,29 @@
+"""Which chain stands for an autoregression, and whether it is the process that was asked for."""
+
+from typing import Literal
+
+from srlcore.numerics.markov import MarkovChain, Origin, rouwenhorst, tauchen
+
+Discretisation = Literal["auto", "tauchen", "rouwenhorst"]
+
+# (rho, sd, points). The papers' results rest on Tauchen's chains for these, although they are too coarse to fit.
+PAPERS = {(0.6, 0.2, 3), (0.9, 0.03, 5), (0.9, 0.02, 7)}
+SD_TOLERANCE = 0.04  # relative
+DECAY_TOLERANCE = 0.08  # relative, in 1 - rho
+
+
+def autoregression(rho: float, sd: float, points: int, discretisation: str) -> MarkovChain:
+    if discretisation == "rouwenhorst":
+        return rouwenhorst(rho, sd, points)
+    chain = tauchen(rho, sd, points)
+    return chain if discretisation == "tauchen" or is_as_asked(chain.origin) else rouwenhorst(rho, sd, points)
+
+
+def is_as_asked(origin: Origin | None) -> bool:
+    """One point, or no spread, turns a process off."""
+    if origin is None or origin.points == 1 or origin.asked_sd == 0:
+        return True
+    return (origin.asked_rho, origin.asked_sd, origin.points) in PAPERS or (
+        abs(origin.sd / origin.asked_sd - 1) <= SD_TOLERANCE
+        and abs(origin.rho - origin.asked_rho) <= DECAY_TOLERANCE * (1 - origin.asked_rho)
+    )

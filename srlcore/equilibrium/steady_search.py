@@ -1,0 +1,154 @@
+"""The search for prices that clear the steady state's markets, and the cause when there are none."""
+
+import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from srlcore.equilibrium.lasting import Trial
+from srlcore.errors import InputError
+
+SCAN_POINTS = 25
+WIDENINGS = (0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # beyond an end of the range, in units of its width
+MAX_NEAR_TRIALS = 25
+MAX_TOP_MASS = 1e-4
+STILL_CHAIN = 0.9995  # persistence
+
+
+class Found(NamedTuple):
+    unknowns: np.ndarray
+    rivals: tuple[float, ...] = ()  # the first unknown in other steady states that could as well have been meant
+
+
+def clear(trial: Trial) -> Found:
+    """Bracket the asset market with the other unknowns mid-range, then solve all markets together."""
+    if not trial.economy.markets():
+        return Found(np.zeros(0))
+    market = _AssetMarket(trial)
+    brackets = market.brackets()
+    if not brackets:
+        raise InputError(market.why_no_root())
+    roots = [market.root(*bracket) for bracket in brackets]
+    if not (cleared := [root for root in roots if _is_cleared(trial, root)]):
+        raise InputError(market.why_not_cleared(roots[0]))
+    if len(cleared) == 1:
+        return Found(cleared[0])
+    # A bound such as that on the nominal rate adds a steady state at which it binds. The other is the usual one.
+    stuck = [_count_unmoved(trial, root) for root in cleared]
+    usual = [root for root, count in zip(cleared, stuck, strict=True) if count == min(stuck)]
+    chosen, *rivals = sorted(usual, key=lambda root: abs(root[0] - (market.low + market.high) / 2))
+    return Found(chosen, tuple(root[0] for root in rivals))
+
+
+def clear_near(trial: Trial, earlier: Mapping[str, float]) -> Found:
+    """Powell's method from the earlier aggregates, within the markets' range."""
+    markets = trial.economy.markets()
+    if not markets:
+        return Found(np.zeros(0))
+    low, high = next(iter(markets.values()))
+    guess = np.array([earlier[name] for name in markets])
+
+    def in_range(unknowns: np.ndarray) -> np.ndarray:
+        if not low <= unknowns[0] <= high:
+            raise InputError("The search left the market's range.")
+        return trial.excess(unknowns)
+
+    unknowns = optimize.root(in_range, guess, options={"eps": 1e-12, "xtol": 1e-9, "maxfev": MAX_NEAR_TRIALS}).x
+    if not np.abs(in_range(unknowns)).max() < 1e-6:
+        raise InputError("The search did not settle.")
+    return Found(unknowns)
+
+
+def _is_cleared(trial: Trial, unknowns: np.ndarray) -> bool:
+    excess = np.abs(trial.excess(unknowns)).max()
+    return bool(excess < 1e-4 * max(1.0, trial.distribution.sum(axis=0) @ np.abs(trial.economy.grid.nodes)))
+
+
+def _count_unmoved(trial: Trial, unknowns: np.ndarray) -> int:
+    before, after = trial.aggregates(unknowns), trial.aggregates(unknowns * (1 + 1e-7) + 1e-9)
+    return sum(before[name] == after[name] for name in before)
+
+
+class _AssetMarket:
+    """Its excess demand as a function of the first unknown, remembering every trial."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.trial, ((self.name, (self.low, self.high)), *others) = trial, trial.economy.markets().items()
+        self.others = [np.mean(span) for _, span in others]
+        self.seen: dict[float, float] = {}
+        self.top_mass: dict[float, float] = {}
+        self.failure: InputError | None = None
+
+    def excess(self, price: float) -> float:
+        """NaN where households' problem has no solution."""
+        if price not in self.seen:
+            try:
+                self.seen[price] = float(self.trial.excess(np.array([price, *self.others]))[0])
+                self.top_mass[price] = self.trial.top_mass
+            except InputError as error:
+                self.seen[price], self.failure = np.nan, self.failure or error
+        return self.seen[price]
+
+    def brackets(self) -> list[tuple[float, float]]:
+        """The range if its ends differ in sign; otherwise those found within it; otherwise the nearest beyond it."""
+        for points in (2, SCAN_POINTS):
+            if found := self._crossings(list(np.linspace(self.low, self.high, points))):
+                return found
+        for share in WIDENINGS:
+            reach = share * (self.high - self.low)
+            for price in (self.low - reach, self.high + reach):
+                self.excess(price)
+            # Beyond the range, a root may be one that only the end of the grid brings about.
+            held = [pair for pair in self._crossings(sorted(self.seen)) if self._fits_the_grid(pair)]
+            if held:
+                return held
+        return []
+
+    def root(self, low: float, high: float) -> np.ndarray:
+        def excess(price: float) -> float:
+            if np.isnan(gap := self.excess(price)):
+                raise self.failure or InputError(f"Excess demand is NaN at {self.name} = {price:.4g}.")
+            return gap
+
+        unknowns = np.array([optimize.brentq(excess, low, high, xtol=1e-12), *self.others])
+        if self.others:
+            unknowns = optimize.root(self.trial.excess, unknowns, options={"eps": 1e-13, "xtol": 1e-11}).x
+        return unknowns
+
+    def _crossings(self, prices: list[float]) -> list[tuple[float, float]]:
+        return [pair for pair in itertools.pairwise(prices) if self.excess(pair[0]) * self.excess(pair[1]) <= 0]
+
+    def _fits_the_grid(self, bracket: tuple[float, float]) -> bool:
+        return _is_cleared(self.trial, self.root(*bracket)) and self.trial.top_mass < MAX_TOP_MASS
+
+    def why_no_root(self) -> str:
+        inside = {price: gap for price, gap in self.seen.items() if self.low <= price <= self.high and np.isfinite(gap)}
+        if not inside:
+            return str(self.failure or "`excess_demand` is NaN throughout the range of `markets`.")
+        nearest = min(inside, key=lambda price: abs(inside[price]))
+        found = (
+            f"No steady state has {self.name} between {self.low:.4g} and {self.high:.4g}, or near there: "
+            f"excess demand comes closest to zero at {self.name} = {nearest:.4g}, where it is {inside[nearest]:.3g}."
+        )
+        remedy = "Bring the asset supply within households' reach, check `excess_demand`, or move `markets`."
+        return f"{found} {self._cause(self.top_mass[nearest]) or remedy}"
+
+    def why_not_cleared(self, unknowns: np.ndarray) -> str:
+        gap = np.abs(self.trial.excess(unknowns)).max()
+        found = f"The steady state's markets do not clear near {self.name} = {unknowns[0]:.4g}, and miss by {gap:.3g}."
+        remedy = "Check `excess_demand`, and that each range of `markets` has the steady state near its middle."
+        return f"{found} {self._cause(self.trial.top_mass) or remedy}"
+
+    def _cause(self, top_mass: float) -> str | None:
+        chain = self.trial.economy.state_chains["income"]
+        if chain.sd < 1e-6 * abs(chain.mean) or chain.persistence > STILL_CHAIN:
+            return (
+                f"Households face almost no income risk: their chain has persistence {chain.persistence:.4f} and "
+                f"standard deviation {chain.sd:.2g}, so their demand for assets jumps with the interest rate. "
+                "Give them more risk, or set economy.discretisation=rouwenhorst if Tauchen's chain is too coarse."
+            )
+        if top_mass > MAX_TOP_MASS:
+            return f"There, {top_mass:.1%} of households are at the top of the wealth grid. Raise economy.wealth_max."
+        return None

@@ -1,0 +1,134 @@
+"""The refined recipe's adjoint: the same gradient, carried backward as marginal values instead of values.
+
+With W the discounted marginal value of what a household saves, and q the asset's price, its gradient by consumption is
+u'(c) - W / q. Write that as -u'(c) times a relative `gap`. The marginal value of entering the period is then
+u'(c) (gross return + q db'/db gap): the envelope condition, plus what the policy's own error adds. Float32 holds these
+to seven digits however rich the household is, whereas a difference of two values may have none left.
+"""
+
+import os
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.lasting import discounted
+from srlcore.equilibrium.period import CHOICE_FLOOR, choose, firm_envelope, gross_return, marginal_utility
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.structural.adjoint import Worth
+from srlcore.numerics.grids import flat_cells, take_cells
+from srlcore.numerics.powers import power
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Gradients
+
+# The share of an error that is handed to the period before. All of it would be policy iteration, and none time
+# iteration; both end at the same policy. Less is slower, but has less noise and overshoots less when prices respond.
+HOUSEHOLD_TRACE, FIRM_TRACE = float(os.environ.get("GH", 0.98)), float(os.environ.get("GF", 0.6))
+
+
+class Baseline(NamedTuple):
+    """The steady state, as the way back needs it. Each field is (income, wealth)."""
+
+    worth_of_saving: Array  # W, at each node
+    spending: Array  # W ** (-1 / sigma), which is nearly linear between nodes
+    carried: Array  # db'/db, times the trace
+    slope_per_gap: Array  # the gradient by consumption, for each unit of it and of the gap
+
+
+def baseline(economy: Economy, steady: SteadyState) -> Baseline:
+    with jax.enable_x64():
+        worth, wanted, price = jax.device_get(
+            _steady_margins(economy, steady["marginal_value"], steady["actions"], Values(steady.aggregates))
+        )
+    nodes, savings, spending = economy.grid.nodes, steady["savings"], worth ** (-1 / economy.sigma)
+    carried = HOUSEHOLD_TRACE * np.clip(np.gradient(savings, nodes, axis=1), 0.0, 1.0)
+    # Consuming more also raises W, most of all near the limit. A step that ignored this would overshoot there.
+    rises = np.abs(np.gradient(spending, nodes, axis=1)) * price ** (1 / economy.sigma - 1)
+    stiffness = 1 + np.array([np.interp(saved, nodes, rise) for saved, rise in zip(savings, rises, strict=True)])
+    return Baseline(worth, spending, carried, -wanted / steady["actions"][0] / stiffness)
+
+
+@jax.jit
+def _steady_margins(economy: Economy, marginal_value: Array, actions: Array, x: Values) -> tuple[Array, Array, Array]:
+    wanted = marginal_utility(economy, Values(zip(economy.choices, actions, strict=True)))
+    return discounted(economy, marginal_value), wanted, jnp.asarray(economy.asset_price(x))
+
+
+def marginal_backward(
+    economy: Economy,
+    steady: Baseline,
+    x: Values,
+    actions: Array,
+    landing: tuple[Array, Array],
+    steps: Array,
+    later: Worth,
+    luck: Worth,
+    has_future: Array,
+) -> tuple[Worth, Worth, Gradients]:
+    """The marginal worth of entering the first period, each period's gaps, and its gradients, not yet weighted.
+
+    `steps` are the discounted transitions after each period, and `later` the marginal worth after the last. `luck` is
+    subtracted from the gaps, and must have a conditional mean of zero. A period without a future has no gap.
+    """
+    grid, (node, fraction) = economy.grid, landing
+    cells, wealth = flat_cells(node, grid.points), jnp.broadcast_to(economy.cell_states()[0], economy.cells)
+    choice = jax.vmap(lambda action, today: choose(economy, action, today))(actions, x)
+    wanted = Values(choice, c=jnp.maximum(actions[:, 0], CHOICE_FLOOR))
+    margin, wanted_margin = (jax.vmap(lambda plan: marginal_utility(economy, plan))(plan) for plan in (choice, wanted))
+    price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
+    envelope = margin * jax.vmap(lambda plan, today: gross_return(economy, wealth, plan, today))(choice, x)
+    carried = jnp.where(choice.slack > 0, margin * price * steady.carried[None], 0.0)
+
+    # Only W's ratio to the steady state's is interpolated linearly, so the steady state has no gap at all.
+    beyond = jnp.maximum(choice.savings - grid.high, 0.0) / (grid.nodes[-1] - grid.nodes[-2])
+    usual = power(_between(steady.spending, cells, fraction + beyond), -economy.sigma) / (price * wanted_margin)
+
+    def period(following: Array, today: tuple[Array, ...]) -> tuple[Array, Array]:
+        step, cells, fraction, usual, luck, envelope, carried, has_future = today
+        ratio = jnp.matmul(step, following, precision="highest") * inverse_worth
+        gap = jnp.where(has_future, _between(ratio, cells, fraction) * usual - 1 - luck, 0.0)
+        return envelope + carried * gap, gap
+
+    inverse_worth = 1 / steady.worth_of_saving
+    inputs = (steps, cells, fraction, usual, luck.households, envelope, carried, has_future)
+    households, gaps = jax.lax.scan(period, later.households, inputs, reverse=True)
+    slopes = (steady.slope_per_gap[None] * wanted.c * gaps)[:, None]
+    if len(economy.choices) > 1:
+        shadow = margin * jnp.where(choice.slack > 0, 1 + gaps, 1.0)
+        others = jax.vmap(lambda *today: _other_slopes(economy, *today))(choice, shadow, x)
+        slopes = jnp.concatenate([slopes, others], axis=1)
+    firm, firm_gaps = _firm_backward(economy, x, later.firm, luck.firm, has_future)
+    return Worth(households, firm), Worth(gaps, firm_gaps), Gradients(slopes, firm_gaps)
+
+
+def _between(table: Array, cells: Array, fraction: Array) -> Array:
+    below = take_cells(table, cells)
+    return below + fraction * (take_cells(table, cells + 1) - below)
+
+
+def _other_slopes(economy: Economy, choice: Values, shadow: Array, x: Values) -> Array:
+    """By each choice but consumption, when a further unit of resources is worth `shadow`."""
+    (wealth, income), names = economy.cell_states(), economy.choices[1:]
+
+    def objective(others: Array) -> Array:
+        plan = Values(choice, **dict(zip(names, others, strict=True)))
+        resources = economy.resources(wealth, income, plan, economy.with_own_states(x))
+        return jnp.sum(economy.utility(plan) + shadow * resources)
+
+    return jax.grad(objective)(jnp.stack([choice[name] for name in names]))
+
+
+def _firm_backward(economy: Economy, x: Values, later: Array, luck: Array, has_future: Array) -> tuple[Array, Array]:
+    if not economy.firm_action:
+        return later, jnp.zeros_like(x.mean_wealth)
+
+    def period(following: Array, today: tuple) -> tuple[Array, Array]:
+        firm, luck, has_future = today
+        gain = jnp.where(has_future, firm.gain + firm.gain_per_later * following - luck, 0.0)
+        return firm.worth + FIRM_TRACE * firm.worth_per_gain * gain, gain
+
+    firms = jax.vmap(lambda today: firm_envelope(economy, today))(x)
+    return jax.lax.scan(period, later, (firms, luck, has_future), reverse=True)
