@@ -11,7 +11,8 @@ from tests.oracles.primitives import Chain
 # Economies of one class and shape share a compiled program, so there are few shapes.
 INCOME_POINTS, Z_POINTS, SKEWED_Z_POINTS = (3, 7), (2, 5, 15, 50), (2, 5)
 LARGEST_Z_SD = 0.08
-LOWEST_YEARLY_RATE = -0.04
+LOWEST_YEARLY_RATE = -0.05
+MOST_SUPPLY = 4.0  # of bonds, in years of income
 ROUGH_POINTS, ROUGH_TOP = 150, 1e5  # the grid on which a draw's bond supply and wealth_max are chosen
 
 
@@ -83,17 +84,20 @@ def draw(seed, index):
         kind, unset = SkewedHuggett if form.skewed else Huggett, {"bond_supply": 1.0}
     numbers = {key: _rounded(value, 4) for key, value in numbers.items()}
     points = {"income_points": form.income_points, "z_points": form.z_points}
-    economy = kind(**numbers, **points, **unset, borrowing_limit=0.0, wealth_max=ROUGH_TOP)
-
     looseness = 0.0 if rng.random() < 0.4 else rng.uniform(0.05, 0.7)
-    numbers["borrowing_limit"] = _rounded(0 - looseness * _natural_debt(economy), 3)
-    economy = economy.replace(**numbers)
-    grid = primitives(economy).grid(ROUGH_POINTS)
-    if form.production:
-        steady = capital_by_forecast.steady_state(primitives(economy), grid)
-    else:
-        numbers["bond_supply"], steady = _bond_supply(rng, primitives(economy), grid, periods)
-    numbers["wealth_max"] = _generous_top(steady.masses, grid, primitives(economy).z)
+    while True:
+        economy = kind(**numbers | points | unset | {"borrowing_limit": 0.0, "wealth_max": ROUGH_TOP})
+        numbers["borrowing_limit"] = _rounded(0 - looseness * _natural_debt(economy), 3)
+        given = primitives(economy.replace(**numbers))
+        grid = given.grid(ROUGH_POINTS)
+        if form.production:
+            steady = capital_by_forecast.steady_state(given, grid)
+            break
+        if market := _bond_market(rng, given, grid, periods):
+            numbers["bond_supply"], steady = market
+            break
+        numbers["income_sd"] = _rounded(0.8 * numbers["income_sd"], 4)
+    numbers["wealth_max"] = _generous_top(steady.masses, grid, given.z)
     listed = " ".join(f"{key}={value:g}" for key, value in (numbers | points).items())
     return Draw(
         economy.replace(**numbers), f"{kind.name}, {'annual' if periods == 1 else 'quarterly'}: {listed}", periods
@@ -140,20 +144,17 @@ def _natural_debt(economy):
     return given.income.min() * np.min(given.z.values / interest)
 
 
-def _bond_supply(rng, given, grid, periods):
-    """Zero, or up to three years' income. Where the rate would then be far below zero, the supply is raised."""
+def _bond_market(rng, given, grid, periods):
+    """A supply at which the rate is sane, and its steady state. None if income is too risky for any usual supply."""
     yearly_income = periods * Chain(given.income, given.moves).stationary @ given.income
-    supply = 0.0 if given.limit < 0 and rng.random() < 0.7 else _rounded(_log_uniform(rng, 0.2, 3) * yearly_income, 3)
     rate = (1 + LOWEST_YEARLY_RATE) ** (1 / periods)
-    for _ in range(2):
-        steady = savers.steady_at(rate, given.steady_budget(rate, grid), given.beta, given.sigma, given.moves, grid)
-        held = steady.masses.sum(axis=0) @ grid
-        if rate >= 1:
-            return _rounded(held, 3), steady
-        if held < supply:
-            return supply, bond_by_forecast.steady_state(given._replace(supply=supply), grid, rate)
-        rate = given.beta ** -rng.uniform(0, 0.5)
-    raise AssertionError("the second rate is positive")
+    steady = savers.steady_at(rate, given.steady_budget(rate, grid), given.beta, given.sigma, given.moves, grid)
+    least = steady.masses.sum(axis=0) @ grid / yearly_income
+    if 1.1 * least > MOST_SUPPLY:
+        return None
+    years = 0.0 if least < 0 and rng.random() < 0.8 else _log_uniform(rng, max(1.1 * least, 0.1), MOST_SUPPLY)
+    supply = _rounded(years * yearly_income, 3)
+    return supply, bond_by_forecast.steady_state(given._replace(supply=supply), grid, rate)
 
 
 def _generous_top(masses, grid, z):

@@ -14,6 +14,7 @@ from tests.oracles import savers
 from tests.oracles.primitives import Chain
 from tests.oracles.savers import NODES, Unsolved, advance, node_weights, power
 
+FIRST_PERSISTENCE = 0.8
 FARTHEST = 30.0  # a gap, in units of the nodes' half-width
 
 
@@ -55,10 +56,19 @@ def steady_state(economy, grid, lowest_rate=0.5):
     )
 
 
-def solve(economy, states, burn_in, points=400, rounds=25):
+def solve(economy, states, burn_in, points=400):
     """The equilibrium along these states of z, from the steady state. The rule is fitted after `burn_in`."""
-    grid, count = economy.grid(points), len(economy.z.values)
+    grid = economy.grid(points)
     steady = steady_state(economy, grid)
+    # The nodes must span the gaps, but much wider ones stand for lasting prices at which debtors are ruined.
+    with np.errstate(over="ignore", invalid="ignore"):
+        try:
+            return _iterate(economy, grid, steady, states, burn_in, widening=10)
+        except Unsolved:
+            return _iterate(economy, grid, steady, states, burn_in, widening=2)
+
+
+def _iterate(economy, grid, steady, states, burn_in, widening, rounds=25):
     picks, weights = savers.spread_over_states(states[burn_in:-1])
     picks += burn_in
     kept = np.union1d(picks, picks + 1)
@@ -66,12 +76,10 @@ def solve(economy, states, burn_in, points=400, rounds=25):
     slots[kept] = np.arange(len(kept))
     relevance = savers.relevance(economy.z.transition, states[picks], weights)
 
-    centre = np.log(economy.growth_discount() / steady.gross_rate)
-    width, log_q, change = 0.02, 0.0, 0.1
-    consumption = np.tile(steady.consumption, (count, len(NODES), 1, 1)) * economy.z.values[:, None, None, None]
-    consumption *= np.exp(width * NODES / economy.sigma)[:, None, None]
+    width, log_q, change = 0.005, 0.0, 0.1
+    consumption, centre = _first_guess(economy, grid, steady, width)
     first = np.zeros(1, int)
-    sample = Sample(steady.masses[None], first, first, states[:1], np.ones((count, 1)))
+    sample = Sample(steady.masses[None], first, first, states[:1], np.ones((len(centre), 1)))
     for _ in range(rounds):
         tolerance = np.clip(1e-3 * change, 2e-7, 1e-5)
         consumption, savings, centre, rule = _households(economy, grid, centre, width, consumption, sample, tolerance)
@@ -80,7 +88,7 @@ def solve(economy, states, burn_in, points=400, rounds=25):
         change, spread = np.abs(log_q - previous).mean(), log_q[burn_in:].std()
         if change < 2e-6 + 1e-3 * spread:
             break
-        fitted = max(1.3 * width * np.abs(gaps).max(), width / 5, 1e-5)
+        fitted = max(width * np.clip(1.3 * np.abs(gaps).max(), 0.2, widening), 1e-5)
         consumption, width = savers.at_positions(consumption, NODES * fitted / width), fitted
         sample = Sample(histograms, slots[picks], slots[picks + 1], states[picks], relevance)
     else:
@@ -104,6 +112,30 @@ class Sample(NamedTuple):
     following: np.ndarray
     states: np.ndarray
     relevance: np.ndarray
+
+
+def _first_guess(economy, grid, steady, width):
+    """Some steps back in time in which the steady state's households clear the market exactly in each state."""
+    cash = grid + economy.z.values[:, None, None, None] * economy.income[:, None]
+    consumption = steady.consumption * economy.z.values[:, None, None, None]
+    log_q = np.full((len(cash), 1, 1, 1), -np.log(steady.gross_rate))
+
+    def choose(log_q):
+        wanted = at_par * np.exp(log_q / economy.sigma)
+        return savers.consume(wanted, cash + np.zeros_like(wanted), np.exp(log_q), grid)
+
+    for _ in range(25):
+        expected = np.tensordot(economy.z.transition, economy.moves @ power(consumption, -economy.sigma), 1)
+        at_par = power(economy.beta * expected, -1 / economy.sigma)
+        for _ in range(10):
+            tried = log_q + np.array([0, 1e-5])[:, None, None]
+            held = ((cash - choose(tried)) / np.exp(tried) * steady.masses).sum(axis=(2, 3), keepdims=True)
+            move = 1e-5 * (held[:, :1] - economy.supply) / np.maximum(held[:, :1] - held[:, 1:], 1e-12)
+            log_q = log_q + np.clip(move, -0.1, 0.1)
+            if np.abs(move).max() < 1e-3:
+                break
+        consumption = choose(log_q)
+    return choose(log_q + width * NODES[:, None, None]), log_q.ravel()
 
 
 def _shock_terms(economy, visited):
@@ -130,7 +162,10 @@ def _households(economy, grid, centre, width, guess, sample, tolerance):
         following = gaps[sample.following].T
         drift = (shares * following).sum(axis=1)
         regressors = np.c_[terms[sample.states], gaps[sample.now, sample.states] - drift[sample.states]]
-        return drift, np.einsum("zph,zh->zp", savers.projector(regressors, sample.relevance), following)
+        rule = np.einsum("zph,zh->zp", savers.projector(regressors, sample.relevance), following)
+        if len(gaps) == 1:  # the steady state's histogram alone says nothing of how long a gap lasts
+            rule[:, -1] = FIRST_PERSISTENCE
+        return drift, rule
 
     def step(flat):
         consumption, centre = flat[count:].reshape(cash.shape), np.log(flat[:count])
