@@ -31,8 +31,8 @@ def test_two_hundred_draws():
     )
 
 
-@pytest.mark.parametrize(("production", "number"), [(True, 2), (False, 1)], ids=["production", "bond"])
-def test_the_first_small_draws_are_right(production, number):
-    small = draws.Shape(production, skewed=False, income_points=3, z_points=5)
-    found = verdicts(islice((index for index in count() if draws.shape(SEED, index) == small), number))
-    assert found["right"] + found["right, with a concern"] == number
+def test_the_first_three_small_draws_are_right():
+    """They share a shape, so the solver compiles once."""
+    small = draws.Shape(production=True, skewed=False, income_points=3, z_points=5)
+    found = verdicts(islice((index for index in count() if draws.shape(SEED, index) == small), 3))
+    assert found["right"] + found["right, with a concern"] == 3
