@@ -10,6 +10,7 @@ from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlErro
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 from srlcore.methods.classic.value_iteration import VFI
+from srlcore.methods.deepham import DeepHAM
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
@@ -29,6 +30,7 @@ __all__ = [
     "VFI",
     "AccuracyWarning",
     "ActorCritic",
+    "DeepHAM",
     "DivergenceError",
     "InputError",
     "KSAlgorithm",

@@ -13,13 +13,14 @@ from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.base import Method
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 from srlcore.methods.classic.value_iteration import VFI
+from srlcore.methods.deepham import DeepHAM
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
 from srlcore.portable import description as portable
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic)
+    method.name: method for method in (SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic, DeepHAM)
 }
 # Imported on first use, as no solution needs them.
 EXPERIMENTS = {

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from srlcore.economies.base import Economy, why_unsupported
-from srlcore.equilibrium.period import CHOICE_FLOOR
+from srlcore.equilibrium.period import CHOICE_FLOOR, borrowing_limit
 from srlcore.numerics.values import Values
 
 
@@ -12,7 +12,7 @@ def spend(economy: Economy, wealth: Array, income: Array, share: Array, x: Value
     """Consumption `c` and `savings` from a share of the resources above the borrowing limit, as on the grid."""
     resources, price = economy.resources(wealth, income, Values(), x), economy.asset_price(x)
     wanted = share * (resources - economy.borrowing_limit)
-    consumption = jnp.maximum(jnp.minimum(wanted, resources - price * economy.borrowing_limit), CHOICE_FLOOR)
+    consumption = jnp.maximum(jnp.minimum(wanted, resources - price * borrowing_limit(economy, x)), CHOICE_FLOOR)
     savings = jnp.clip((resources - consumption) / price, economy.grid.low, economy.grid.high)
     return Values(c=consumption, savings=savings)
 

@@ -1,0 +1,195 @@
+"""The algorithm's two halves: fit the value to realised utility, and improve the policy through unrolled periods.
+
+Random numbers are NumPy's, drawn from the seed and the epoch. JAX's would double the time spent compiling.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.base import Learner
+from srlcore.methods.deepham.networks import Network, Networks, flatten
+from srlcore.methods.deepham.population import Population, World, value_units
+from srlcore.methods.model_free.base import Fitted
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters
+
+VALUE_BATCH = 16  # snapshots in a step of fitting the value
+
+
+class Plan(NamedTuple):
+    """The settings of `DeepHAM` that training reads."""
+
+    epochs: int
+    updates: int
+    trajectories: int
+    agents: int
+    horizon: int
+    gradient: str
+    sampling: str
+    learning_rate: float
+    learning_rate_decay: float
+    width: int
+    snapshots: int
+    refit_epochs: int
+    value_horizon: int
+    value_updates: int
+    value_learning_rate: float
+    slope_weight: float
+
+
+class State(NamedTuple):
+    policy: Fitted
+    critic: Fitted
+    snapshots: Population  # each field leads with an axis of populations
+    units: Parameters
+    mass: Any  # the steady state's distribution, on which the policy's change is measured
+    value_loss: Any  # of the last refit
+    seed: Any
+    epoch: Any
+
+
+class Unrolled(NamedTuple):
+    """Of a batch of populations."""
+
+    values: Any  # that each agent realised
+    ends: Population
+    slopes: Any  # of the values whose gradient is taken, in their agents' first wealth
+    gradient: Any  # of their mean, by the policy's weights
+
+
+@dataclass(frozen=True)
+class Training(Learner):
+    economy: Economy
+    networks: Networks
+    plan: Plan
+    enough_epochs: int  # there is no stopping rule, so a run converges by lasting this long
+
+    def init(self, seed: int, pretrained: SteadyState) -> State:
+        economy, plan, rng = self.economy, self.plan, np.random.default_rng(seed)
+        mass = pretrained["distribution"]
+        # Stratified draws give every population about the steady state's mean wealth, and mix of permanent types.
+        draws = _stratified(rng, rng.random((plan.snapshots, plan.agents)))
+        row, node = np.divmod(np.cumsum(mass)[:-1].searchsorted(draws), mass.shape[1])
+        shocks = [rng.choice(chain.size, plan.snapshots, p=chain.stationary) for chain in economy.shock_chains.values()]
+        snapshots = Population(economy.grid.nodes[node], row, np.stack(shocks, axis=1))
+        units = self.networks.units(economy, pretrained) | value_units(economy, pretrained)
+        policy, critic = (_start(self.networks.new_network(rng, units, plan.width)) for _ in range(2))
+        return jax.device_put(State(policy, critic, snapshots, units, mass, np.zeros(()), np.int32(seed), np.int32(0)))
+
+    def step(self, state: State) -> tuple[State, dict[str, float]]:
+        plan, epoch = self.plan, int(state.epoch)
+        rng = np.random.default_rng([int(state.seed), epoch + 1])
+        world = jax.device_put(World(self.economy, state.units, self.networks, plan.gradient == "every_agent"))
+        state = state._replace(snapshots=jax.device_get(state.snapshots))
+        decay = plan.learning_rate_decay ** (epoch / max(plan.epochs - 1, 1))
+        if epoch == 0:  # a burn-in, which moves the snapshots to where the first policy leads
+            state = state._replace(snapshots=self._simulated(world, state, rng).ends)
+        if epoch % plan.refit_epochs == 0:
+            state = self._refit(world, state, rng, plan.value_learning_rate * decay)
+        policy, reached = state.policy, 0.0
+        for _ in range(plan.updates):
+            starts = _rows(state.snapshots, rng.integers(plan.snapshots, size=plan.trajectories))
+            found = unroll(world, policy.weights, state.critic.weights, starts, self._uniforms(rng, plan.horizon))
+            policy = _descend(policy, found.gradient, -plan.learning_rate * decay)
+            reached += float(np.mean(np.asarray(found.values))) / plan.updates
+        now, before = (np.asarray(_steady_shares(world, one.weights, state.mass)) for one in (policy, state.policy))
+        return state._replace(policy=policy, epoch=np.int32(epoch + 1)), {
+            "objective": reached,
+            "update": float(np.sum(np.asarray(state.mass) * np.abs(now / before - 1))),
+            "value_loss": float(state.value_loss),
+            "mean_capital": float(state.snapshots.wealth.mean()),
+            "converged": float(epoch + 1 >= self.enough_epochs),
+        }
+
+    def parameters(self, state: State) -> Parameters:
+        return {**state.units, **flatten(state.policy.weights)}
+
+    def _simulated(self, world: World, state: State, rng: np.random.Generator) -> Unrolled:
+        """Every snapshot, in batches of a policy step's size, so that one compiled program can serve both."""
+        plan, parts = self.plan, []
+        run = partial(unroll, replace(world, takes_prices=True)) if plan.slope_weight else partial(_forward, world)
+        for first in range(0, plan.snapshots, plan.trajectories):
+            starts = _rows(state.snapshots, (first + np.arange(plan.trajectories)) % plan.snapshots)
+            found = run(state.policy.weights, state.critic.weights, starts, self._uniforms(rng, plan.value_horizon))
+            parts.append(jax.device_get(found._replace(gradient=None)))
+        return jax.tree.map(lambda *fields: np.concatenate(fields)[: plan.snapshots], *parts)
+
+    def _refit(self, world: World, state: State, rng: np.random.Generator, rate: float) -> State:
+        """Fit the value to what each snapshot's agents go on to realise, and keep where it ends as the next."""
+        plan, critic, loss = self.plan, state.critic, 0.0
+        found, given = self._simulated(world, state, rng), replace(world, takes_prices=True)
+        for _ in range(plan.value_updates):
+            batch = _rows((state.snapshots, found.values, found.slopes), rng.integers(plan.snapshots, size=VALUE_BATCH))
+            error, gradient = _value_loss(critic.weights, given, plan.slope_weight, *batch)
+            critic, loss = _descend(critic, gradient, rate), loss + float(error) / plan.value_updates
+        return state._replace(critic=critic, snapshots=found.ends, value_loss=np.float32(loss))
+
+    def _uniforms(self, rng: np.random.Generator, periods: int) -> np.ndarray:
+        """(trajectories, periods, agents + shocks). Strata are across agents, and for a shock across trajectories."""
+        plan, shocks = self.plan, len(self.economy.shock_chains)
+        uniforms = rng.random((plan.trajectories, periods, plan.agents + shocks), np.float32)
+        if plan.sampling == "stratified":
+            own, shared = uniforms[..., : plan.agents], uniforms[..., plan.agents :]
+            own[:], shared[:] = _stratified(rng, own), _stratified(rng, shared.T).T
+        return uniforms
+
+
+def _stratified(rng: np.random.Generator, uniforms: np.ndarray) -> np.ndarray:
+    """Along the last axis, one in each equal part of (0, 1), in a random order. Each is still a fair draw."""
+    count = uniforms.shape[-1]
+    return rng.permuted((uniforms + np.arange(count)) / count, axis=-1)
+
+
+def _rows(batch: Any, chosen: np.ndarray) -> Any:
+    return jax.tree.map(lambda field: field[chosen], batch)
+
+
+_start, _descend = jax.jit(Fitted.start), jax.jit(Fitted.descend)
+
+
+@jax.jit
+def unroll(world: World, policy: Network, critic: Network, starts: Population, uniforms: Array) -> Unrolled:
+    counted = slice(None if world.takes_prices else 1)
+
+    def total(policy: Network, wealth: Array) -> tuple[Array, tuple[Array, Population]]:
+        values, ends = jax.vmap(partial(world.realised, policy, critic))(starts._replace(wealth=wealth), uniforms)
+        return values[:, counted].sum(), (values, ends)
+
+    (gradient, slopes), (values, ends) = jax.grad(total, (0, 1), has_aux=True)(policy, starts.wealth)
+    return Unrolled(values, ends, slopes, jax.tree.map(lambda part: part / values[:, counted].size, gradient))
+
+
+@jax.jit
+def _forward(world: World, policy: Network, critic: Network, starts: Population, uniforms: Array) -> Unrolled:
+    """With no derivatives, whose memory would grow with the periods."""
+    return Unrolled(*jax.vmap(partial(world.realised, policy, critic))(starts, uniforms), None, None)
+
+
+@jax.jit
+@jax.value_and_grad
+def _value_loss(
+    critic: Network, world: World, slope_weight: Array, starts: Population, values: Array, slopes: Array | None
+) -> Array:
+    def fitted(wealth: Array) -> Array:
+        return jax.vmap(partial(world.values, critic))(starts._replace(wealth=wealth))
+
+    # Agents who take the aggregates as given do not affect each other, so one tangent gives each one's own slope.
+    level, slope = jax.jvp(fitted, (starts.wealth,), (jnp.ones_like(starts.wealth),))
+    loss = jnp.mean(((level - values) / world.units["unit.value"][1]) ** 2)
+    if slopes is None:
+        return loss
+    return loss + slope_weight * jnp.mean(((slope - slopes) / world.steady("slope", starts.wealth, starts.row)) ** 2)
+
+
+@jax.jit
+def _steady_shares(world: World, policy: Network, mass: Array) -> Array:
+    shocks = Values({name: chain.median for name, chain in world.economy.shock_chains.items()})
+    return world.networks.schedule(world.units | flatten(policy), shocks, mass)(shocks)[0]
