@@ -58,6 +58,11 @@ studies:
     sweep:
       method: {trajectories: [3, 12]}
   krusell_smith_classic: {economy: krusell_smith, method: ks_algorithm, seeds: 1}
+  krusell_smith_deepham: {economy: krusell_smith, method: deepham, seeds: 1}  # far below its paper's budget
+  # Figure 9 again, at the calibration that comes with DeepHAM
+  den_haan: {economy: den_haan, method: spg, seeds: 1}
+  den_haan_deepham: {economy: den_haan, method: deepham, seeds: 1}
+  den_haan_classic: {economy: den_haan, method: ks_algorithm, seeds: 1}
   hank:
     economy: hank
     method: spg
@@ -180,6 +185,9 @@ profiles:
       open_huggett_dspg_random:
         sweep:
           method: {trajectories: [32, 128]}
+      krusell_smith_deepham: {seeds: 3}  # hours each
+      den_haan_deepham: {seeds: 3}
+      den_haan: {beside: [refined, untrained]}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_ppo: {beside: [refined, untrained]}
@@ -255,6 +263,16 @@ profiles:
         seeds: 1
         set:
           method: {periods: 300, capital_points: 3}
+      den_haan: {seeds: 1}
+      den_haan_classic:
+        seeds: 1
+        set:
+          method: {periods: 300, capital_points: 3}
+      krusell_smith_deepham: {seeds: 0}
+      den_haan_deepham:
+        seeds: 1
+        set:
+          method: {snapshots: 8, value_updates: 4}
       krusell_smith_actor_critic:
         set:
           method: {episodes: 10, critic_periods: 20, burn_in: 10, pretraining_steps: 50}

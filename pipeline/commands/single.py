@@ -17,7 +17,7 @@ from srlcore.errors import AccuracyWarning, InputError
 from srlcore.files import LEDGERS, Output, checksum
 from srlcore.storage import SOLUTION_FILES, solution_output
 
-BRIEF_METHODS = ("spg", "lagged_spg", "dspg")  # by default they compile for longer than they train
+BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
 
 
 def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
@@ -34,7 +34,12 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
         solution = srlcore.solve(economy, method, seed, on_epoch=on_epoch)
     solution.save(out)
     for name, value in solution.summary.items():
-        print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+        if name not in ("concerns", "chains"):  # each concern has been printed as a warning
+            print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+    for name, chain in solution.summary["chains"].items():
+        if chain["method"] != "tauchen":
+            moments = f"persistence {chain['rho']:.4g} and standard deviation {chain['sd']:.3g}"
+            print(f"The chain for {name} is {chain['method'].capitalize()}'s, with {moments}.")
     print(f"Saved in {out}")
 
 

@@ -119,6 +119,7 @@ def _context(entries: list[Entry], results: Results) -> dict[str, Any]:
         "results": results,
         "provenance": results.provenance,
         "run_count": sum(len(study.runs) for study in results.trained_studies.values()),
+        "concerned": sum(bool(one) for study in results.trained_studies.values() for one in study.concerns),
         "papers": PAPERS,
         "caveats": CAVEATS,
         "titles": SECTIONS,

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from pipeline.report import hank_responses
+from pipeline.report import concerns, hank_responses
 from pipeline.report.exhibits import Exhibit, Panel, mark
 from pipeline.report.intervals import Estimate, estimate
 from pipeline.report.panels import method_name
@@ -170,6 +170,7 @@ def _seconds_in_all(study: Study, by_device: bool) -> float | str:
 
 
 EXHIBITS = (
+    concerns.EXHIBIT,
     Exhibit(
         "evidence",
         "Accuracy against time",

@@ -25,6 +25,7 @@ NAMES = {
     "w": "Wage w",
     "inflation": "Inflation",
     "monetary_shock": "Monetary shock",
+    "xi": "Demand shock xi",
     "savings": "Savings",
     "excess_demand": "Excess demand",
     "objective": "Objective",
@@ -46,8 +47,17 @@ def thinned(rows: pd.DataFrame, column: str = "wealth", count: int = SHOWN_NODES
     return rows[rows[column].isin(values[np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)])]
 
 
+def household_types(rows: pd.DataFrame) -> pd.Series:
+    """A name for each cell's income, and for those of its further states that vary. They stand before `wealth`."""
+    names, columns = labels(rows["income"], "income {:.3g}"), list(rows)
+    for state in columns[columns.index("income") + 1 : columns.index("wealth")]:
+        if rows[state].nunique() > 1:
+            names = names + f", {state} " + labels(rows[state], "{:.5g}")
+    return names
+
+
 def by_income(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    return curve(rows, "wealth", column, labels(rows["income"], "income {:.3g}"))
+    return curve(rows, "wealth", column, household_types(rows))
 
 
 def policy_panel(study: Study, choice: str = "c", title: str = "") -> Panel:
@@ -71,7 +81,8 @@ def residual_panel(study: Study, quote: Quote) -> Panel:
 
 def method_name(study: Study) -> str:
     """It says so where a run is not the paper's own algorithm."""
-    return METHODS[study.method] + ", refined" * (study.recipe == "refined" and not study.is_reference)
+    is_ours = study.recipe == "refined" and (study.method == "deepham" or not study.is_reference)
+    return METHODS[study.method] + ", refined" * is_ours + ", smaller budget" * study.has_smaller_budget
 
 
 def compared_paths(studies: Mapping[str, Study], column: str, begin: int = 0) -> tuple[Panel, Panel]:

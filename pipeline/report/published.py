@@ -40,8 +40,10 @@ METHODS = {
     "sac": "SAC",
     "ddpg": "DDPG",
     "actor_critic": "Actor-critic",
+    "deepham": "DeepHAM",
 }
 
+DEEPHAM_BUDGET = 10_000 * 384 * 150  # steps, snapshots in a step, and periods unrolled
 EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
 
 # A study's name, and the economy and method, or the experiment, that it must have.
@@ -55,6 +57,10 @@ PAPER_STUDIES = {
     "krusell_smith_dspg": ("krusell_smith", "dspg"),
     "krusell_smith_classic": ("krusell_smith", "ks_algorithm"),
     "krusell_smith_actor_critic": ("krusell_smith", "actor_critic"),
+    "krusell_smith_deepham": ("krusell_smith", "deepham"),
+    "den_haan": ("den_haan", "spg"),
+    "den_haan_deepham": ("den_haan", "deepham"),
+    "den_haan_classic": ("den_haan", "ks_algorithm"),
     "hank": ("hank", "spg"),
     "open_huggett_dspg": ("open_huggett", "dspg"),
     "open_huggett_dspg_authors": ("open_huggett", "dspg"),
@@ -89,6 +95,10 @@ CALIBRATIONS: dict[str, dict[str, float]] = {
     "krusell_smith": {
         **{"beta": 0.95, "sigma": 3, "borrowing_limit": 0, "wealth_max": 100, **_HOUSEHOLDS},
         **{**_process("z", 0.9, 0.03, 50), "alpha": 0.36, "delta": 0.08},
+    },
+    "den_haan": {
+        **{"beta": 0.99, "sigma": 1, "borrowing_limit": 0, "alpha": 0.36, "delta": 0.025, "hours": 1 / 0.9},
+        **{"benefit": 0.15, "z_gap": 0.01, "unemployment_bad": 0.1, "unemployment_good": 0.04},
     },
     "hank": {
         **_LOG_HOUSEHOLDS,

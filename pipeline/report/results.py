@@ -1,6 +1,7 @@
 """The aggregated folder, read as studies."""
 
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,11 +11,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from pipeline.report.published import CALIBRATIONS, EPOCH_CAPS, PAPER_STUDIES
+from pipeline.report.published import CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS, PAPER_STUDIES
 from pipeline.timings import is_timing, timed_runs
 
 USUAL_TRAJECTORIES = 128
-REFERENCE_METHODS = ("vfi", "ks_algorithm")
+REFERENCE_METHODS = ("vfi", "ks_algorithm", "deepham")
 NOT_RUN = "Not run in this profile"
 # The paper's own algorithm, ours, the paper's with learning turned off; or the first of the two recipes that was run.
 Variant = Literal["published", "refined", "untrained", "either"]
@@ -81,6 +82,18 @@ class Study:
         """By a lower cap than its paper's."""
         return bool(self.capped) and self.description["method"]["epochs"] < EPOCH_CAPS.get(self.method, 0)
 
+    @property
+    def has_smaller_budget(self) -> bool:
+        """It is DeepHAM, trained on less than in its paper."""
+        settings = self.description.get("method", {})
+        budget = math.prod(settings.get(key, 1) for key in ("epochs", "updates", "trajectories", "horizon"))
+        return self.method == "deepham" and budget < DEEPHAM_BUDGET
+
+    @property
+    def concerns(self) -> list[list[str]]:
+        """Each run's sentences. The tables of version 0.1 have none."""
+        return [json.loads(text or "[]") for text in self.runs.get("concerns", ())]
+
     def where(self, cell: Mapping[str, str]) -> "Study":
         return replace(self, runs=_within(self.runs, cell), cell={**self.cell, **cell})
 
@@ -140,7 +153,12 @@ class Study:
     def departures(self) -> list[str]:
         """How its calibration differs from its paper's."""
         published = CALIBRATIONS.get(self.model["name"], {})
-        changed = {key: value for key, value in published.items() if self.model.get(key, value) != value}
+        changed: dict[str, Any] = {
+            key: value for key, value in published.items() if self.model.get(key, value) != value
+        }
+        # The default, `auto`, keeps Tauchen's chains at the papers' values.
+        if "income_points" in published and self.model.get("discretisation") == "rouwenhorst":
+            changed["discretisation"] = "tauchen"
         return [f"{key} is {self.model[key]}, not {value}" for key, value in changed.items()]
 
 
@@ -242,9 +260,13 @@ class Reading:
         for other in studies[1:]:
             if other.model != studies[0].model:
                 raise UnavailableError(f"The studies {names[0]} and {other.name} have different calibrations.")
-        counts = [set(study.trajectory_counts) for study in studies if study.trajectory_counts]
-        if shared := set.intersection(*counts or [set()]):
-            return [self.note(study.at(max(shared))) if study.trajectory_counts else study for study in studies]
+        counted = {study.name: set(study.trajectory_counts) for study in studies if not study.is_reference}
+        counted = {name: counts for name, counts in counted.items() if counts}
+        if shared := set.intersection(*counted.values() or [set()]):
+            return [
+                self.note(study.at(max(shared))) if study.name in counted else self.study(name)
+                for name, study in zip(names, studies, strict=True)
+            ]
         return [self.study(name) for name in names]
 
     def present(self, *names: str) -> list[str]:
@@ -263,6 +285,8 @@ class Reading:
         if counts:
             span = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
             parts.append("1 seed" if span == "1" else f"{span} seeds")
+        if any(study.has_smaller_budget for study in studies):
+            parts.append("DeepHAM on a smaller budget than its paper's")
         if any(study.departures() for study in studies):
             parts.append("not the paper's calibration")
         if capped := sum(study.capped for study in studies):

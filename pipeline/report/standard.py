@@ -7,16 +7,18 @@ import pandas as pd
 
 from pipeline.report.exhibits import Exhibit, Panel, curve
 from pipeline.report.intervals import estimate
-from pipeline.report.panels import SHOWN_PERIODS, named, policy_panel, thinned, training_curve
+from pipeline.report.panels import SHOWN_PERIODS, household_types, named, policy_panel, thinned, training_curve
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import lived, median_policy
 
 MAX_CELLS = 6
 MAX_PATHS = 4
-NOT_CHOICES = {"seed", "trajectories", "income", "wealth", "savings", "mass", "shock", "sds", "level"}
 NOT_AGGREGATES = {"seed", "trajectories", "t", "savings", "excess_demand"}
 PROGRESS = ("update", "loss", "objective")
-RUN_FACTS = ("study", "economy", "method", "experiment", "recipe", "seed", "trajectories", "device", "stored_in")
+RUN_FACTS = (
+    *("study", "economy", "method", "experiment", "recipe", "seed", "trajectories"),
+    *("device", "stored_in", "concerns"),
+)
 
 
 def standard_exhibit(study: Study) -> Exhibit:
@@ -49,7 +51,8 @@ def _panels(reading: Reading, study: Study) -> list[Panel]:
     cells = dict(islice(_named_cells(reading.note(study)).items(), MAX_CELLS))
     if not study.method:
         return [_training(study, cells)]
-    choices = [name for name in study.table("policy") if name not in {*NOT_CHOICES, *study.axes}]
+    columns = list(study.table("policy"))
+    choices = columns[columns.index("wealth") + 1 : columns.index("savings")]
     if len(cells) == 1:
         policies = [policy_panel(study, choice) for choice in choices]
     else:
@@ -74,7 +77,9 @@ def _compared_policies(cells: dict[str, Study], choice: str) -> Panel:
     for name, cell in cells.items():
         rows = thinned(lived(median_policy(cell)))
         incomes = rows["income"].unique()
-        curves.append(curve(rows[rows["income"] == incomes[len(incomes) // 2]], "wealth", choice, name))
+        rows = rows[rows["income"] == incomes[len(incomes) // 2]]
+        types = household_types(rows)
+        curves.append(curve(rows[types == types.unique()[types.nunique() // 2]], "wealth", choice, name))
     return Panel("Policy at the middle income", "Wealth", named(choice), pd.concat(curves))
 
 

@@ -30,7 +30,7 @@ class RunFacts:
     device: str
     machine: dict[str, Any]
     code_version: str
-    warnings: list[str]
+    concerns: list[str]  # every AccuracyWarning of training and measuring, among them the solution's own `concerns`
     folder: str
 
 
@@ -43,7 +43,7 @@ def run_facts(run: Run, store: Store) -> RunFacts:
         device=first["device"],
         machine=first["machine"],
         code_version=first["code_version"],
-        warnings=list(dict.fromkeys(warning for record in records for warning in record["warnings"])),
+        concerns=list(dict.fromkeys(warning for record in records for warning in record["warnings"])),
         folder=(store.folder(run.job.needs) / "solution" if run.job.needs else store.folder(run.job))
         .relative_to(store.root.parent)
         .as_posix(),
@@ -59,6 +59,7 @@ def aggregate(plan: Plan, store: Store, out: Path) -> None:
             outcome: Result = store.load(run.job) or _incomplete(run.job)
             facts, coordinates = run_facts(run, store), _coordinates(run)
             made = {"wall_seconds": facts.wall_seconds, "device": facts.device, "stored_in": facts.folder}
+            made["concerns"] = json.dumps(facts.concerns) if facts.concerns else ""
             identity = _names(run) | coordinates
             rows.append(identity | outcome.record["summary"] | identity | made)
             made_on.append(facts)

@@ -46,7 +46,8 @@ class Sample:
         return [{shock: node} for node in dict.fromkeys(self.shock_node(shock, sd) for sd in sds)]
 
     def choices(self, **aggregates: float) -> pd.DataFrame:
-        columns = ["income", "wealth", *self.solution.economy.choices, "savings"]
+        economy = self.solution.economy
+        columns = ["income", *economy.household_law.own, "wealth", *economy.choices, "savings"]
         return self.solution.policy(None, **aggregates)[columns].assign(mass=self.distribution.ravel())
 
 
@@ -100,7 +101,8 @@ def _policy(sample: Sample) -> pd.DataFrame:
 def _distribution(sample: Sample) -> pd.DataFrame:
     economy, steady = sample.solution.economy, sample.solution.steady
     income, wealth = np.meshgrid(economy.income_chain.values, economy.grid.nodes, indexing="ij")
-    columns = {"income": income, "wealth": wealth, "mass": sample.distribution}
+    own = {name: np.repeat(rows, economy.wealth_points) for name, rows in economy.household_law.own.items()}
+    columns = {"income": income, **own, "wealth": wealth, "mass": sample.distribution}
     columns |= {"steady_mass": steady["distribution"], "steady_c": steady["choices"][0]}
     return pd.DataFrame({name: cells.ravel() for name, cells in columns.items()})
 

@@ -17,7 +17,8 @@ MAX_RUNS = 100_000
 # These mean something else under the refined recipe, or nothing, so the runs beside a study do not take them from it.
 RECIPE_KEYS = (
     *("learning_rate", "learning_rate_decay", "tolerance", "warm_up", "start", "price_grids"),
-    *("table", "clearing", "stopping", "weighting", "heads"),
+    *("table", "clearing", "stopping", "weighting", "heads", "knots"),
+    *("gradient", "sampling", "slope_weight", "value_learning_rate"),
 )
 
 

@@ -41,8 +41,6 @@ class Display:
             self.note(text)
 
     def finish(self, job: Job, record: dict[str, Any]) -> None:
-        for warning in record["warnings"]:
-            self.note(f"Warning, {job.label}: {warning}")
         if job.kind == "solutions":
             self.training_seconds[job.key] = record["wall_seconds"]
         training = self.training_seconds.pop(job.needs.key, 0.0) if job.needs else 0.0

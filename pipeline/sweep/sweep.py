@@ -8,6 +8,7 @@ from pipeline.project.jobs import PRETRAINING, Job
 from pipeline.project.params import Resources
 from pipeline.project.project import Project
 from pipeline.project.store import Store
+from pipeline.runs.aggregate import run_facts
 from pipeline.runs.plan import Plan, Run
 from pipeline.sweep.display import Display, first_line
 from pipeline.sweep.session import ray_session
@@ -32,6 +33,9 @@ def sweep(project: Project, plan: Plan) -> None:
     _require_done(targets, project.store)
     done_now = sum(run.job.key in due for run in plan.runs)
     print(f"All {len(plan.runs)} runs are done: {done_now} now, {len(plan.runs) - done_now} earlier.")
+    if concerned := sum(bool(run_facts(run, project.store).concerns) for run in plan.runs):
+        where = "Read them under Concerns in the report, or in MLflow (`srl ui`)."
+        print(f"Warning: {concerned} of {len(plan.runs)} runs raised concerns. {where}", file=sys.stderr)
 
 
 def complete(targets: list[Job], store: Store, resources: Resources) -> None:

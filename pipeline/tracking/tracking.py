@@ -146,10 +146,12 @@ class Tracker:
         numbers = [
             (name, value, 0) for name, value in outcome.record["summary"].items() if isinstance(value, int | float)
         ]
-        numbers += [("wall_seconds", facts.wall_seconds, 0), *_curves(outcome.files.get("history.csv", b""))]
+        numbers += [("wall_seconds", facts.wall_seconds, 0), ("concerns", len(facts.concerns), 0)]
+        numbers += _curves(outcome.files.get("history.csv", b""))
         metrics = [Metric(_safe(name), float(value), _milliseconds(ended), step) for name, value, step in numbers]
         tags = {"device": facts.device, "code_version": facts.code_version, "stored_in": facts.folder}
-        tags |= {"warnings": " ".join(facts.warnings)[:5000]} if facts.warnings else {}
+        if facts.concerns:  # the second name is that of version 0.1
+            tags |= dict.fromkeys(["concerns", "warnings"], " ".join(facts.concerns)[:5000])
         self.client.log_batch(run_id, metrics, _params(run), [RunTag(*tag) for tag in tags.items()])
         if not new and "error" in self.client.get_run(run_id).data.tags:
             self.client.delete_tag(run_id, "error")

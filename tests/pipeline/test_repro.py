@@ -91,6 +91,18 @@ def test_the_aggregated_tables_hold_every_run(project):
     assert metrics["own"]["euler_error"] == pytest.approx(runs.euler_error.mean(), rel=1e-5)
 
 
+def test_concerns_take_one_line_and_are_in_the_report_and_mlflow(project):
+    [line] = [line for line in project.output.splitlines() if re.search("concern|converge|Euler", line)]
+    assert "2 of 2 runs raised concerns" in line
+    runs = pd.read_csv(project.root / "results" / "aggregated" / "runs.csv")
+    concerns = [srlcore.load(project.root / folder).summary["concerns"] for folder in runs.stored_in]
+    assert list(map(json.loads, runs.concerns)) == concerns
+    tags, counts = (project.query(f"SELECT value FROM {kind} WHERE key = 'concerns'") for kind in ("tags", "metrics"))
+    assert sorted(tags) == sorted((" ".join(own),) for own in concerns)
+    assert sorted(counts) == sorted((len(own),) for own in concerns)
+    assert "Consumption misses the Euler equation" in (project.root / "reports" / "index.html").read_text()
+
+
 def test_mlflow_has_a_parent_its_children_and_the_report(project):
     children = ["own economy.tax=0.1 seed=0", "own economy.tax=0.1 seed=1"]
     assert project.mlflow_runs() == [(name, "FINISHED") for name in ["own (smoke)", *children, "report (smoke)"]]

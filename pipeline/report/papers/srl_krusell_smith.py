@@ -1,5 +1,6 @@
 """Yang, Wang, Schaab and Moll, section 4.2: the Krusell-Smith economy."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,7 +24,7 @@ from pipeline.report.results import Reading, Study
 from pipeline.report.statistics import by_seed, path_gap
 
 NEAR_MEDIAN = 0.005  # of log z
-CLASSIC = "krusell_smith_classic"
+ECONOMIES = {"krusell_smith": "Krusell-Smith", "den_haan": "Den Haan"}
 # From sequence-jacobian 1.0.0 on 200 wealth points: steady capital, and the slopes of log K' on log K and log z.
 LINEAR = (5.085, 0.935, 0.208)
 
@@ -50,11 +51,42 @@ def _dispersion(study: Study) -> pd.Series:
     return by_seed(study.table("simulation"), spread)
 
 
-def _against_classic(reading: Reading) -> list[Panel]:
-    studies = reading.alike("krusell_smith", CLASSIC)
-    named = {method_name(study): study for study in studies}
-    consumption, capital = (compared_paths(named, column) for column in ("C", "K"))
-    return [consumption[0], capital[0], consumption[1], capital[1]]
+def _against_references(reading: Reading) -> list[Panel]:
+    """For each economy of which two solutions were run."""
+    panels = []
+    for economy, title in ECONOMIES.items():
+        names = [name for name in _solutions(economy) if reading.results.find(name, "either")]
+        if len(names) > 1:
+            named = {method_name(study): study for study in reading.alike(*names)}
+            consumption, capital = (compared_paths(named, column) for column in ("C", "K"))
+            own = consumption[0], capital[0], consumption[1], capital[1]
+            panels += [replace(panel, title=f"{title}: {panel.title}") for panel in own]
+    if not panels:
+        reading.alike(*_solutions("krusell_smith"))  # which says what is missing
+    return panels
+
+
+def _solutions(economy: str) -> tuple[str, str, str]:
+    return economy, f"{economy}_deepham", f"{economy}_classic"
+
+
+def _comparison(reading: Reading) -> pd.DataFrame:
+    tables = []
+    for economy, title in ECONOMIES.items():
+        spg, deepham, classic = _solutions(economy)
+        names = spg, f"{economy}_lagged", deepham, classic
+        if any(reading.results.find(name, "either") for name in names):
+            tables.append(laws_of_motion(reading, *names))
+            tables[-1].insert(0, "Economy", title)
+    return pd.concat(tables or [laws_of_motion(reading, "krusell_smith")], ignore_index=True)
+
+
+def _path_claims(economy: str, text: str, reference: str, why: str) -> list[Claim]:
+    measures = {name: partial(path_gap, column=column) for name, column in (("consumption", "C"), ("capital", "K"))}
+    return [
+        Claim(text.format(name), between(economy, f"{economy}_{reference}", gap), NEGLIGIBLE, why=why)
+        for name, gap in measures.items()
+    ]
 
 
 def _law_of_motion(rows: pd.DataFrame, term: int) -> float:
@@ -112,19 +144,30 @@ EXHIBITS = (
         "srl",
         "Figure 9",
         "The Krusell-Smith economy against solutions that condition on the distribution",
-        "The paper compares SPG with DeepHAM, which we do not run. The Krusell-Smith algorithm takes its place. "
-        "Both start from the steady state's distribution and meet the same shocks. The table regresses log K' "
-        "on log K and log z. Its linear row has the steady state's capital.",
-        figure=_against_classic,
-        table=lambda reading: laws_of_motion(reading, "krusell_smith", "krusell_smith_lagged", CLASSIC),
-        claims=tuple(
-            Claim(
-                f"Krusell-Smith's path of {name} matches a global solution: mean gap from the classic algorithm, %",
-                between("krusell_smith", CLASSIC, partial(path_gap, column=column)),
-                NEGLIGIBLE,
-                why="Small errors in saving accumulate in capital. The reference is not the paper's DeepHAM.",
-            )
-            for name, column in (("consumption", "C"), ("capital", "K"))
+        "The paper compares SPG with DeepHAM, and does not say at which calibration. We draw both that of its section "
+        "4.2 and that of Den Haan, Judd and Juillard (2010), which comes with DeepHAM, and add the Krusell-Smith "
+        "algorithm. DeepHAM trains on finite populations; here every policy moves a histogram from the steady state's "
+        "distribution, under the same shocks. The table regresses log K' on log K and log z. Its linear row has the "
+        "steady state's capital.",
+        figure=_against_references,
+        table=_comparison,
+        claims=(
+            *(
+                claim
+                for economy, title in ECONOMIES.items()
+                for claim in _path_claims(
+                    economy,
+                    f"{title}'s path of {{}} matches DeepHAM's: mean gap, %",
+                    "deepham",
+                    "Small errors in saving accumulate in capital, in DeepHAM's solution as well as in SPG's.",
+                )
+            ),
+            *_path_claims(
+                "krusell_smith",
+                "Krusell-Smith's path of {} matches a global solution: mean gap from the classic algorithm, %",
+                "classic",
+                "Small errors in saving accumulate in capital.",
+            ),
         ),
         columns=2,
     ),

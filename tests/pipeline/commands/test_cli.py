@@ -32,7 +32,8 @@ def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sa
         sys.executable, "-c", script, "solve", "Huggett", *changes, "--out", "a run", JAX_PLATFORMS="cpu"
     )
     assert f"devices {available_cores()} loaded set()" in output
-    assert re.search("Warning: .*converge", output)
+    assert re.search("Warning: .*converge", output) and output.count("has not converged") == 1
+    assert "The chain for z is Rouwenhorst's, with persistence 0.9 " in output and "chain for income" not in output
     summary = json.loads((project.root / "a run" / "summary.json").read_bytes())
     assert (summary["epochs"], summary["converged"]) == (3, False)
 

@@ -63,6 +63,13 @@ class Folder:
         provenance |= {"library_hash": "abc", "packages": {"python": "3.11"}, "hardware": "a test"}
         (path / "provenance.json").write_text(json.dumps(provenance))
 
+    def raise_concerns(self, *by_run):
+        """The sentences of the first runs."""
+        for row, sentences in zip(self.rows, by_run, strict=False):
+            row["concerns"] = json.dumps(sentences) if sentences else ""
+        pd.DataFrame(self.rows, dtype=object).to_csv(self.path / "runs.csv", index=False)
+        return self
+
     def add(self, name, seeds=3, scale=1.0, economy=None, summary=None, axes=None, recipe="published", without=()):
         """Seeds scatter by 1% over the root of the trajectory count. `axes` has at most one key."""
         kind, method = PAPER_STUDIES.get(name.removesuffix("_refined").removesuffix("_untrained"), ("huggett", "spg"))

@@ -47,6 +47,7 @@ def own(tmp_path_factory):
     root = tmp_path_factory.mktemp("own")
     folder = Folder(root / "aggregated", profile=AWKWARD)
     folder.add("mine", economy={"name": AWKWARD, "label": AWKWARD}, axes={"economy.beta": [0.9, 0.95]})
+    folder.raise_concerns([f"{AWKWARD} is odd. Fix it."])
     draw_figures(folder.path, root)
     write_report(folder.path, root)
     return root
@@ -59,7 +60,7 @@ def every_economy(tmp_path_factory):
         if method:
             swept = name in ("huggett", "krusell_smith", "open_huggett_dspg")
             folder.add(name, seeds=2, axes={"trajectories": [8, 32]} if swept else None)
-    return Results(folder.path)
+    return Results(folder.raise_concerns(["It is odd. Fix it."]).path)
 
 
 def test_a_users_study_gets_its_figure_and_its_accuracy(own):
@@ -90,7 +91,7 @@ def test_missing_studies_leave_every_claim_listed_and_unjudged(own):
 
 def test_users_text_stays_text_in_html_and_markdown(own):
     for page in pages(own):
-        assert AWKWARD in page.texts  # whole, in one cell
+        assert {AWKWARD, f"{AWKWARD} is odd."} <= set(page.texts)  # whole, in one cell
         assert not {"script", "em", "code"} & {tag for tag, _ in page.tags}
         assert "b" not in page.addresses("a", "href")
 
@@ -132,7 +133,45 @@ def test_every_item_on_an_economy_has_finite_data_and_a_label(every_economy):
         for panel in exhibit.figure(reading) if exhibit.figure else ():
             assert len(panel.curves) and np.isfinite(panel.curves[["x", "y"]].to_numpy(float)).all(), exhibit.stem
         assert not exhibit.table or len(exhibit.table(reading))
-        assert reading.label() == "profile quick; recipe published; 2 seeds"
+        label = reading.label().removesuffix("; DeepHAM on a smaller budget than its paper's")
+        assert label == "profile quick; recipe published; 2 seeds"
+
+
+def test_figure_9_shows_what_was_run_and_labels_a_smaller_budget(every_economy, tmp_path):
+    [exhibit] = [one for one in exhibits(every_economy) if one.stem == "srl-figure-9"]
+    earlier = Results(Folder(tmp_path).add("krusell_smith").add("krusell_smith_classic", seeds=1).path)
+    for results, economies, middle in ((every_economy, 2, ["DeepHAM, smaller budget"]), (earlier, 1, [])):
+        panels = exhibit.figure(reading := Reading(results))
+        assert len(panels) == 4 * economies == 4 * exhibit.table(reading).Economy.nunique()
+        assert list(panels[-4].curves.series.unique()) == ["SPG", *middle, "Krusell-Smith algorithm"]
+        assert ("smaller budget" in reading.label()) == bool(middle)
+
+
+def test_concerns_are_grouped_by_study_and_kind(tmp_path):
+    folder = Folder(tmp_path / "aggregated").add("huggett").add("hank", seeds=1)
+    write_report(folder.path, tmp_path)  # the tables of version 0.1 have no such column
+    assert "concern" not in (tmp_path / "README.md").read_text().lower()
+    euler, top = "It misses by {}% on average. Raise method.degree.", "1e-03 are at the top. Raise economy.wealth_max."
+    folder.raise_concerns([euler.format(10.5)], [], [euler.format(9.25), top], [euler.format(0.2)])
+    write_report(folder.path, tmp_path)
+    table = pd.read_csv(tmp_path / "tables/evidence-concerns.csv")
+    assert table[["Study", "Runs", "Concern", "What to change"]].to_numpy().tolist() == [
+        ["huggett", "2 of 3", "It misses by 9.25% to 10.5% on average.", "Raise method.degree."],
+        ["huggett", "1 of 3", "1e-03 are at the top.", "Raise economy.wealth_max."],
+        ["hank", "1 of 1", "It misses by 0.2% on average.", "As for huggett."],
+    ]
+    assert all("3 of them raised concerns." in "".join(page.texts) for page in pages(tmp_path))
+
+
+def test_further_household_states_get_their_own_lines(tmp_path):
+    path = Folder(tmp_path).add("mine").path / "mine/policy.csv"
+    rows = pd.read_csv(path)
+    rows.insert(1, "patience", 0.99)
+    pd.concat([rows, rows.assign(patience=0.98, c=2 * rows.c)]).to_csv(path, index=False)
+    panels = exhibits(results := Results(tmp_path))[0].figure(Reading(results))
+    assert [panel.title for panel in panels[:2]] == ["Policy: Consumption c", "Policy: Hours n"]
+    at_zero = panels[0].curves.query("x == 0").set_index("series").y
+    assert at_zero[["income 1, patience 0.99", "income 1, patience 0.98"]].tolist() == pytest.approx([1, 2])
 
 
 def test_panels_and_legends_neither_overlap_nor_leave_the_figure(every_economy):

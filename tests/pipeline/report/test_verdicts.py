@@ -56,6 +56,7 @@ WRONG = {
     "in age change": [0.5],
     "General equilibrium costs": [10.0],
     "HANK's bond market": [0.02],
+    "matches DeepHAM's": [0.6, 2.0],
     "dent|bump|half-width|mean (gap|change).*%|largest gap from method 1": [2.0],
     "fewest over that|most over those|over poorer half|smallest ratio|smoother|slower than|smallest baseline": [1.0],
     "orders of magnitude": [10.0],
@@ -101,6 +102,16 @@ def test_a_claim_counts_only_if_the_papers_algorithm_earns_it(folder, own, untra
     finding = examined(folder.add("huggett_pe_untrained", scale=untrained), "srl", "Figure 4", "indistinguishable")
     assert (finding.standing, finding.refined.verdict) == (standing, "reproduced")
     assert finding.untrained.ours.mean == pytest.approx(100 * (untrained - 1), abs=0.06)
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1.003, "reproduced"), (1.02, "differs")])
+def test_deepham_is_the_reference_whatever_its_recipe_and_trajectories(folder, scale, verdict):
+    folder.add("krusell_smith", axes={"trajectories": [32, 64]})
+    folder.add("krusell_smith_deepham", seeds=1, scale=1 / scale, recipe="refined")
+    judgement = judged(folder, "srl", "Figure 9", "Krusell-Smith's path of capital matches DeepHAM")
+    assert judgement.ours.mean == pytest.approx(100 * (scale - 1), rel=1e-3)
+    assert judgement.ours.half_width == pytest.approx(4.303 * scale / 8 / 3**0.5, rel=1e-3)  # that of 64 trajectories
+    assert judgement.verdict == verdict and "DeepHAM on a smaller budget" in judgement.basis
 
 
 def test_the_refined_recipe_never_stands_in(folder):
@@ -164,6 +175,7 @@ def test_epochs_are_judged_under_the_papers_training(folder, epochs, verdict):
     ("options", "item", "words", "reason"),
     [
         ({"economy": {"beta": 0.9}}, "Figure 3", "concave", "beta is 0.9, not 0.96"),
+        ({"economy": {"discretisation": "rouwenhorst"}}, "Figure 3", "concave", "is rouwenhorst, not tauchen"),
         ({"economy": {"name": "mine"}}, "Figure 3", "concave", "does not solve huggett by spg"),
         ({"seeds": 1, "axes": SWEEP}, "Figure 6", "narrow", "two seeds"),
         ({}, "Figure 6", "narrow", "two trajectory counts"),

@@ -4,7 +4,7 @@ import pytest
 import srlcore
 from pipeline.runs.measure import SHOCK_SEED, TABLES, measure
 from srlcore.economies.base import Economy
-from srlcore.numerics.markov import tauchen
+from srlcore.numerics.markov import MarkovChain, tauchen
 
 
 class Endowment(Economy):
@@ -18,6 +18,9 @@ class Endowment(Economy):
 
     def shocks(self):
         return {"harvest": tauchen(0.8, 0.02, 5).exp()}
+
+    def household_states(self):
+        return {"region": MarkovChain.permanent([1.0, 2.0])}
 
     def markets(self):
         return {"price": (self.beta, 5.0)}
@@ -48,6 +51,12 @@ def test_tables_are_the_standard_ones_and_those_asked_for_that_apply(solution, o
     assert set(outcome.tables) == set(TABLES) - {"firms"}
 
 
+def test_each_table_of_cells_names_their_further_states(outcome):
+    for name in ("policy", "distribution", "lag"):
+        assert list(outcome.tables[name])[:3] == ["income", "region", "wealth"]
+    assert outcome.tables["distribution"].groupby("region").mass.sum().to_dict() == pytest.approx({1: 0.5, 2: 0.5})
+
+
 def test_the_summary_is_finite_floats_that_match_a_simulation(solution, outcome):
     assert all(type(value) is float and np.isfinite(value) for value in outcome.summary.values())
     series = solution.simulate(2000, SHOCK_SEED)
@@ -71,5 +80,5 @@ def test_the_tables_obey_the_economys_accounts(outcome):
 def test_demand_crosses_zero_and_the_lag_moves_consumption(outcome):
     demand = outcome.tables["demand"].query("harvest == 1").excess_demand
     assert demand.iloc[0] > 0 > demand.iloc[-1]
-    by_lag = outcome.tables["lag"].pivot(index=["income", "wealth"], columns="lag_sds", values="c")
+    by_lag = outcome.tables["lag"].pivot(index=["income", "region", "wealth"], columns="lag_sds", values="c")
     assert 0 < (by_lag[2] / by_lag[-2] - 1).abs().max() < 0.1
