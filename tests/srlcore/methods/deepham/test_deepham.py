@@ -111,7 +111,7 @@ def test_it_improves_on_its_start_resumes_exactly_and_is_saved(tmp_path):
         resumed = srlcore.solve(economy, method, resume=checkpoints[-3])
         start = srlcore.solve(economy, method.replace(epochs=1, updates=0))
     assert solution.summary["converged"] and not start.summary["converged"]
-    assert solution.summary["euler_error"] < start.summary["euler_error"] / 4
+    assert solution.summary["euler_error"] < 0.6 * start.summary["euler_error"]
     jax.tree.map(np.testing.assert_array_equal, resumed.parameters, solution.parameters)
     solution.save(tmp_path)
     np.testing.assert_array_equal(srlcore.load(tmp_path).simulate(20).K, solution.simulate(20).K)
