@@ -63,7 +63,8 @@ class Training:
 
     @property
     def is_over(self) -> bool:
-        return bool(self.failure or len(self.history) >= self.cap or (self.history and self.history[-1]["converged"]))
+        last = self.history[-1] if self.history else {}
+        return bool(self.failure or len(self.history) >= self.cap or last.get("converged") or last.get("stalled"))
 
     def record(self, state: Any, metrics: dict[str, float], seconds: float) -> None:
         """An epoch that took `seconds` has led to `state`."""
@@ -109,7 +110,7 @@ class Training:
             **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
         }
         parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
-        table = frames.table(history).drop(columns="converged")
+        table = frames.table(history).drop(columns=["converged", "stalled"], errors="ignore")
         solution = Solution(self.economy, self.method, summary, table, parameters, self.steady)
         with unchanged(self.economy):
             measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
@@ -142,6 +143,7 @@ def _progress(history: list[dict[str, float]]) -> dict[str, Any]:
     seconds = [row["seconds"] for row in history]
     return {
         "converged": bool(history[-1]["converged"]),
+        **({"stalled": True} if history[-1].get("stalled") else {}),
         "epochs": len(history),
         "seconds": seconds[-1],
         # The first epoch also compiles, unless an earlier solve did.

@@ -43,7 +43,7 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
     states = simulator.shock_states(BURN_IN + periods + 1, np.random.default_rng(seed))
     spread = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
-    extremes = np.concatenate([states[BURN_IN:-1].argmin(axis=0), states[BURN_IN:-1].argmax(axis=0)])
+    extremes = np.argsort(states[BURN_IN:-1], axis=0, kind="stable")[[periods // 100, -1 - periods // 100]].ravel()
     history, errors = errors_along(simulator, states, list(BURN_IN + np.concatenate([spread, extremes])))
     history, (cells, masses, at_limit, firm) = (
         history.pick(slice(BURN_IN, None)),
@@ -132,7 +132,9 @@ def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array)
             for step in (-3, -1, 0, 1, 3)
         )
         is_kink = jnp.abs(left - right) > jnp.abs(far_left - left) + jnp.abs(right - far_right)
-        margins = marginal_utility(economy, reached) * jnp.where(is_kink, jnp.stack([left, right]), here[None])
+        margins = marginal_utility(economy, reached)[None] * jnp.where(
+            is_kink[None], jnp.stack([left, right]), here[None]
+        )
         step = law.discounted_step(law.index(today.x), law.index(x))
         return jnp.einsum("ij,sjib->sib", step, margins.reshape(2, incomes, incomes, points))
 

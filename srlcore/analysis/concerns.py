@@ -19,6 +19,12 @@ REFINE = "Use the refined recipe with more method.trajectories, a higher method.
 def of_training(summary: Mapping[str, Any]) -> list[str]:
     if summary["converged"]:
         return []
+    if summary.get("stalled"):
+        return [
+            f"Training stopped after {summary['epochs']} epochs, as its steps kept making things worse, and this is "
+            "the best policy that it saw. Shocks this large may leave no equilibrium, above all at a lower bound on "
+            "the interest rate. Try smaller ones, or a lower method.learning_rate."
+        ]
     return [f"Training has not converged after {summary['epochs']} epochs. Raise method.epochs to train for longer."]
 
 

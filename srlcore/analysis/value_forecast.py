@@ -1,4 +1,4 @@
-"""A linear forecast of values from the shocks, for welfare. It values the end of a trajectory and takes luck out of the rest.
+"""A linear forecast of values from the shocks, for welfare. It ends a trajectory and takes luck out of the rest.
 
 Subtracting any multiple of a shock's innovation leaves the expected value as it was. The right multiple removes
 nearly all of its noise. A critic is a `Worth` whose fields lead with (1 + shocks): a level, then a loading on each.

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from srlcore.economies.base import Economy, Households
-from srlcore.numerics.markov import MarkovChain, rouwenhorst
+from srlcore.economies.processes import Discretisation
+from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 
 
@@ -28,6 +29,7 @@ class HankZLB(Economy):
     borrowing_limit: float = -0.58
     income_rho: float = 0.94
     income_sd: float = 0.075
+    discretisation: Discretisation = "rouwenhorst"
     bond_supply: float = 1.0
     inverse_frisch: float = 1.0
     elasticity: float = 11.0
@@ -39,10 +41,10 @@ class HankZLB(Economy):
     lower_bound: float = 1.0  # on R
     xi_rho: float = 0.6
     xi_sd: float = 0.01225 / 0.8  # stationary, so that innovations have 0.01225
-    xi_points: int = 11
+    xi_points: int = 17
 
     def income(self) -> MarkovChain:
-        gaps = rouwenhorst(self.income_rho, self.income_sd, self.income_points)
+        gaps = self.autoregression(self.income_rho, self.income_sd, self.income_points)
         return MarkovChain(1 + gaps.values, gaps.transition, origin=gaps.origin)
 
     def shocks(self) -> dict[str, MarkovChain]:
@@ -93,9 +95,7 @@ class HankZLB(Economy):
     def check_values(self) -> None:
         super().check_values()
         self.require_process("xi")
-        self.require(
-            "income_sd", self.income_sd**2 * (self.income_points - 1) < 1, "the lowest income must be positive"
-        )
+        self.require("income_sd", self.income_chain.values[0] > 0, "the lowest income must be positive; lower it")
         self.require(
             "taylor_coefficient", self.taylor_coefficient > 1, "inflation is indeterminate unless it exceeds 1"
         )

@@ -1,6 +1,5 @@
 """How the steady state's policies lean when an aggregate moves, and then slowly returns."""
 
-import os
 from collections.abc import Mapping, Sequence
 
 import jax
@@ -14,7 +13,7 @@ from srlcore.equilibrium.lasting import STEPS, backward, compiled_excess_demand,
 from srlcore.equilibrium.period import aggregates, next_stocks
 from srlcore.numerics.values import Values
 
-PERSISTENCE = float(os.environ.get("P", 0.9))  # of the disturbances
+PERSISTENCE = 0.9  # of the disturbances
 
 Arrays = Mapping[str, np.ndarray]  # a steady state's
 
@@ -54,17 +53,24 @@ def market_slopes(economy: Economy, steady: Arrays) -> dict[str, np.ndarray]:
     return {"price_response": -inverse @ jacobian[:, count:], "rising": np.asarray(np.sign(inverse[0, 0]))}
 
 
+def _persistence(economy: Economy) -> float:
+    """Where firms look ahead too, responses grow with its square, and too large ones make training crawl."""
+    slowest = max(chain.persistence for chain in economy.shock_chains.values())
+    return min(max(round(slowest, 1), 0.3), PERSISTENCE) if economy.firm_action else PERSISTENCE
+
+
 def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -> tuple[float, Values, Decision]:
     """A small, decaying rise in one aggregate: its size, and today's aggregates and decision."""
     levels = {key.removeprefix("x."): float(level) for key, level in steady.items() if key.startswith("x.")}
     size, stocks = 1e-5 * max(abs(levels[name]), 1.0), economy.aggregate_states()
+    persistence = _persistence(economy)
     moved = {**levels, name: levels[name] + size}
     known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *stocks)}
     with jax.enable_x64():
         unknowns = np.array([moved[key] for key in economy.markets()])
-        x = lasting_aggregates(economy, known, unknowns, PERSISTENCE, levels if economy.firm_action else None)
+        x = lasting_aggregates(economy, known, unknowns, persistence, levels if economy.firm_action else None)
         impact = Values({key: np.float64(moved[key] if key in held else x[key]) for key in x})
-        decay = PERSISTENCE ** np.arange(STEPS)
+        decay = persistence ** np.arange(STEPS)
         path = Values({key: levels[key] + (level - levels[key]) * decay for key, level in impact.items()})
         if stocks:
             path = _with_own_laws(economy, path, {key: path[key] for key in held if key in path and key not in stocks})

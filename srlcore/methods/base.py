@@ -40,7 +40,7 @@ class Learner(ABC):
 
     @abstractmethod
     def step(self, state: Any) -> tuple[Any, dict[str, float]]:
-        """One epoch and its metrics. Training stops when `converged` among them is 1, and fails on NaN."""
+        """One epoch and its metrics. Training stops when `converged` or `stalled` is 1, and fails on NaN."""
 
     def step_together(self, states: Sequence[Any]) -> list[tuple[Any, dict[str, float]]]:
         """An epoch of each of several seeds. A learner that can batch them does."""

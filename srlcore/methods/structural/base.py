@@ -25,7 +25,7 @@ from srlcore.policies.polynomial import PolynomialTable
 MAX_TRAJECTORIES = 16_384
 MAX_HORIZON = 5_000
 MAX_BATCHED_SEEDS = 16
-KNOTS = 9
+KNOTS = 15
 SLOW_PERSISTENCE = 0.94
 MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
 

@@ -89,7 +89,7 @@ class Engine(Learner):
     def step_together(self, states: Sequence[State | Placed]) -> list[tuple[Placed, dict[str, float]]]:
         """An epoch that shows the last step to have made things worse is run again, with that step shortened."""
         results = self._attempt(states)
-        while any(again := [metrics.pop("taken_back", 0) for _, metrics in results]):
+        while any(again := ["taken_back" in metrics for _, metrics in results]):
             retried = self._attempt([state for state, _ in results])
             results = [new if is_again else old for is_again, new, old in zip(again, retried, results, strict=True)]
         return results
@@ -99,7 +99,10 @@ class Engine(Learner):
             return self._attempt(states[:most]) + self._attempt(states[most:])
         program, arguments = self.program(states)
         shared, metrics, dealt = program(*arguments)
-        numbers = [{name: float(number) for name, number in row.items()} for row in jax.device_get(metrics)]
+        numbers = [
+            {name: float(number) for name, number in row.items() if number or name not in ("taken_back", "stalled")}
+            for row in jax.device_get(metrics)
+        ]
         return list(zip(map(Placed, shared, dealt), numbers, strict=True))
 
     def program(self, states: Sequence[State | Placed]) -> tuple[Any, tuple[Any, ...]]:
@@ -129,14 +132,14 @@ class Engine(Learner):
         return State(jax.device_get(state.shared), sharding.collect(state.dealt, self.trajectories))
 
     def restored(self, first: State, leaves: Sequence[np.ndarray], version: int) -> State:
-        """Format 1 had a critic of values, which is of no use now, and no record of the last step."""
+        """Format 1 had a critic of values, which is of no use now, and no record of the best policy."""
         if version > 1:
             return super().restored(first, leaves, version)
         new, is_marginal = first.shared, self.plan.is_marginal
-        optimiser = new.optimiser._replace(last=None) if is_marginal else new.optimiser
+        optimiser = new.optimiser._replace(best=None) if is_marginal else new.optimiser
         former: Any = {"critic": (0, 0), "baseline": None, "optimiser": optimiser}
         shared, trajectories = super().restored(first._replace(shared=new._replace(**former)), leaves, version)
-        optimiser = shared.optimiser._replace(last=new.optimiser.last) if is_marginal else shared.optimiser
+        optimiser = shared.optimiser._replace(best=new.optimiser.best) if is_marginal else shared.optimiser
         state = State(shared._replace(critic=new.critic, baseline=new.baseline, optimiser=optimiser), trajectories)
         return self.rehearse([state])[0]
 

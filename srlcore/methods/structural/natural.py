@@ -29,13 +29,13 @@ LIGHT_RIDGE = 1e-4
 import os
 
 FREE = float(os.environ.get("FREE", 0.03))
-FIRM_DAMPING = float(os.environ.get("FD", 1 / 3))  # firms and households chase each other unless one moves more slowly
+FIRM_DAMPING = float(os.environ.get("FD", 0.6))  # firms and households chase each other unless one moves more slowly
 NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
 MAX_CELL_STEP = 0.1  # relative, in any cell
-WORSE = 3.0  # times the last undamped step: one this long, and above `CALM`, shows that the last made things worse
+WORSE = 3.0  # an undamped step this many times the shortest yet, and above `CALM`, shows that things have got worse
 CALM = 0.01
-MAX_RETREATS = 4  # in a row
+MAX_RETREATS = 15
 MIN_WINDOW, WINDOW = 4, 6  # epochs over which drift is told from noise
 QUIET_EPOCHS = 10
 REPEATED_EPOCHS = 8  # of an earlier solution's quiet ones; they leave about a third of an error in the start
@@ -45,10 +45,12 @@ USUAL_SWING = 0.015  # the relative standard deviation of choices, from aggregat
 MIN_SWING = 0.02 * USUAL_SWING  # a tolerance for less would be below float32's noise
 
 
-class LastStep(NamedTuple):
-    move: Parameters
-    size: Any  # undamped; 0 before the first
-    retreats: Any  # how often it has been halved
+class Best(NamedTuple):
+    """The policy that asked for the shortest step."""
+
+    parameters: Parameters
+    size: Any
+    retreats: Any  # how often training has turned back
 
 
 class NaturalState(NamedTuple):
@@ -58,7 +60,7 @@ class NaturalState(NamedTuple):
     quiet: Any  # epochs in which they were no more than noise
     caution: Any  # falls whenever a step overshoots
     others: Any  # Adam's state, for parameters outside the polynomial
-    last: Any
+    best: Any
 
 
 @traced("damping", "tolerance", static=["table", "holds_prices"])
@@ -68,6 +70,7 @@ class NaturalGradient(Optimiser):
 
     Damping falls once the steps are noise, which averages that away. Training has converged after `QUIET_EPOCHS` such
     epochs, when the relative update is below `tolerance`; or at once, if even the undamped steps are below it.
+    Steps that make things worse are halved, and later ones shortened. Training that keeps turning back has `stalled`.
     """
 
     table: PolynomialTable
@@ -85,8 +88,8 @@ class NaturalGradient(Optimiser):
         recent = {name: np.zeros((WINDOW, *array.shape)) for name, array in trained.items()}
         others = {name: array for name, array in policy.trained(parameters).items() if name not in trained}
         moments = blank_state(optax.scale_by_adam(), others)
-        last = LastStep({name: np.zeros(array.shape) for name, array in trained.items()}, np.zeros(()), np.zeros(()))
-        return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments, last))
+        best = Best(trained, np.array(np.inf), np.zeros(()))
+        return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments, best))
 
     def moments(self, policy: Trainable, prepared: Parameters, x: Values, weights: Array) -> Array:
         features = self.table.features(prepared, x)
@@ -95,18 +98,25 @@ class NaturalGradient(Optimiser):
     def update(
         self, policy: Trainable, state: NaturalState, parameters: Parameters, gradient: Parameters, moments: Array
     ) -> tuple[Parameters, NaturalState, Progress]:
-        moved, following, progress = self._advance(state, parameters, gradient, moments)
-        last, size = state.last, following.last.size
-        is_worse = ~(size < jnp.maximum(WORSE * last.size, CALM)) & (last.size > 0) & (last.retreats < MAX_RETREATS)
-        half = {name: move / 2 for name, move in last.move.items()}
-        back = {**parameters, **{name: parameters[name] - move for name, move in half.items()}}
-        shortened = state._replace(caution=0.8 * state.caution, last=LastStep(half, last.size, last.retreats + 1))
-        moved, following = jax.tree.map(partial(jnp.where, is_worse), (back, shortened), (moved, following))
-        return moved, following, {**progress, "taken_back": is_worse}
+        moved, following, size, progress = self._advance(state, parameters, gradient, moments)
+        best = state.best
+        is_stalled = best.retreats >= MAX_RETREATS
+        is_worse = ~(size < jnp.maximum(WORSE * best.size, CALM)) & jnp.isfinite(best.size) & ~is_stalled
+        kept = jnp.where(best.retreats + 1 < MAX_RETREATS, 0.5, 0.0)
+        back = {name: old + kept * (parameters[name] - old) for name, old in best.parameters.items()}
+        # The shortest step was partly luck, so each retreat asks for less.
+        shortened = state._replace(
+            caution=0.85 * state.caution, best=best._replace(size=1.1 * best.size, retreats=best.retreats + 1)
+        )
+        moved, following = jax.tree.map(
+            partial(jnp.where, is_worse | is_stalled), ({**parameters, **back}, shortened), (moved, following)
+        )
+        flags = {"converged": progress["converged"] & ~is_stalled, "taken_back": is_worse, "stalled": is_stalled}
+        return moved, following, {**progress, **flags}
 
     def _advance(
         self, state: NaturalState, parameters: Parameters, gradient: Parameters, gram: Array
-    ) -> tuple[Parameters, NaturalState, Progress]:
+    ) -> tuple[Parameters, NaturalState, Array, Progress]:
         steps = {
             name: regress(self.table, gram, gradient[name], self.holds_prices) / curvature[None]
             for name, curvature in state.curvature.items()
@@ -125,17 +135,19 @@ class NaturalGradient(Optimiser):
         rate = caution / (1 + quiet / 4)
         damping = jnp.minimum(self.damping * rate, MAX_STEP / size)
 
-        move = {name: damping * (FIRM_DAMPING if name == "firm" else 1.0) * step for name, step in steps.items()}
-        moved = {**parameters, **{name: parameters[name] + part for name, part in move.items()}}
+        moved = dict(parameters)
+        for name, step in steps.items():
+            moved[name] += damping * (FIRM_DAMPING if name == "firm" else 1.0) * step
         rest = {name: array for name, array in gradient.items() if name not in steps}
         directions, others = optax.scale_by_adam(eps=1e-12).update(rest, state.others)
         moved.update({name: parameters[name] + NETWORK_RATE * rate * directions[name] for name in rest})
         moved.update(self._visited_ranges(parameters, gram))
         averaged = (quiet >= QUIET_EPOCHS) & (products[-1, -1] > 0) & (damping * size < tolerance)
         negligible = (products[1, 1] > 0) & (jnp.maximum(products[0, 0], products[1, 1]) < tolerance**2)
-        last = LastStep(move, size, jnp.zeros_like(size))
-        state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others, last=last)
-        return moved, state, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
+        here = Best(self.table.trained(parameters), size, state.best.retreats)
+        best = jax.tree.map(partial(jnp.where, size < state.best.size), here, state.best)
+        state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others, best=best)
+        return moved, state, size, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
 
     def inheriting(self, state: NaturalState, earlier: Mapping[str, float]) -> NaturalState:
         """An earlier solution, whose last epoch had these metrics, has averaged much of the noise away already."""

@@ -1,0 +1,88 @@
+"""Few states, rare disasters, kinks and the examples: each is right, or says that it is not."""
+
+import numpy as np
+import pytest
+
+import srlcore
+from examples.credit_crunch import CreditCrunch
+from examples.fiscal_rule import FiscalRule
+from srlcore import SPG, AccuracyWarning
+from srlcore.economies import KrusellSmith
+from tests.accuracy import stress
+from tests.accuracy.awkward import BoomOrBust, BorrowingPremium, LowerBound, RareDisaster
+from tests.accuracy.targets import Target, absolute, check, label, regress, solved
+
+slow = pytest.mark.slow
+
+
+def clean(solution, euler_error):
+    return (
+        Target("concerns", len(solution.summary["concerns"]), 0),
+        Target("mean Euler error", solution.summary["euler_error"], euler_error),
+    )
+
+
+@pytest.mark.parametrize(
+    ("economy", "euler_error"),
+    [(BoomOrBust(), 5e-5), pytest.param(RareDisaster(), 3e-4, marks=slow)],
+    ids=["two states", "disaster"],
+)
+def test_few_states_match_an_independent_solution(economy, euler_error):
+    solution = solved(economy, SPG())
+    path = solution.simulate(stress.PERIODS, burn_in=0)
+    oracle = stress.independent_solution(economy, economy.shock_chains["z"].values.searchsorted(path.z))
+    gaps = [Target(name, *gap) for name, gap in stress.path_gaps(path, oracle, 1).items()]
+    check(label(economy), Target("oracle's trouble", len(oracle["trouble"]), 0), *clean(solution, euler_error), *gaps)
+
+
+@slow
+@pytest.mark.parametrize("premium", [0.02, 0.06])
+def test_a_kink_in_the_budget_is_solved_and_is_no_error(premium):
+    usual, fine = (solved(BorrowingPremium(premium=premium, wealth_points=points), SPG()) for points in (200, 1000))
+    policy = fine.policy()
+    assert policy.mass[policy.savings.abs() < 0.02].sum() > 0.03
+    prices = (solution.simulate(1000).q.mean() for solution in (usual, fine))
+    check(f"premium {premium}", *clean(usual, 1e-4), absolute("mean q, against a finer grid's", *prices, 5e-4))
+    with pytest.warns(AccuracyWarning):  # the allowance for the kink hides no real error
+        untrained = srlcore.solve(usual.economy, SPG().untrained())
+    assert untrained.summary["euler_error"] > 3 * usual.summary["euler_error"]
+
+
+@slow
+def test_a_lower_bound_is_solved_where_it_seldom_binds():
+    solution = solved(LowerBound(z_sd=0.04), SPG())
+    assert 0.002 < np.mean(solution.simulate().q >= 1) < 0.05
+    check("lower bound", *clean(solution, 3e-4))
+
+
+@slow
+def test_a_deflationary_spiral_ends_with_the_best_policy_and_says_so():
+    with pytest.warns(AccuracyWarning):
+        summary = srlcore.solve(LowerBound()).summary
+    assert not summary["converged"] and "may leave no equilibrium" in summary["concerns"][0]
+
+
+def test_steps_that_are_far_too_long_are_taken_back():
+    economy = KrusellSmith(wealth_points=40, z_points=7)
+    usual, rash = (srlcore.solve(economy, SPG(learning_rate=rate)) for rate in (0.3, 8.0))
+    gap = np.abs(rash.simulate(500).K / usual.simulate(500).K - 1).mean()
+    check("a damping of 8", *clean(rash, 3e-4), Target("gap in K", gap, 1e-3))
+
+
+@slow
+def test_a_credit_crunch_lowers_the_interest_rate():
+    solution = solved(CreditCrunch(), SPG())
+    check("credit crunch", *clean(solution, 5e-4))
+    tight = solution.policy(credit=0.85)
+    assert tight.savings.min() == pytest.approx(-tight.credit[0])
+    assert solution.impulse_response("credit", size=-0.05, periods=2, draws=20).r[0] < -1e-3
+
+
+@pytest.mark.parametrize("response", [0.2, pytest.param(0.08, marks=slow)])
+def test_debt_follows_its_rule_and_households_hold_it(response):
+    solution = solved(FiscalRule(response=response, wealth_points=80), SPG())
+    path = solution.simulate(500)
+    np.testing.assert_allclose(path.debt[1:], ((path.debt + path.spending - path.tax) / path.q)[:-1])
+    np.testing.assert_allclose(path.debt, path.mean_wealth, atol=1e-7)
+    assert regress(path.r, path.g, path.debt)[1:].min() > 0  # both spending and debt raise the interest rate
+    check("fiscal rule", *clean(solution, 1e-4), Target("goods market", solution.summary["goods_residual"], 1e-8))
