@@ -19,6 +19,7 @@ from srlcore.devices import describe_device, full_precision
 from srlcore.economies.base import FORMER_SETTINGS, Economy
 from srlcore.economies.fingerprint import differences
 from srlcore.economies.outside_values import unchanged
+from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.methods.base import Earlier, Method
@@ -116,7 +117,7 @@ class Training:
             measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
         if failure := _divergence(measures, len(history)):
             raise failure
-        summary.update(measures)
+        summary.update(measures, **grid_errors(self.economy, self.steady))
         summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary)
         for concern in summary["concerns"]:
             warnings.warn(concern, AccuracyWarning, stacklevel=3)

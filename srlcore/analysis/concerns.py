@@ -13,6 +13,8 @@ MAX_CLEARING_ERROR = 1e-4
 MAX_EULER_ERROR = 1e-3
 MAX_EXTREME_EULER_ERROR = 1e-2
 MAX_FIRM_ERROR = 5e-4
+MAX_WEALTH_ERROR = 5e-3
+MAX_RATE_ERROR = 0.0125  # as a share of 1 - beta: 0.05 points a year, if beta is 0.96 a year
 REFINE = "Use the refined recipe with more method.trajectories, a higher method.degree or more economy.wealth_points."
 
 
@@ -46,6 +48,18 @@ def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
     return found
 
 
+def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
+    wealth, rate = (summary.get(f"grid_error_{name}", 0.0) for name in ("wealth", "rate"))
+    is_supply_fixed = wealth < rate
+    if wealth > MAX_WEALTH_ERROR:
+        effect = f"mean wealth by about {wealth:.1%}"
+    elif is_supply_fixed and rate > MAX_RATE_ERROR * (1 - economy.beta):
+        effect = f"the interest rate by about {100 * rate:.2g} points a period"
+    else:
+        return []
+    return [f"The wealth grid is coarse enough to move {effect}. Double economy.wealth_points."]
+
+
 def of_measures(measures: Mapping[str, float]) -> list[str]:
     """From those of `Solution.accuracy`. One that an earlier release did not take raises no concern."""
     found = []
@@ -73,4 +87,4 @@ def of_measures(measures: Mapping[str, float]) -> list[str]:
 
 
 def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any]) -> list[str]:
-    return [*of_economy(economy, steady), *of_training(summary), *of_measures(summary)]
+    return [*of_economy(economy, steady), *of_grid(economy, summary), *of_training(summary), *of_measures(summary)]

@@ -25,6 +25,7 @@ class Unemployment(Economy):
 
     beta: float = 0.99
     sigma: float = 1.0
+    wealth_points: int = 400
     income_points: int = 2
     alpha: float = 0.36
     delta: float = 0.025

@@ -169,8 +169,9 @@ def _epoch(
         plan.policy, shared.optimiser, shared.parameters, totals.gradient, totals.moments
     )
     for name, (below, above) in totals.extremes.items():  # rare shocks lie further out than a few standard deviations
-        (low, high), margin = parameters[f"range.{name}"], RANGE_MARGIN * (above + below)
-        parameters[f"range.{name}"] = jnp.stack([jnp.minimum(low, -below - margin), jnp.maximum(high, above + margin)])
+        key, margin = f"range.{name}", RANGE_MARGIN * (above + below)
+        ends = jnp.concatenate([shared.parameters[key], parameters[key], jnp.stack([-below - margin, above + margin])])
+        parameters[key] = jnp.where(progress["taken_back"], parameters[key], jnp.stack([ends.min(), ends.max()]))
     progress["converged"] |= shared.epoch + 1 >= plan.length
     progress["converged"] &= (shared.epoch >= plan.warm_up) & (totals.metrics["excess_demand"] < CLEARED)
     refitted = critic.refit(shared.critic, totals.evidence) if shared.critic and totals.evidence else shared.critic

@@ -6,7 +6,6 @@ u'(c) (gross return + q db'/db gap): the envelope condition, plus what the polic
 to seven digits however rich the household is, whereas a difference of two values may have none left.
 """
 
-import os
 from typing import NamedTuple
 
 import jax
@@ -26,7 +25,9 @@ from srlcore.policies.base import Gradients
 
 # The share of an error that is handed to the period before. All of it would be policy iteration, and none time
 # iteration; both end at the same policy. Less is slower, but has less noise and overshoots less when prices respond.
-HOUSEHOLD_TRACE, FIRM_TRACE = float(os.environ.get("GH", 0.98)), float(os.environ.get("GF", 0.6))
+HOUSEHOLD_TRACE, FIRM_TRACE = 0.98, 0.6
+# A larger gap comes from a poor policy that leaves someone nothing to consume, and would swamp all the others.
+MAX_GAP = 10.0
 
 
 class Baseline(NamedTuple):
@@ -36,6 +37,7 @@ class Baseline(NamedTuple):
     spending: Array  # W ** (-1 / sigma), which is nearly linear between nodes
     carried: Array  # db'/db, times the trace
     slope_per_gap: Array  # the gradient by consumption, for each unit of it and of the gap
+    least_scale: Array  # consumption below this takes steps of this size, or it could never rise from nothing
 
 
 def baseline(economy: Economy, steady: SteadyState) -> Baseline:
@@ -48,7 +50,7 @@ def baseline(economy: Economy, steady: SteadyState) -> Baseline:
     # Consuming more also raises W, most of all near the limit. A step that ignored this would overshoot there.
     rises = np.abs(np.gradient(spending, nodes, axis=1)) * price ** (1 / economy.sigma - 1)
     stiffness = 1 + np.array([np.interp(saved, nodes, rise) for saved, rise in zip(savings, rises, strict=True)])
-    return Baseline(worth, spending, carried, -wanted / steady["actions"][0] / stiffness)
+    return Baseline(worth, spending, carried, -wanted / steady["actions"][0] / stiffness, steady["actions"][0] / 2)
 
 
 @jax.jit
@@ -89,13 +91,15 @@ def marginal_backward(
     def period(following: Array, today: tuple[Array, ...]) -> tuple[Array, Array]:
         step, cells, fraction, usual, luck, envelope, carried, has_future = today
         ratio = jnp.matmul(step, following, precision="highest") * inverse_worth
-        gap = jnp.where(has_future, _between(ratio, cells, fraction) * usual - 1 - luck, 0.0)
+        gap = jnp.where(
+            has_future, jnp.clip(_between(ratio, cells, fraction) * usual - 1 - luck, -MAX_GAP, MAX_GAP), 0.0
+        )
         return envelope + carried * gap, gap
 
     inverse_worth = 1 / steady.worth_of_saving
     inputs = (steps, cells, fraction, usual, luck.households, envelope, carried, has_future)
     households, gaps = jax.lax.scan(period, later.households, inputs, reverse=True)
-    slopes = (steady.slope_per_gap[None] * wanted.c * gaps)[:, None]
+    slopes = (steady.slope_per_gap[None] * jnp.maximum(wanted.c, steady.least_scale[None]) * gaps)[:, None]
     if len(economy.choices) > 1:
         shadow = margin * jnp.where(choice.slack > 0, 1 + gaps, 1.0)
         others = jax.vmap(lambda *today: _other_slopes(economy, *today))(choice, shadow, x)

@@ -24,12 +24,10 @@ from srlcore.policies.polynomial import PolynomialTable
 # credited to them. Products are held harder: curvature fitted to noise would bend demand until no price cleared.
 LINEAR_RIDGE, PRODUCT_RIDGE = 1e-2, 0.3
 RIDGE_FLOOR = 1e-4
+FREE_RIDGE = 0.03  # of those shares, where markets clear however the policy responds to prices
 # Terms that the shocks cannot tell apart, such as 1 and z squared under two states, share a step between them.
 LIGHT_RIDGE = 1e-4
-import os
-
-FREE = float(os.environ.get("FREE", 0.03))
-FIRM_DAMPING = float(os.environ.get("FD", 0.6))  # firms and households chase each other unless one moves more slowly
+FIRM_DAMPING = 0.6  # firms and households chase each other unless one moves more slowly
 NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
 MAX_CELL_STEP = 0.1  # relative, in any cell
@@ -180,7 +178,7 @@ class NaturalGradient(Optimiser):
 def regress(table: PolynomialTable, gram: Array, covariances: Array, holds_prices: bool = True) -> Array:
     """Ridge regression on the table's terms, for every cell at once."""
     shares = jnp.asarray([LINEAR_RIDGE if len(term) == 1 else PRODUCT_RIDGE for term in table.terms])
-    held = (shares if holds_prices else shares * FREE) * jnp.diag(gram) + RIDGE_FLOOR
+    held = (shares if holds_prices else shares * FREE_RIDGE) * jnp.diag(gram) + RIDGE_FLOOR
     ridged = gram + jnp.diag(jnp.where(table.exogenous_terms, LIGHT_RIDGE * (jnp.diag(gram) + 1), held))
     scale = jnp.outer(*[jnp.diag(ridged) ** -0.5] * 2)
     return jnp.tensordot(jnp.linalg.inv(ridged * scale) * scale, covariances, 1, precision="highest")
