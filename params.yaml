@@ -59,7 +59,7 @@ studies:
       method: {trajectories: [3, 12]}
   krusell_smith_classic: {economy: krusell_smith, method: ks_algorithm, seeds: 1}
   krusell_smith_deepham: {economy: krusell_smith, method: deepham, seeds: 1}  # far below its paper's budget
-  # Figure 9 again, at the calibration that comes with DeepHAM
+  # Figure 9 again, at the calibration that comes with DeepHAM. Published SPG is too long for this profile.
   den_haan: {economy: den_haan, method: spg, seeds: 1}
   den_haan_deepham: {economy: den_haan, method: deepham, seeds: 1}
   den_haan_classic: {economy: den_haan, method: ks_algorithm, seeds: 1}
@@ -158,7 +158,9 @@ studies:
 
 # A profile changes the studies above: first `all` of them, then those that it names.
 profiles:
-  quick: {}
+  quick:
+    studies:
+      krusell_smith_dspg: {seeds: 0}  # no figure shows it
 
   paper:  # as published; null returns a key to its recipe's value, which is the paper's
     all:
@@ -185,7 +187,7 @@ profiles:
       open_huggett_dspg_random:
         sweep:
           method: {trajectories: [32, 128]}
-      krusell_smith_deepham: {seeds: 3}  # hours each
+      krusell_smith_deepham: {seeds: 3}  # an hour and a half each, on one core
       den_haan_deepham: {seeds: 3}
       den_haan: {beside: [refined, untrained]}
       huggett_pe_vfi: {seeds: 1}

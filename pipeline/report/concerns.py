@@ -21,18 +21,18 @@ def _merged(sentences: list[str]) -> str:
 def _table(reading: Reading) -> pd.DataFrame:
     rows = []
     first_given: dict[str, str] = {}  # the study beside which a remedy is spelt out
-    for study in reading.results.trained_studies.values():
+    for study in map(reading.note, reading.results.trained_studies.values()):
         kinds: dict[tuple[str, ...], list[tuple[int, str]]] = {}
         for run, sentences in enumerate(study.concerns):
             for sentence in sentences:
                 kinds.setdefault(tuple(NUMBER.split(sentence)[::2]), []).append((run, sentence))
         for raised in kinds.values():
-            runs, sentences = zip(*raised, strict=True)
-            finding, _, remedy = _merged(list(sentences)).partition(". ")
+            runs, alike = zip(*raised, strict=True)
+            finding, _, remedy = _merged(list(alike)).partition(". ")
             first = first_given.setdefault(remedy, study.name)
             rows.append(
                 {
-                    "Study": reading.note(study).name,
+                    "Study": study.name,
                     "Recipe": study.recipe,
                     "Runs": f"{len(set(runs))} of {len(study.runs)}",
                     "Concern": finding + "." * bool(remedy),

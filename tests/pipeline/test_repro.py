@@ -100,7 +100,7 @@ def test_concerns_take_one_line_and_are_in_the_report_and_mlflow(project):
     tags, counts = (project.query(f"SELECT value FROM {kind} WHERE key = 'concerns'") for kind in ("tags", "metrics"))
     assert sorted(tags) == sorted((" ".join(own),) for own in concerns)
     assert sorted(counts) == sorted((len(own),) for own in concerns)
-    assert "Consumption misses the Euler equation" in (project.root / "reports" / "index.html").read_text()
+    assert concerns[0][0].partition(". ")[2] in (project.root / "reports" / "index.html").read_text()
 
 
 def test_mlflow_has_a_parent_its_children_and_the_report(project):

@@ -60,7 +60,7 @@ class World:
         states = shock_path(economy, start.shocks, uniforms[:, agents:])
         ends = jnp.cumsum(law.transition, axis=-1)[..., :-1]
 
-        def period(carried: tuple[Array, ...], inputs: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        def period(carried: tuple, inputs: tuple) -> tuple[tuple, None]:
             (wealth, row, weight, total), (today, tomorrow, draws) = carried, inputs
             choice = self.choices(policy, Population(wealth, row, today))
             now, following = (law.index(shock_values(economy, state)) for state in (today, tomorrow))

@@ -79,7 +79,7 @@ class Training(Learner):
         draws = _stratified(rng, rng.random((plan.snapshots, plan.agents)))
         row, node = np.divmod(np.cumsum(mass)[:-1].searchsorted(draws), mass.shape[1])
         shocks = [rng.choice(chain.size, plan.snapshots, p=chain.stationary) for chain in economy.shock_chains.values()]
-        snapshots = Population(economy.grid.nodes[node], row, np.stack(shocks, axis=1))
+        snapshots = Population(*jax.device_put((economy.grid.nodes[node], row, np.stack(shocks, axis=1))))
         units = self.networks.units(economy, pretrained) | value_units(economy, pretrained)
         policy, critic = (_start(self.networks.new_network(rng, units, plan.width)) for _ in range(2))
         return jax.device_put(State(policy, critic, snapshots, units, mass, np.zeros(()), np.int32(seed), np.int32(0)))
