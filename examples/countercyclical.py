@@ -19,7 +19,7 @@ class Countercyclical(Economy):
     z_points: int = 25
 
     def shocks(self):
-        return {"z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp()}
+        return {"z": self.autoregressive_chain(self.z_rho, self.z_sd, self.z_points).exp()}
 
     def markets(self):
         return {"q": (self.beta, 1.5)}  # a range that holds the steady state's price

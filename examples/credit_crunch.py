@@ -16,7 +16,7 @@ class CreditCrunch(Economy):
     credit_points: int = 15
 
     def shocks(self):
-        return {"credit": self.autoregression(self.credit_rho, self.credit_sd, self.credit_points).exp()}
+        return {"credit": self.autoregressive_chain(self.credit_rho, self.credit_sd, self.credit_points).exp()}
 
     def borrowing_limit_at(self, x):
         return -self.usual_credit * x.credit

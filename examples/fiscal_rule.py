@@ -17,9 +17,9 @@ class FiscalRule(Economy):
     g_points: int = 15
 
     def shocks(self):
-        return {"g": self.autoregression(self.g_rho, self.g_sd, self.g_points).exp()}
+        return {"g": self.autoregressive_chain(self.g_rho, self.g_sd, self.g_points).exp()}
 
-    def aggregate_states(self):
+    def aggregate_state_guesses(self):
         return {"debt": self.debt_target}  # a guess of its steady state
 
     def next_aggregate_states(self, x):

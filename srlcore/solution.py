@@ -81,7 +81,7 @@ class Solution:
         require_count("seed", seed, 0, MAX_SEED)
         with unchanged(self.economy):
             measures = accuracy.accuracy(self.simulator, periods, seed)
-        for concern in concerns.of_measures(measures):
+        for concern in concerns.of_measures(self.economy, measures):
             warnings.warn(concern, AccuracyWarning, stacklevel=2)
         return measures
 
@@ -116,7 +116,7 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
     restored, steady = catalog.restore_economy(saved_economy, economy), SteadyState(stored.groups["steady"])
     summary = stored.summary
     if "concerns" not in summary:  # of an earlier release
-        summary = {**summary, "concerns": concerns.of_solution(restored, steady, summary)}
+        summary = {**summary, "concerns": concerns.of_solution(restored, steady, summary, was_chosen=False)}
     return Solution(restored, catalog.restore_method(method), summary, stored.history, stored.groups["policy"], steady)
 
 

@@ -19,6 +19,7 @@ from srlcore.devices import describe_device, full_precision
 from srlcore.economies.base import FORMER_SETTINGS, Economy
 from srlcore.economies.fingerprint import differences
 from srlcore.economies.outside_values import unchanged
+from srlcore.economies.processes import made_chains
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError
@@ -104,7 +105,7 @@ class Training:
             "recipe": self.method.recipe,
             "seed": int(self.request.seed),
             "device": " and ".join(self.devices),
-            "chains": _chains(self.economy),
+            "chains": made_chains(self.economy),
             **_progress(history),
             **({"warm_starts": self.warm_starts} if self.warm_starts else {}),
             **self.learner.summary(self.state),
@@ -132,12 +133,6 @@ class Training:
         self.history, self.devices = checkpoint.history, list(dict.fromkeys(checkpoint.devices + self.devices))
         self.warm_starts = checkpoint.warm_starts
         self.state = self.learner.restored(self.state, checkpoint.leaves, checkpoint.format)
-
-
-def _chains(economy: Economy) -> dict[str, dict[str, Any]]:
-    """How each autoregression was made a chain, and the persistence and standard deviation that this has."""
-    origins = {name: chain.origin for name, chain in {**economy.state_chains, **economy.shock_chains}.items()}
-    return {name: {"method": made.method, "rho": made.rho, "sd": made.sd} for name, made in origins.items() if made}
 
 
 def _progress(history: list[dict[str, float]]) -> dict[str, Any]:

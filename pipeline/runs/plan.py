@@ -1,6 +1,7 @@
 """The runs of a sweep and the jobs behind them, each keyed by its resolved settings and its code."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +13,7 @@ from pipeline.project.params import Params
 from pipeline.runs import sources
 from pipeline.runs.studies import Cell, Study, known_name, resolve_studies
 from srlcore import catalog
+from srlcore.economies.processes import made_chains
 from srlcore.portable.description import essence
 
 # Rough core-seconds of the jobs that give no estimate of their own.
@@ -43,6 +45,15 @@ class Plan:
     profile: str
     studies: list[Study]
     runs: list[Run]
+
+    def mixing_chains(self) -> list[str]:
+        """The studies in which `discretisation: auto` makes one process's chain in two ways."""
+        ways = defaultdict(set)
+        for run in self.runs:
+            if (economy := run.parts.get("economy")) and economy.discretisation == "auto":
+                for name, made in made_chains(economy).items():
+                    ways[run.study, name].add(made["method"])
+        return list(dict.fromkeys(study for (study, _), methods in ways.items() if len(methods) > 1))
 
     def jobs(self, kind: Kind) -> list[Job]:
         return [job for job in distinct(job for run in self.runs for job in run.job.chain()) if job.kind == kind]

@@ -24,6 +24,12 @@ def sweep(project: Project, plan: Plan) -> None:
     for run in plan.runs:
         runs_of[run.job.key].append(run)
     targets = plan.jobs("outcomes")
+    for study in plan.mixing_chains():
+        print(
+            f"Warning: the study {study} compares Tauchen's chains with Rouwenhorst's, which moves its results too. "
+            "Set economy.discretisation to rouwenhorst in it.",
+            file=sys.stderr,
+        )
     with project.store.writing(), Tracker(project, plan) as tracker:
         jobs = missing_jobs(targets, project.store)
         due = {job.key for job in jobs}

@@ -57,6 +57,7 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     measures = {
         **_euler_statistics(np.abs(np.concatenate(cells)), np.concatenate(masses)),
         "euler_error_extreme": max(period.mean for period in errors[len(spread) :]),
+        "euler_bias": _bias(errors[: len(spread)]),
         "limit_error": np.mean(at_limit),
         "clearing_error": np.abs(history.outcomes.excess_demand).mean(),
         "clearing_error_max": np.abs(history.outcomes.excess_demand).max(),
@@ -65,6 +66,10 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
         **{name: np.abs(path).mean() for name, path in history.outcomes.items() if name not in aggregates},
         **({"phillips_residual": np.mean(firm)} if economy.firm_action else {}),
     }
+    if "borrowing_limit_at" in economy.optional_methods:
+        with jax.enable_x64():
+            limits = np.asarray(jax.vmap(economy.borrowing_limit_at)(history.x))
+        measures["limit_off_grid_share"] = np.mean(limits < economy.borrowing_limit - 1e-9)
     return {name: float(measure) for name, measure in measures.items()}
 
 
@@ -92,6 +97,12 @@ def errors_along(simulator: Simulator, states: np.ndarray, sampled: Sequence[int
                 samples[period] = cores.submit(sample, period)
                 samples[min(samples)].result()  # it may compile, which only one thread should
     return joined([chunk._replace(choice=Values()) for chunk in chunks]), [samples[t].result() for t in sampled]
+
+
+def _bias(periods: Sequence[Errors]) -> float:
+    """The size of the mean signed error, less two standard errors."""
+    signed = np.array([period.households @ period.masses for period in periods])
+    return max(abs(signed.mean()) - 2 * signed.std() / np.sqrt(len(signed)), 0.0)
 
 
 def _euler_statistics(errors: np.ndarray, masses: np.ndarray) -> dict[str, float]:

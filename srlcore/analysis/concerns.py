@@ -15,7 +15,7 @@ MAX_EXTREME_EULER_ERROR = 1e-2
 MAX_FIRM_ERROR = 5e-4
 MAX_WEALTH_ERROR = 5e-3
 MAX_RATE_ERROR = 0.0125  # as a share of 1 - beta: 0.05 points a year, if beta is 0.96 a year
-REFINE = "Use the refined recipe with more method.trajectories, a higher method.degree or more economy.wealth_points."
+REFINE = "Use spg with the refined recipe, and raise method.trajectories, method.degree or economy.wealth_points."
 
 
 def of_training(summary: Mapping[str, Any]) -> list[str]:
@@ -30,14 +30,19 @@ def of_training(summary: Mapping[str, Any]) -> list[str]:
     return [f"Training has not converged after {summary['epochs']} epochs. Raise method.epochs to train for longer."]
 
 
-def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
+def of_economy(economy: Economy, steady: SteadyState, was_chosen: bool = True) -> list[str]:
+    """A poor chain is no concern if `discretisation` asks for it, unless that key had no choice yet."""
     found = []
     for name, chain in {**economy.state_chains, **economy.shock_chains}.items():
-        if economy.discretisation == "auto" and (origin := chain.origin) and not is_as_asked(origin):
+        if (
+            (economy.discretisation == "auto" or not was_chosen)
+            and (origin := chain.origin)
+            and not is_as_asked(origin)
+        ):
             found.append(
                 f"Tauchen's chain for {name} has persistence {origin.rho:.4g} and standard deviation {origin.sd:.3g}, "
-                f"where {origin.asked_rho:.4g} and {origin.asked_sd:.3g} were asked for. Make it with "
-                "self.autoregression, or set economy.discretisation=tauchen to keep it."
+                f"where {origin.asked_rho:.4g} and {origin.asked_sd:.3g} were asked for. Solve with "
+                "a chain from `autoregressive_chain`, or set economy.discretisation=tauchen to keep this one."
             )
     for rival in steady.arrays.get("rivals", ()):
         name = next(iter(economy.markets()))
@@ -53,21 +58,30 @@ def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
     is_supply_fixed = wealth < rate
     if wealth > MAX_WEALTH_ERROR:
         effect = f"mean wealth by about {wealth:.1%}"
-    elif is_supply_fixed and rate > MAX_RATE_ERROR * (1 - economy.beta):
+    elif is_supply_fixed and rate > MAX_RATE_ERROR * (1 - economy.household_law.mean_discount):
         effect = f"the interest rate by about {100 * rate:.2g} points a period"
     else:
         return []
     return [f"The wealth grid is coarse enough to move {effect}. Double economy.wealth_points."]
 
 
-def of_measures(measures: Mapping[str, float]) -> list[str]:
+def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
     """From those of `Solution.accuracy`. One that an earlier release did not take raises no concern."""
-    found = []
+    found, beta = [], economy.household_law.mean_discount
     mean, extreme = measures["euler_error"] + measures.get("limit_error", 0.0), measures.get("euler_error_extreme", 0.0)
     if mean > MAX_EULER_ERROR:
         found.append(f"Consumption misses the Euler equation by {mean:.2%} on average. {REFINE}")
     elif extreme > MAX_EXTREME_EULER_ERROR:
         found.append(f"Consumption misses the Euler equation by {extreme:.1%} when a shock is at an extreme. {REFINE}")
+    elif (shift := economy.sigma * measures.get("euler_bias", 0.0)) > MAX_RATE_ERROR * (1 - beta):
+        found.append(
+            f"Euler errors lean one way, as if the interest rate were off by {100 * shift:.2g} points a period, "
+            f"and the effect on wealth adds up. {REFINE}"
+        )
+    if share := measures.get("limit_off_grid_share"):
+        found.append(
+            f"The borrowing limit is below the wealth grid in {share:.1%} of periods. Lower economy.borrowing_limit."
+        )
     if measures.get("phillips_residual", 0.0) > MAX_FIRM_ERROR:
         found.append(f"Firms miss their best action by {measures['phillips_residual']:.1e} on average. {REFINE}")
     if measures["off_grid_share"] > MAX_OFF_GRID:
@@ -86,5 +100,12 @@ def of_measures(measures: Mapping[str, float]) -> list[str]:
     return found
 
 
-def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any]) -> list[str]:
-    return [*of_economy(economy, steady), *of_grid(economy, summary), *of_training(summary), *of_measures(summary)]
+def of_solution(
+    economy: Economy, steady: SteadyState, summary: Mapping[str, Any], was_chosen: bool = True
+) -> list[str]:
+    return [
+        *of_economy(economy, steady, was_chosen),
+        *of_grid(economy, summary),
+        *of_training(summary),
+        *of_measures(economy, summary),
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.sparse.linalg import bicgstab
 
-from srlcore.economies.base import Economy, why_unsupported
+from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import Position, clear_markets
 from srlcore.equilibrium.period import choose, shock_values
@@ -47,8 +47,7 @@ def is_affordable(economy: Economy) -> bool:
 
 
 def _obstacle(economy: Economy) -> str | None:
-    varying = why_unsupported(economy, "household_states", "household_transitions", "discount_factor_at")
-    return joint_grid.why_not_partial_equilibrium(economy) or varying
+    return joint_grid.why_not_partial_equilibrium(economy) or why_unsupported(economy, *HOUSEHOLD_FEATURES)
 
 
 def value_metrics(economy: Economy, policy: Policy, parameters: Mapping[str, Any]) -> dict[str, float]:

@@ -35,6 +35,9 @@ def policy_values(simulator: Simulator, given: Mapping[str, float], distribution
     chains = economy.shock_chains
     states = [np.abs(chain.values - given.get(name, chain.median)).argmin() for name, chain in chains.items()]
     lags = [given.get(f"{name}_lag", lag) for name, lag in zip(policy.lagged, start.lags, strict=True)]
+    if start.stocks is not None:
+        stocks = zip(economy.aggregate_state_guesses(), start.stocks, strict=True)
+        start = start._replace(stocks=np.array([given.get(name, level) for name, level in stocks], dtype=float))
     cleared = simulator.run(np.array([states]), start._replace(lags=np.array(lags, dtype=float))).pick(0).x
     names = [name for name in cleared if not name.endswith("_state")]
     for name, level in given.items():

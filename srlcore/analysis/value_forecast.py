@@ -15,6 +15,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.lasting import firm_marginal_value
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural.adjoint import Worth
+from srlcore.methods.structural.critic import dot
 from srlcore.numerics.values import Values
 
 
@@ -45,21 +46,17 @@ def regressors(economy: Economy, states: Array) -> tuple[Array, Array]:
 
 def forecast(critic: Worth, levels: Array, surprises: Array) -> tuple[Worth, Worth]:
     """The terminal worth, and each period's luck."""
-    terminal = jax.tree.map(lambda loading: _dot(levels[-1], loading), critic)
-    return terminal, jax.tree.map(lambda loading: _dot(surprises[:, 1:], loading[1:]), critic)
+    terminal = jax.tree.map(lambda loading: dot(levels[-1], loading), critic)
+    return terminal, jax.tree.map(lambda loading: dot(surprises[:, 1:], loading[1:]), critic)
 
 
 def observe(worth: Worth, levels: Array, surprises: Array) -> Evidence:
     """What periods say that were entered with these shocks and this worth. Scale `surprises` to weight them."""
-    return Evidence(_dot(surprises.T, levels), jax.tree.map(lambda path: _dot(surprises.T, path), worth))
+    return Evidence(dot(surprises.T, levels), jax.tree.map(lambda path: dot(surprises.T, path), worth))
 
 
 def refit(critic: Worth, evidence: Evidence) -> Worth:
     """Halfway to the new estimate. The ridge keeps the loading on a shock that did not move at zero."""
     ridge = jnp.asarray(np.diag([0.0] + [1e-4] * (len(evidence.shocks) - 1)))
     inverse = jnp.linalg.inv(evidence.shocks + evidence.shocks[0, 0] * ridge)
-    return jax.tree.map(lambda old, sums: (old + _dot(inverse, sums)) / 2, critic, evidence.worth)
-
-
-def _dot(left: Array, right: Array) -> Array:
-    return jnp.tensordot(left, right, 1, precision="highest")
+    return jax.tree.map(lambda old, sums: (old + dot(inverse, sums)) / 2, critic, evidence.worth)

@@ -114,4 +114,5 @@ def _gains(
     values = jax.lax.scan(iterate, (start, guess), jnp.arange(ITERATIONS + 2))[1]
     choice = Values(zip(economy.choices, jnp.moveaxis(actions[1, :, 0], 1, 0), strict=True))
     per_unit = jnp.sum(first * choice.c * jax.vmap(partial(marginal_utility, economy))(choice)) / paths
-    return (values[-2] - values[-1]) * (1 - economy.beta) / (per_unit * (1 - economy.beta**horizon))
+    beta = economy.household_law.mean_discount
+    return (values[-2] - values[-1]) * (1 - beta) / (per_unit * (1 - beta**horizon))

@@ -24,7 +24,8 @@ MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200
 FORMER_SETTINGS = {"discretisation": "tauchen"}  # of what was stored before there were such keys
 # Optional methods that not every solution method supports.
-FEATURES = ("household_states", "household_transitions", "discount_factor_at", "borrowing_limit_at", "aggregate_states")
+HOUSEHOLD_FEATURES = ("household_state_chains", "household_transitions", "discount_factor_at")
+FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses")
 
 
 class Households(Values):
@@ -38,8 +39,8 @@ class Economy(Settings):
     """Households with one asset and the budget `c + asset_price * savings = resources`.
 
     A subclass declares its parameters as annotated fields and writes the economics in `jax.numpy`. Throughout, `x`
-    holds the period's aggregates by name: the shocks, the prices of `markets`, the `aggregate_states`, and whatever
-    `implied` adds. In `resources` and `choices_at` it also holds the household's own `household_states`.
+    holds the period's aggregates by name: the shocks, the prices of `markets`, any aggregate states, and whatever
+    `implied` adds. In `resources` and `choices_at` it also holds the household's own further states.
     """
 
     section: ClassVar[str] = "economy"
@@ -60,7 +61,7 @@ class Economy(Settings):
     income_rho: float = 0.6
     income_sd: float = 0.2
     income_points: int = 3
-    discretisation: Discretisation = "auto"  # of `autoregression`
+    discretisation: Discretisation = "auto"  # of `autoregressive_chain`
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -69,9 +70,9 @@ class Economy(Settings):
 
     def income(self) -> MarkovChain:
         """Idiosyncratic income: a log AR(1) with a mean level of one."""
-        return self.autoregression(self.income_rho, self.income_sd, self.income_points).exp().with_unit_mean()
+        return self.autoregressive_chain(self.income_rho, self.income_sd, self.income_points).exp().with_unit_mean()
 
-    def household_states(self) -> dict[str, MarkovChain]:
+    def household_state_chains(self) -> dict[str, MarkovChain]:
         """Further idiosyncratic states, such as employment or patience. Given the shocks, each moves independently."""
         return {}
 
@@ -87,7 +88,7 @@ class Economy(Settings):
         """The least that may be saved. It cannot be below `borrowing_limit`, where the grid begins."""
         return self.borrowing_limit
 
-    def aggregate_states(self) -> dict[str, float]:
+    def aggregate_state_guesses(self) -> dict[str, float]:
         """Aggregates that the last period fixed, such as public debt, each with a guess of its steady state."""
         return {}
 
@@ -133,9 +134,9 @@ class Economy(Settings):
         """Further conditions that should hold; `Solution.accuracy` reports their mean absolute values."""
         return {}
 
-    def autoregression(self, rho: float, sd: float, points: int) -> MarkovChain:
+    def autoregressive_chain(self, rho: float, sd: float, points: int) -> MarkovChain:
         """A zero-mean AR(1) with stationary standard deviation `sd`: Tauchen's chain if it fits, or Rouwenhorst's."""
-        return processes.autoregression(rho, sd, points, self.discretisation)
+        return processes.autoregressive_chain(rho, sd, points, self.discretisation)
 
     def check_values(self) -> None:
         self.require("beta", 0 < self.beta < 1, "a discount factor must be above 0 and below 1")
@@ -173,21 +174,22 @@ class Economy(Settings):
     def state_chains(self) -> dict[str, MarkovChain]:
         return {
             "income": self.income(),
-            **(self.household_states() if "household_states" in self.optional_methods else {}),
+            **(self.household_state_chains() if "household_state_chains" in self.optional_methods else {}),
         }
 
     @cached_property
     def income_chain(self) -> MarkovChain:
         """Over the rows of the grid, which are the combinations of income and any further states."""
-        is_plain = not {"household_states", "household_transitions"} & set(self.optional_methods)
+        is_plain = not {"household_state_chains", "household_transitions"} & set(self.optional_methods)
         return self.state_chains["income"] if is_plain else self._tabulated[0]
 
     @cached_property
     def household_law(self) -> HouseholdLaw:
-        if {"household_states", "household_transitions", "discount_factor_at"} & set(self.optional_methods):
+        if set(HOUSEHOLD_FEATURES) & set(self.optional_methods):
             return self._tabulated[1]
-        discount = np.full(self.income_chain.size, float(self.beta))
-        return HouseholdLaw((), self.income_chain.transition[None, None], discount[None, None], discount, Values())
+        chain, beta = self.income_chain, float(self.beta)
+        discount = np.full(chain.size, beta)
+        return HouseholdLaw((), chain.transition[None, None], discount[None, None], discount, beta, Values())
 
     @cached_property
     def _tabulated(self) -> tuple[MarkovChain, HouseholdLaw]:

@@ -28,10 +28,14 @@ def dry_run(economy: Economy) -> None:
     for chain in shocks.values():
         check.chain("shocks", chain)
     _check_household_law(check)
-    stocks = check.mapping("aggregate_states", check.call("aggregate_states"))
+    stocks = check.mapping("aggregate_state_guesses", check.call("aggregate_state_guesses"))
     finite = all(np.ndim(guess) == 0 and np.isfinite(guess) for guess in stocks.values())
-    check.that("aggregate_states", finite, "must give each a finite guess of its steady state")
+    check.that("aggregate_state_guesses", finite, "must give each a finite guess of its steady state")
     markets = check.mapping("markets", check.call("markets"))
+    for name in stocks:
+        is_free = name not in (*shocks, *markets, economy.firm_action) and not name.endswith(("_lag", "_state"))
+        remedy = f"cannot use the name '{name}', which is taken or ends in _lag or _state; try '{name[:1]}_last'"
+        check.that("aggregate_state_guesses", is_free, remedy)
     for name, bounds in markets.items():
         ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
         check.that("markets", ordered, f"must give '{name}' a finite range (low, high)")
@@ -41,7 +45,8 @@ def dry_run(economy: Economy) -> None:
         x.update({name: jnp.asarray(float(guess)) for name, guess in stocks.items()})
         if economy.firm_action:
             x[economy.firm_action] = jnp.asarray(0.0)
-        x.update(check.mapping("implied", check.traced("implied", (), x)))
+        x.update(implied := check.mapping("implied", check.traced("implied", (), x)))
+        check.that("implied", not set(implied) & set(stocks), "must not return an aggregate state; rename one of them")
         check.names(x, shocks)
         _check_agents(check, x, len(markets))
         following = check.mapping("next_aggregate_states", check.traced("next_aggregate_states", (), x))
@@ -51,23 +56,23 @@ def dry_run(economy: Economy) -> None:
 
 def _check_household_law(check: "_Checker") -> None:
     economy = check.economy
-    states = check.mapping("household_states", check.call("household_states"))
-    check.that("household_states", "income" not in states, "must leave out 'income', which `income` gives")
+    states = check.mapping("household_state_chains", check.call("household_state_chains"))
+    check.that("household_state_chains", "income" not in states, "must leave out 'income', which `income` gives")
     for chain in states.values():
-        check.chain("household_states", chain)
+        check.chain("household_state_chains", chain)
     for chain in economy.state_chains.values():
         remedy = "has states that never reach each other. For permanent types, use MarkovChain.permanent"
         rank = np.linalg.matrix_rank(np.eye(chain.size) - chain.transition, tol=1e-14)
         is_ignored = "household_transitions" in economy.optional_methods
         is_known = chain.shares is not None or rank >= chain.size - 1 or is_ignored
-        check.that("income or household_states", is_known, remedy)
+        check.that("income or household_state_chains", is_known, remedy)
     rows = math.prod(chain.size for chain in economy.state_chains.values())
     remedy = f"gives {rows} combinations with income, which allow at most {MAX_CELLS // rows} economy.wealth_points"
-    check.that("household_states", not states or rows * economy.wealth_points <= MAX_CELLS, remedy)
+    check.that("household_state_chains", not states or rows * economy.wealth_points <= MAX_CELLS, remedy)
     named = " or ".join(
         name for name in ("household_transitions", "discount_factor_at") if name in economy.optional_methods
     )
-    law = check.call(named or "household_states", lambda: economy.household_law)
+    law = check.call(named or "household_state_chains", lambda: economy.household_law)
     check.that("discount_factor_at", ((law.discount > 0) & np.isfinite(law.discount)).all(), "must be positive")
     lasting = np.abs(np.linalg.eigvals(law.steady_discount[:, None] * economy.income_chain.transition)).max()
     check.that("discount_factor_at", lasting < 1, "must stay below 1 in the long run, for every type")
@@ -152,7 +157,7 @@ class _Checker:
             self.that("observed_prices", self.economy.observed_prices, problem)
         own = set(self.economy.household_law.own)
         shared = sorted(own & {*x, *RESERVED, *self.economy.choices, "distribution", "slack"})
-        self.that("household_states", not shared, f"uses the name {shared}, which is taken; rename it")
+        self.that("household_state_chains", not shared, f"uses the name {shared}, which is taken; rename it")
         taken = sorted(RESERVED & set(x))
         self.that("implied", not taken, f"(or shocks, or markets) uses the reserved name {taken}; rename it")
 
@@ -164,6 +169,6 @@ def has_kinked_aggregates(economy: Economy) -> bool:
         x = Values(x, **economy.implied(x))
         return jax.tree.map(jnp.asarray, (x, economy.borrowing_limit_at(x)))
 
-    names = [*economy.shock_chains, *economy.markets(), *economy.aggregate_states(), economy.firm_action]
+    names = [*economy.shock_chains, *economy.markets(), *economy.aggregate_state_guesses(), economy.firm_action]
     program = jax.make_jaxpr(derived)(Values({name: np.float32(1) for name in names if name}))
     return bool(re.search(r"= (max|min|abs|select_n|clamp|cond)\b", str(program)))

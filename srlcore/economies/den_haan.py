@@ -117,7 +117,7 @@ class KrusellSmith1998(Unemployment):
     beta_spread: float = 0.0
     home_income: float = 0.0
 
-    def household_states(self) -> dict[str, MarkovChain]:
+    def household_state_chains(self) -> dict[str, MarkovChain]:
         if not self.beta_spread:
             return {"patience": MarkovChain.permanent([self.beta])}
         return {"patience": MarkovChain.from_rows(self.beta + self.beta_spread * np.arange(-1, 2), PATIENCE_ROWS)}

@@ -54,7 +54,7 @@ def _probe_points(economy: Economy) -> dict[str, np.ndarray]:
     count = max(MIN_PROBES, *(chain.size for chain in chains.values()))
     given = {name: np.resize(chain.values, count) for name, chain in chains.items()}
     given |= {name: np.linspace(*bounds, count + 2)[1:-1] for name, bounds in economy.markets().items()}
-    given |= {name: guess * np.linspace(0.99, 1.01, count) for name, guess in economy.aggregate_states().items()}
+    given |= {name: guess * np.linspace(0.99, 1.01, count) for name, guess in economy.aggregate_state_guesses().items()}
     if economy.firm_action:
         given[economy.firm_action] = np.linspace(-0.01, 0.01, count)
     return given

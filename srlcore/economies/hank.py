@@ -48,8 +48,8 @@ class HANK(Economy):
 
     def shocks(self) -> dict[str, MarkovChain]:
         return {
-            "z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp(),
-            "monetary_shock": self.autoregression(self.monetary_rho, self.monetary_sd, self.monetary_points),
+            "z": self.autoregressive_chain(self.z_rho, self.z_sd, self.z_points).exp(),
+            "monetary_shock": self.autoregressive_chain(self.monetary_rho, self.monetary_sd, self.monetary_points),
         }
 
     def markets(self) -> dict[str, tuple[float, float]]:

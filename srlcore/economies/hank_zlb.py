@@ -44,16 +44,16 @@ class HankZLB(Economy):
     xi_points: int = 17
 
     def income(self) -> MarkovChain:
-        gaps = self.autoregression(self.income_rho, self.income_sd, self.income_points)
+        gaps = self.autoregressive_chain(self.income_rho, self.income_sd, self.income_points)
         return MarkovChain(1 + gaps.values, gaps.transition, origin=gaps.origin)
 
     def shocks(self) -> dict[str, MarkovChain]:
-        return {"xi": self.autoregression(self.xi_rho, self.xi_sd, self.xi_points).exp()}
+        return {"xi": self.autoregressive_chain(self.xi_rho, self.xi_sd, self.xi_points).exp()}
 
     def discount_factor_at(self, now: Values, following: Values) -> Any:
         return self.beta * following.xi / now.xi
 
-    def aggregate_states(self) -> dict[str, float]:
+    def aggregate_state_guesses(self) -> dict[str, float]:
         return {"R_last": math.exp((self.inflation_target + self.target_real_rate) / 4)}
 
     def next_aggregate_states(self, x: Values) -> dict[str, Array]:
@@ -105,7 +105,7 @@ class HankZLB(Economy):
         self.require_between("output_coefficient", 0, 2)
         for key in ("inflation_target", "target_real_rate"):
             self.require_between(key, -0.05, 0.2)
-        target = self.aggregate_states()["R_last"]
+        target = self.aggregate_state_guesses()["R_last"]
         self.require("lower_bound", self.lower_bound < target, f"it must be below the target rate, {target:.4f}")
         self.require_repayable_debt(self.income_chain.values[0] / 2, 1 - self.beta)
         self.require_holdable("bond_supply")

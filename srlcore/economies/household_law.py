@@ -5,7 +5,7 @@ A row of the (income, wealth) grid is one combination of income and the further 
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -23,7 +23,7 @@ from srlcore.numerics.views import FreshViews
 MAX_TABLE_ENTRIES = 20_000_000
 
 
-@traced("transition", "discount", "steady_discount", "own", static=["shocks"])
+@traced("transition", "discount", "steady_discount", "mean_discount", "own", static=["shocks"])
 @dataclass(frozen=True, eq=False)
 class HouseholdLaw(FreshViews):
     """The tables lead with this period's and next period's joint state of `shocks`, or with (1, 1) if constant."""
@@ -32,6 +32,7 @@ class HouseholdLaw(FreshViews):
     transition: np.ndarray  # (now, next, rows, rows)
     discount: np.ndarray  # (now, next, rows)
     steady_discount: np.ndarray  # (rows,)
+    mean_discount: float  # over the population
     own: Values  # each further state's value, by row
 
     @property
@@ -72,11 +73,11 @@ def tabulate(economy: Any, states: Mapping[str, MarkovChain]) -> tuple[MarkovCha
         shocks, (transitions, discounts) = _tables([transition, discount], chains, rows)
         steady = discount(*(Values({name: chain.median for name, chain in chains.items()}) for _ in range(2)))
     shares = reduce(np.kron, (chain.stationary for chain in states.values()))
-    average = transitions[0, 0]
-    if len(transitions) > 1:
-        average, shares = _average(transitions, [chains[name] for name in shocks], shares)
+    moving = [chains[name] for name in shocks] if len(transitions) > 1 else [MarkovChain.permanent([0.0])]
+    average, shares = _average(transitions, moving, shares)
     income = own.pop("income")
-    law = HouseholdLaw(tuple((name, chains[name].size) for name in shocks), transitions, discounts, steady, own)
+    sizes = tuple((name, chains[name].size) for name in shocks)
+    law = HouseholdLaw(sizes, transitions, discounts, steady, float(shares @ steady), own)
     return MarkovChain(income, average, shares=shares), law
 
 
@@ -102,6 +103,23 @@ class _Watched(Values):
     def get(self, name: str, default: Any = None) -> Any:
         self.read.add(name)
         return super().get(name, default)
+
+    def _whole(self) -> dict[str, Any]:
+        self.read.update(super().keys())
+        return dict(super().items())
+
+    # `**x` and `Values(x, ...)` come through the first.
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._whole())
+
+    def items(self) -> Any:
+        return self._whole().items()
+
+    def values(self) -> Any:
+        return self._whole().values()
+
+    def copy(self) -> Values:
+        return Values(self._whole())
 
 
 def _tables(

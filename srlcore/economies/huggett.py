@@ -19,10 +19,10 @@ class BondHouseholds(Economy):
     z_points: int = 50
 
     def income(self) -> MarkovChain:
-        return self.autoregression(self.income_rho, self.income_sd, self.income_points).exp()
+        return self.autoregressive_chain(self.income_rho, self.income_sd, self.income_points).exp()
 
     def shocks(self) -> dict[str, MarkovChain]:
-        return {"z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp()}
+        return {"z": self.autoregressive_chain(self.z_rho, self.z_sd, self.z_points).exp()}
 
     def resources(self, wealth: Array, income: Array, choice: Values, x: Values) -> Array:
         return wealth + income * x.z

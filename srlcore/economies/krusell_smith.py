@@ -34,7 +34,7 @@ class KrusellSmith(Economy):
     z_points: int = 50
 
     def shocks(self) -> dict[str, MarkovChain]:
-        return {"z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp()}
+        return {"z": self.autoregressive_chain(self.z_rho, self.z_sd, self.z_points).exp()}
 
     def markets(self) -> dict[str, tuple[float, float]]:
         # Precautionary saving can only add to the capital of complete markets.

@@ -36,7 +36,7 @@ class OpenHuggett(Economy):
     z_points: int = 5
 
     def shocks(self) -> dict[str, MarkovChain]:
-        return {"z": self.autoregression(self.z_rho, self.z_sd, self.z_points).exp()}
+        return {"z": self.autoregressive_chain(self.z_rho, self.z_sd, self.z_points).exp()}
 
     def markets(self) -> dict[str, tuple[float, float]]:
         return {"r": (-0.5, 1 / self.beta - 1)}
@@ -74,7 +74,7 @@ class OpenHuggettPE(Economy):
     w_points: int = 7
 
     def shocks(self) -> dict[str, MarkovChain]:
-        wages = self.autoregression(self.w_rho, self.w_sd, self.w_points).exp()
+        wages = self.autoregressive_chain(self.w_rho, self.w_sd, self.w_points).exp()
         return {"r": MarkovChain.from_rows(RATES, RATE_TRANSITION), "w": wages}
 
     def resources(self, wealth: Array, income: Array, choice: Values, x: Values) -> Array:

@@ -1,6 +1,6 @@
 """Which chain stands for an autoregression, and whether it is the process that was asked for."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from srlcore.numerics.markov import MarkovChain, Origin, rouwenhorst, tauchen
 
@@ -12,7 +12,7 @@ SD_TOLERANCE = 0.04  # relative
 DECAY_TOLERANCE = 0.08  # relative, in 1 - rho
 
 
-def autoregression(rho: float, sd: float, points: int, discretisation: str) -> MarkovChain:
+def autoregressive_chain(rho: float, sd: float, points: int, discretisation: str) -> MarkovChain:
     if discretisation == "rouwenhorst":
         return rouwenhorst(rho, sd, points)
     chain = tauchen(rho, sd, points)
@@ -27,3 +27,9 @@ def is_as_asked(origin: Origin | None) -> bool:
         abs(origin.sd / origin.asked_sd - 1) <= SD_TOLERANCE
         and abs(origin.rho - origin.asked_rho) <= DECAY_TOLERANCE * (1 - origin.asked_rho)
     )
+
+
+def made_chains(economy: Any) -> dict[str, dict[str, Any]]:
+    """How each autoregression was made a chain, and the persistence and standard deviation that this has."""
+    origins = {name: chain.origin for name, chain in {**economy.state_chains, **economy.shock_chains}.items()}
+    return {name: {"method": made.method, "rho": made.rho, "sd": made.sd} for name, made in origins.items() if made}

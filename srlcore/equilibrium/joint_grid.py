@@ -53,7 +53,7 @@ def expect(economy: Economy, table: Array) -> Array:
     return table.reshape(shape)
 
 
-def discounted(economy: Economy, later: Array) -> Array:
+def expect_discounted(economy: Economy, later: Array) -> Array:
     """Next period's `later` (states, ..., income, wealth), as expected and discounted from each state and income."""
     law = economy.household_law
     if not law.shocks:
@@ -69,4 +69,4 @@ def why_not_partial_equilibrium(economy: Economy) -> str | None:
         return "its prices clear markets, and this method needs them to be exogenous"
     if economy.firm_action:
         return "its firms choose an aggregate, and this method solves for households only"
-    return why_unsupported(economy, "aggregate_states")
+    return why_unsupported(economy, "aggregate_state_guesses")

@@ -78,7 +78,7 @@ def lasting_aggregates(
 
     Aggregate states that are not `known` are those that reproduce themselves.
     """
-    guesses = {name: guess for name, guess in economy.aggregate_states().items() if name not in known}
+    guesses = {name: guess for name, guess in economy.aggregate_state_guesses().items() if name not in known}
 
     def at(trial: Array) -> Values:
         return aggregates(economy, {**known, **dict(zip(guesses, trial, strict=False))}, unknowns, lambda _: trial[-1])

@@ -45,7 +45,7 @@ class Path(NamedTuple):
 def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
     unknowns, shocks, lags, stocks = (
         np.array([steady.aggregates[name] for name in names])
-        for names in (economy.markets(), economy.shock_chains, policy.lagged, economy.aggregate_states())
+        for names in (economy.markets(), economy.shock_chains, policy.lagged, economy.aggregate_state_guesses())
     )
     slopes = steady["price_response"]
     position = first_position(economy, steady["distribution"], unknowns - slopes @ shocks, lags)
@@ -100,7 +100,7 @@ def clear_markets(
     known = Values(shocks, mean_wealth=jnp.sum(distribution * economy.cell_states()[0]))
     known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
     if position.stocks is not None:
-        known.update(zip(economy.aggregate_states(), position.stocks, strict=True))
+        known.update(zip(economy.aggregate_state_guesses(), position.stocks, strict=True))
     schedule = policy.schedule(prepared, known, distribution)
     at = partial(aggregates, economy, known, firm=partial(policy.firm, prepared))
 
@@ -201,7 +201,7 @@ def roll_forward(
 def blank_aggregates(economy: Economy, policy: Policy, periods: int) -> Values:
     """Zeros in the form of a path's `x`."""
     shocks = shock_values(economy, jnp.zeros(len(economy.shock_chains), jnp.int32))
-    fixed = ["mean_wealth", *(f"{name}_lag" for name in policy.lagged), *economy.aggregate_states()]
+    fixed = ["mean_wealth", *(f"{name}_lag" for name in policy.lagged), *economy.aggregate_state_guesses()]
     known = Values(shocks, **dict.fromkeys(fixed, 0.0))
     x = jax.eval_shape(
         lambda unknowns: aggregates(economy, known, unknowns, lambda _: jnp.zeros(())),

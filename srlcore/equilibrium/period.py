@@ -43,7 +43,7 @@ def aggregates(
 def next_stocks(economy: Economy, x: Values) -> Array:
     """Next period's aggregate states, in their order."""
     following = economy.next_aggregate_states(x)
-    return jnp.array([following[name] for name in economy.aggregate_states()], float)
+    return jnp.array([following[name] for name in economy.aggregate_state_guesses()], float)
 
 
 def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False) -> Values:

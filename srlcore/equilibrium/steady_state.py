@@ -86,10 +86,10 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
 
 
 def _require_consistent(economy: Economy, x: Values) -> None:
-    name, stocks = type(economy).__name__, [x[name] for name in economy.aggregate_states()]
+    name, stocks = type(economy).__name__, [x[name] for name in economy.aggregate_state_guesses()]
     if stocks and not np.allclose(next_stocks(economy, x), stocks, rtol=1e-7, atol=1e-9):
         raise InputError(
-            f"{name}.next_aggregate_states has no resting point near the guesses of `aggregate_states`. "
+            f"{name}.next_aggregate_states has no resting point near the guesses of `aggregate_state_guesses`. "
             "Give better guesses, or a law that pulls each state back, such as a tax that rises with debt."
         )
     if "borrowing_limit_at" in economy.optional_methods:

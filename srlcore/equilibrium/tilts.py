@@ -62,7 +62,7 @@ def _persistence(economy: Economy) -> float:
 def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -> tuple[float, Values, Decision]:
     """A small, decaying rise in one aggregate: its size, and today's aggregates and decision."""
     levels = {key.removeprefix("x."): float(level) for key, level in steady.items() if key.startswith("x.")}
-    size, stocks = 1e-5 * max(abs(levels[name]), 1.0), economy.aggregate_states()
+    size, stocks = 1e-5 * max(abs(levels[name]), 1.0), economy.aggregate_state_guesses()
     persistence = _persistence(economy)
     moved = {**levels, name: levels[name] + size}
     known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *stocks)}
@@ -80,7 +80,7 @@ def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -
 @jax.jit
 def _with_own_laws(economy: Economy, path: Values, held: dict[str, Array]) -> Values:
     """The path again, with the aggregate states moving as the economy says and what they imply following."""
-    names = list(economy.aggregate_states())
+    names = list(economy.aggregate_state_guesses())
 
     def period(stocks: Array, today: tuple[Values, dict[str, Array]]) -> tuple[Array, Values]:
         given = Values(today[0], **dict(zip(names, stocks, strict=True)))

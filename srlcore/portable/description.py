@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from srlcore.economies import Economy, MarkovChain, dry_run
+from srlcore.economies.base import HOUSEHOLD_FEATURES
 from srlcore.economies.fingerprint import differences
 from srlcore.errors import AccuracyWarning, InputError, SrlError, suggestion
 from srlcore.portable.data_files import DataFile
@@ -189,7 +190,9 @@ def _explained(code: UserCode, prefix: str = "") -> Iterator[None]:
 
 
 def _put_back_chains(economy: Economy, saved: Mapping[str, Any]) -> bool:
-    """Returns whether they had changed."""
+    """Returns whether they had changed. Further states are not saved one by one, so a change there is only reported."""
+    if set(HOUSEHOLD_FEATURES) & set(economy.optional_methods):
+        return False
     income, shocks = _as_chain(saved["income"]), {name: _as_chain(chain) for name, chain in saved["shocks"].items()}
     now = economy.shock_chains
     pairs = [(income, economy.income_chain), *((chain, now.get(name)) for name, chain in shocks.items())]

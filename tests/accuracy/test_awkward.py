@@ -84,5 +84,6 @@ def test_debt_follows_its_rule_and_households_hold_it(response):
     path = solution.simulate(500)
     np.testing.assert_allclose(path.debt[1:], ((path.debt + path.spending - path.tax) / path.q)[:-1])
     np.testing.assert_allclose(path.debt, path.mean_wealth, atol=1e-7)
+    assert solution.policy(debt=1.05).excess_demand.abs().max() < 1e-9
     assert regress(path.r, path.g, path.debt)[1:].min() > 0  # both spending and debt raise the interest rate
     check("fiscal rule", *clean(solution, 1e-4), Target("goods market", solution.summary["goods_residual"], 1e-8))

@@ -123,7 +123,7 @@ def test_euler_errors_are_small_at_the_lower_bound_and_off_it(economy):
 def gaps_to_twin(economy):
     """Mean absolute gaps from the twin that has the same real rate without risk: yearly inflation, and Y, in points."""
     path, steady = solved(economy, SPG()).simulate(3000), steady_state(economy).aggregates
-    chain, intercept = economy.shock_chains["xi"], economy.aggregate_states()["R_last"]
+    chain, intercept = economy.shock_chains["xi"], economy.aggregate_state_guesses()["R_last"]
     twin = lower_bound_twin.Twin(1 / (1 + steady["r"]), intercept)
     exact = lower_bound_twin.solve(twin, Chain(np.log(chain.values), np.array(chain.transition)))
     states = chain.values.searchsorted(path.xi)

@@ -12,7 +12,7 @@ import pytest
 
 import srlcore
 from srlcore import AccuracyWarning, DivergenceError, InputError, SrlError
-from srlcore.analysis.accuracy import concerns
+from srlcore.analysis.concerns import of_measures
 from srlcore.economies import Huggett
 
 ECONOMY, METHOD = Huggett(wealth_points=60, z_points=15), srlcore.SPG(trajectories=16)
@@ -76,8 +76,10 @@ def test_strained_grids_warn(solution):
     with pytest.warns(AccuracyWarning, match="off the price grid"):
         measures = with_parameters(solution, **{"range.q": np.array([0.9766, 1.1])}).accuracy()
     assert 0.2 < measures["off_grid_share"] < 0.8
-    assert not concerns(solution.summary)
-    assert "economy.wealth_max" in concerns({**solution.summary, "top_mass": 0.01})[0]
+    assert not of_measures(ECONOMY, solution.summary)
+    assert "economy.wealth_max" in of_measures(ECONOMY, {**solution.summary, "top_mass": 0.01})[0]
+    assert "lean one way" in of_measures(ECONOMY, {**solution.summary, "euler_bias": 5e-4})[0]
+    assert "wealth grid is coarse" in solution.summary["concerns"][0]
 
 
 def test_saved_solution_opens_whole(solution, tmp_path):

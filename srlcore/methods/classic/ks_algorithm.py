@@ -54,7 +54,7 @@ class KSAlgorithm(Method):
         self.require_between("tolerance", 0, 1)
 
     def obstacle(self, economy: Economy) -> str | None:
-        if (reason := why_unsupported(economy, "aggregate_states")) or prices_follow_mean_wealth(economy):
+        if (reason := why_unsupported(economy, "aggregate_state_guesses")) or prices_follow_mean_wealth(economy):
             return reason
         return "it needs one market, whose unknown is households' mean wealth, so that this and the shocks fix prices"
 
@@ -217,7 +217,7 @@ def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Arr
         return decision.marginal_value, decision.actions
 
     def step(later: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
-        expected = jnp.einsum("skn,snib->skib", weights, joint_grid.discounted(economy, later[0]))
+        expected = jnp.einsum("skn,snib->skib", weights, joint_grid.expect_discounted(economy, later[0]))
         flat = jax.lax.map(at_node, (expected.reshape(-1, *economy.cells), known))
         now = flat[0].reshape(later[0].shape), flat[1].reshape(later[1].shape)
         return now, jnp.abs(now[1][:, :, 0] / later[1][:, :, 0] - 1).max()

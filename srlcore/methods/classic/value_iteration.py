@@ -113,7 +113,7 @@ def _backward(economy: Economy, state: _State) -> tuple[_State, Array]:
         return _State(decision.marginal_value, decision.actions)
 
     def step(later: _State, _: None) -> tuple[_State, Array]:
-        now = jax.lax.map(in_state, (joint_grid.discounted(economy, later.marginal_value), shocks))
+        now = jax.lax.map(in_state, (joint_grid.expect_discounted(economy, later.marginal_value), shocks))
         return now, jnp.abs(now.actions[:, 0] / later.actions[:, 0] - 1).max()
 
     state, changes = jax.lax.scan(step, state, length=STEPS_PER_EPOCH)

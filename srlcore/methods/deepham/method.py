@@ -64,7 +64,7 @@ class DeepHAM(Method):
         self.require_between("slope_weight", 0, 1e6)
 
     def obstacle(self, economy: Economy) -> str | None:
-        if reason := why_unsupported(economy, "aggregate_states"):
+        if reason := why_unsupported(economy, "aggregate_state_guesses"):
             return reason
         if len(economy.choices) > 1:
             return "it learns consumption alone, and this economy has further choices"

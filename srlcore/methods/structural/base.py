@@ -137,12 +137,14 @@ class StructuralMethod(Method):
         if self.recipe != "refined":
             return None
         first = self.first_parameters(economy, pretrained)
+        if first["actions"].shape != earlier.parameters["actions"].shape:  # it has other knots
+            return None
         before = self.first_parameters(earlier.economy, earlier.steady)
         parameters = starts.corrected(self.polynomial(economy), first, before, earlier.parameters)
         return replace(self.learner(economy), start=lambda *_: parameters).init_warm(seed, pretrained, earlier)
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
-        return {"method.degree": self.degree, "method.knots": self.options(economy).knots}
+        return {"method.degree": self.degree}
 
     def seeds_per_gpu(self, economy: Economy) -> int:
         return min(max(GPU_BLOCK // self.options(economy).trajectories, 1), MAX_BATCHED_SEEDS)
@@ -166,4 +168,4 @@ class StructuralMethod(Method):
 
 def horizon_for(economy: Economy, tail: float) -> int:
     """The first period whose discount factor is below `tail`."""
-    return min(max(math.ceil(math.log(tail) / math.log(economy.beta)), 3), MAX_HORIZON)
+    return min(max(math.ceil(math.log(tail) / math.log(economy.household_law.mean_discount)), 3), MAX_HORIZON)

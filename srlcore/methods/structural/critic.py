@@ -55,12 +55,12 @@ def surprises(critic: Critic, states: Array) -> Array:
 
 
 def luck(critic: Critic, surprises: Array) -> Worth:
-    return jax.tree.map(lambda loading: _dot(surprises, loading), critic.loadings)
+    return jax.tree.map(lambda loading: dot(surprises, loading), critic.loadings)
 
 
 def observe(gaps: Worth, surprises: Array, weights: Array) -> Evidence:
     weighted = surprises.T * weights[None]
-    return Evidence(_dot(weighted, surprises), jax.tree.map(lambda path: _dot(weighted, path), gaps))
+    return Evidence(dot(weighted, surprises), jax.tree.map(lambda path: dot(weighted, path), gaps))
 
 
 def no_evidence(critic: Critic) -> Evidence:
@@ -69,9 +69,9 @@ def no_evidence(critic: Critic) -> Evidence:
 
 def refit(critic: Critic, evidence: Evidence) -> Critic:
     inverse = jnp.linalg.inv(evidence.surprises + RIDGE * jnp.eye(len(evidence.surprises)))
-    loadings = jax.tree.map(lambda old, sums: old + _dot(inverse, sums), critic.loadings, evidence.gaps)
+    loadings = jax.tree.map(lambda old, sums: old + dot(inverse, sums), critic.loadings, evidence.gaps)
     return critic._replace(loadings=loadings)
 
 
-def _dot(left: Array, right: Array) -> Array:
+def dot(left: Array, right: Array) -> Array:
     return jnp.tensordot(left, right, 1, precision="highest")

@@ -75,12 +75,12 @@ class DSPG(StructuralMethod):
             return "its network chooses consumption only"
         if not economy.clears_at_fixed_choices:
             return "its policy sees no price, and this market clears only if choices respond to one"
-        if self.weighting == "next_period":
-            return why_unsupported(economy, "household_transitions", "discount_factor_at", "aggregate_states")
-        return why_unsupported(economy, "aggregate_states") if self.recipe == "published" else None
+        if self.options(economy).weighting == "next_period":
+            return why_unsupported(economy, "household_transitions", "discount_factor_at", "aggregate_state_guesses")
+        return why_unsupported(economy, "aggregate_state_guesses") if self.recipe == "published" else None
 
     def polynomial(self, economy: Economy) -> PolynomialTable:
-        states = ("mean_wealth", *economy.aggregate_states())
+        states = ("mean_wealth", *economy.aggregate_state_guesses())
         return PolynomialTable(tuple(economy.shock_chains), states, self.degree, knots=self.options(economy).knots)
 
     def policy(self, economy: Economy) -> DistributionPolicy:

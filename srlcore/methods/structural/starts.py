@@ -143,7 +143,7 @@ def _shares(
     """Actions at one node of the table, with consumption as a share."""
     levels = Values(steady, **observed)
     unknowns = jnp.array([levels[name] for name in economy.markets()])
-    shocks = {name: levels[name] for name in (*economy.shock_chains, *economy.aggregate_states())}
+    shocks = {name: levels[name] for name in (*economy.shock_chains, *economy.aggregate_state_guesses())}
     x = Values(aggregates(economy, shocks, unknowns, lambda _: levels[str(economy.firm_action)]), **observed)
     leaning = [slope * (observed[name] - steady[name]) for name, slope in slopes.items()]
     actions = sum(leaning, actions)

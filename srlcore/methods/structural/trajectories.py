@@ -115,7 +115,7 @@ class Passes:
         nothing = Worth(jnp.zeros((layout.block, *plan.economy.cells)), jnp.zeros(layout.block))
         first, totals = repeat(count, backward, (nothing, totals))
         if plan.is_marginal:
-            objectives = ends.utility / (count * (1 - plan.economy.beta))
+            objectives = ends.utility / (count * (1 - plan.economy.household_law.mean_discount))
         else:
             weighted = starts.trajectory.position.distribution if starts.cohort is None else starts.cohort
             objectives = self._scale * jnp.sum(weighted * first.households, axis=(1, 2))

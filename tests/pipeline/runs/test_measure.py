@@ -19,7 +19,7 @@ class Endowment(Economy):
     def shocks(self):
         return {"harvest": tauchen(0.8, 0.02, 5).exp()}
 
-    def household_states(self):
+    def household_state_chains(self):
         return {"region": MarkovChain.permanent([1.0, 2.0])}
 
     def markets(self):

@@ -42,7 +42,7 @@ class Everything(Economy):
     def income(self):
         return MarkovChain.from_rows([0.8, 1.2], [[0.9, 0.1], [0.1, 0.9]])
 
-    def household_states(self):
+    def household_state_chains(self):
         employed = MarkovChain.from_rows([0, 1], job_rows(1, 1))
         return {"employed": employed, "patience": MarkovChain.permanent(TYPES, SHARES)}
 
@@ -145,9 +145,9 @@ def test_unemployment_is_exactly_its_rate_for_the_shock(float64):
 @pytest.mark.parametrize(
     ("economy", "method", "name"),
     [
-        *((Everything(), method, "household_states") for method in ("ppo", "sac", "ddpg", "actor_critic")),
+        *((Everything(), method, "household_state_chains") for method in ("ppo", "sac", "ddpg", "actor_critic")),
         (DenHaan(), "actor_critic", "household_transitions"),
-        (FiscalRule(), "ks_algorithm", "aggregate_states"),
+        (FiscalRule(), "ks_algorithm", "aggregate_state_guesses"),
     ],
 )
 def test_other_methods_refuse_by_name(economy, method, name):
@@ -162,7 +162,7 @@ def test_other_methods_refuse_by_name(economy, method, name):
         ("household_transitions", lambda *_: {"employed": [[1, 1], [0, 1]]}, "2 rows of 2 probabilities"),
         ("household_transitions", lambda self, now, _: {"employed": now.r}, "no 'r' here, only: z"),
         ("discount_factor_at", lambda self, now, _: now.patience + 0.08, "must stay below 1 in the long run"),
-        ("aggregate_states", lambda _: {"debt": 1.0}, r"next_aggregate_states must return exactly \('debt',\)"),
+        ("aggregate_state_guesses", lambda _: {"debt": 1.0}, r"next_aggregate_states must return exactly \('debt',\)"),
         ("borrowing_limit_at", lambda self, x: -x.z, "borrowing_limit = -0.6: the grid begins there"),
     ],
 )
@@ -173,10 +173,23 @@ def test_a_mistake_is_named(function, mistake, message):
         steady_state(economy)
 
 
+def test_a_shock_is_noticed_however_it_is_read():
+    class Unpacked(Everything):
+        def discount_factor_at(self, now, following):
+            return (lambda z: 0.9 * z)(**following)
+
+        def household_transitions(self, now, following):
+            return {"employed": [[0.5, 0.5], [0.05, 0.95]]}
+
+    economy = Unpacked()
+    np.testing.assert_allclose(economy.household_law.discount[0, :, 0], 0.9 * np.array(Z))
+    assert economy.income_chain.stationary @ economy.household_law.own.employed == pytest.approx(10 / 11)
+
+
 def test_an_identity_matrix_is_not_taken_for_permanent_types():
     class Frozen(Everything):
-        def household_states(self):
-            return {**super().household_states(), "patience": MarkovChain.from_rows(TYPES, np.eye(2))}
+        def household_state_chains(self):
+            return {**super().household_state_chains(), "patience": MarkovChain.from_rows(TYPES, np.eye(2))}
 
     with pytest.raises(InputError, match=r"use MarkovChain\.permanent"):
         dry_run(Frozen())

@@ -16,7 +16,7 @@ PERSISTENT = {"income_rho": 0.99, "income_sd": 0.9, "income_points": 7}
 
 @given(st.floats(-0.9, 0.999), st.floats(0.001, 1.2), st.integers(2, 51))
 def test_a_chain_has_the_persistence_and_spread_asked_for(rho, sd, points):
-    made = Huggett().autoregression(rho, sd, points)
+    made = Huggett().autoregressive_chain(rho, sd, points)
     chain = Chain(np.array(made.values), np.array(made.transition))
     assert np.sqrt(chain.variance) == pytest.approx(sd, rel=0.0401)
     assert 1 - chain.persistence == pytest.approx(1 - rho, rel=0.0801)

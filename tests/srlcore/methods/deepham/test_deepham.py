@@ -118,7 +118,11 @@ def test_it_improves_on_its_start_resumes_exactly_and_is_saved(tmp_path):
 
 
 def test_it_names_what_it_cannot_solve():
-    for name, reason in (("huggett", "mean wealth"), ("hank", "further choices"), ("hank_zlb", "aggregate_states")):
+    for name, reason in (
+        ("huggett", "mean wealth"),
+        ("hank", "further choices"),
+        ("hank_zlb", "aggregate_state_guesses"),
+    ):
         with pytest.raises(srlcore.InputError, match=f"deepham cannot solve {name}: .*{reason}.*can solve: .*den_haan"):
             DeepHAM().for_economy(BUILT_IN[name]())
     with pytest.raises(srlcore.InputError, match=r"method\.trajectories.*memory"):
