@@ -107,7 +107,9 @@ def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> t
 
 def _as_earlier_releases_ran(economy: Economy, method: Method) -> Iterator[tuple[Economy, Method]]:
     without_knots = {"knots": 0} if getattr(method, "knots", 0) is None else {}
-    for with_defaults in (method.with_former_defaults, lambda _: method.replace(**without_knots)):
-        with contextlib.suppress(InputError):  # today's settings may not have been possible then
-            former = economy.replace(**FORMER_SETTINGS) if economy.discretisation == "auto" else economy
-            yield former, with_defaults(former).for_economy(former)
+    economies = [economy]
+    with contextlib.suppress(InputError):  # its settings may not have been possible then
+        economies += [economy.replace(**FORMER_SETTINGS)] if economy.discretisation == "auto" else []
+    for former in economies:
+        for settings in (method.with_former_defaults(former), method.replace(**without_knots)):
+            yield former, settings.for_economy(former)

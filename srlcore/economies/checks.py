@@ -59,7 +59,7 @@ def _check_household_law(check: "_Checker") -> None:
     states = check.mapping("household_state_chains", check.call("household_state_chains"))
     check.that("household_state_chains", "income" not in states, "must leave out 'income', which `income` gives")
     for chain in states.values():
-        check.chain("household_state_chains", chain)
+        check.chain("household_state_chains", chain, is_ordered=False)
     for chain in economy.state_chains.values():
         remedy = "has states that never reach each other. For permanent types, use MarkovChain.permanent"
         rank = np.linalg.matrix_rank(np.eye(chain.size) - chain.transition, tol=1e-14)
@@ -139,13 +139,14 @@ class _Checker:
         self.that(function, isinstance(result, dict), "must return a dictionary by name")
         return result
 
-    def chain(self, function: str, chain: Any) -> None:
+    def chain(self, function: str, chain: Any, is_ordered: bool = True) -> None:
         self.that(function, isinstance(chain, MarkovChain), "must give a MarkovChain")
         self.that(function, np.isfinite(chain.values).all(), "returned NaN or infinity")
         rows = np.asarray(chain.transition)
         stochastic = rows.shape == (chain.size,) * 2 and (rows >= 0).all() and np.allclose(rows.sum(axis=1), 1)
         self.that(function, stochastic, "needs a square transition matrix whose rows are probabilities")
-        self.that(function, (np.diff(chain.values) >= 0).all(), "must list a chain's values in increasing order")
+        rises = not is_ordered or (np.diff(chain.values) >= 0).all()
+        self.that(function, rises, "must list a chain's values in increasing order")
 
     def names(self, x: Values, shocks: Iterable[str]) -> None:
         for attribute, known in (("observed_shocks", set(shocks)), ("observed_prices", set(x))):

@@ -48,7 +48,8 @@ class HouseholdLaw(FreshViews):
         return _entry(self.transition, now, following)
 
     def discounted_step(self, now: Array, following: Array) -> Array:
-        return _entry(self.discount, now, following)[..., None] * self.step(now, following)
+        discount, step = _entry(self.discount, now, following)[..., None], self.step(now, following)
+        return jnp.multiply(*jnp.broadcast_arrays(discount, step))
 
 
 def _entry(table: np.ndarray, now: Array, following: Array) -> Array:

@@ -18,6 +18,9 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 
 RARE = 1e-4  # a state less likely than this gets no knot
+# With this among its parameters, a table is linear in a price beyond that price's range: a product could turn demand
+# upward out there, and no price would clear the market. Tables of earlier releases lack it.
+STRAIGHT = "straight_beyond_range"
 
 
 def knots_of(chain: MarkovChain, count: int) -> np.ndarray:
@@ -72,11 +75,16 @@ class PolynomialTable(Trainable):
 
     def features(self, parameters: Parameters, x: Values) -> Array:
         """(terms, ...) for aggregates of any one shape."""
-        return jnp.stack([self._monomial(parameters, x, term) + jnp.zeros_like(x.mean_wealth) for term in self.terms])
+        return jnp.stack(
+            [self._monomial(parameters, x, term, len(term) > 1) + jnp.zeros_like(x.mean_wealth) for term in self.terms]
+        )
 
-    def _monomial(self, parameters: Parameters, x: Values, term: tuple[str, ...]) -> Array | int:
+    def _monomial(self, parameters: Parameters, x: Values, term: tuple[str, ...], is_product: bool) -> Array | int:
         def standardised(i: int) -> Array:
-            return (x[self.variables[i]] - parameters["centre"][i]) / parameters["scale"][i]
+            level, span = x[self.variables[i]], parameters.get(f"range.{self.variables[i]}")
+            if is_product and span is not None and STRAIGHT in parameters:
+                level = jnp.clip(level, span[0], span[1])
+            return (level - parameters["centre"][i]) / parameters["scale"][i]
 
         if term and term[0] in self.hats:
             shock, knot = self.hats[term[0]]
@@ -88,16 +96,20 @@ class PolynomialTable(Trainable):
 
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
         # Sum out what is already known, so that each trial price costs a few terms only.
-        remaining: dict[tuple[str, ...], Array] = {}
+        remaining: dict[tuple[tuple[str, ...], bool], Array] = {}
         for term, coefficient in zip(self.terms, prepared["actions"], strict=True):
             rest = tuple(name for name in term if name not in known and name not in self.hats)
-            part = self._monomial(prepared, known, tuple(name for name in term if name not in rest)) * coefficient
-            remaining[rest] = remaining[rest] + part if rest in remaining else part
-        constant = remaining.pop(())
-        return lambda x: sum((self._monomial(prepared, x, term) * part for term, part in remaining.items()), constant)
+            given = tuple(name for name in term if name not in rest)
+            key = rest, bool(rest) and len(term) > 1
+            part = self._monomial(prepared, known, given, len(term) > 1) * coefficient
+            remaining[key] = remaining[key] + part if key in remaining else part
+        constant = remaining.pop(((), False))
+        return lambda x: sum((self._monomial(prepared, x, *key) * part for key, part in remaining.items()), constant)
 
     def firm(self, prepared: Parameters, x: Values) -> Array:
-        parts = [self._monomial(prepared, x, term) * prepared["firm"][i] for i, term in enumerate(self.terms)]
+        parts = [
+            self._monomial(prepared, x, term, len(term) > 1) * prepared["firm"][i] for i, term in enumerate(self.terms)
+        ]
         return sum(parts[1:], parts[0])
 
     def add_gradient(

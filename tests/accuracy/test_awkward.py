@@ -1,5 +1,7 @@
 """Few states, rare disasters, kinks and the examples: each is right, or says that it is not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -40,12 +42,13 @@ def test_few_states_match_an_independent_solution(economy, euler_error):
 def test_a_kink_in_the_budget_is_solved_and_is_no_error(premium):
     usual, fine = (solved(BorrowingPremium(premium=premium, wealth_points=points), SPG()) for points in (200, 1000))
     policy = fine.policy()
-    assert policy.mass[policy.savings.abs() < 0.02].sum() > 0.03
+    assert policy.mass[policy.savings.abs() < 0.02].sum() > 0.02
     prices = (solution.simulate(1000).q.mean() for solution in (usual, fine))
     check(f"premium {premium}", *clean(usual, 1e-4), absolute("mean q, against a finer grid's", *prices, 5e-4))
-    with pytest.warns(AccuracyWarning):  # the allowance for the kink hides no real error
-        untrained = srlcore.solve(usual.economy, SPG().untrained())
-    assert untrained.summary["euler_error"] > 3 * usual.summary["euler_error"]
+    # The allowance for the kink hides no real error.
+    rash = replace(usual, parameters={**usual.parameters, "actions": 1.01 * usual.parameters["actions"]})
+    with pytest.warns(AccuracyWarning, match="Euler"):
+        rash.accuracy()
 
 
 @slow

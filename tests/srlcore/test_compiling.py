@@ -56,7 +56,7 @@ def test_a_new_calibration_compiles_nothing(economy, method, changes):
 def test_a_new_shape_is_seen_to_compile():
     with watching() as seen:
         srlcore.solver.steady_state(Huggett(wealth_points=23, z_points=3))
-    assert "jit(_backward)" in seen.programs and seen.seconds > 0
+    assert "jit(backward)" in seen.programs and seen.seconds > 0
 
 
 class Taxed(Huggett):

@@ -12,8 +12,10 @@ import pytest
 
 import srlcore
 from srlcore import AccuracyWarning, DivergenceError, InputError, SrlError
-from srlcore.analysis.concerns import of_measures
-from srlcore.economies import Huggett
+from srlcore.analysis.concerns import of_grid, of_measures
+from srlcore.economies import Huggett, KrusellSmith
+from srlcore.equilibrium.grid_error import grid_errors
+from srlcore.equilibrium.steady_state import steady_state
 
 ECONOMY, METHOD = Huggett(wealth_points=60, z_points=15), srlcore.SPG(trajectories=16)
 STORED = Path(__file__).parent / "stored"
@@ -79,7 +81,16 @@ def test_strained_grids_warn(solution):
     assert not of_measures(ECONOMY, solution.summary)
     assert "economy.wealth_max" in of_measures(ECONOMY, {**solution.summary, "top_mass": 0.01})[0]
     assert "lean one way" in of_measures(ECONOMY, {**solution.summary, "euler_bias": 5e-4})[0]
-    assert "wealth grid is coarse" in solution.summary["concerns"][0]
+    assert solution.summary["concerns"] == []
+
+
+@pytest.mark.parametrize("sigma", [3.0, 5.0])
+def test_the_grids_error_is_estimated_to_within_a_half(sigma):
+    economy = KrusellSmith(sigma=sigma, wealth_points=40, z_points=7)
+    coarse, fine = (steady_state(economy.replace(wealth_points=points)) for points in (40, 600))
+    errors = grid_errors(economy, coarse)
+    assert errors["grid_error_wealth"] == pytest.approx(coarse.aggregates["K"] / fine.aggregates["K"] - 1, rel=0.5)
+    assert "Double economy.wealth_points" in of_grid(economy, errors)[0]
 
 
 def test_saved_solution_opens_whole(solution, tmp_path):
@@ -136,8 +147,8 @@ def test_resuming_gives_the_undisturbed_result_bit_for_bit(solution):
 def test_the_epoch_cap_warns_and_divergence_is_an_error(solution):
     with pytest.warns(AccuracyWarning, match="not converged after 2 epochs"):
         assert not srlcore.solve(ECONOMY, METHOD.replace(epochs=2)).summary["converged"]
-    poisoned = {**solution.steady.arrays, "value": solution.steady["value"] * np.nan}
-    with pytest.raises(DivergenceError, match="epoch 1: objective is nan"):
+    poisoned = {**solution.steady.arrays, "marginal_value": solution.steady["marginal_value"] * np.nan}
+    with pytest.raises(DivergenceError, match=r"epoch 1: .* is nan"):
         srlcore.solve(ECONOMY, METHOD, pretrained=poisoned)
 
 

@@ -20,6 +20,7 @@ from srlcore.methods.structural.plan import Plan, Shared, Trajectory
 from srlcore.methods.structural.sharding import Layout
 from srlcore.methods.structural.trajectories import CLEARED, Passes, Totals
 from srlcore.policies.base import Parameters
+from srlcore.policies.polynomial import STRAIGHT
 
 RANGE_MARGIN = 0.1  # of the width of what was visited
 
@@ -137,7 +138,8 @@ class Engine(Learner):
             return super().restored(first, leaves, version)
         new, is_marginal = first.shared, self.plan.is_marginal
         optimiser = new.optimiser._replace(best=None) if is_marginal else new.optimiser
-        former: Any = {"critic": (0, 0), "baseline": None, "optimiser": optimiser}
+        parameters = {name: array for name, array in new.parameters.items() if name != STRAIGHT}
+        former: Any = {"parameters": parameters, "critic": (0, 0), "baseline": None, "optimiser": optimiser}
         shared, trajectories = super().restored(first._replace(shared=new._replace(**former)), leaves, version)
         optimiser = shared.optimiser._replace(best=new.optimiser.best) if is_marginal else shared.optimiser
         state = State(shared._replace(critic=new.critic, baseline=new.baseline, optimiser=optimiser), trajectories)
@@ -176,9 +178,9 @@ def _epoch(
     progress["converged"] &= (shared.epoch >= plan.warm_up) & (totals.metrics["excess_demand"] < CLEARED)
     refitted = critic.refit(shared.critic, totals.evidence) if shared.critic and totals.evidence else shared.critic
     if "taken_back" in progress:  # what was simulated under that step goes with it
-        refitted, moved = jax.tree.map(
-            partial(jnp.where, progress["taken_back"]), (shared.critic, dealt), (refitted, moved)
-        )
+        at_rest = jax.tree.map(lambda one, rows: jnp.broadcast_to(one, rows.shape), shared.steady, moved.position)
+        afresh = shared.critic, moved._replace(position=at_rest)
+        refitted, moved = jax.tree.map(partial(jnp.where, progress["taken_back"]), afresh, (refitted, moved))
     shared = shared._replace(epoch=shared.epoch + 1, parameters=parameters, optimiser=optimiser, critic=refitted)
     return shared, {**totals.metrics, **progress}, moved
 

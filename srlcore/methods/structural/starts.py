@@ -18,7 +18,7 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
-from srlcore.policies.polynomial import PolynomialTable, knots_of
+from srlcore.policies.polynomial import STRAIGHT, PolynomialTable, knots_of
 
 PILOT_PERIODS = 2000
 FIRST_SHARE = 0.5  # of cash, in the constant start
@@ -55,7 +55,8 @@ def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, ti
             steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady.arrays, current)
         )
     prices = [name for name in table.endogenous if name in economy.observed_prices]
-    return {**parameters, **{f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}}
+    spans = {f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}
+    return {**parameters, **spans, **({STRAIGHT: np.ones(())} if spans else {})}
 
 
 def corrected(table: PolynomialTable, first: Parameters, before: Parameters, after: Parameters) -> Parameters:

@@ -72,3 +72,9 @@ def test_edited_code_redoes_only_its_family(tmp_path, monkeypatch, edited, redon
         after = jobs(tmp_path)
     forget_fingerprints()
     assert set(new(after, before)) == redone
+
+
+def test_a_study_that_mixes_ways_of_making_a_chain_is_named(tmp_path):
+    mixed = {"economy": "huggett", "sweep": {"economy": {"income_sd": [0.2, 0.3]}}}
+    studies = {**STUDIES, "mixed": mixed, "chosen": {**mixed, "set": {"economy": {"discretisation": "rouwenhorst"}}}}
+    assert make_plan(Params.model_validate({"studies": studies}), tmp_path).mixing_chains() == ["mixed"]

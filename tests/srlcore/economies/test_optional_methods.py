@@ -122,7 +122,7 @@ def test_the_adjoint_in_values_is_the_gradient_of_discounted_utility(float64):
         return value_backward(economy, x, actions, Worth(jnp.zeros(economy.cells), 0.0), steps=steps)
 
     (worth, slopes), (value, gradient) = adjoint(actions), jax.jit(jax.value_and_grad(utility))(actions)
-    assert np.sum(first * worth.households[0]) == pytest.approx(value, rel=1e-10)
+    assert np.sum(first * worth.households[0]) == pytest.approx(float(value), rel=1e-10)
     np.testing.assert_allclose(first * slopes.actions[0, 0], gradient[0, 0], atol=1e-12)
 
 

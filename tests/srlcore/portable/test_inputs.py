@@ -162,7 +162,7 @@ def test_chains_from_an_unseen_file_count_and_are_put_back(tmp_path):
 def test_a_budget_from_an_unseen_file_counts_and_warns(tmp_path):
     top_state_only = f"""
     def resources(self, wealth, income, choice, x):
-        return wealth + income * x.z + 0.01 * {UNSEEN} * (x.z > 1.05)
+        return wealth + income * x.z + 0.01 * {UNSEEN} * (x.z > self.shock_chains["z"].values[-2] + 1e-3)
     """
     first = describe(write(tmp_path, "levels = [1, 2]", more=top_state_only))
     edit(tmp_path)
