@@ -63,8 +63,7 @@ def _check_household_law(check: "_Checker") -> None:
     for chain in economy.state_chains.values():
         remedy = "has states that never reach each other. For permanent types, use MarkovChain.permanent"
         rank = np.linalg.matrix_rank(np.eye(chain.size) - chain.transition, tol=1e-14)
-        is_ignored = "household_transitions" in economy.optional_methods
-        is_known = chain.shares is not None or rank >= chain.size - 1 or is_ignored
+        is_known = chain.shares is not None or rank >= chain.size - 1
         check.that("income or household_state_chains", is_known, remedy)
     rows = math.prod(chain.size for chain in economy.state_chains.values())
     remedy = f"gives {rows} combinations with income, which allow at most {MAX_CELLS // rows} economy.wealth_points"

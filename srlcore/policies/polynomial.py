@@ -17,7 +17,7 @@ from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 
-RARE = 1e-4  # a state less likely than this gets no knot
+RARE = 1e-6  # a state less likely than this gets no knot
 # With this among its parameters, a table is linear in a price beyond that price's range: a product could turn demand
 # upward out there, and no price would clear the market. Tables of earlier releases lack it.
 STRAIGHT = "straight_beyond_range"

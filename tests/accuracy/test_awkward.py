@@ -66,7 +66,7 @@ def test_a_deflationary_spiral_ends_with_the_best_policy_and_says_so():
 
 
 def test_steps_that_are_far_too_long_are_taken_back():
-    economy = KrusellSmith(wealth_points=40, z_points=7)
+    economy = KrusellSmith(z_points=5)
     usual, rash = (srlcore.solve(economy, SPG(learning_rate=rate)) for rate in (0.3, 8.0))
     gap = np.abs(rash.simulate(500).K / usual.simulate(500).K - 1).mean()
     check("a damping of 8", *clean(rash, 3e-4), Target("gap in K", gap, 1e-3))

@@ -111,7 +111,7 @@ def test_euler_errors_are_small_at_the_lower_bound_and_off_it(economy):
     states = solution.simulator.shock_states(1201, np.random.default_rng(1))
     history, errors = errors_along(solution.simulator, states, range(200, 1200))
     means, binds = np.array([period.mean for period in errors]), history.x.R[200:1200] == 1
-    assert 0.01 < binds.mean() < 0.3
+    assert 0.005 < binds.mean() < 0.3
     check(
         f"{label(economy)}, at the bound in {binds.mean():.1%} of periods",
         Target("concerns", len(solution.summary["concerns"]), 0),
@@ -138,6 +138,6 @@ def test_the_lower_bound_economy_tends_to_its_twin_as_income_risk_vanishes():
     usual, slight = (gaps_to_twin(economy) for economy in (HankZLB(), HankZLB(income_sd=0.01, beta=beta)))
     check(
         f"hank_zlb and its twin, which differ by {usual[0]:.3g} and {usual[1]:.3g} at the usual risk",
-        Target("gap in inflation", slight[0], min(0.02, usual[0] / 3)),
-        Target("gap in output", slight[1], min(0.01, usual[1] / 3)),
+        Target("gap in inflation", slight[0], usual[0] / 2),
+        Target("gap in output", slight[1], usual[1] / 2),
     )

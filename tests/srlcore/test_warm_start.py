@@ -32,7 +32,7 @@ def assert_like_another_seed(warm):
         long = srlcore.solve(warm.economy, SPG(trajectories=64, epochs=30, tolerance=0), seed=5)
     of_seeds = max(gap(other, long) for other in cold)
     assert warm.summary["converged"] and of_seeds < 1e-3
-    assert gap(warm, long) < 1.25 * of_seeds
+    assert gap(warm, long) < max(1.25 * of_seeds, warm.method.tolerance)  # where training stops at once
     assert warm.summary["euler_error"] < 1.25 * max(other.summary["euler_error"] for other in cold)
     for name in ("actions", "distribution"):
         np.testing.assert_allclose(warm.steady[name], cold[0].steady[name], atol=1e-6)

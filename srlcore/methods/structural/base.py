@@ -89,6 +89,7 @@ class StructuralMethod(Method):
         # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
         slowest = max(chain.persistence for chain in economy.shock_chains.values())
         is_noisy = len(economy.markets()) > 1 or slowest > SLOW_PERSISTENCE
+        knots = (KNOTS if has_kinked_aggregates(economy) else 0) if self.knots is None else self.knots
         return {
             "trajectories": 64 if is_noisy else 16,
             "epochs": 300,
@@ -97,7 +98,9 @@ class StructuralMethod(Method):
             "learning_rate_decay": 1.0,
             "horizon": min(max(horizon_for(economy, 0.02), 60), 450),
             "warm_up": 0,
-            "knots": KNOTS if has_kinked_aggregates(economy) else 0,
+            "knots": knots,
+            # A knot is learnt from the periods near it alone. Many short trajectories, begun evenly, visit them all.
+            **({"trajectories": 128, "horizon": 32} if knots else {}),
         }
 
     def with_former_defaults(self, economy: Economy) -> Self:
@@ -123,7 +126,7 @@ class StructuralMethod(Method):
             optimiser,
             options.horizon,
             options.warm_up,
-            restart_shocks=not refined,
+            restart_shocks=not refined or options.knots > 0,
             **({"weighting": "stationary"} if refined else self.published_plan(options)),
         )
         fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())

@@ -43,10 +43,12 @@ def _surprise_table(chain: MarkovChain, knots: int) -> np.ndarray:
     levels = np.column_stack([score, score**2, *hats(chain.values, knots_of(chain, knots))])
     surprises = levels[None] - (chain.transition @ levels)[:, None]
     surprises = np.concatenate([surprises, surprises[..., :1] * score[:, None, None]], axis=-1)
-    chances = chain.stationary[:, None] * chain.transition
+    # With knots, trajectories begin in every state alike.
+    visits = 0.9 * chain.stationary + 0.1 / chain.size if knots else chain.stationary
+    chances = visits[:, None] * chain.transition
     variances, axes = np.linalg.eigh(np.einsum("ij,ijk,ijl->kl", chances, surprises, surprises))
     # Few states make some of them alike. Those that add nothing become zero.
-    return surprises @ axes * np.where(variances > 1e-9, np.maximum(variances, 1e-9) ** -0.5, 0.0)
+    return surprises @ axes * np.where(variances > 1e-6, np.maximum(variances, 1e-6) ** -0.5, 0.0)
 
 
 def surprises(critic: Critic, states: Array) -> Array:

@@ -49,7 +49,9 @@ class DSPG(StructuralMethod):
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
             # Prices must move further to clear a market when choices do not respond to them.
-            return {**self.added_keys, **self.refined_defaults(economy), "trajectories": 32, "learning_rate": 0.25}
+            shared = self.refined_defaults(economy)
+            trajectories = shared["trajectories"] if shared["knots"] else 32
+            return {**self.added_keys, **shared, "trajectories": trajectories, "learning_rate": 0.25}
         return {
             "trajectories": 64,
             "epochs": PUBLISHED_EPOCHS,

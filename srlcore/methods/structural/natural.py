@@ -196,7 +196,7 @@ def utility_curvature(economy: Economy, actions: Array) -> Array:
 
 
 def _quiet(quiet: Array, products: Array, tolerance: Array, was_full: Array) -> Array:
-    """One more, if the window's mean step is within 1.5 standard errors of a negligible one."""
+    """One more, if the window's mean step is within 1.5 standard errors of a negligible one, and otherwise one less."""
     lengths = jnp.diag(products)
     filled = jnp.sum(lengths > 0)
     drift = jnp.sqrt(jnp.maximum(products.sum(), 0.0)) / filled
@@ -206,7 +206,7 @@ def _quiet(quiet: Array, products: Array, tolerance: Array, was_full: Array) -> 
     is_noise = drift < 1.5 * jnp.sqrt(variance / filled) + tolerance
     # Inherited epochs are on trust. If drift shows before the window has filled, training is a cold start's.
     on_trust = ~was_full & (quiet >= filled)
-    counted = jnp.where(is_noise, quiet + 1, jnp.where(on_trust, 0.0, quiet))
+    counted = jnp.where(is_noise, quiet + 1, jnp.where(on_trust, 0.0, jnp.maximum(quiet - 1, 0.0)))
     return jnp.where(filled < MIN_WINDOW, quiet + on_trust, counted)
 
 
