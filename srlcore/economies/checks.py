@@ -162,6 +162,7 @@ class _Checker:
         self.that("implied", not taken, f"(or shocks, or markets) uses the reserved name {taken}; rename it")
 
 
+@lru_cache(maxsize=32)
 def has_kinked_aggregates(economy: Economy) -> bool:
     """Whether `implied` or the borrowing limit takes a maximum or a branch, as a bound on the interest rate does."""
 

@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import jax
 import numpy as np
-from scipy import optimize
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.lasting import Trial
@@ -16,7 +15,7 @@ from srlcore.numerics.values import Values
 
 # Halving the spacing divides the error by about three, so the move from a grid twice as coarse is about twice it.
 MOVE_PER_ERROR = 2.0
-MAX_TRIALS = 12
+MAX_STEPS = 6
 
 
 @lru_cache(maxsize=8)
@@ -29,22 +28,39 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
     vars(coarse)["grid"] = WealthGrid(
         grid.low, grid.low + PIVOT * (grid.ratio ** (2 * grid.points - 2) - 1), grid.points
     )
-    first = np.pad(steady["marginal_value"][:, ::2], ((0, 0), (0, grid.points // 2)), mode="edge")
-    trial, unknowns = Trial(coarse, first), np.array([steady.aggregates[name] for name in economy.markets()])
+    spending = steady["marginal_value"] ** (-1 / economy.sigma)  # nearly linear in wealth
+    rise = np.abs(spending[:, -1:] - spending[:, -2:-1]) / (grid.nodes[-1] - grid.nodes[-2])
+    added = spending[:, -1:] + rise * (coarse.grid.nodes[(grid.points + 1) // 2 :] - grid.high)
+    trial = Trial(coarse, np.hstack([spending[:, ::2], added]) ** -economy.sigma, tolerance=1e-5)
+    unknowns = np.array([steady.aggregates[name] for name in economy.markets()])
     with jax.enable_x64():
         try:
-            found = optimize.root(trial.excess, unknowns, options={"eps": 1e-12, "xtol": 1e-5, "maxfev": MAX_TRIALS})
-            if not np.abs(trial.excess(found.x)).max() < 1e-2 * np.sum(steady["distribution"] * steady["choices"][0]):
+            if (wealth := _cleared_wealth(trial, unknowns)) is None:
                 return {}
         except InputError:
             return {}
         choice = Values(zip(economy.choices, steady["choices"], strict=True))
         levels = Values({name: np.asarray(steady.aggregates[name]) for name in trial.x})
         returns = [np.vdot(steady["distribution"], _returns(economy, choice, x)) for x in (levels, trial.x)]
-    wealth = trial.distribution.sum(axis=0) @ coarse.grid.nodes
     scale = steady["distribution"].sum(axis=0) @ np.abs(grid.nodes)
     moves = {"wealth": (wealth - steady.aggregates["mean_wealth"]) / max(scale, 1e-9), "rate": returns[1] - returns[0]}
     return {f"grid_error_{name}": float(abs(move)) / MOVE_PER_ERROR for name, move in moves.items()}
+
+
+def _cleared_wealth(trial: Trial, unknowns: np.ndarray) -> float | None:
+    """Broyden's method until a twentieth of excess demand is left, and a straight line from there."""
+    gap, steps = trial.excess(unknowns), 1e-5 * np.maximum(np.abs(unknowns), 1.0)
+    first_gap, first_wealth = gap, trial.mean_wealth
+    slopes = np.transpose([trial.excess(unknowns + step) - gap for step in np.diag(steps)]) / steps
+    enough = max(np.abs(gap).max() / 20, 1e-8)
+    for _ in range(MAX_STEPS):
+        move = -np.linalg.lstsq(slopes, gap)[0]
+        unknowns = unknowns + move
+        if np.abs(gap := trial.excess(unknowns)).max() < enough:
+            closed = first_gap[0] - gap[0]
+            return trial.mean_wealth + (gap[0] / closed * (trial.mean_wealth - first_wealth) if closed else 0.0)
+        slopes = slopes + np.outer(gap, move) / max(move @ move, 1e-300)
+    return None
 
 
 @jax.jit

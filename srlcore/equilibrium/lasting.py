@@ -22,7 +22,8 @@ MAX_CALLS = 200
 class Trial:
     """Excess demand at lasting trial prices. Each trial starts from the last one's policy."""
 
-    def __init__(self, economy: Economy, marginal_value: np.ndarray | None = None) -> None:
+    def __init__(self, economy: Economy, marginal_value: np.ndarray | None = None, tolerance: float = 1e-9) -> None:
+        self.tolerance = tolerance  # on the relative change of marginal values
         self.economy, self._last = economy, (b"none", np.zeros(0))
         self.shocks = {name: np.float64(chain.median) for name, chain in economy.shock_chains.items()}
         falling = np.ones(economy.cells) / (1 + 0.05 * (economy.grid.nodes - economy.grid.low))[None, :]
@@ -41,6 +42,10 @@ class Trial:
     def top_mass(self) -> float:
         return float(self.distribution[:, -1].sum())
 
+    @property
+    def mean_wealth(self) -> float:
+        return float(self.distribution.sum(axis=0) @ self.economy.grid.nodes)
+
     def _try(self, unknowns: np.ndarray) -> np.ndarray:
         economy, self.x, marginal_value = self.economy, self.aggregates(unknowns), self.marginal_value
         path = Values({name: np.full(STEPS, level) for name, level in self.x.items()})
@@ -52,7 +57,7 @@ class Trial:
                 shown = ", ".join(f"{name} = {float(level):.4g}" for name, level in self.x.items())
                 raise InputError(f"Households' problem has no finite solution at {shown}. Narrow `markets`.")
             marginal_value = np.asarray(self.decision.marginal_value)
-            if change < 1e-9:
+            if change < self.tolerance:
                 self.marginal_value = marginal_value
                 break
         self.transition = transition_matrix(economy.grid, self.decision.choice.savings, economy.income_chain.transition)

@@ -49,9 +49,8 @@ def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Po
     )
     slopes = steady["price_response"]
     position = first_position(economy, steady["distribution"], unknowns - slopes @ shocks, lags)
-    return jax.device_put(
-        position._replace(response=slopes, rising=steady["rising"], stocks=stocks if stocks.size else None)
-    )
+    further: Any = {"response": slopes, "rising": steady["rising"], "stocks": stocks if stocks.size else None}
+    return jax.device_put(position._replace(**further))
 
 
 def first_position(economy: Economy, distribution: Any, unknowns: Any, lags: Any) -> Position:

@@ -71,7 +71,7 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
     value = spsolve((sparse.eye_array(flow.size) - discount @ trial.transition).tocsc(), flow)
     described = {
         **{f"x.{name}": level for name, level in trial.x.items()},
-        "x.mean_wealth": trial.distribution.sum(axis=0) @ economy.grid.nodes,
+        "x.mean_wealth": trial.mean_wealth,
         "actions": decision.actions,
         "choices": [decision.choice[name] for name in economy.choices],
         "savings": decision.choice.savings,

@@ -25,6 +25,7 @@ def box_cox(base: Array, exponent: Array) -> Array:
     return _level_and_slope(base, exponent)[0]
 
 
+@partial(jax.jit, inline=True)  # so that it is traced once for each shape
 def _level_and_slope(base: Array, exponent: Array) -> tuple[Array, Array]:
     """Training's float32 on a CPU is worth a branch. A GPU would wait for the host to take it."""
 

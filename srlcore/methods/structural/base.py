@@ -87,16 +87,16 @@ class StructuralMethod(Method):
 
     def refined_defaults(self, economy: Economy) -> dict[str, Any]:
         # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
+        # They are calmer, and need fewer periods, where prices do not rest on the policy's response to them.
         slowest = max(chain.persistence for chain in economy.shock_chains.values())
-        is_noisy = len(economy.markets()) > 1 or slowest > SLOW_PERSISTENCE
         knots = (KNOTS if has_kinked_aggregates(economy) else 0) if self.knots is None else self.knots
         return {
-            "trajectories": 64 if is_noisy else 16,
+            "trajectories": 64 if slowest > SLOW_PERSISTENCE else 32 if len(economy.markets()) > 1 else 16,
             "epochs": 300,
             "tolerance": 1e-4,
             "learning_rate": 0.3,
             "learning_rate_decay": 1.0,
-            "horizon": min(max(horizon_for(economy, 0.02), 60), 450),
+            "horizon": min(max(horizon_for(economy, 0.1 if economy.clears_at_fixed_choices else 0.02), 48), 256),
             "warm_up": 0,
             "knots": knots,
             # A knot is learnt from the periods near it alone. Many short trajectories, begun evenly, visit them all.

@@ -4,7 +4,7 @@ Subtracting any multiple of a surprise with a conditional mean of zero leaves th
 multiples remove nearly all of its noise.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ RIDGE = 0.02  # of a surprise's variance; one that an epoch hardly saw keeps its
 
 
 class Critic(NamedTuple):
-    tables: tuple[Array, ...]  # for each shock: (state, next state, its surprises)
+    tables: tuple[Any, ...]  # for each shock: (state, next state, its surprises)
     loadings: Worth  # each field leads with the surprises of all shocks
 
 
@@ -34,7 +34,8 @@ class Evidence(NamedTuple):
 def blank(economy: Economy, knots: int) -> Critic:
     tables = tuple(_surprise_table(chain, knots) for chain in economy.shock_chains.values())
     count = sum(table.shape[-1] for table in tables)
-    return Critic(tables, Worth(np.zeros((count, *economy.cells)), np.zeros(count)))
+    blanks: Any = np.zeros((count, *economy.cells)), np.zeros(count)
+    return Critic(tables, Worth(*blanks))
 
 
 def _surprise_table(chain: MarkovChain, knots: int) -> np.ndarray:

@@ -180,7 +180,7 @@ def regress(table: PolynomialTable, gram: Array, covariances: Array, holds_price
     shares = jnp.asarray([LINEAR_RIDGE if len(term) == 1 else PRODUCT_RIDGE for term in table.terms])
     held = (shares if holds_prices else shares * FREE_RIDGE) * jnp.diag(gram) + RIDGE_FLOOR
     ridged = gram + jnp.diag(jnp.where(table.exogenous_terms, LIGHT_RIDGE * (jnp.diag(gram) + 1), held))
-    scale = jnp.outer(*[jnp.diag(ridged) ** -0.5] * 2)
+    scale = jnp.outer(jnp.diag(ridged) ** -0.5, jnp.diag(ridged) ** -0.5)
     return jnp.tensordot(jnp.linalg.inv(ridged * scale) * scale, covariances, 1, precision="highest")
 
 
