@@ -8,18 +8,19 @@ import pytest
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0
+SEED = 0  # which the defaults were chosen on
+FRESH_SEED = 1
 
 
-def verdicts(indices):
-    records = [stress.run(SEED, index) for index in stress.by_shape(SEED, indices)]
+def verdicts(indices, seed=SEED):
+    records = [stress.run(seed, index) for index in stress.by_shape(seed, indices)]
     stress.print_summary(records)
     return Counter(map(stress.verdict, records))
 
 
 @pytest.mark.slow
 def test_two_hundred_draws():
-    found = verdicts(range(200))
+    found = verdicts(range(200), FRESH_SEED)
     right = found["right"] + found["right, with a concern"]
     judged = found.total() - found["unjudged"]
     check(

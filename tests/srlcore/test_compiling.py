@@ -39,7 +39,7 @@ def use(economy, method, **options):
             SPG(trajectories=16, epochs=3),
             {"taylor_coefficient": 2.0, "inverse_frisch": 1.5},
         ),
-        (OpenHuggett(**SMALL), DSPG(**SHORT), {}),
+        pytest.param(OpenHuggett(**SMALL), DSPG(**SHORT), {}, marks=pytest.mark.slow),
         (Countercyclical(**SMALL, sigma=1.5), SPG(**SHORT), {"tax": 0.3, "cyclicality": 2}),
     ],
     ids=lambda part: getattr(part, "name", ""),
@@ -155,7 +155,7 @@ def budget_gap(solution, transfer):
     return np.abs(cells.c + cells.q * cells.savings - cells.wealth - cells.income * cells.z - transfer).max()
 
 
-@pytest.mark.parametrize("plain", [False, True], ids=["traced", "all fixed"])
+@pytest.mark.parametrize("plain", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["traced", "all fixed"])
 def test_a_constant_that_changes_never_reaches_another_economy_s_programs(plain):
     outside = {"transfer": 0.01}
 

@@ -50,6 +50,7 @@ def test_krusell_smith_from_a_saved_start_takes_fewer_epochs(tmp_path):
     assert_like_another_seed(warm)
 
 
+@pytest.mark.slow
 def test_a_long_chain_of_starts_does_not_drift(earlier):
     for step in range(15):
         earlier = srlcore.solve(HUGGETT.replace(beta=0.96 + 0.002 * np.sin(step)), start=earlier)

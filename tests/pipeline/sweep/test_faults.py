@@ -36,6 +36,7 @@ def test_a_diverged_run_is_named_and_does_not_stop_the_other(undisturbed):
     assert "1 of 2 runs done" in status
 
 
+@pytest.mark.slow
 def test_runs_that_an_mlflow_server_missed_are_logged_later_apart_from_a_colleagues(sandbox, undisturbed):
     colleague = sandbox(**PARAMS)
     shutil.copytree(undisturbed.root / "store", colleague.root / "store")

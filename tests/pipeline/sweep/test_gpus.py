@@ -47,6 +47,7 @@ def test_a_large_run_gets_the_gpu_while_small_ones_use_the_other_core(sandbox):
         assert record["device"].startswith("1 x cpu") and not record["worker"]["gpus"]
 
 
+@pytest.mark.slow
 def test_a_sick_worker_is_retired_and_its_run_resumes_elsewhere_with_its_whole_time(sandbox):
     fragile = study(economy="fragile.py:Fragile", seeds=4)
     project = sandbox(studies={"fragile": fragile}, resources={"gpus_per_run": 1, "checkpoint_seconds": 0})

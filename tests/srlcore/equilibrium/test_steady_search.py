@@ -104,6 +104,7 @@ def test_aiyagaris_table():
     check("Aiyagari (1994)", *targets)
 
 
+@pytest.mark.slow
 def test_huggetts_table():
     targets = []
     for sigma, prices in HUGGETT.items():

@@ -46,7 +46,9 @@ def adjoint_gradient(economy, method):
     return learner.plan, shared, jax.tree.map(lambda rows: rows[0], totals), sharding.collect(dealt, 3)
 
 
-@pytest.mark.parametrize("case", ["huggett", "hank", "dspg", "authors", pytest.param("lagged", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "case", ["huggett", "hank", "dspg", *(pytest.param(case, marks=pytest.mark.slow) for case in ("authors", "lagged"))]
+)
 def test_adjoint_is_the_gradient_at_given_prices(float64, case):
     plan, shared, totals, ends = adjoint_gradient(*CASES[case])
     parameters = shared.parameters

@@ -20,7 +20,7 @@ SHORT = {"recipe": "published", "trajectories": 4, "epochs": 200, "horizon": 100
         (OPEN, DSPG(trajectories=8), 1e-3),
         (HUGGETT, SPG(**SHORT), 5e-3),
         (HUGGETT, LaggedSPG(**SHORT), 5e-3),
-        (OPEN, DSPG(**SHORT).replace(horizon=None), 5e-3),
+        pytest.param(OPEN, DSPG(**SHORT).replace(horizon=None), 5e-3, marks=pytest.mark.slow),
     ],
     ids=lambda part: f"{part.name}-{part.recipe}" if hasattr(part, "recipe") else "",
 )

@@ -23,6 +23,7 @@ def test_a_shock_that_hardly_moves_gets_more_trajectories():
 
 
 @pytest.mark.parametrize(("kind", "price"), [(Huggett, "q"), (KrusellSmith, "K")])
+@pytest.mark.slow
 def test_the_response_to_a_small_shock_is_learnt_as_well_as_to_a_usual_one(kind, price):
     def slope(z_sd):
         path = srlcore.solve(kind(wealth_points=60, z_points=9, z_rho=0.7, z_sd=z_sd)).simulate(1000)
