@@ -58,7 +58,8 @@ def train(
 ) -> list[Training]:
     """Train several seeds side by side, which fills a GPU. They share each epoch's time, and each stops by itself."""
     began = time.perf_counter()
-    economy, method = _checked(economy, method, requests)
+    asked, (economy, method) = economy, _checked(economy, method, requests)
+    chose_chains = economy.discretisation == asked.discretisation
     if is_outdated(economy):
         economy = economy.replace()
     earlier = None if start is None else warm_start.fitting(start, economy, method)
@@ -67,7 +68,7 @@ def train(
         pretrained = method.pretrain(economy, found.arrays)
     if start is not None and (not start.summary["converged"] or is_outdated(start.economy)):
         earlier = None  # its policy may be worse than none
-    runs = [Training(economy, method, SteadyState(pretrained), request, earlier) for request in requests]
+    runs = [Training(economy, method, SteadyState(pretrained), request, earlier, chose_chains) for request in requests]
     if fresh := [run for run in runs if not run.request.resume]:
         rehearsed = full_precision(runs[0].learner.rehearse)([run.state for run in fresh])
         for run, state in zip(fresh, rehearsed, strict=True):
@@ -99,17 +100,16 @@ def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> t
         dry_run(economy)
     if resume := requests[0].resume:
         run = storage.read_checkpoint(resume).run
-        for was in _as_earlier_releases_ran(economy, method):
+        for was in as_earlier_releases_ran(economy, method):
             if run == run_hash(*was, requests[0].seed):
                 return was
     return economy, method.for_economy(economy)
 
 
-def _as_earlier_releases_ran(economy: Economy, method: Method) -> Iterator[tuple[Economy, Method]]:
-    without_knots = {"knots": 0} if getattr(method, "knots", 0) is None else {}
+def as_earlier_releases_ran(economy: Economy, method: Method) -> Iterator[tuple[Economy, Method]]:
     economies = [economy]
     with contextlib.suppress(InputError):  # its settings may not have been possible then
         economies += [economy.replace(**FORMER_SETTINGS)] if economy.discretisation == "auto" else []
     for former in economies:
-        for settings in (method.with_former_defaults(former), method.replace(**without_knots)):
+        for settings in method.as_earlier_releases_ran(former):
             yield former, settings.for_economy(former)

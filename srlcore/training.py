@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -48,8 +49,15 @@ def run_hash(economy: Economy, method: Method, seed: int) -> str:
 
 class Training:
     def __init__(
-        self, economy: Economy, method: Method, steady: SteadyState, request: Request, earlier: Earlier | None
+        self,
+        economy: Economy,
+        method: Method,
+        steady: SteadyState,
+        request: Request,
+        earlier: Earlier | None,
+        chose_chains: bool,
     ) -> None:
+        self.chose_chains = chose_chains  # rather than the earlier release whose checkpoint this resumes
         self.economy, self.method, self.steady, self.request = economy, method, steady, request
         self.learner, self.cap = method.learner(economy), method.options(economy).epochs
         self.run, seed = run_hash(economy, method, request.seed), int(request.seed)
@@ -114,12 +122,13 @@ class Training:
         parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
         table = frames.table(history).drop(columns=["converged", "stalled"], errors="ignore")
         solution = Solution(self.economy, self.method, summary, table, parameters, self.steady)
-        with unchanged(self.economy):
+        with unchanged(self.economy), ThreadPoolExecutor(1) as beside:
+            of_grid = beside.submit(grid_errors, self.economy, self.steady)
             measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
         if failure := _divergence(measures, len(history)):
             raise failure
-        summary.update(measures, **grid_errors(self.economy, self.steady))
-        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary)
+        summary.update(measures, **of_grid.result())
+        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, self.chose_chains)
         for concern in summary["concerns"]:
             warnings.warn(concern, AccuracyWarning, stacklevel=3)
         return solution

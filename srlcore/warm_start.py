@@ -33,6 +33,7 @@ def _shape(economy: Economy, method: Method) -> dict[str, Any]:
             f"economy.{key}": getattr(economy, key)
             for key in ("choices", "firm_action", "observed_shocks", "observed_prices", "wealth_points")
         },
-        "economy.income_points": economy.income_chain.size,
+        "economy.income_points": economy.state_chains["income"].size,
+        "number of household states, income included": economy.income_chain.size,
         **method.policy_shape(economy),
     }

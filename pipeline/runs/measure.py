@@ -100,9 +100,7 @@ def _policy(sample: Sample) -> pd.DataFrame:
 
 def _distribution(sample: Sample) -> pd.DataFrame:
     economy, steady = sample.solution.economy, sample.solution.steady
-    income, wealth = np.meshgrid(economy.income_chain.values, economy.grid.nodes, indexing="ij")
-    own = {name: np.repeat(rows, economy.wealth_points) for name, rows in economy.household_law.own.items()}
-    columns = {"income": income, **own, "wealth": wealth, "mass": sample.distribution}
+    columns = {**economy.cell_columns(), "mass": sample.distribution}
     columns |= {"steady_mass": steady["distribution"], "steady_c": steady["choices"][0]}
     return pd.DataFrame({name: cells.ravel() for name, cells in columns.items()})
 

@@ -23,6 +23,7 @@ from srlcore.policies.base import ranges
 
 ACCURACY_PERIODS = 1000
 EULER_SAMPLES = 40
+NEGLIGIBLE = 1e-7  # a next state less likely than this counts as the likeliest, which saves simulating it
 KINK_REACH = 1.5  # intervals of the grid, over which a policy cannot tell a kink in the budget from a bend
 
 
@@ -81,7 +82,8 @@ def errors_along(simulator: Simulator, states: np.ndarray, sampled: Sequence[int
     def sample(period: int) -> Errors:
         today, following = (chunks[t // CHUNK].pick(t % CHUNK) for t in (period, period + 1))
         successors, weights = _successors(economy, states[period])
-        tomorrow = simulator.run(successors, following.position, stay=True)
+        distinct, rows = np.unique(successors, axis=0, return_inverse=True)
+        tomorrow = simulator.run(distinct, following.position, stay=True).pick(rows.ravel())
         with jax.enable_x64():
             error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
         mass, is_bound = np.asarray(today.position.distribution), today.choice.slack <= 0
@@ -123,7 +125,7 @@ def _successors(economy: Economy, state: np.ndarray) -> tuple[np.ndarray, np.nda
     successors, weights = [], []
     for column, row in enumerate(rows):
         successors.append(np.tile(likeliest, (len(row), 1)))
-        successors[-1][:, column] = np.arange(len(row))
+        successors[-1][:, column] = np.where(row > NEGLIGIBLE, np.arange(len(row)), likeliest[column])
         weights.append(row - (column > 0) * (np.arange(len(row)) == likeliest[column]))
     return np.concatenate(successors), np.concatenate(weights)
 

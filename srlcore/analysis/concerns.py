@@ -35,7 +35,7 @@ def of_economy(economy: Economy, steady: SteadyState, was_chosen: bool = True) -
     found = []
     for name, chain in {**economy.state_chains, **economy.shock_chains}.items():
         if (
-            (economy.discretisation == "auto" or not was_chosen)
+            (economy.discretisation != "tauchen" or not was_chosen)
             and (origin := chain.origin)
             and not is_as_asked(origin)
         ):

@@ -48,9 +48,7 @@ def policy_values(simulator: Simulator, given: Mapping[str, float], distribution
     fixed = {name: float(level) for name, level in given.items() if name not in chains}
     with jax.enable_x64():
         x, choice, excess = jax.device_get(_at(economy, policy, simulator.prepared, cleared, fixed, start.distribution))
-    income, wealth = np.meshgrid(economy.income_chain.values, economy.grid.nodes, indexing="ij")
-    own = {name: np.repeat(rows, economy.wealth_points) for name, rows in economy.household_law.own.items()}
-    cells = {"income": income, **own, "wealth": wealth}
+    cells = economy.cell_columns()
     cells |= {name: choice[name] for name in (*economy.choices, "savings")}
     columns = {name: values.ravel() for name, values in {**cells, "mass": start.distribution}.items()}
     return frames.table({**columns, **{name: float(x[name]) for name in names}, "excess_demand": float(excess)})

@@ -30,7 +30,7 @@ class Periods(NamedTuple):
     choice: Values
     outcomes: Values  # aggregate choices, excess demand and the economy's own residuals
 
-    def pick(self, rows: int | slice) -> "Periods":
+    def pick(self, rows: int | slice | np.ndarray) -> "Periods":
         return jax.tree.map(lambda field: field[rows], self)
 
 
@@ -69,7 +69,7 @@ class Simulator:
             padded = np.pad(rows, ((0, CHUNK - len(rows)), (0, 0)), mode="edge").astype(np.int32)
             with jax.enable_x64():
                 position, periods = jax.device_get(
-                    _chunk(self.economy, self.policy, self.prepared, position, padded, stay)
+                    _chunk(self.economy, self.policy, self.prepared, position, padded, np.int32(len(rows)), stay)
                 )
             yield periods.pick(slice(len(rows)))
 
@@ -101,9 +101,13 @@ def _prepare(policy: Policy, parameters: Parameters) -> Parameters:
 
 @partial(jax.jit, static_argnums=1)
 def _chunk(
-    economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, stay: Array
+    economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, count: Array, stay: Array
 ) -> tuple[Position, Periods]:
-    def period(position: Position, shocks: Values) -> tuple[Position, Periods]:
+    """The first `count` periods. The other rows cost nothing, and stay zero."""
+
+    @jax.jit  # so that it is traced once, for its shapes and for the loop
+    def period(position: Position, state: Array) -> tuple[Position, Periods]:
+        shocks = shock_values(economy, state)
         position = arrive(economy, position, shocks)[0]
         x, actions = clear_markets(economy, policy, prepared, position, shocks)
         choice = choose(economy, actions, x, policy.as_share)
@@ -117,4 +121,12 @@ def _chunk(
         following = advance(economy, policy, position, x, actions)[0]
         return jax.tree.map(partial(jnp.where, stay), position, following), Periods(position, x, choice, outcomes)
 
-    return jax.lax.scan(period, start, shock_values(economy, states))
+    def record(t: Array, carried: tuple[Position, Periods]) -> tuple[Position, Periods]:
+        position, today = period(carried[0], states[t])
+        return position, jax.tree.map(
+            lambda rows, row: jax.lax.dynamic_update_index_in_dim(rows, row, t, 0), carried[1], today
+        )
+
+    shapes = period.eval_shape(start, states[0])[1]
+    blank = jax.tree.map(lambda like: jnp.zeros((len(states), *like.shape), like.dtype), shapes)
+    return jax.lax.fori_loop(0, count, record, (start, blank))

@@ -246,6 +246,12 @@ class Economy(Settings):
         """Wealth and income, shaped to broadcast to the (income, wealth) grid."""
         return jnp.asarray(self.grid.nodes[None, :]), jnp.asarray(self.income_chain.values[:, None])
 
+    def cell_columns(self) -> dict[str, np.ndarray]:
+        """Each cell's income, further states and wealth, in the order of a flattened (income, wealth) table."""
+        rows = {"income": self.income_chain.values, **self.household_law.own}
+        columns = {name: np.repeat(values, self.wealth_points) for name, values in rows.items()}
+        return {**columns, "wealth": np.tile(self.grid.nodes, self.income_chain.size)}
+
     def with_own_states(self, x: Values) -> Values:
         """`x`, and the further states shaped to broadcast to the grid."""
         return Values(x, **{name: jnp.asarray(rows[:, None]) for name, rows in self.household_law.own.items()})

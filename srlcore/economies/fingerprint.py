@@ -133,6 +133,7 @@ def _fingerprint(economy: Economy, probed: Mapping[str, Any]) -> dict[str, float
         "markets": list(economy.markets().values()),
         "grid": economy.grid.nodes,
         **({"household_law": economy.household_law} if economy.optional_methods else {}),
+        **({} if economy.income_chain.shares is None else {"shares": economy.income_chain.shares}),
         **probed,
     }
     return {name: round(float(_weighted_sum(result)), DECIMALS) + 0.0 for name, result in results.items()}

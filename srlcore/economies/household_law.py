@@ -45,14 +45,15 @@ class HouseholdLaw(FreshViews):
 
     def step(self, now: Array, following: Array) -> Array:
         """The chances of moving from row to row, between these two joint states."""
-        return _entry(self.transition, now, following)
+        return entry(self.transition, now, following)
 
     def discounted_step(self, now: Array, following: Array) -> Array:
-        discount, step = _entry(self.discount, now, following)[..., None], self.step(now, following)
+        discount, step = entry(self.discount, now, following)[..., None], self.step(now, following)
         return jnp.multiply(*jnp.broadcast_arrays(discount, step))
 
 
-def _entry(table: np.ndarray, now: Array, following: Array) -> Array:
+def entry(table: np.ndarray | Array, now: Array, following: Array) -> Array:
+    """Of one of a law's tables, between these two joint states."""
     return jnp.asarray(table)[now, following] if len(table) > 1 else jnp.asarray(table[0, 0])
 
 

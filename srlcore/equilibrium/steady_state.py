@@ -57,6 +57,8 @@ def steady_state(economy: Economy) -> SteadyState:
 
 def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
     """The same, sooner, from the steady state of a similar economy. If that leads nowhere, the search starts afresh."""
+    if "rivals" in earlier.arrays:  # only the whole search finds them
+        return steady_state(economy)
     with jax.enable_x64(), contextlib.suppress(InputError):
         trial = Trial(economy, earlier["marginal_value"])
         return _described(trial, steady_search.clear_near(trial, earlier.aggregates))

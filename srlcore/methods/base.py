@@ -127,6 +127,10 @@ class Method(Settings):
         """As version 0.1 would have run it. A checkpoint of that version goes on with these settings."""
         return self.replace(**{key: value for key, value in self.added_keys.items() if getattr(self, key) is None})
 
+    def as_earlier_releases_ran(self, economy: Economy) -> list[Self]:
+        """What these settings meant in each earlier release, oldest first."""
+        return [self.with_former_defaults(economy), self]
+
     def check_values(self) -> None:
         self.require_between("epochs", 1, MAX_EPOCHS)
 

@@ -63,8 +63,7 @@ class WealthGrid(FreshViews):
     def interpolate(self, table: Array, wealth: Array) -> Array:
         """Each row of `table` (rows, points), read linearly at that row of `wealth` (rows, any)."""
         node, fraction = self.locate(wealth)
-        below = take_rows(table, node)
-        return below + fraction * (take_rows(table, node + 1) - below)
+        return between_cells(table, flat_cells(node, table.shape[1]), fraction)
 
 
 def flat_cells(node: Array, points: int) -> Array:
@@ -77,6 +76,12 @@ def flat_cells(node: Array, points: int) -> Array:
 def take_cells(table: Array, cells: Array) -> Array:
     """The flattened `table` at indices known to be in range."""
     return table.ravel().at[cells].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def between_cells(table: Array, cells: Array, fraction: Array) -> Array:
+    """The flattened `table`, this `fraction` of the way from each of `cells` to the next."""
+    below = take_cells(table, cells)
+    return below + fraction * (take_cells(table, cells + 1) - below)
 
 
 def take_rows(table: Array, node: Array) -> Array:

@@ -208,6 +208,8 @@ def _alike(one: MarkovChain, other: MarkovChain | None) -> bool:
     if other is None or one.size != other.size:
         return False
     pairs = [(one.values, other.values), (one.transition, other.transition)]
+    if one.shares is not None:
+        pairs.append((one.shares, other.stationary))
     return all(np.allclose(*pair, rtol=1e-12, atol=1e-12) for pair in pairs)
 
 

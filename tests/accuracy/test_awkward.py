@@ -9,10 +9,13 @@ import srlcore
 from examples.credit_crunch import CreditCrunch
 from examples.fiscal_rule import FiscalRule
 from srlcore import SPG, AccuracyWarning
-from srlcore.economies import KrusellSmith
+from srlcore.economies import HANK, KrusellSmith
+from srlcore.equilibrium.steady_state import steady_state
 from tests.accuracy import stress
 from tests.accuracy.awkward import BoomOrBust, BorrowingPremium, LowerBound, RareDisaster
 from tests.accuracy.targets import Target, absolute, check, label, regress, solved
+from tests.oracles import lower_bound_twin
+from tests.oracles.primitives import Chain
 
 slow = pytest.mark.slow
 
@@ -63,6 +66,23 @@ def test_a_deflationary_spiral_ends_with_the_best_policy_and_says_so():
     with pytest.warns(AccuracyWarning):
         summary = srlcore.solve(LowerBound()).summary
     assert not summary["converged"] and "may leave no equilibrium" in summary["concerns"][0]
+
+
+@pytest.mark.parametrize(("z_sd", "exists"), [(0.03, True), (0.07, False)])
+def test_the_same_spiral_leaves_a_representative_agent_no_equilibrium(z_sd, exists):
+    """The twin has this economy's rates without risk. To it, a rise in z is a fall in its taste for consuming today."""
+    economy = LowerBound(z_sd=z_sd)
+    steady, z = steady_state(HANK()).aggregates, economy.shock_chains["z"]
+    twin = lower_bound_twin.Twin(
+        beta=steady["q"] * (1 + steady["inflation"]),
+        intercept=1 / steady["q"],
+        target=1 + steady["inflation"],
+        inflation_coefficient=economy.taylor_coefficient,
+        output_coefficient=0.0,
+        elasticity=economy.elasticity,
+        labour_weight=1 - 1 / economy.elasticity,
+    )
+    assert (lower_bound_twin.solve(twin, Chain(-np.log(z.values), np.array(z.transition))) is not None) == exists
 
 
 def test_steps_that_are_far_too_long_are_taken_back():

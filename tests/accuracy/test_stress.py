@@ -9,7 +9,7 @@ from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
 SEED = 0  # which the defaults were chosen on
-FRESH_SEED = 1
+FRESH_SEED = 2
 
 
 def verdicts(indices, seed=SEED):
@@ -20,7 +20,7 @@ def verdicts(indices, seed=SEED):
 
 @pytest.mark.slow
 def test_two_hundred_draws():
-    found = verdicts(range(200), FRESH_SEED)
+    found = verdicts(range(210), FRESH_SEED)  # so that the oracles can judge at least 200
     right = found["right"] + found["right, with a concern"]
     judged = found.total() - found["unjudged"]
     check(

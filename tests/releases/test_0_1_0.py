@@ -17,6 +17,8 @@ from pipeline.project.store import Store, read_entry
 from pipeline.project.template import init_project
 from srlcore import catalog
 from srlcore.files import read_files, write_files
+from srlcore.solver import as_earlier_releases_ran
+from srlcore.training import run_hash
 
 FROZEN = Path(__file__).with_name("0.1.0")
 
@@ -72,6 +74,21 @@ def test_its_published_checkpoint_goes_on_with_its_own_table_start_and_rate():
     assert solution.summary["euler_error"] == pytest.approx(0.0074544, rel=1e-3)  # where version 0.1 ended
 
 
+def test_its_checkpoints_are_recognised_whatever_the_economy_and_method():
+    """A change of any default would otherwise make them another run's."""
+    for run in pd.read_csv(FROZEN / "runs.csv").itertuples():
+        economy = srlcore.economies.BUILT_IN[run.economy](beta=run.beta)
+        method = catalog.make_method(run.method, {"recipe": run.recipe})
+        assert run.hash in [run_hash(*was, 0)[:16] for was in as_earlier_releases_ran(economy, method)], run
+
+
+def test_its_checkpoint_with_a_poor_chain_goes_on_with_that_chain_and_says_so():
+    economy = srlcore.economies.KrusellSmith(income_rho=0.9, income_sd=0.4, wealth_points=20, z_points=3)
+    with pytest.warns(srlcore.AccuracyWarning):
+        solution = srlcore.solve(economy, srlcore.SPG(epochs=4), resume=(FROZEN / "coarse.checkpoint").read_bytes())
+    assert solution.summary["concerns"][0].startswith("Tauchen's chain for income")
+
+
 @pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
 def test_a_checkpoint_of_format_1_with_the_later_defaults_resumes():
     economy, method = srlcore.economies.Huggett(wealth_points=60, z_points=15), srlcore.SPG(epochs=6)
@@ -87,6 +104,7 @@ def test_a_solution_of_a_users_economy_simulates_as_it_did_without_its_file(root
     pd.testing.assert_frame_equal(series[expected.columns], expected, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
 def test_an_economy_of_plain_python_solves_as_it_did_and_follows_its_parameters(root):
     def mean_price(solution):
         return solution.simulate(300).q.mean()

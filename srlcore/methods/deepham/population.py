@@ -11,6 +11,7 @@ from jax.lax import stop_gradient
 from scipy.integrate import cumulative_trapezoid
 
 from srlcore.economies.base import Economy
+from srlcore.economies.household_law import entry
 from srlcore.equilibrium.law_of_motion import shock_path
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState
@@ -64,7 +65,7 @@ class World:
             (wealth, row, weight, total), (today, tomorrow, draws) = carried, inputs
             choice = self.choices(policy, Population(wealth, row, today))
             now, following = (law.index(shock_values(economy, state)) for state in (today, tomorrow))
-            discount, limits = (table[now, following] if len(table) > 1 else table[0, 0] for table in tables)
+            discount, limits = (entry(table, now, following) for table in tables)
             moved = jnp.sum(draws[:, None] >= limits[row], axis=1, dtype=row.dtype)
             return (choice.savings, moved, weight * discount[row], total + weight * economy.utility(choice)), None
 

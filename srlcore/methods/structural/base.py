@@ -32,6 +32,7 @@ MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of
 
 class StructuralMethod(Method):
     added_keys: ClassVar[Mapping[str, Any]] = {"knots": 0}
+    refined_keys: ClassVar[tuple[str, ...]] = ("knots",)  # the other added keys are the published recipe's
     former_trajectories: ClassVar[int] = 64
 
     trajectories: int | None = None
@@ -64,7 +65,7 @@ class StructuralMethod(Method):
     def check_values(self) -> None:
         super().check_values()
         for key, unused in self.added_keys.items():
-            recipe = "published" if key != "knots" else "refined"
+            recipe = "refined" if key in self.refined_keys else "published"
             remedy = f"only the {recipe} recipe uses it; remove it or set the recipe"
             self.require(key, self.recipe == recipe or getattr(self, key) in (None, unused), remedy)
         self.require_between("trajectories", 1, MAX_TRAJECTORIES)
@@ -105,8 +106,15 @@ class StructuralMethod(Method):
 
     def with_former_defaults(self, economy: Economy) -> Self:
         is_default = self.recipe == "refined" and self.trajectories is None
-        former = super().with_former_defaults(economy)
+        former = super().with_former_defaults(economy)._with_former_horizon(economy)
         return former.replace(trajectories=self.former_trajectories) if is_default else former
+
+    def as_earlier_releases_ran(self, economy: Economy) -> list[Self]:
+        return [self.with_former_defaults(economy), self.replace(knots=self.knots or 0)._with_former_horizon(economy)]
+
+    def _with_former_horizon(self, economy: Economy) -> Self:
+        is_default = self.recipe == "refined" and self.horizon is None
+        return self.replace(horizon=min(max(horizon_for(economy, 0.02), 60), 450)) if is_default else self
 
     def untrained(self) -> Self:
         return self.replace(epochs=1, trajectories=1, learning_rate=1e-9, tolerance=0.0)

@@ -18,7 +18,7 @@ from srlcore.equilibrium.lasting import discounted
 from srlcore.equilibrium.period import CHOICE_FLOOR, choose, firm_envelope, gross_return, marginal_utility
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural.adjoint import Worth
-from srlcore.numerics.grids import flat_cells, take_cells
+from srlcore.numerics.grids import between_cells, flat_cells
 from srlcore.numerics.powers import power
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients
@@ -86,13 +86,13 @@ def marginal_backward(
 
     # Only W's ratio to the steady state's is interpolated linearly, so the steady state has no gap at all.
     beyond = jnp.maximum(choice.savings - grid.high, 0.0) / (grid.nodes[-1] - grid.nodes[-2])
-    usual = power(_between(steady.spending, cells, fraction + beyond), -economy.sigma) / (price * wanted_margin)
+    usual = power(between_cells(steady.spending, cells, fraction + beyond), -economy.sigma) / (price * wanted_margin)
 
     def period(following: Array, today: tuple[Array, ...]) -> tuple[Array, Array]:
         step, cells, fraction, usual, luck, envelope, carried, has_future = today
         ratio = jnp.matmul(step, following, precision="highest") * inverse_worth
         gap = jnp.where(
-            has_future, jnp.clip(_between(ratio, cells, fraction) * usual - 1 - luck, -MAX_GAP, MAX_GAP), 0.0
+            has_future, jnp.clip(between_cells(ratio, cells, fraction) * usual - 1 - luck, -MAX_GAP, MAX_GAP), 0.0
         )
         return envelope + carried * gap, gap
 
@@ -106,11 +106,6 @@ def marginal_backward(
         slopes = jnp.concatenate([slopes, others], axis=1)
     firm, firm_gaps = _firm_backward(economy, x, later.firm, luck.firm, has_future)
     return Worth(households, firm), Worth(gaps, firm_gaps), Gradients(slopes, firm_gaps)
-
-
-def _between(table: Array, cells: Array, fraction: Array) -> Array:
-    below = take_cells(table, cells)
-    return below + fraction * (take_cells(table, cells + 1) - below)
 
 
 def _other_slopes(economy: Economy, choice: Values, shadow: Array, x: Values) -> Array:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from srlcore import catalog
 from srlcore.analysis import concerns
-from srlcore.economies import HANK, Huggett, HuggettPE, KrusellSmith, OpenHuggett, OpenHuggettPE, tauchen
+from srlcore.economies import HANK, Huggett, HuggettPE, KrusellSmith, MarkovChain, OpenHuggett, OpenHuggettPE, tauchen
 from srlcore.equilibrium.steady_state import SteadyState
 from tests.oracles.primitives import Chain, shock_chain
 
@@ -50,4 +50,18 @@ def test_a_poor_chain_that_a_user_made_is_a_concern_unless_chosen():
 
     [concern] = concerns.of_economy(Coarse(), SteadyState({}))
     assert "chain for z" in concern and "0.97 and 0.02 were asked for" in concern
+    assert concerns.of_economy(Coarse(discretisation="rouwenhorst"), SteadyState({})) == [concern]
     assert concerns.of_economy(Coarse(discretisation="tauchen"), SteadyState({})) == []
+
+
+def test_the_shares_of_permanent_types_tell_economies_apart():
+    shares = [0.5, 0.5]
+
+    class Types(Huggett):
+        def household_state_chains(self):
+            return {"skill": MarkovChain.permanent([0.9, 1.1], shares)}
+
+    before = Types(wealth_points=10)
+    hash(before)
+    shares[:] = [0.8, 0.2]
+    assert Types(wealth_points=10) != before

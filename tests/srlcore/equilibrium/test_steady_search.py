@@ -7,7 +7,7 @@ from quantecon import tauchen as tauchen_with_tails
 from srlcore import InputError
 from srlcore.analysis import concerns
 from srlcore.economies import HANK, HankZLB, Huggett, KrusellSmith, MarkovChain, OpenHuggett, rouwenhorst
-from srlcore.equilibrium.steady_state import steady_state
+from srlcore.equilibrium.steady_state import steady_state, steady_state_near
 from tests.accuracy.awkward import LowerBound
 from tests.accuracy.targets import absolute, check
 
@@ -34,6 +34,7 @@ def test_of_two_like_roots_the_other_is_a_concern():
     economy = Ranged(twice=1.02)
     [concern] = concerns.of_economy(economy, steady_state(economy))
     assert "with q = 1.02, and there is another with q = 0.97658" in concern
+    assert "rivals" in steady_state_near(economy.replace(sigma=2.01), steady_state(economy)).arrays
 
 
 @pytest.mark.slow
