@@ -56,8 +56,8 @@ def test_converges_under_the_papers_risk(economy, seed):
 
 @pytest.mark.filterwarnings("ignore:Markets miss clearing")
 def test_the_published_recipe_stops_and_learns_the_response_to_productivity():
-    """It does not learn the response to the monetary shock, which is printed."""
-    solution = solved(HANK(), srlcore.SPG(recipe="published", trajectories=8))
+    """It does not learn the response to the monetary shock, which is printed. Fewer trajectories are too noisy."""
+    solution = solved(HANK(), srlcore.SPG(recipe="published", trajectories=24))
     responses = list(response_targets(solution))
     check(
         "published",
