@@ -66,8 +66,8 @@ def train(
     if not pretrained:
         found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
         pretrained = method.pretrain(economy, found.arrays)
-    if start is not None and (not start.summary["converged"] or is_outdated(start.economy)):
-        earlier = None  # its policy may be worse than none
+    if start is not None and not warm_start.has_useful_policy(start):
+        earlier = None
     runs = [Training(economy, method, SteadyState(pretrained), request, earlier, chose_chains) for request in requests]
     if fresh := [run for run in runs if not run.request.resume]:
         rehearsed = full_precision(runs[0].learner.rehearse)([run.state for run in fresh])

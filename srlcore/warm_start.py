@@ -3,9 +3,14 @@
 from typing import Any
 
 from srlcore.economies.base import Economy
+from srlcore.economies.outside_values import is_outdated
 from srlcore.errors import InputError
 from srlcore.methods.base import Earlier, Method
 from srlcore.solution import Solution
+
+# Prices move almost in step with the shocks, so each link adds curvature in prices that no later one takes away.
+# After some dozens of links it bends demand until markets clear at the wrong price.
+MAX_LINKS = 10
 
 
 def fitting(start: Solution, economy: Economy, method: Method) -> Earlier:
@@ -21,6 +26,12 @@ def fitting(start: Solution, economy: Economy, method: Method) -> Earlier:
             )
     generation = start.summary.get("warm_starts", 0) + 1
     return Earlier(start.economy, start.steady, start.parameters, start.history.iloc[-1].to_dict(), generation)
+
+
+def has_useful_policy(start: Solution) -> bool:
+    """Otherwise its policy may be worse than none, and only its steady state is taken."""
+    is_worn = start.summary.get("warm_starts", 0) >= MAX_LINKS
+    return bool(start.summary["converged"]) and not is_worn and not is_outdated(start.economy)
 
 
 def _shape(economy: Economy, method: Method) -> dict[str, Any]:

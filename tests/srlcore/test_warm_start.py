@@ -54,7 +54,17 @@ def test_krusell_smith_from_a_saved_start_takes_fewer_epochs(tmp_path):
 def test_a_long_chain_of_starts_does_not_drift(earlier):
     for step in range(15):
         earlier = srlcore.solve(HUGGETT.replace(beta=0.96 + 0.002 * np.sin(step)), start=earlier)
-    assert_like_another_seed(earlier)
+        if step == 9:  # the last link before a fresh start
+            assert_like_another_seed(earlier)
+    assert earlier.summary["warm_starts"] == 4
+
+
+@pytest.mark.slow
+def test_every_solve_of_a_long_calibration_is_accurate():
+    solution = None
+    for step in range(150):
+        solution = srlcore.solve(Huggett(beta=0.96 - 1e-4 * step), start=solution)
+        assert solution.summary["euler_error"] < 1e-4
 
 
 @pytest.mark.parametrize("factor", [1.002, 1.1, np.nan])
