@@ -47,7 +47,7 @@ class Sample:
 
     def choices(self, **aggregates: float) -> pd.DataFrame:
         economy = self.solution.economy
-        columns = ["income", *economy.household_law.own, "wealth", *economy.choices, "savings"]
+        columns = [*economy.cell_columns(), *economy.choices, "savings"]
         return self.solution.policy(None, **aggregates)[columns].assign(mass=self.distribution.ravel())
 
 
