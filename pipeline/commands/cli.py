@@ -133,9 +133,9 @@ def status(
 def ui(port: Annotated[int, Option(min=1, max=65535, help="The port, on 127.0.0.1.")] = 5000) -> None:
     """Serve the MLflow UI on this project's runs."""
     from pipeline.project.project import Project
-    from pipeline.tracking.mlflow_store import serve_ui
+    from pipeline.tracking.ui import serve_ui
 
-    serve_ui(Project.here().tracking, port)
+    serve_ui(Project.here(), port)
 
 
 @app.command()

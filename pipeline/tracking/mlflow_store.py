@@ -2,11 +2,11 @@
 
 import contextlib
 import os
+import re
 import sqlite3
-import sys
 import tempfile
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 from urllib.parse import quote
 
 from srlcore.errors import InputError
@@ -32,9 +32,14 @@ def experiment_name() -> str:
     return os.environ.get("MLFLOW_EXPERIMENT_NAME") or "srlcore"
 
 
+def configure() -> None:
+    """Call this before importing MLflow. The user's own variables win."""
+    os.environ.update(ENVIRONMENT | {"MLFLOW_LOGGING_LEVEL": "ERROR"} | dict(os.environ))
+
+
 def connect(folder: Path) -> tuple[Any, str]:
     """An MlflowClient and the experiment's id. The caller holds the project's lock."""
-    os.environ.update(ENVIRONMENT | {"MLFLOW_LOGGING_LEVEL": "ERROR"} | dict(os.environ))
+    configure()
     from mlflow import MlflowClient
 
     uri, artifacts = chosen_uri(), None
@@ -45,8 +50,7 @@ def connect(folder: Path) -> tuple[Any, str]:
             with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
                 MlflowClient(_sqlite_uri(Path(draft, DATABASE))).search_experiments()
                 Path(draft, DATABASE).replace(folder / DATABASE)
-        _follow_move(folder)
-        uri, artifacts = _sqlite_uri(folder / DATABASE), _artifacts_uri(folder)
+        uri, artifacts = own_uri(folder), artifacts_uri(folder)
     client = MlflowClient(uri)
     experiment = client.get_experiment_by_name(experiment_name())
     if experiment is None:
@@ -58,42 +62,28 @@ def connect(folder: Path) -> tuple[Any, str]:
     return client, experiment.experiment_id
 
 
-def serve_ui(folder: Path, port: int) -> NoReturn:
-    """Become MLflow's UI server, on loopback."""
-    uri = chosen_uri()
-    if uri and uri.startswith(("http://", "https://")):
-        raise InputError("MLFLOW_TRACKING_URI names a server, which has its own UI. Open it, or unset the variable.")
-    page = ""
-    if uri is None:
-        if not (folder / DATABASE).exists():
-            raise InputError("This project has logged no runs yet. Run `dvc repro` or `srl sweep` first.")
-        _follow_move(folder)
-        with contextlib.closing(sqlite3.connect(folder / DATABASE)) as database:
-            found = database.execute("SELECT experiment_id FROM experiments WHERE name = ?", [experiment_name()])
-            page = "".join(f"/#/experiments/{number}/runs" for (number,) in found)
-    print(f"Open http://127.0.0.1:{port}{page} once the server has started. Stop it with Ctrl-C.", flush=True)
-    options = {
-        "--backend-store-uri": uri or _sqlite_uri(folder / DATABASE),
-        "--artifacts-destination": _artifacts_uri(folder),
-        "--host": "127.0.0.1",
-        "--port": str(port),
-        "--workers": "1",
-    }
-    command = [sys.executable, "-m", "mlflow", "ui", *(word for option in options.items() for word in option)]
-    os.execve(sys.executable, command, ENVIRONMENT | dict(os.environ))
+def own_uri(folder: Path) -> str:
+    """The address of the project's own database, which must exist, made ready for use."""
+    _follow_move(folder)
+    return _sqlite_uri(folder / DATABASE)
+
+
+def artifacts_uri(folder: Path) -> str:
+    return (folder.resolve() / "artifacts").as_uri()
+
+
+def reason(error: Exception) -> str:
+    """An error in one line, without the password that an address may hold."""
+    return re.sub(r"//[^/@\s]*@", "//", str(error).partition("\n")[0])[:300]
 
 
 def _sqlite_uri(path: Path) -> str:
     return "sqlite:///" + "".join(quote(letter) if letter in "%?" else letter for letter in str(path.resolve()))
 
 
-def _artifacts_uri(folder: Path) -> str:
-    return (folder.resolve() / "artifacts").as_uri()
-
-
 def _follow_move(folder: Path) -> None:
     """MLflow stores absolute paths to artifacts. Point them at where the project is now."""
-    artifacts = _artifacts_uri(folder)
+    artifacts = artifacts_uri(folder)
     with contextlib.closing(sqlite3.connect(folder / DATABASE, timeout=60)) as database, database:
         database.execute(
             "UPDATE runs SET artifact_uri = :new || '/' || run_uuid || '/artifacts' WHERE experiment_id IN "

@@ -24,7 +24,7 @@ from pipeline.project.project import Project
 from pipeline.runs.aggregate import run_facts
 from pipeline.runs.machine import code_version
 from pipeline.runs.plan import Plan, Run
-from pipeline.tracking import mlflow_store
+from pipeline.tracking import mlflow_store, solutions
 from srlcore.files import LEDGERS, checksum, read_files
 
 CURVE_POINTS = 100
@@ -60,11 +60,8 @@ class Tracker:
         self.thread.join(10 if self.interrupted else None)
         if self.problem:
             (self.project.tracking / ATTEMPT).unlink(missing_ok=True)
-            reason = re.sub(
-                r"//[^/@\s]*@", "//", str(self.problem).partition("\n")[0]
-            )  # an address may hold a password
             print(
-                f"Warning: MLflow could not be written ({reason[:300]}). Nothing is lost: "
+                f"Warning: MLflow could not be written ({mlflow_store.reason(self.problem)}). Nothing is lost: "
                 "the next `dvc repro` or `srl sweep` logs what is missing.",
                 file=sys.stderr,
             )
@@ -153,8 +150,10 @@ class Tracker:
         if facts.concerns:  # the second name is that of version 0.1
             tags |= dict.fromkeys(["concerns", "warnings"], " ".join(facts.concerns)[:5000])
         self.client.log_batch(run_id, metrics, _params(run), [RunTag(*tag) for tag in tags.items()])
-        if not new and "error" in self.client.get_run(run_id).data.tags:
+        earlier = {} if new else self.client.get_run(run_id).data.tags
+        if "error" in earlier:
             self.client.delete_tag(run_id, "error")
+        solutions.point_to(self.client, run_id, earlier | tags)
         self.client.set_terminated(run_id, "FINISHED", _milliseconds(ended))
 
     def _log_failed(self, run: Run, reason: str) -> None:

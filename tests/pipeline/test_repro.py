@@ -111,6 +111,9 @@ def test_mlflow_has_a_parent_its_children_and_the_report(project):
     assert project.query("SELECT value FROM params WHERE key = 'economy.tax'") == [("0.1",)] * 2
     assert {"euler_error", "wall_seconds"} <= {key for (key,) in project.query("SELECT key FROM metrics")}
     assert len(project.query("SELECT DISTINCT step FROM metrics WHERE key LIKE 'training/%'")) == 3
+    notes = "".join(note for (note,) in project.query("SELECT value FROM tags WHERE key = 'mlflow.note.content'"))
+    stored = pd.read_csv(project.root / "results/aggregated/runs.csv").stored_in
+    assert sorted(re.findall(r'srlcore.load\("(.*)"\)', notes)) == sorted(stored)
     assert list(project.root.glob("tracking/artifacts/*/artifacts/tables/history.csv"))
     assert list(project.root.glob("tracking/artifacts/*/artifacts/claims.csv"))
 
