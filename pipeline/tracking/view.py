@@ -14,6 +14,7 @@ STATISTICS = ["wealth_gini", "consumption_gini", "mpc", "share_constrained"]
 METRICS = ["euler_error", "concerns", "epochs", "wall_seconds", *STATISTICS]
 PARTS = ["economy", "method", "experiment"]
 LEADING = 2  # settings between the swept ones and the metrics; any more would push the metrics off the screen
+MOST_SETTINGS = 100  # MLflow refuses a saved view of over 20,000 characters
 FILTER = "params.seed != ''"  # without their parents, MLflow cannot fold the seeds away
 NAME_COLUMN, CREATED_COLUMN = "attributes.`Run Name`", "runDateAndNestInfo"
 VIEW = "srl-runs"
@@ -33,16 +34,19 @@ def seed_runs(client: Any, experiment: str) -> list[Any]:
 def table(runs: list[Any]) -> dict[str, Any]:
     """The state of MLflow's page of runs, in MLflow's own words."""
     swept = _swept(runs)
-    settings = list(dict.fromkeys([*swept, *_differing_by_interest(runs)]))
+    settings = list(dict.fromkeys([*swept, *_differing_by_interest(runs)]))[:MOST_SETTINGS]
     metrics = [name for name in METRICS if any(name in run.data.metrics for run in runs)]
     lead = len(swept) + LEADING
     columns = [
+        *(("tags", name) for name in ["profile"] if len({run.data.tags.get(name) for run in runs}) > 1),
         *(("params", name) for name in settings[:lead]),
         *(("metrics", name) for name in metrics),
         *(("params", name) for name in [*settings[lead:], "seed"]),
-        *(("tags", name) for name in ["profile"] if len({run.data.tags.get(name) for run in runs}) > 1),
     ]
     widths = {f"{kind}.`{name}`": max(80, 32 + 7 * len(name)) for kind, name in columns}
+    for name in metrics:  # a narrow cell would cut off the exponent with which such a number is shown
+        if any(0 < abs(run.data.metrics.get(name, 0)) < 1e-6 for run in runs):
+            widths[f"metrics.`{name}`"] = 180
     longest = max((len(run.info.run_name) for run in runs), default=0)
     return {
         "searchFilter": FILTER,
@@ -50,12 +54,12 @@ def table(runs: list[Any]) -> dict[str, Any]:
         "orderByAsc": True,
         "selectedColumns": list(widths),
         "columnOrder": [NAME_COLUMN, CREATED_COLUMN, *widths],
-        "columnWidths": {NAME_COLUMN: min(380, max(190, 55 + 7 * longest)), CREATED_COLUMN: 90, **widths},
+        "columnWidths": {NAME_COLUMN: min(310, max(190, 55 + 7 * longest)), CREATED_COLUMN: 90, **widths},
     }
 
 
 def save(client: Any, experiment: Any, state: dict[str, Any]) -> None:
-    """Keep the table among MLflow's saved views, until the user edits or renames it there."""
+    """Keep the table among MLflow's saved views, unless the user has changed what is saved under its key."""
     view = {"name": VIEW_NAME, "state": json.dumps(state)}
     stored = experiment.tags.get(VIEW_TAG)
     if stored is None or _untouched_seal(stored) not in (None, digest(view)):

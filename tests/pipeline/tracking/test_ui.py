@@ -98,7 +98,7 @@ def test_swept_and_changed_settings_come_before_the_metrics_and_others_after(ui)
         ui.add_run(f"size trajectories={count} seed=0", {"method.trajectories": count, "economy.sigma": sigma}, ["mpc"])
     ui.add_run("other seed=0", {"economy.beta": "0.5"}, profile="paper")
     leading, metrics = ["method.trajectories", "economy.sigma", "economy"], ["euler_error", "epochs", "wall_seconds"]
-    assert ui.columns() == [*leading, *metrics, "mpc", "economy.beta", "seed", "profile"]
+    assert ui.columns() == ["profile", *leading, *metrics, "mpc", "economy.beta", "seed"]
 
 
 @pytest.mark.parametrize("change", [{"name": "Mine"}, {"state": "{}"}, {"seal": None}])
@@ -195,7 +195,7 @@ def test_in_a_browser(sandbox, tmp_path):
         assert browser.texts("#markup") == []
 
         browser.click("button", "Columns")
-        browser.click("[role=tree] .du-bois-light-tree-treenode", "User")
+        browser.click("span[title=User]", "User")
         await_table("User")
         browser.open(ui.address)
         await_table("User", "wealth_gini")
