@@ -74,7 +74,7 @@ def artifacts_uri(folder: Path) -> str:
 
 def reason(error: Exception) -> str:
     """An error in one line, without the password that an address may hold."""
-    return re.sub(r"//[^/@\s]*@", "//", str(error).partition("\n")[0])[:300]
+    return re.sub(r"//[^/@\s]*@", "//", str(error).partition("\n")[0]).strip()[:300]
 
 
 def _sqlite_uri(path: Path) -> str:

@@ -1,6 +1,8 @@
 """`srl ui`: MLflow's own web application, on loopback, opening on the training runs."""
 
 import contextlib
+import importlib
+import logging
 import os
 import socket
 import sys
@@ -47,6 +49,9 @@ class Site:
         from mlflow import MlflowClient
         from mlflow.server import app, constants, fastapi_app, handlers
 
+        _import_once("mlflow.server.auth")
+        # The page first asks for a cloud link to each file, and then fetches it from us. That is no error.
+        logging.getLogger(handlers.__name__).addFilter(lambda record: "Presigned download" not in record.getMessage())
         # What `mlflow ui` hands to its server.
         os.environ[constants.SERVE_ARTIFACTS_ENV_VAR] = "true"
         os.environ[constants.ARTIFACTS_DESTINATION_ENV_VAR] = mlflow_store.artifacts_uri(project.tracking)
@@ -89,6 +94,14 @@ class Site:
                 if run_id := request.args.get("run_id") or request.args.get("run_uuid"):
                     solutions.attach_files(self.project, self.client.get_run(run_id))
         return None
+
+
+def _import_once(optional: str) -> None:
+    """MLflow retries a failed import at each search, and a request that meets the half-made module crashes."""
+    try:
+        importlib.import_module(optional)
+    except ImportError:
+        sys.modules[optional] = None  # type: ignore[assignment]
 
 
 @contextlib.contextmanager
