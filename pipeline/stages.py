@@ -34,7 +34,7 @@ def write_plan(project: Project) -> None:
         **{str(kind): sorted(job.key for job in plan.jobs(kind)) for kind in PRETRAINING},
         "runs": {run.label: run.job.key for run in plan.runs},
         "studies": {**chosen, "studies": describe_studies(plan), "code": aggregating_code},
-        "report": {"code": sources.fingerprint("pipeline/report/", "pipeline/timings.py")},
+        "report": {"code": sources.fingerprint("pipeline/report/", "srlcore/plots/", "pipeline/timings.py")},
         "tracking": tracking_state(project),
     }
     output(project, "plan").write({f"plan/{name}.json": json_bytes(part) for name, part in parts.items()})

@@ -5,6 +5,7 @@ The names in `__all__` are public and keep working in later releases. Everything
 
 from srlcore import economies
 from srlcore.cache import keep_compiled_programs
+from srlcore.calibration import calibrate
 from srlcore.compiling import return_compiler_memory
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlError
 from srlcore.methods.actor_critic import ActorCritic
@@ -14,8 +15,10 @@ from srlcore.methods.deepham import DeepHAM
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
+from srlcore.reform import transition
 from srlcore.solution import Solution, load
 from srlcore.solver import solve
+from srlcore.steady import steady_state
 
 keep_compiled_programs()
 return_compiler_memory()
@@ -37,7 +40,10 @@ __all__ = [
     "LaggedSPG",
     "Solution",
     "SrlError",
+    "calibrate",
     "economies",
     "load",
     "solve",
+    "steady_state",
+    "transition",
 ]

@@ -43,14 +43,12 @@ def make_economy(
     A user's files are read afresh, unless calls share a dictionary `classes`.
     """
     if ":" not in name and not name.endswith(".py"):
-        return _look_up("economy", name, BUILT_IN)(**_by_name("economy", overrides))
-    return portable.make(
-        name, _by_name("economy", overrides), Path(base_dir or "."), {} if classes is None else classes
-    )
+        return _look_up("economy", name, BUILT_IN)(**by_name("economy", overrides))
+    return portable.make(name, by_name("economy", overrides), Path(base_dir or "."), {} if classes is None else classes)
 
 
 def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method:
-    return _look_up("method", name, METHODS)(**_by_name("method", overrides))
+    return _look_up("method", name, METHODS)(**by_name("method", overrides))
 
 
 def restore_method(description: Mapping[str, Any]) -> Method:
@@ -61,7 +59,7 @@ def restore_method(description: Mapping[str, Any]) -> Method:
 
 def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Experiment:
     module, _, kind = _look_up("experiment", name, EXPERIMENTS).partition(":")
-    return getattr(importlib.import_module(module), kind)(**_by_name("experiment", overrides))
+    return getattr(importlib.import_module(module), kind)(**by_name("experiment", overrides))
 
 
 def describe_economy(economy: Economy) -> dict[str, Any]:
@@ -85,7 +83,7 @@ def _look_up(kind: str, name: str, known: Mapping[str, Any]) -> Any:
     return known[key]
 
 
-def _by_name(section: str, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+def by_name(section: str, overrides: Mapping[str, Any] | None) -> dict[str, Any]:
     if "self" in (overrides or {}):
         raise InputError(f"{section}.self is not a known key. Remove it.")
     return {str(key): value for key, value in (overrides or {}).items()}

@@ -2,6 +2,10 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+MAX_SEED = 2**31 - 1
 
 
 class SrlError(Exception):
@@ -25,3 +29,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     choices = sorted(known)
     nearest = difflib.get_close_matches(name.lower(), choices, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(choices)}."
+
+
+def require_count(name: str, count: Any, low: int, high: int) -> None:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not low <= int(count) <= high:
+        raise InputError(f"{name} = {count!r}: it must be a whole number between {low} and {high:,}.")

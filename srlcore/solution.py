@@ -1,28 +1,34 @@
 """A trained policy, with what it takes to simulate it, judge it and keep it."""
 
 import os
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from srlcore import catalog, frames, storage
 from srlcore.analysis import accuracy, concerns, responses, welfare
 from srlcore.analysis.accuracy import ACCURACY_PERIODS
-from srlcore.analysis.simulator import BURN_IN, Simulator
+from srlcore.analysis.cycle_cost import CycleCost, cycle_cost
+from srlcore.analysis.panel import panel
+from srlcore.analysis.policy_values import policy_values
+from srlcore.analysis.simulation import Simulation
+from srlcore.analysis.simulator import Simulator
+from srlcore.analysis.statistics import By, Groups, groups_of
 from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import unchanged
-from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import AccuracyWarning, InputError
+from srlcore.errors import MAX_SEED, InputError, require_count
 from srlcore.methods.base import Method
+from srlcore.steady import Steady
 
-MAX_PERIODS = 10_000_000
+if TYPE_CHECKING:
+    from srlcore.plots.drawing import Picture
+
 MAX_KEPT_PERIODS = 20_000  # where every period's distribution is held in memory
-MAX_SEED = 2**31 - 1
+MAX_PANEL_ROWS = 20_000_000
+HEADLINES = ("recipe", "seed", "converged", "epochs", "seconds", "euler_error", "clearing_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +40,7 @@ class Solution:
     summary: dict[str, Any]
     history: "frames.Table" = field(repr=False)
     parameters: dict[str, np.ndarray] = field(repr=False)
-    steady: SteadyState = field(repr=False)
+    steady: Steady = field(repr=False)
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -47,33 +53,108 @@ class Solution:
         `distribution`, by default the steady state's.
         """
         with unchanged(self.economy):
-            return responses.policy_values(self.simulator, aggregates, distribution)
+            return policy_values(self.simulator, aggregates, distribution)
 
-    def simulate(self, periods: int = 5000, seed: int = 0, burn_in: int = BURN_IN) -> "frames.Table":
-        """The aggregates of each period, after `burn_in` periods from the steady state's distribution.
+    def simulate(
+        self,
+        periods: int | None = None,
+        seed: int = 0,
+        burn_in: int | None = None,
+        *,
+        statistics: bool = False,
+        by: By = None,
+        shocks: Any = None,
+        start: Any = None,
+    ) -> "frames.Table":
+        """The aggregates of 5,000 periods, after a `burn_in` of 200 from the steady state's distribution.
 
-        A seed gives the same shocks under every solution of an economy.
+        A seed gives the same shocks under every solution of an economy. `statistics` adds inequality and spending,
+        and `by` gives them for each group. `shocks` is your own history, a table or CSV file with a column for each
+        shock, and `start` your own first distribution. With either there is no burn-in, unless you ask for one.
         """
-        require_count("periods", periods, 1, MAX_PERIODS)
-        require_count("burn_in", burn_in, 0, MAX_PERIODS)
-        require_count("seed", seed, 0, MAX_SEED)
+        groups = self._groups(statistics, by)
         with unchanged(self.economy):
-            series = self.simulator.series(self.simulator.shock_states(burn_in + periods, np.random.default_rng(seed)))
-        return series.iloc[burn_in:].reset_index(drop=True).assign(t=np.arange(periods))
+            return Simulation.of(self.simulator, periods, seed, burn_in, shocks, start).table(groups)
+
+    def statistics(self, by: By = None, periods: int = 5000, seed: int = 0) -> Any:
+        """A dictionary of inequality and spending, averaged over a simulation. With `by`, a table of groups."""
+        groups = groups_of(self.economy, by)
+        with unchanged(self.economy):
+            return Simulation.of(self.simulator, periods, seed).mean_statistics(groups)
+
+    def panel(
+        self,
+        households: int = 1000,
+        periods: int | None = None,
+        seed: int = 0,
+        *,
+        shocks: Any = None,
+        start: Any = None,
+    ) -> "frames.Table":
+        """A row for each household and period, by default 200. They live through `simulate` with the same arguments."""
+        require_count("households", households, 1, MAX_PANEL_ROWS)
+        periods = 200 if periods is None and shocks is None else periods
+        with unchanged(self.economy):
+            simulation = Simulation.of(self.simulator, periods, seed, None, shocks, start)
+            if households * simulation.periods > MAX_PANEL_ROWS:
+                raise InputError(f"households times periods is over {MAX_PANEL_ROWS:,}. Lower one of them.")
+            table = panel(self.economy, simulation.chunks(), households, np.random.default_rng([seed, 1]))
+        return concerns.attached(table, simulation.concerns)
 
     def impulse_response(
-        self, shock: str = "z", size: float | None = None, periods: int = 40, draws: int = 200, seed: int = 0
+        self,
+        shock: str = "z",
+        size: float | None = None,
+        periods: int = 40,
+        draws: int = 200,
+        seed: int = 0,
+        *,
+        statistics: bool = False,
+        by: By = None,
+        given: Any = None,
     ) -> "frames.Table":
         """Each aggregate's expected change, in its own units, when `shock` rises by `size` at t = 0.
 
         `size` is by default the standard deviation of the shock's innovation. The expectation is over `draws` starting
-        points from the ergodic distribution, and over future shocks.
+        points from the ergodic distribution, and over future shocks. `given` narrows the starting points: to those
+        with these shocks at t = 0, as in {"z": 0.97}, or with this history of shocks up to then.
         """
         require_count("periods", periods, 1, MAX_KEPT_PERIODS)
         require_count("draws", draws, 1, MAX_KEPT_PERIODS // responses.DRAW_SPACING)
         require_count("seed", seed, 0, MAX_SEED)
+        groups = self._groups(statistics, by)
         with unchanged(self.economy):
-            return responses.impulse_response(self.simulator, shock, size, periods, draws, seed)
+            return responses.impulse_response(self.simulator, shock, size, periods, draws, seed, groups, given)
+
+    def cycle_cost(self, stretches: int = 40, seed: int = 0) -> CycleCost:
+        """The share of consumption that each cell would give up to live in the steady state: `.cells` and `.mean`.
+
+        It simulates twice `stretches` spells, each so long that discounting leaves 2% to the time after it.
+        """
+        require_count("stretches", stretches, 4 * len(self.economy.shock_chains) + 6, 2000)
+        require_count("seed", seed, 0, MAX_SEED)
+        with unchanged(self.economy):
+            cost = cycle_cost(self.simulator, stretches, seed)
+        if omitted := self.economy.utility_omits:
+            concerns.warn([f"The cost leaves out {omitted}, which the utility of {self.economy.name} does not count."])
+        return cost
+
+    def plot(self, kind: str = "policy", columns: list[str] | None = None, **options: Any) -> "Picture":
+        """A matplotlib figure of the "policy", "path", "distribution", "responses" or "training".
+
+        `columns` chooses the series of a path or of responses. `options` go to `policy`, `simulate` or
+        `impulse_response`.
+        """
+        from srlcore.plots import pictures
+
+        return pictures.of_solution(self, kind, columns, options)
+
+    def mean_cells(self, periods: int = 2000, seed: int = 0) -> "frames.Table":
+        """Each cell's states, and its mean `mass` over a simulation."""
+        with unchanged(self.economy):
+            simulation = Simulation.of(self.simulator, periods, seed)
+            total = sum(np.sum(chunk.position.distribution, axis=0) for chunk in simulation.chunks())
+        return frames.table({**self.economy.cell_columns(), "mass": np.ravel(total) / periods})
 
     def accuracy(self, periods: int = ACCURACY_PERIODS, seed: int = 0) -> dict[str, float]:
         """Euler errors, clearing errors and the strain on the grids, along a simulation. Warns where they matter."""
@@ -81,8 +162,7 @@ class Solution:
         require_count("seed", seed, 0, MAX_SEED)
         with unchanged(self.economy):
             measures = accuracy.accuracy(self.simulator, periods, seed)
-        for concern in concerns.of_measures(self.economy, measures):
-            warnings.warn(concern, AccuracyWarning, stacklevel=2)
+        concerns.warn(concerns.of_measures(self.economy, measures))
         return measures
 
     def welfare_gain(self, paths: int = 24, seed: int = 0) -> float:
@@ -105,6 +185,13 @@ class Solution:
         groups = {"policy": self.parameters, "steady": dict(self.steady.arrays)}
         storage.write_solution(Path(directory), storage.Stored(description, self.summary, self.history, groups))
 
+    def _groups(self, statistics: bool, by: By) -> Groups | None:
+        return groups_of(self.economy, by) if statistics or by is not None else None
+
+    def _repr_html_(self) -> str:
+        facts = {name: self.summary[name] for name in HEADLINES if name in self.summary}
+        return frames.html(f"{self.economy.name} solved by {self.method.name}", facts, self.summary["concerns"])
+
 
 def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> Solution:
     """Open a saved solution. One of a user's own economy runs that economy's source, which was saved with it.
@@ -113,13 +200,9 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
     """
     stored = storage.read_solution(Path(directory))
     saved_economy, method = stored.description["economy"], stored.description["method"]
-    restored, steady = catalog.restore_economy(saved_economy, economy), SteadyState(stored.groups["steady"])
+    restored = catalog.restore_economy(saved_economy, economy)
+    steady = Steady(stored.groups["steady"], economy=restored)
     summary = stored.summary
     if "concerns" not in summary:  # of an earlier release
         summary = {**summary, "concerns": concerns.of_solution(restored, steady, summary, was_chosen=False)}
     return Solution(restored, catalog.restore_method(method), summary, stored.history, stored.groups["policy"], steady)
-
-
-def require_count(name: str, count: Any, low: int, high: int) -> None:
-    if isinstance(count, bool) or not isinstance(count, Integral) or not low <= int(count) <= high:
-        raise InputError(f"{name} = {count!r}: it must be a whole number between {low} and {high:,}.")

@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from srlcore import storage, warm_start
-from srlcore.devices import full_precision, use_cpu_cores
-from srlcore.economies import BUILT_IN, dry_run
+from srlcore.devices import full_precision
 from srlcore.economies.base import FORMER_SETTINGS, Economy
-from srlcore.economies.outside_values import is_outdated
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
-from srlcore.errors import DivergenceError, InputError
+from srlcore.errors import MAX_SEED, DivergenceError, InputError, require_count
 from srlcore.methods.base import Method
 from srlcore.methods.structural.spg import SPG
-from srlcore.solution import MAX_SEED, Solution, require_count
+from srlcore.progress import progress
+from srlcore.solution import Solution
+from srlcore.steady import usable
 from srlcore.training import Request, Training, run_hash
 
 
@@ -40,12 +40,19 @@ def solve(
     A run that reaches its epoch cap warns. One that diverges raises DivergenceError.
     """
     method = SPG() if method is None else method
-    request = Request(seed, on_epoch, resume, on_checkpoint, checkpoint_seconds)
-    [training] = train(economy, method, [request], pretrained, start)
+    with progress("Solving", at_once=True) as tell:
+
+        def after_epoch(metrics: dict[str, float]) -> None:
+            tell(f"epoch {metrics['epoch']:.0f}")
+            if on_epoch:
+                on_epoch(metrics)
+
+        request = Request(seed, after_epoch, resume, on_checkpoint, checkpoint_seconds)
+        [training] = train(economy, method, [request], pretrained, start)
     if training.warm_starts:
         with contextlib.suppress(DivergenceError):  # the start may be to blame
             return training.solution()
-        [training] = train(economy, method, [request._replace(resume=None)], pretrained)
+        [training] = train(economy, method, [request._replace(on_epoch=on_epoch, resume=None)], pretrained)
     return training.solution()
 
 
@@ -60,8 +67,6 @@ def train(
     began = time.perf_counter()
     asked, (economy, method) = economy, _checked(economy, method, requests)
     chose_chains = economy.discretisation == asked.discretisation
-    if is_outdated(economy):
-        economy = economy.replace()
     earlier = None if start is None else warm_start.fitting(start, economy, method)
     if not pretrained:
         found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
@@ -89,15 +94,11 @@ def train(
 
 
 def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> tuple[Economy, Method]:
-    if not isinstance(economy, Economy):
-        raise InputError(f"economy = {economy!r}: pass an instance, such as srlcore.economies.Huggett().")
     if not isinstance(method, Method):
         raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
     for request in requests:
         require_count("seed", request.seed, 0, MAX_SEED)
-    use_cpu_cores()
-    if type(economy) not in BUILT_IN.values():
-        dry_run(economy)
+    economy = usable(economy)
     if resume := requests[0].resume:
         run = storage.read_checkpoint(resume).run
         for was in as_earlier_releases_ran(economy, method):

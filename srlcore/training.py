@@ -4,7 +4,6 @@ import hashlib
 import json
 import math
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -23,9 +22,10 @@ from srlcore.economies.outside_values import unchanged
 from srlcore.economies.processes import made_chains
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import AccuracyWarning, DivergenceError, InputError
+from srlcore.errors import DivergenceError, InputError
 from srlcore.methods.base import Earlier, Method
 from srlcore.solution import Solution
+from srlcore.steady import Steady
 
 MAX_FIRST_STEP = 0.01  # from a start; one that is further off saves no time, and may leave its mark
 
@@ -121,7 +121,8 @@ class Training:
         }
         parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
         table = frames.table(history).drop(columns=["converged", "stalled"], errors="ignore")
-        solution = Solution(self.economy, self.method, summary, table, parameters, self.steady)
+        steady = Steady(self.steady.arrays, economy=self.economy)
+        solution = Solution(self.economy, self.method, summary, table, parameters, steady)
         with unchanged(self.economy), ThreadPoolExecutor(1) as beside:
             of_grid = beside.submit(grid_errors, self.economy, self.steady)
             measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
@@ -129,8 +130,7 @@ class Training:
             raise failure
         summary.update(measures, **of_grid.result())
         summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, self.chose_chains)
-        for concern in summary["concerns"]:
-            warnings.warn(concern, AccuracyWarning, stacklevel=3)
+        concerns.warn(summary["concerns"])
         return solution
 
     def _parameters(self) -> dict[str, Any]:

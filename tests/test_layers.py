@@ -10,19 +10,15 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
     *(f"pipeline.{name}" for name in ["report", "timings", "startup"]),
-    *(
-        f"srlcore.{name}"
-        for name in ["__init__", "solver", "training", "warm_start", "solution", "storage", "catalog", "portable"]
-    ),
+    *(f"srlcore.{name}" for name in ["__init__", "calibration", "reform", "solver", "training", "warm_start"]),
+    *(f"srlcore.{name}" for name in ["solution", "steady", "storage", "catalog", "portable", "plots"]),
     *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
-    *(
-        f"srlcore.{name}"
-        for name in ["experiment", "settings", "cache", "compiling", "devices", "files", "frames", "errors"]
-    ),
+    *(f"srlcore.{name}" for name in ["experiment", "settings", "cache", "compiling", "devices"]),
+    *(f"srlcore.{name}" for name in ["files", "spreadsheets", "progress", "frames", "errors"]),
 ]
 ONLY_IN = {"ray": "pipeline.sweep", "mlflow": "pipeline.tracking", "dvc": "pipeline.project"}
-ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "pipeline.report")
+ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "srlcore.plots")
 FILES = [path.relative_to(ROOT) for name in ("srlcore", "pipeline") for path in sorted((ROOT / name).rglob("*.py"))]
 
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from pipeline.commands import questions
+from pipeline.commands.arguments import EconomyName, MethodName, Seed, TakesLists
 from pipeline.startup import collect_garbage_rarely
 
 if TYPE_CHECKING:
@@ -23,7 +25,6 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Seed = Annotated[int, Option(min=0, max=2**31 - 1, help="The seed of the shocks.")]
 Studies = Annotated[list[str] | None, Argument(help="Only these studies, in place of `only` in params.yaml.")]
 Profile = Annotated[str | None, Option(help="In place of `profile` in params.yaml.")]
 MaxSeeds = Annotated[int | None, Option(min=1, help="In place of `max_seeds` in params.yaml.")]
@@ -46,9 +47,9 @@ def options(
 
 @app.command()
 def solve(
-    economy: Annotated[str, Argument(help="A built-in name such as huggett, module:Class or file.py:Class.")],
+    economy: EconomyName,
     out: Annotated[Path, Option(help="The folder to save the solution in.")],
-    method: Annotated[str, Option(help="Such as spg, lagged_spg or dspg.")] = "spg",
+    method: MethodName = "spg",
     recipe: Annotated[str | None, Option(help="refined (the default) or published.")] = None,
     seed: Seed = 0,
     changes: Annotated[
@@ -61,17 +62,8 @@ def solve(
     single.solve(economy, method, recipe, seed, changes or [], out)
 
 
-@app.command()
-def simulate(
-    folder: Annotated[Path, Argument(help="A saved solution.")],
-    out: Annotated[Path, Option(help="The CSV file to write.")],
-    periods: Annotated[int, Option(min=1, help="How many periods to simulate.")] = 1000,
-    seed: Seed = 0,
-) -> None:
-    """Simulate a saved solution."""
-    from pipeline.commands import single
-
-    single.simulate(folder, periods, seed, out)
+for question in questions.COMMANDS:
+    app.command(cls=TakesLists)(question)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""Figures, tables and the reproduction report. They read only the aggregated folder, and import no JAX."""
+"""Figures, tables and the reproduction report. They read only the aggregated folder, and compute nothing in JAX."""
 
 from pipeline.report.document import write_report
 from pipeline.report.figures import draw_figures

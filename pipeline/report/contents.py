@@ -2,12 +2,14 @@
 
 from pipeline.report import evidence, papers
 from pipeline.report.exhibits import Exhibit
+from pipeline.report.inequality import inequality_exhibits
 from pipeline.report.published import PAPERS, SHORT_NAMES
 from pipeline.report.results import Results
 from pipeline.report.standard import standard_exhibit
 
 SECTIONS = {
     "study": "Other studies",
+    "inequality": "Inequality and spending",
     **SHORT_NAMES,
     "evidence": "Further evidence",
     "settings": "Settings",
@@ -16,7 +18,14 @@ SECTIONS = {
 
 def exhibits(results: Results) -> list[Exhibit]:
     """A user's own studies come first, since they are what the user came for."""
-    return [*map(standard_exhibit, results.other_studies()), *papers.EXHIBITS, *evidence.EXHIBITS, *evidence.SETTINGS]
+    own = results.other_studies()
+    return [
+        *map(standard_exhibit, own),
+        *inequality_exhibits(own),
+        *papers.EXHIBITS,
+        *evidence.EXHIBITS,
+        *evidence.SETTINGS,
+    ]
 
 
 def full_name(exhibit: Exhibit) -> str:

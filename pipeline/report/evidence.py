@@ -7,12 +7,13 @@ from functools import partial
 import pandas as pd
 
 from pipeline.report import concerns, hank_responses
-from pipeline.report.exhibits import Exhibit, Panel, mark
+from pipeline.report.exhibits import Exhibit, mark
 from pipeline.report.intervals import Estimate, estimate
 from pipeline.report.panels import method_name
 from pipeline.report.published import CALIBRATIONS, METHODS
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import lag_effect, path_gap, policy_gap
+from srlcore.plots.panel import Panel
 
 ACCURACY = {
     "euler_error": ("Euler error", 1),

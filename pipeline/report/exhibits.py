@@ -1,48 +1,15 @@
 """What the report is made of. An exhibit describes a figure as data, so that its CSV is exactly what is drawn."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from pipeline.report.claims import Claim
 from pipeline.report.intervals import band
 from pipeline.report.results import Reading
-
-
-class Quote(NamedTuple):
-    """A number that a paper prints, or a reference gives. Without an `x` it is drawn as a level."""
-
-    y: float
-    x: float = math.nan
-    label: str = ""
-    series: str = ""  # whose colour it takes
-
-
-@dataclass(frozen=True)
-class Panel:
-    """`curves` has the columns of `curve`. A column `line` splits a series into several lines of one colour."""
-
-    title: str
-    x_label: str
-    y_label: str
-    curves: pd.DataFrame
-    kind: Literal["lines", "dots", "marks"] = "lines"  # marks are a few points, each with its error bar
-    log: Literal["", "x", "y", "xy"] = ""
-    level: float | None = None  # a horizontal guide
-    position: float | None = None  # a vertical one
-    y_limits: tuple[float, float] | None = None  # on a linear axis, where outliers would flatten the rest
-    quotes: tuple[Quote, ...] = ()
-
-    def data(self) -> pd.DataFrame:
-        """The curves, then the quotes."""
-        rows = [
-            {"series": f"quoted: {one.label or one.series}".strip(": "), "x": one.x, "y": one.y} for one in self.quotes
-        ]
-        return pd.concat([self.curves, pd.DataFrame(rows)]) if rows else self.curves
+from srlcore.plots.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -61,7 +28,7 @@ class Exhibit:
     @property
     def stem(self) -> str:
         """Of its files. A study's name is kept as it is, so that two studies cannot share one."""
-        item = self.item if self.paper == "study" else self.item.lower()
+        item = self.item if self.paper in ("study", "inequality") else self.item.lower()
         return re.sub(r"[^\w-]+", "-", f"{self.paper}-{item}")
 
 

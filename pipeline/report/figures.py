@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.report.contents import exhibits, full_name
-from pipeline.report.drawing import panel_letter, save_figure
 from pipeline.report.formats import write_csv
 from pipeline.report.results import Reading, Results, UnavailableError
+from srlcore.files import write_files
+from srlcore.plots.drawing import compose, panel_letter
 
 
 def draw_figures(aggregated: Path, out: Path) -> None:
@@ -22,6 +23,7 @@ def draw_figures(aggregated: Path, out: Path) -> None:
             panels = exhibit.figure(reading)
         except UnavailableError:  # the report says why
             continue
-        save_figure(panels, f"{full_name(exhibit)}: {exhibit.title}", reading.label(), exhibit.columns, stem)
+        figure = compose(panels, f"{full_name(exhibit)}: {exhibit.title}", reading.label(), exhibit.columns)
+        write_files(folder, figure.files(exhibit.stem))
         data = pd.concat({panel_letter(place): panel.data() for place, panel in enumerate(panels)}, names=["panel"])
         write_csv(data.reset_index("panel").reset_index(drop=True), Path(f"{stem}.csv"))

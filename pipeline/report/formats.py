@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from pipeline.report.intervals import Estimate
+from srlcore.plots.names import scientific
+from srlcore.spreadsheets import no_formula
 
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -43,11 +45,6 @@ def _with_interval(cell: Estimate) -> str:
     return f"{_digits(mean, 5)} ± {scientific(half_width, 2)}"
 
 
-def scientific(number: float, digits: int) -> str:
-    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}"
-
-
 def markdown(cell: Any) -> str:
     return re.sub(r"[\\`*\[\]<>|&~$#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.", r"\\\g<0>", shown(cell))
 
@@ -79,23 +76,19 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     columns = {}
     for name, cells in table.items():
         if cells.dtype != object and not pd.api.types.is_string_dtype(cells):
-            columns[_no_formula(name)] = cells
+            columns[no_formula(name)] = cells
             continue
-        columns[_no_formula(name)] = cells.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell).map(
-            _no_formula
+        columns[no_formula(name)] = cells.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell).map(
+            no_formula
         )
         if any(isinstance(cell, Estimate) for cell in cells):
             for end in ("low", "high"):
-                columns[_no_formula(f"{name} (95% {end})")] = cells.map(lambda cell, end=end: getattr(cell, end, None))
+                columns[no_formula(f"{name} (95% {end})")] = cells.map(lambda cell, end=end: getattr(cell, end, None))
     pd.DataFrame(columns).to_csv(path, index=False, float_format="%.6g")
 
 
 def is_text(column: pd.Series) -> bool:
     return any(isinstance(cell, str) and cell for cell in column)
-
-
-def _no_formula(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _digits(number: float, count: int) -> str:

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve
+from pipeline.report.exhibits import Exhibit, curve
 from pipeline.report.intervals import estimate
-from pipeline.report.panels import named
 from pipeline.report.results import Reading, Study
+from srlcore.plots.names import named
+from srlcore.plots.panel import Panel, Quote
 
 # From sequence-jacobian 1.0.0 on 200 wealth points: impact responses per unit of log z or of the monetary shock.
 LINEAR_IMPACTS = {

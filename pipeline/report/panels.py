@@ -5,36 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipeline.report.exhibits import Panel, Quote, curve, labels
+from pipeline.report.exhibits import curve
 from pipeline.report.published import METHODS
 from pipeline.report.results import Study
 from pipeline.report.statistics import lived, median_policy, paired
+from srlcore.plots.names import household_types, named
+from srlcore.plots.panel import Panel, Quote
 
 ROUNDING = 1e-16
 SHOWN_NODES = 50
 SHOWN_PERIODS = 200
-NAMES = {
-    "c": "Consumption c",
-    "n": "Hours n",
-    "z": "Productivity z",
-    "C": "Consumption C",
-    "K": "Capital K",
-    "Y": "Output Y",
-    "q": "Bond price q",
-    "r": "Interest rate r",
-    "w": "Wage w",
-    "inflation": "Inflation",
-    "monetary_shock": "Monetary shock",
-    "xi": "Demand shock xi",
-    "savings": "Savings",
-    "excess_demand": "Excess demand",
-    "objective": "Objective",
-    "update": "Size of the update",
-}
-
-
-def named(column: str) -> str:
-    return NAMES.get(column, column)
 
 
 def counted(trajectories: int) -> str:
@@ -45,15 +25,6 @@ def thinned(rows: pd.DataFrame, column: str = "wealth", count: int = SHOWN_NODES
     """At most `count` values of `column`, the first and last among them, to keep the files small."""
     values = np.unique(rows[column])
     return rows[rows[column].isin(values[np.linspace(0, len(values) - 1, min(count, len(values))).astype(int)])]
-
-
-def household_types(rows: pd.DataFrame) -> pd.Series:
-    """A name for each cell's income, and for those of its further states that vary. They stand before `wealth`."""
-    names, columns = labels(rows["income"], "income {:.3g}"), list(rows)
-    for state in columns[columns.index("income") + 1 : columns.index("wealth")]:
-        if rows[state].nunique() > 1:
-            names = names + f", {state} " + labels(rows[state], "{:.5g}")
-    return names
 
 
 def by_income(rows: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -5,11 +5,13 @@ from itertools import islice
 
 import pandas as pd
 
-from pipeline.report.exhibits import Exhibit, Panel, curve
+from pipeline.report.exhibits import Exhibit, curve
 from pipeline.report.intervals import estimate
-from pipeline.report.panels import SHOWN_PERIODS, household_types, named, policy_panel, thinned, training_curve
+from pipeline.report.panels import SHOWN_PERIODS, policy_panel, thinned, training_curve
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import lived, median_policy
+from srlcore.plots.names import household_types, named
+from srlcore.plots.panel import Panel
 
 MAX_CELLS = 6
 MAX_PATHS = 4
@@ -40,7 +42,7 @@ def standard_exhibit(study: Study) -> Exhibit:
     )
 
 
-def _named_cells(study: Study) -> dict[str, Study]:
+def named_cells(study: Study) -> dict[str, Study]:
     return {
         ", ".join(f"{axis.rpartition('.')[2]} {value}" for axis, value in cell.cell.items()): cell
         for cell in study.cells()
@@ -48,7 +50,7 @@ def _named_cells(study: Study) -> dict[str, Study]:
 
 
 def _panels(reading: Reading, study: Study) -> list[Panel]:
-    cells = dict(islice(_named_cells(reading.note(study)).items(), MAX_CELLS))
+    cells = dict(islice(named_cells(reading.note(study)).items(), MAX_CELLS))
     if not study.method:
         return [_training(study, cells)]
     columns = list(study.table("policy"))
@@ -104,7 +106,7 @@ def _summary(reading: Reading, study: Study) -> pd.DataFrame:
     keys = [key for key in study.runs if key not in {*RUN_FACTS, *study.axes} and study.has(key)]
     return pd.DataFrame(
         {"Cell": name or study.name, "Quantity": key, "Mean": estimate(cell.values(key))}
-        for name, cell in _named_cells(study).items()
+        for name, cell in named_cells(study).items()
         for key in keys
         if cell.has(key)
     )

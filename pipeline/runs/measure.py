@@ -3,14 +3,14 @@
 Nothing here names an economy. Every solution meets the same shocks, so runs differ only by their policies.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from srlcore.analysis.simulator import BURN_IN
+from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods
 from srlcore.experiment import Outcome
 from srlcore.solution import Solution
 
@@ -57,23 +57,25 @@ def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
     summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
     gain = solution.welfare_estimate()
     summary = _moments(sample) | summary | {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
+    statistics = solution.statistics(periods=MOMENT_PERIODS, seed=SHOCK_SEED)
+    summary = {name: value for name, value in statistics.items() if np.isfinite(value)} | summary
     made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
     return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
 
 
 def _sample(solution: Solution) -> Sample:
-    simulator = solution.simulator
+    simulator, total = solution.simulator, np.zeros(solution.economy.cells)
     states = simulator.shock_states(BURN_IN + MOMENT_PERIODS, np.random.default_rng(SHOCK_SEED))
-    total, elapsed, columns = np.zeros(solution.economy.cells), 0, []
-    for periods in simulator.chunks(states):
-        distributions = np.asarray(periods.position.distribution)
-        total += distributions[max(BURN_IN - elapsed, 0) :].sum(axis=0)
-        elapsed += len(distributions)
-        columns.append({**periods.x, **periods.outcomes})
-    names = [name for name in columns[0] if not name.endswith(("_state", "_lag"))]
-    order = dict.fromkeys([*solution.economy.shock_chains, "C", *solution.economy.markets(), *names])
-    series = pd.DataFrame({name: np.concatenate([part[name] for part in columns]) for name in order})
-    return Sample(solution, series.rename_axis("t"), total / MOMENT_PERIODS)
+
+    def summing() -> Iterator[Periods]:
+        for number, periods in enumerate(simulator.chunks(states)):
+            total[:] += np.sum(periods.position.distribution[max(BURN_IN - number * CHUNK, 0) :], axis=0)
+            yield periods
+
+    series = pd.DataFrame(simulator.series(summing())).rename_axis("t")
+    if "z" not in solution.steady.aggregates:
+        del series["z"]
+    return Sample(solution, series, total / MOMENT_PERIODS)
 
 
 def _moments(sample: Sample) -> dict[str, float]:

@@ -15,6 +15,7 @@ import srlcore
 
 # These import every family in order to list it, which makes no family depend on another.
 INDEXES = ("srlcore/__init__.py", "srlcore/catalog.py")
+DRAWING = "srlcore/plots/"  # a solution can plot itself, but no run does
 
 
 @cache
@@ -43,9 +44,9 @@ def solver_code(method_module: str) -> str:
 
 @cache
 def measuring_code() -> str:
-    """Measuring may call on any of srlcore but the experiments' folders."""
+    """Measuring may call on any of srlcore but the experiments' folders and the drawing."""
     experiments = {_folder(name) for name, text in sources().items() if re.search(rb"\nclass \w+\(Experiment\b", text)}
-    library = [name for name in _under("srlcore/") if _folder(name) not in experiments - {"srlcore/"}]
+    library = [name for name in _under("srlcore/") if _folder(name) not in {*experiments, DRAWING} - {"srlcore/"}]
     return _hash(_with_imports(library + _under("pipeline/runs/measure")))
 
 
@@ -93,7 +94,7 @@ def _imports(name: str) -> list[str]:
             package = ".".join([*(name.split("/")[: -node.level] if node.level else []), *filter(None, [node.module])])
             modules += [package, *(f"{package}.{alias.name}" for alias in node.names)]
     files = [module.replace(".", "/") + ending for module in modules for ending in (".py", "/__init__.py")]
-    return [file for file in files if file in sources() and file not in INDEXES]
+    return [file for file in files if file in sources() and file not in INDEXES and not file.startswith(DRAWING)]
 
 
 def _hash(names: Iterable[str]) -> str:

@@ -1,12 +1,16 @@
 """What makes a solution doubtful, in plain sentences that say what to change."""
 
-from collections.abc import Mapping
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from srlcore import frames
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import is_as_asked
 from srlcore.equilibrium.steady_search import MAX_TOP_MASS
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.errors import AccuracyWarning
 
 MAX_OFF_GRID = 0.01
 MAX_CLEARING_ERROR = 1e-4
@@ -16,6 +20,22 @@ MAX_FIRM_ERROR = 5e-4
 MAX_WEALTH_ERROR = 5e-3
 MAX_RATE_ERROR = 0.0125  # as a share of 1 - beta: 0.05 points a year, if beta is 0.96 a year
 REFINE = "Use spg with the refined recipe, and raise method.trajectories, method.degree or economy.wealth_points."
+
+
+def warn(concerns: Iterable[str]) -> None:
+    """At the line of the user's that led here."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("srlcore.", "contextlib")):
+        frame, depth = frame.f_back, depth + 1
+    for concern in concerns:
+        warnings.warn(concern, AccuracyWarning, stacklevel=depth)
+
+
+def attached(table: "frames.Table", concerns: Iterable[str]) -> "frames.Table":
+    """The table with these in `attrs["concerns"]`, after a warning of each."""
+    table.attrs["concerns"] = list(concerns)
+    warn(table.attrs["concerns"])
+    return table
 
 
 def of_training(summary: Mapping[str, Any]) -> list[str]:
@@ -65,6 +85,11 @@ def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
     return [f"The wealth grid is coarse enough to move {effect}. Double economy.wealth_points."]
 
 
+def of_top(mass: float) -> list[str]:
+    crowded = f"{mass:.2%} of households are at the top of the wealth grid. Raise economy.wealth_max."
+    return [crowded] if mass > MAX_TOP_MASS else []
+
+
 def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
     """From those of `Solution.accuracy`. One that an earlier release did not take raises no concern."""
     found, beta = [], economy.household_law.mean_discount
@@ -89,10 +114,7 @@ def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
             f"Prices are off the price grid in {measures['off_grid_share']:.1%} of periods. "
             "Use the refined recipe with more method.trajectories, or widen the published one's method.price_grids."
         )
-    if measures["top_mass"] > MAX_TOP_MASS:
-        found.append(
-            f"{measures['top_mass']:.2%} of households are at the top of the wealth grid. Raise economy.wealth_max."
-        )
+    found += of_top(measures["top_mass"])
     if measures["clearing_error"] > MAX_CLEARING_ERROR:
         found.append(
             f"Markets miss clearing by {measures['clearing_error']:.1e} on average. Train for more method.epochs."

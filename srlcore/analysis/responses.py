@@ -1,98 +1,122 @@
-"""Policy values at chosen aggregates, and impulse responses."""
+"""Impulse responses: the mean gap between two futures that share their random numbers."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from srlcore import frames
-from srlcore.analysis.simulator import Simulator
-from srlcore.economies.base import Economy
-from srlcore.equilibrium.law_of_motion import steady_position
-from srlcore.equilibrium.period import aggregates, choose, excess_demand
+from srlcore.analysis import concerns, history
+from srlcore.analysis.series import Columns, as_table
+from srlcore.analysis.simulator import CHUNK, Periods, Simulator
+from srlcore.analysis.statistics import Groups
+from srlcore.equilibrium.law_of_motion import Position
 from srlcore.errors import InputError, suggestion
-from srlcore.numerics.values import Values
-from srlcore.policies.base import Parameters, Policy
+from srlcore.numerics.markov import MarkovChain
+from srlcore.progress import progress
+from srlcore.spreadsheets import sheet_of
 
 DRAW_SPACING = 10  # periods between the starting points of two draws
-
-
-def policy_values(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> "frames.Table":
-    economy, policy = simulator.economy, simulator.policy
-    with jax.enable_x64():
-        start = jax.device_get(steady_position(economy, policy, simulator.steady))
-    if distribution is not None:
-        if (
-            np.shape(distribution) != economy.cells
-            or not np.isclose(np.sum(distribution), 1)
-            or np.min(distribution) < 0
-        ):
-            raise InputError(f"distribution must be masses of shape {economy.cells}, (income, wealth), that sum to 1.")
-        start = start._replace(distribution=np.asarray(distribution, dtype=float))
-    chains = economy.shock_chains
-    states = [np.abs(chain.values - given.get(name, chain.median)).argmin() for name, chain in chains.items()]
-    lags = [given.get(f"{name}_lag", lag) for name, lag in zip(policy.lagged, start.lags, strict=True)]
-    if start.stocks is not None:
-        stocks = zip(economy.aggregate_state_guesses(), start.stocks, strict=True)
-        start = start._replace(stocks=np.array([given.get(name, level) for name, level in stocks], dtype=float))
-    cleared = simulator.run(np.array([states]), start._replace(lags=np.array(lags, dtype=float))).pick(0).x
-    names = [name for name in cleared if not name.endswith("_state")]
-    for name, level in given.items():
-        if name not in names:
-            raise InputError(f"This solution has no aggregate '{name}'. {suggestion(name, names)}")
-        if not np.isfinite(level):
-            raise InputError(f"{name} = {level!r}: give a finite number.")
-    fixed = {name: float(level) for name, level in given.items() if name not in chains}
-    with jax.enable_x64():
-        x, choice, excess = jax.device_get(_at(economy, policy, simulator.prepared, cleared, fixed, start.distribution))
-    cells = economy.cell_columns()
-    cells |= {name: choice[name] for name in (*economy.choices, "savings")}
-    columns = {name: values.ravel() for name, values in {**cells, "mass": start.distribution}.items()}
-    return frames.table({**columns, **{name: float(x[name]) for name in names}, "excess_demand": float(excess)})
-
-
-@partial(jax.jit, static_argnums=1)
-def _at(
-    economy: Economy, policy: Policy, prepared: Parameters, cleared: Values, fixed: dict, distribution: Array
-) -> tuple[Values, Values, Array]:
-    """Whatever follows from the `fixed` aggregates follows them; the other unknowns stay where markets cleared."""
-    levels = Values(cleared, **fixed)
-    unknowns = jnp.array([levels[name] for name in economy.markets()])
-    x = Values(aggregates(economy, levels, unknowns, partial(policy.firm, prepared)), **fixed)
-    choice = choose(economy, policy.schedule(prepared, x, distribution)(x), x, policy.as_share)
-    return x, choice, excess_demand(economy, choice, distribution, x)[:1].sum()
+Start = tuple[np.ndarray, Position]  # the shocks' states at t = 0, and where the economy then stands
 
 
 def impulse_response(
-    simulator: Simulator, shock: str, size: float | None, periods: int, draws: int, seed: int
+    simulator: Simulator,
+    shock: str,
+    size: float | None,
+    periods: int,
+    draws: int,
+    seed: int,
+    groups: Groups | None = None,
+    given: Any = None,
 ) -> "frames.Table":
-    """The mean gap between two futures that share their random numbers, one of which starts with `shock` moved."""
     chains = simulator.economy.shock_chains
     if shock not in chains:
         raise InputError(f"This economy has no shock '{shock}'. {suggestion(shock, chains)}")
     chain, column = chains[shock], list(chains).index(shock)
+    size = _checked_size(shock, chain, size)
+    nodes = int(np.sign(size)) * max(1, round(abs(size) / np.diff(chain.values).mean()))
+    known, doubts = ({}, []) if given is None else _known_states(simulator, given)
+    if shock in known and not 0 <= known[shock][-1] + nodes < chain.size:
+        doubts.append(
+            f"From the given {shock} = {chain.values[known[shock][-1]]:.5g}, its chain has no room to "
+            f"{'rise' if size > 0 else 'fall'} so far. This is the response to the nearest move that ends at the "
+            "chain's edge. Give a size of the other sign, or a smaller one."
+        )
+    total: Columns = {}
+    with progress("Impulse response") as tell:
+        start_at = _starts(simulator, draws, seed, known)
+        for draw in range(draws):
+            tell(f"draw {draw + 1} of {draws}")
+            state, position = start_at(draw)
+            # Move away from the end of the grid where there is no room, and compare the two the other way round.
+            before = min(max(state[column], -nodes), chain.size - 1 - nodes)
+            futures = []
+            for node in np.clip([before, before + nodes], 0, chain.size - 1):
+                first = np.where(np.arange(len(chains)) == column, node, state)
+                path = simulator.shock_states(periods, np.random.default_rng([seed, draw * DRAW_SPACING]), first)
+                futures.append(simulator.series(simulator.chunks(path, position), groups))
+            total = {name: total.get(name, 0.0) + (futures[1][name] - futures[0][name]) for name in futures[0]}
+    table = as_table({name: gaps * size / total[shock][0] for name, gaps in total.items()}, groups)
+    return concerns.attached(table, doubts)
+
+
+def _checked_size(shock: str, chain: MarkovChain, size: float | None) -> float:
     if chain.sd < 1e-12:
         raise InputError(f"The shock '{shock}' never moves. Solve with a positive standard deviation for it.")
     if size is None:
-        size = float(
-            np.sqrt(chain.stationary @ (chain.transition @ chain.values**2 - (chain.transition @ chain.values) ** 2))
-        )
-    if not np.isfinite(size) or size == 0:
+        variances = chain.transition @ chain.values**2 - (chain.transition @ chain.values) ** 2
+        size = float(np.sqrt(chain.stationary @ variances))
+    if isinstance(size, str) or not np.isfinite(size) or size == 0:
         raise InputError(f"size = {size!r}: give a number other than zero.")
-    nodes = int(np.sign(size)) * max(1, round(abs(size) / np.diff(chain.values).mean()))
-    states, history = simulator.ergodic(draws * DRAW_SPACING, seed)
-    gaps = []
-    for period in range(0, len(states), DRAW_SPACING):
-        # Move away from the end of the grid where there is no room, and compare the two the other way round.
-        before = min(max(states[period, column], -nodes), chain.size - 1 - nodes)
-        futures = []
-        for state in np.clip([before, before + nodes], 0, chain.size - 1):
-            first = np.where(np.arange(len(chains)) == column, state, states[period])
-            path = simulator.shock_states(periods, np.random.default_rng([seed, period]), first)
-            futures.append(simulator.series(path, history.pick(period).position).set_index("t"))
-        gaps.append(futures[1] - futures[0])
-    mean = frames.stacked(gaps).groupby("t").mean()
-    return (mean * size / mean[shock].iloc[0]).reset_index()
+    return size
+
+
+def _known_states(simulator: Simulator, given: Any) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The nodes of the shocks that are given, up to and including t = 0."""
+    chains = simulator.economy.shock_chains
+    if isinstance(given, Mapping):
+        for name in set(given) - set(chains):
+            raise InputError(f"given: this economy has no shock '{name}'. {suggestion(str(name), chains)}")
+        given = {name: [level] if isinstance(level, Real) else level for name, level in given.items()}
+    name, chain = next(iter(chains.items()))
+    try:
+        sheet = sheet_of(given, "given", list(chains))
+    except InputError as error:
+        example = {name: round(chain.median - chain.sd, 3)}
+        raise InputError(f"{error} For example, given={example} starts with {name} low.") from None
+    columns = {name: column for name in chains if (column := sheet.find(name)) is not None}
+    columns = columns or dict(zip(chains, history.shock_columns(sheet, list(chains)), strict=True))
+    sheet.dates(list(columns.values()))
+    placed = {name: history.place(name, chains[name], sheet.numbers(at), False) for name, at in columns.items()}
+    return {name: one[0] for name, one in placed.items()}, [doubt for one in placed.values() for doubt in one[2]]
+
+
+def _starts(simulator: Simulator, draws: int, seed: int, known: Mapping[str, np.ndarray]) -> Callable[[int], Start]:
+    """Draws from a long simulation. Where shocks are known, each is first led up to them by a likely past."""
+    states, ergodic = simulator.ergodic(draws * DRAW_SPACING, seed)
+
+    def start_at(draw: int) -> Start:
+        if not known:
+            return states[draw * DRAW_SPACING], ergodic.pick(draw * DRAW_SPACING).position
+        rng = np.random.default_rng([seed, draw, 1])
+        past = _past(simulator, known, rng)
+        distances = np.abs(states - past[0]).sum(axis=1)
+        joining: Periods = ergodic.pick(rng.choice(np.flatnonzero(distances == distances.min())))
+        *_, last = simulator.chunks(past, joining.position)
+        return past[-1], last.pick(-1).position
+
+    return start_at
+
+
+def _past(simulator: Simulator, known: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Shock states that end with the known ones. The rest are drawn backward in time, by Bayes' rule."""
+    length, columns = CHUNK - 1 + max(map(len, known.values())), []
+    for name, chain in simulator.economy.shock_chains.items():
+        backward = list(known[name][::-1]) if name in known else [rng.choice(chain.size, p=chain.stationary)]
+        arrivals = (chain.stationary[:, None] * chain.transition + 1e-300).cumsum(axis=0)
+        for uniform in rng.random(length - len(backward)):
+            backward.append(arrivals[:-1, backward[-1]].searchsorted(uniform * arrivals[-1, backward[-1]]))
+        columns.append(backward[::-1])
+    return np.transpose(columns)

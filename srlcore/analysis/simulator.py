@@ -1,6 +1,6 @@
 """An economy under a fixed policy. One compiled program serves every length of simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore import frames
+from srlcore.analysis.series import Columns, columns_of, end_to_end
+from srlcore.analysis.statistics import Groups, statistics
 from srlcore.economies.base import Economy
+from srlcore.economies.household_law import long_run
 from srlcore.equilibrium.law_of_motion import Position, advance, arrive, clear_markets, steady_position
-from srlcore.equilibrium.period import choose, cross_section, excess_demand, shock_values
+from srlcore.equilibrium.period import choose, period_outcomes, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
@@ -49,29 +51,56 @@ class Simulator:
 
     def shock_states(self, periods: int, rng: np.random.Generator, first: np.ndarray | None = None) -> np.ndarray:
         """(periods, shocks), starting from `first` or the stationary law. They do not depend on the policy."""
-        chains = list(self.economy.shock_chains.values())
-        uniforms = rng.random((periods, len(chains)))
+        return self.states_at(rng.random((periods, len(self.economy.shock_chains))), first)
+
+    def states_at(self, uniforms: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
         states = np.zeros(uniforms.shape, np.int32)
-        for column, chain in enumerate(chains):
+        for column, chain in enumerate(self.economy.shock_chains.values()):
             cumulative = np.cumsum(chain.transition, axis=1)[:, :-1]
             drawn = np.cumsum(chain.stationary)[:-1].searchsorted(uniforms[0, column])
             states[0, column] = state = drawn if first is None else first[column]
-            for period in range(1, periods):
+            for period in range(1, len(states)):
                 states[period, column] = state = cumulative[state].searchsorted(uniforms[period, column])
         return states
 
-    def chunks(self, states: np.ndarray, start: Position | None = None, stay: bool = False) -> Iterator[Periods]:
-        """A period for each row of `states`. With `stay`, each is an alternative to the others, all from `start`."""
+    def levels_at(self, states: np.ndarray) -> np.ndarray:
+        return np.stack([chain.values[states[:, i]] for i, chain in enumerate(self.economy.shock_chains.values())], 1)
+
+    def row_shares(self, state: np.ndarray) -> np.ndarray:
+        """The usual share of households in each row when the shocks are in `state`, such as unemployment in a slump."""
+        economy, law, shares = self.economy, self.economy.household_law, self.steady["distribution"].sum(axis=1)
+        if not law.moves_with_shocks:
+            return shares
+        mass = long_run(law.transition, [economy.shock_chains[name] for name, _ in law.shocks], shares)[0]
+        usual = mass[int(law.index({f"{name}_state": state[i] for i, name in enumerate(economy.shock_chains)}))]
+        return usual / usual.sum() if usual.sum() > 0 else shares
+
+    def opening(self, state: np.ndarray, mass: np.ndarray | None = None) -> Position:
+        """The steady state's position, with `mass` or else its own distribution in the shares that suit `state`."""
         with jax.enable_x64():
-            position = jax.device_get(start or steady_position(self.economy, self.policy, self.steady))
+            position = jax.device_get(steady_position(self.economy, self.policy, self.steady))
+        if mass is None:
+            mass = self.steady["distribution"]
+            mass = mass * (self.row_shares(state) / np.maximum(mass.sum(axis=1), 1e-300))[:, None]
+        return position._replace(distribution=mass)
+
+    def chunks(
+        self, states: np.ndarray, start: Position | None = None, stay: bool = False, levels: np.ndarray | None = None
+    ) -> Iterator[Periods]:
+        """A period for each row of `states`. With `stay`, each is an alternative to the others, all from `start`.
+
+        `levels` are the shocks' values, if they lie between the nodes.
+        """
+        with jax.enable_x64():
+            position = jax.device_get(start or self.opening(states[0]))
         for begin in range(0, len(states), CHUNK):
-            rows = states[begin : begin + CHUNK]
-            padded = np.pad(rows, ((0, CHUNK - len(rows)), (0, 0)), mode="edge").astype(np.int32)
+            count, rows = min(CHUNK, len(states) - begin), np.minimum(begin + np.arange(CHUNK), len(states) - 1)
+            shocks = states[rows].astype(np.int32), self.levels_at(states[rows]) if levels is None else levels[rows]
             with jax.enable_x64():
                 position, periods = jax.device_get(
-                    _chunk(self.economy, self.policy, self.prepared, position, padded, np.int32(len(rows)), stay)
+                    _chunk(self.economy, self.policy, self.prepared, position, shocks, np.int32(count), stay)
                 )
-            yield periods.pick(slice(len(rows)))
+            yield periods.pick(slice(count))
 
     def run(self, states: np.ndarray, start: Position | None = None, stay: bool = False) -> Periods:
         return joined(list(self.chunks(states, start, stay)))
@@ -81,13 +110,13 @@ class Simulator:
         states = self.shock_states(BURN_IN + periods, np.random.default_rng(seed))
         return states[BURN_IN:], self.run(states).pick(slice(BURN_IN, None))
 
-    def series(self, states: np.ndarray, start: Position | None = None) -> "frames.Table":
-        """The aggregates alone, so that memory does not grow with the grid."""
-        parts = [{**periods.x, **periods.outcomes} for periods in self.chunks(states, start)]
-        names = [name for name in parts[0] if not name.endswith(("_state", "_lag"))]
-        columns = {"z": np.ones(len(states))} | {name: np.concatenate([part[name] for part in parts]) for name in names}
-        leading = dict.fromkeys(["z", *self.economy.shock_chains, "C", *self.economy.markets()])
-        return frames.table({"t": np.arange(len(states)), **leading, **columns})
+    def series(self, chunks: Iterable[Periods], groups: Groups | None = None) -> Columns:
+        """Aggregates, and with `groups` statistics. Nothing by cell is kept, so memory does not grow with the grid."""
+        parts = []
+        for position, x, choice, outcomes in chunks:
+            measured = statistics(self.economy, groups, position.distribution, choice, x) if groups else {}
+            parts.append(columns_of(self.economy, {**x, **outcomes}, measured))
+        return end_to_end(parts)
 
 
 def joined(chunks: list[Periods]) -> Periods:
@@ -101,32 +130,27 @@ def _prepare(policy: Policy, parameters: Parameters) -> Parameters:
 
 @partial(jax.jit, static_argnums=1)
 def _chunk(
-    economy: Economy, policy: Policy, prepared: Parameters, start: Position, states: Array, count: Array, stay: Array
+    economy: Economy, policy: Policy, prepared: Parameters, start: Position, path: tuple, count: Array, stay: Array
 ) -> tuple[Position, Periods]:
     """The first `count` periods. The other rows cost nothing, and stay zero."""
+    states, levels = path
 
     @jax.jit  # so that it is traced once, for its shapes and for the loop
-    def period(position: Position, state: Array) -> tuple[Position, Periods]:
-        shocks = shock_values(economy, state)
+    def period(position: Position, state: Array, level: Array) -> tuple[Position, Periods]:
+        shocks = Values(shock_values(economy, state), **dict(zip(economy.shock_chains, level, strict=True)))
         position = arrive(economy, position, shocks)[0]
         x, actions = clear_markets(economy, policy, prepared, position, shocks)
         choice = choose(economy, actions, x, policy.as_share)
-        households = cross_section(economy, choice, position.distribution)
-        outcomes = Values(
-            {name.upper(): households.mean(choice[name]) for name in economy.choices},
-            savings=households.mean(choice.savings),
-            excess_demand=excess_demand(economy, choice, position.distribution, x)[:1].sum(),
-            **economy.residuals(households, x),
-        )
+        outcomes = period_outcomes(economy, choice, position.distribution, x)
         following = advance(economy, policy, position, x, actions)[0]
         return jax.tree.map(partial(jnp.where, stay), position, following), Periods(position, x, choice, outcomes)
 
     def record(t: Array, carried: tuple[Position, Periods]) -> tuple[Position, Periods]:
-        position, today = period(carried[0], states[t])
+        position, today = period(carried[0], states[t], levels[t])
         return position, jax.tree.map(
             lambda rows, row: jax.lax.dynamic_update_index_in_dim(rows, row, t, 0), carried[1], today
         )
 
-    shapes = period.eval_shape(start, states[0])[1]
+    shapes = period.eval_shape(start, states[0], levels[0])[1]
     blank = jax.tree.map(lambda like: jnp.zeros((len(states), *like.shape), like.dtype), shapes)
     return jax.lax.fori_loop(0, count, record, (start, blank))

@@ -51,6 +51,7 @@ class Economy(Settings):
     choices: ClassVar[tuple[str, ...]] = ("c",)  # consumption comes first
     firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`
     clears_at_fixed_choices: ClassVar[bool] = False  # prices move budgets enough to clear markets, as DSPG needs
+    utility_omits: ClassVar[str] = ""  # what households mind but do not choose; welfare results then say so
     published: ClassVar[Mapping[str, Any]] = {}  # what its paper sets, for the `published` recipe
 
     beta: float = 0.96
@@ -246,10 +247,13 @@ class Economy(Settings):
         """Wealth and income, shaped to broadcast to the (income, wealth) grid."""
         return jnp.asarray(self.grid.nodes[None, :]), jnp.asarray(self.income_chain.values[:, None])
 
+    def row_states(self) -> dict[str, np.ndarray]:
+        """Each row's income and further states."""
+        return {"income": self.income_chain.values, **self.household_law.own}
+
     def cell_columns(self) -> dict[str, np.ndarray]:
         """Each cell's income, further states and wealth, in the order of a flattened (income, wealth) table."""
-        rows = {"income": self.income_chain.values, **self.household_law.own}
-        columns = {name: np.repeat(values, self.wealth_points) for name, values in rows.items()}
+        columns = {name: np.repeat(values, self.wealth_points) for name, values in self.row_states().items()}
         return {**columns, "wealth": np.tile(self.grid.nodes, self.income_chain.size)}
 
     def with_own_states(self, x: Values) -> Values:

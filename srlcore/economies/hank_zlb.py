@@ -23,6 +23,7 @@ class HankZLB(Economy):
     observed_shocks: ClassVar[tuple[str, ...]] = ("xi",)
     observed_prices: ClassVar[tuple[str, ...]] = ("Y", "R_last")
     firm_action: ClassVar[str | None] = "inflation"
+    utility_omits: ClassVar[str] = "the disutility of hours"
 
     beta: float = 0.99577397
     sigma: float = 1.0

@@ -154,6 +154,13 @@ def _tables(
 
 def _average(transitions: np.ndarray, chains: list[MarkovChain], shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The chances of moving between rows, and the rows' shares, over a long history of the shocks."""
+    mass, moves = long_run(transitions, chains, shares)
+    flows = np.einsum("si,stij->ij", mass + 1e-300, moves)
+    return flows / flows.sum(axis=1, keepdims=True), mass.sum(axis=0)
+
+
+def long_run(transitions: np.ndarray, chains: list[MarkovChain], shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The stationary law over (joint state of the shocks, row), and the chances of moving between such pairs."""
     shocks = reduce(np.kron, (chain.transition for chain in chains))
     moves = shocks[:, :, None, None] * transitions
     mass = np.outer(reduce(np.kron, (chain.stationary for chain in chains)), shares)
@@ -161,5 +168,4 @@ def _average(transitions: np.ndarray, chains: list[MarkovChain], shares: np.ndar
         before, mass = mass, (mass + np.einsum("si,stij->tj", mass, moves)) / 2
         if np.abs(mass - before).max() < 1e-14:
             break
-    flows = np.einsum("si,stij->ij", mass + 1e-300, moves)
-    return flows / flows.sum(axis=1, keepdims=True), mass.sum(axis=0)
+    return mass, moves

@@ -22,9 +22,13 @@ class Decision(NamedTuple):
     marginal_value: Array  # of wealth, on entering the period
 
 
-def decide(economy: Economy, later: Array, x: Values) -> Decision:
-    """The best choices at `x`, given next period's marginal value of wealth, expected and discounted."""
+def decide(economy: Economy, later: Array, x: Values, held: Array | None = None) -> Decision:
+    """The best choices at `x`, given next period's marginal value of wealth, expected and discounted.
+
+    `held` is the wealth (1, any) of those who choose, if not the grid's.
+    """
     wealth, income = economy.cell_states()
+    held = wealth if held is None else held
     price, own = economy.asset_price(x), economy.with_own_states(x)
     value_of_saving = later / price
     multipliers, savings = value_of_saving, wealth
@@ -40,13 +44,13 @@ def decide(economy: Economy, later: Array, x: Values) -> Decision:
     reference = Values({name: plan[:, :1] for name, plan in planned.items()})
     at_limit = economy.resources(wealth[:, :1], income, reference, own)
     needed = planned.c + price * savings - economy.resources(wealth[:, :1], income, planned, own)
-    held = economy.resources(wealth, income, reference, own) - at_limit
+    available = economy.resources(held, income, reference, own) - at_limit
 
     def read(plan: Array) -> Array:
-        return jax.vmap(extrapolate)(held, needed, plan)
+        return jax.vmap(extrapolate)(available, needed, plan)
 
     wanted = economy.choices_at(value_of_saving[:, :1], income, own)["c"]
     actions = jnp.stack([jnp.maximum(read(planned.c), wanted), *(read(planned[name]) for name in economy.choices[1:])])
-    choice = choose(economy, actions, x)
-    held_wealth = jnp.broadcast_to(wealth, economy.cells)
+    choice = choose(economy, actions, x, held=held)
+    held_wealth = jnp.broadcast_to(held, choice.c.shape)
     return Decision(actions, choice, marginal_utility(economy, choice) * gross_return(economy, held_wealth, choice, x))

@@ -46,13 +46,13 @@ def next_stocks(economy: Economy, x: Values) -> Array:
     return jnp.array([following[name] for name in economy.aggregate_state_guesses()], float)
 
 
-def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False) -> Values:
+def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False, held: Array | None = None) -> Values:
     """Feasible choices on the grid, with their `savings`, from actions (choices, income, wealth).
 
     The first action is the consumption wanted, or its share of resources above the borrowing limit.
-    `slack` is by how much it could rise before the limit binds.
+    `slack` is by how much it could rise before the limit binds. `held` is wealth (1, any), if not the grid's.
     """
-    wealth, income = economy.cell_states()
+    wealth, income = cells_holding(economy, held)
     choice = Values({name: jnp.maximum(actions[i], CHOICE_FLOOR) for i, name in enumerate(economy.choices) if i})
     resources, price = economy.resources(wealth, income, choice, economy.with_own_states(x)), economy.asset_price(x)
     wanted = actions[0] * (resources - economy.borrowing_limit) if as_share else actions[0]
@@ -68,13 +68,31 @@ def borrowing_limit(economy: Economy, x: Values) -> Array | float:
     return jnp.maximum(economy.borrowing_limit_at(x), economy.borrowing_limit)
 
 
-def cross_section(economy: Economy, choice: Values, distribution: Array) -> Households:
+def cells_holding(economy: Economy, held: Array | None) -> tuple[Array, Array]:
     wealth, income = economy.cell_states()
+    return wealth if held is None else held, income
+
+
+def cross_section(economy: Economy, choice: Values, distribution: Array, held: Array | None = None) -> Households:
+    wealth, income = cells_holding(economy, held)
     return Households(economy.with_own_states(choice), wealth=wealth, income=income, distribution=distribution)
 
 
-def excess_demand(economy: Economy, choice: Values, distribution: Array, x: Values) -> Array:
-    return jnp.asarray(economy.excess_demand(cross_section(economy, choice, distribution), x))
+def excess_demand(economy: Economy, choice: Values, distribution: Array, x: Values, held: Array | None = None) -> Array:
+    return jnp.asarray(economy.excess_demand(cross_section(economy, choice, distribution, held), x))
+
+
+def period_outcomes(
+    economy: Economy, choice: Values, distribution: Array, x: Values, held: Array | None = None
+) -> Values:
+    """Aggregate choices, excess demand for the asset, and the economy's own residuals."""
+    households = cross_section(economy, choice, distribution, held)
+    return Values(
+        {name.upper(): households.mean(choice[name]) for name in economy.choices},
+        savings=households.mean(choice.savings),
+        excess_demand=excess_demand(economy, choice, distribution, x, held)[:1].sum(),
+        **economy.residuals(households, x),
+    )
 
 
 def marginal_utility(economy: Economy, choice: Values) -> Array:

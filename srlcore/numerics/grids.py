@@ -60,6 +60,12 @@ class WealthGrid(FreshViews):
         fraction = (shifted * jnp.exp(-self.step * node) - 1.0) * (PIVOT / self.first_width)
         return node.astype(jnp.int32), jnp.clip(fraction, 0.0, 1.0)
 
+    def bracket(self, wealth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`locate` in NumPy."""
+        position = np.interp(wealth, self.nodes, np.arange(self.points))
+        node = np.minimum(position.astype(int), self.points - 2)
+        return node, position - node
+
     def interpolate(self, table: Array, wealth: Array) -> Array:
         """Each row of `table` (rows, points), read linearly at that row of `wealth` (rows, any)."""
         node, fraction = self.locate(wealth)

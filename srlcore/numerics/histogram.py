@@ -46,9 +46,7 @@ def push_forward(mass: Array, node: Array, fraction: Array, income_transition: n
 def transition_matrix(grid: WealthGrid, savings: np.ndarray, income_transition: np.ndarray) -> sparse.csr_array:
     """The same step as a sparse matrix from cell to cell, for solving rather than simulating."""
     incomes, points = savings.shape
-    position = np.interp(savings, grid.nodes, np.arange(points))
-    node = np.minimum(position.astype(int), points - 2)
-    fraction = position - node
+    node, fraction = grid.bracket(savings)
     # Each cell's row, in order: the two nodes of every next income.
     columns = node[:, :, None, None] + points * np.arange(incomes)[:, None] + np.arange(2)
     chances = income_transition[:, None, :, None] * np.stack([1 - fraction, fraction], axis=-1)[:, :, None, :]

@@ -6,12 +6,13 @@ import pandas as pd
 
 from pipeline.report.claims import Claim
 from pipeline.report.evidence import accuracy_row
-from pipeline.report.exhibits import Exhibit, Panel
+from pipeline.report.exhibits import Exhibit
 from pipeline.report.intervals import estimate
 from pipeline.report.panels import compared_paths, method_name, policy_panel
 from pipeline.report.papers.common import NEGLIGIBLE, between
 from pipeline.report.results import Reading
 from pipeline.report.statistics import path_gap
+from srlcore.plots.panel import Panel
 
 STUDY, CLASSIC = "krusell_smith_actor_critic", "krusell_smith_classic"
 

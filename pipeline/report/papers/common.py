@@ -8,9 +8,10 @@ import pandas as pd
 
 from pipeline.report import statistics
 from pipeline.report.claims import Claim, Measure, at_least, at_most
-from pipeline.report.exhibits import Exhibit, Panel, curve
+from pipeline.report.exhibits import Exhibit, curve
 from pipeline.report.panels import by_income, counted, thinned
 from pipeline.report.results import Reading, Study
+from srlcore.plots.panel import Panel
 
 # What "indistinguishable" or "negligible" means for a gap in percent, and "tight" for a band's half-width.
 NEGLIGIBLE, TIGHT = at_most(0.5), at_most(1)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.report import statistics
 from pipeline.report.claims import Claim, at_most, below, within_factor, within_percent
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve
+from pipeline.report.exhibits import Exhibit, curve
 from pipeline.report.panels import (
     SHOWN_PERIODS,
     by_income,
@@ -23,6 +23,7 @@ from pipeline.report.papers.common import MOVEMENT, NEGLIGIBLE, OPPOSED, THROUGH
 from pipeline.report.published import METHODS
 from pipeline.report.results import Reading, Study
 from pipeline.report.statistics import CELL, by_seed, distribution_gap, lived, wealth_masses
+from srlcore.plots.panel import Panel, Quote
 
 DSPG, SPG = "open_huggett_dspg", "open_huggett_spg"
 KERNEL_WIDTH = 0.15  # in standard deviations of wealth

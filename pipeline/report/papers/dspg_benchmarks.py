@@ -6,12 +6,13 @@ from functools import partial
 import pandas as pd
 
 from pipeline.report.claims import Claim, at_least, at_most, needs_published_recipe, never, within, within_percent
-from pipeline.report.exhibits import Exhibit, Panel, Quote
+from pipeline.report.exhibits import Exhibit
 from pipeline.report.intervals import estimate
 from pipeline.report.panels import method_name, training_curve
 from pipeline.report.papers.common import summary
 from pipeline.report.published import METHODS
 from pipeline.report.results import NOT_RUN, Reading, Study, UnavailableError
+from srlcore.plots.panel import Panel, Quote
 
 PREFIX = "open_huggett_pe_"
 BASELINES = ("ppo", "sac", "ddpg")

@@ -1,11 +1,12 @@
 """The DSPG paper's appendix B: a Krusell-Smith economy with two states of productivity."""
 
 from pipeline.report.claims import Claim, at_most
-from pipeline.report.exhibits import Exhibit, Panel
+from pipeline.report.exhibits import Exhibit
 from pipeline.report.panels import compared_paths, method_name
 from pipeline.report.papers.common import of
 from pipeline.report.papers.srl_krusell_smith import laws_of_motion
 from pipeline.report.results import Reading
+from srlcore.plots.panel import Panel
 
 DSPG, CLASSIC = "two_state_dspg", "two_state_classic"
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.report.claims import Claim, within, within_factor
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve
+from pipeline.report.exhibits import Exhibit, curve
 from pipeline.report.intervals import estimate
 from pipeline.report.panels import method_name
 from pipeline.report.papers.common import MOVEMENT, THROUGHOUT, of
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import by_seed, movement_share
+from srlcore.plots.panel import Panel, Quote
 
 DSPG, AUTHORS, SPG = "open_huggett_dspg", "open_huggett_dspg_authors", "open_huggett_spg"
 LEVELS = (0.91, 0.96, 1.0, 1.05, 1.09)

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.report.claims import Claim, within
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, mark
+from pipeline.report.exhibits import Exhibit, curve, mark
 from pipeline.report.panels import counted, thinned
 from pipeline.report.papers.common import CLEARLY_MORE, NEGLIGIBLE, between
 from pipeline.report.results import Reading, Study, UnavailableError
 from pipeline.report.statistics import CELL, extremes, lived, median_policy, paired, policy_gap
+from srlcore.plots.panel import Panel, Quote
 
 DSPG, RANDOM = "open_huggett_dspg", "open_huggett_dspg_random"
 VARIANTS = {RANDOM: "random start", "open_huggett_dspg_authors": "pretrained, authors' weighting"}

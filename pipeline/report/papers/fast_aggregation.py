@@ -5,10 +5,11 @@ import math
 import pandas as pd
 
 from pipeline.report.claims import Claim, at_least, at_most, never, within_factor
-from pipeline.report.exhibits import Exhibit, Panel, curve
+from pipeline.report.exhibits import Exhibit, curve
 from pipeline.report.intervals import estimate
 from pipeline.report.papers.common import CLEARLY_MORE, summary
 from pipeline.report.results import Reading
+from srlcore.plots.panel import Panel
 
 STUDY = "fast_aggregation"
 STAGES = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.report.claims import Claim, at_most
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, labels
+from pipeline.report.exhibits import Exhibit, curve, labels
 from pipeline.report.panels import path_panel, policy_panel, residual_panel
 from pipeline.report.papers.common import (
     CLEARLY_MORE,
@@ -23,6 +23,7 @@ from pipeline.report.papers.common import (
 )
 from pipeline.report.results import Reading, Study
 from pipeline.report.statistics import by_seed, dent, movement_share, rising_share
+from srlcore.plots.panel import Panel, Quote
 
 BOND_RESIDUAL = 0.003  # percent
 

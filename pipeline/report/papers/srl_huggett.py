@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from pipeline.report.claims import Claim, at_least, within_factor
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, labels
+from pipeline.report.exhibits import Exhibit, curve, labels
 from pipeline.report.panels import path_panel, policy_panel, residual_panel, thinned
 from pipeline.report.papers.common import (
     MOVEMENT,
@@ -29,6 +29,7 @@ from pipeline.report.statistics import (
     paired,
     policy_gap,
 )
+from srlcore.plots.panel import Panel, Quote
 
 CLEARING_GAP = 1.4e-5
 LAGS = {-2: "last price low", 0: "last price the same", 2: "last price high"}

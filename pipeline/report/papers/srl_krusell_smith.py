@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.report.claims import Claim, never, within_percent
-from pipeline.report.exhibits import Exhibit, Panel, Quote
+from pipeline.report.exhibits import Exhibit
 from pipeline.report.intervals import estimate
 from pipeline.report.panels import compared_paths, method_name, path_panel
 from pipeline.report.papers.common import (
@@ -22,6 +22,7 @@ from pipeline.report.papers.common import (
 )
 from pipeline.report.results import Reading, Study
 from pipeline.report.statistics import by_seed, path_gap
+from srlcore.plots.panel import Panel, Quote
 
 NEAR_MEDIAN = 0.005  # of log z
 ECONOMIES = {"krusell_smith": "Krusell-Smith", "den_haan": "Den Haan"}

@@ -5,12 +5,13 @@ import math
 import pandas as pd
 
 from pipeline.report.claims import Claim, Measure, above, at_least, at_most, never, within_factor, within_percent
-from pipeline.report.exhibits import Exhibit, Panel, Quote, curve, labels
+from pipeline.report.exhibits import Exhibit, curve, labels
 from pipeline.report.intervals import estimate
 from pipeline.report.panels import training_curve
 from pipeline.report.papers.common import of, summary
 from pipeline.report.results import Reading, Study
 from pipeline.report.statistics import by_seed, mean_gap, paired
+from srlcore.plots.panel import Panel, Quote
 
 # Table 1: each agent's utility gain over the analytic approximation, on all histories and on the unusual ones.
 AGENTS = {

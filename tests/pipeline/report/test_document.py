@@ -10,11 +10,12 @@ import pytest
 from markdown_it import MarkdownIt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from pipeline.report import document, draw_figures, drawing, formats, write_report
+from pipeline.report import document, draw_figures, formats, write_report
 from pipeline.report.contents import exhibits
 from pipeline.report.intervals import Estimate
 from pipeline.report.published import PAPER_STUDIES
 from pipeline.report.results import Reading, Results
+from srlcore.plots import drawing
 from tests.pipeline.report.folders import Folder
 
 AWKWARD = "=1+1 <script>x</script> | *b* _i_ [a](b) $\\frac$ 50% & #1 `c` www.a.org"
@@ -200,6 +201,7 @@ def test_a_mean_has_no_more_digits_than_its_interval_supports(mean, half_width, 
     assert formats.shown(Estimate(mean, half_width)) == text
 
 
-def test_the_report_imports_no_jax():
-    code = "import sys, pipeline.report; sys.exit('jax' in sys.modules)"
+def test_the_report_starts_no_device():
+    """JAX would take most of every GPU's memory."""
+    code = "import sys, pipeline.report, jax._src.xla_bridge as xla; sys.exit(xla.backends_are_initialized())"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

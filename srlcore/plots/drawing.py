@@ -6,7 +6,6 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -20,8 +19,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
-from pipeline.report.exhibits import Panel, Quote
-from pipeline.report.formats import scientific
+from srlcore.plots.names import scientific
+from srlcore.plots.panel import Panel, Quote
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -55,20 +54,33 @@ STYLE: dict[Any, Any] = {
 }
 
 
-def save_figure(panels: Sequence[Panel], title: str, label: str, columns: int, stem: Path) -> None:
-    """Write <stem>.png, <stem>.pdf and <stem>.csv."""
-    with matplotlib.rc_context(STYLE):
-        figure, image = compose(panels, title, label, columns), io.BytesIO()
-        figure.savefig(image, format="png", dpi=DPI, pil_kwargs={"compress_level": 0})
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(f"{stem}.png")
+class Picture(Figure):
+    """A figure that keeps its style when it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(STYLE):
+            super().savefig(*arguments, **options)
+
+    def files(self, stem: str) -> dict[str, bytes]:
+        """<stem>.png and <stem>.pdf. The same figure gives the same bytes."""
+        pdf = io.BytesIO()
+        png = self._repr_png_()
+        self.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        return {f"{stem}.png": png, f"{stem}.pdf": pdf.getvalue()}
+
+    def _repr_png_(self) -> bytes:
+        full, small = io.BytesIO(), io.BytesIO()
+        self.savefig(full, format="png", dpi=DPI, pil_kwargs={"compress_level": 0})
+        Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png")
+        return small.getvalue()
 
 
-def compose(panels: Sequence[Panel], title: str, label: str, columns: int) -> Figure:
-    """A heading, a grid of panels, and under it a legend for each set of series. Fixed margins halve the time."""
+@matplotlib.rc_context(STYLE)
+def compose(panels: Sequence[Panel], title: str = "", label: str = "", columns: int = 3) -> Picture:
+    """Any heading, a grid of panels, and under it a legend for each set of series. Fixed margins halve the time."""
     columns = 2 if len(panels) == 4 else min(columns, len(panels))
     rows, cell_width = math.ceil(len(panels) / columns), WIDTH / columns
-    heading = [*textwrap.wrap(title, 110), *textwrap.wrap(f"({label})", 110)]
+    heading = [*textwrap.wrap(title, 110), *textwrap.wrap(label and f"({label})", 110)]
     fitting = int(CHARACTERS_PER_INCH * (cell_width - LEFT / 2))
     letters = [f"({panel_letter(place)}) " * (len(panels) > 1) for place in range(len(panels))]
     titles = [textwrap.wrap(letter + panel.title, fitting) for letter, panel in zip(letters, panels, strict=True)]
@@ -78,7 +90,7 @@ def compose(panels: Sequence[Panel], title: str, label: str, columns: int) -> Fi
     floor = LINE * sum(legend.lines + 0.3 for legend in legends)
     height = floor + rows * cell_height + LINE * (len(heading) + 0.7)
 
-    figure = Figure(figsize=(WIDTH, height))
+    figure = Picture(figsize=(WIDTH, height), dpi=DPI)
     figure.text(0.01, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=9)
     for place, panel in enumerate(panels):
         row, column = divmod(place, columns)

@@ -1,0 +1,127 @@
+"""How a command hands over what it found: on the screen, and in files that never replace anyone else's."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from srlcore import frames
+from srlcore.errors import AccuracyWarning, InputError
+from srlcore.files import LEDGERS, Output, checksum
+from srlcore.spreadsheets import no_formula
+
+
+def require_files(command: str, outputs: Mapping[str, Path | None], *inputs: Path | None) -> None:
+    """Refuse now what could not be saved after the work. `outputs` is by flag."""
+    taken = [path.resolve() for path in inputs if path]
+    for flag, out in outputs.items():
+        if out and out.is_dir():
+            raise InputError(f"{flag} {out} is a folder. Name a file.")
+        if out and not _is_stream(out):
+            if out.resolve() in taken:
+                raise InputError(f"{flag} {out} is another of this command's files. Name a different one.")
+            taken.append(out.resolve())
+            require_writable(out, flag)
+            if command != "simulate":  # which can tell an earlier release's file only by what it will write
+                _output(command, out.resolve()).require_free({out.resolve().name: None})
+
+
+def require_writable(out: Path, flag: str = "--out") -> None:
+    parent = next(folder for folder in (*out.resolve().parents, Path("/")) if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"{flag} {out}: {parent} is no folder that you can write in. Choose another place.")
+
+
+def save_table(command: str, table: "frames.Table", out: Path | None, unit: str = "rows") -> None:
+    texts = {name: table[name].map(no_formula) for name in ("date", "group") if name in table}
+    content = table.assign(**texts).rename(columns=no_formula).to_csv(index=False)
+    if out is None:
+        sys.stdout.write(content)
+        return
+    _save(command, content.encode(), out)
+    print(f"Saved {len(table)} {unit} in {out}")
+
+
+def save_json(command: str, content: Mapping[str, Any], out: Path | None) -> None:
+    if out:
+        _save(command, json.dumps(_defined(content), indent=2).encode() + b"\n", out)
+        print(f"Saved in {out}")
+
+
+def require_pictures(folder: Path | None, stems: list[str], flag: str) -> None:
+    if folder:
+        require_writable(folder / "any", flag)
+        Output(folder, "plot").require_free({f"{stem}.{kind}": None for stem in stems for kind in ("png", "pdf")})
+
+
+def save_pictures(folder: Path, pictures: Mapping[str, Any]) -> None:
+    files = {name: content for stem, picture in pictures.items() for name, content in picture.files(stem).items()}
+    Output(folder, "plot").write(files, keep_earlier=True)
+    print(f"Drew {', '.join(pictures)} in {folder}")
+
+
+def show(numbers: Mapping[str, float], file: Any = None) -> None:
+    for name, number in numbers.items():
+        print(f"{name}: {'not defined' if math.isnan(number) else format(number, 'z.6g')}", file=file)
+
+
+def show_table(table: "frames.Table", file: Any = None) -> None:
+    print(table.to_string(index=False, float_format="{:.6g}".format, na_rep="-"), file=file)
+
+
+def show_groups(table: "frames.Table") -> None:
+    """A column for each group, as there are many statistics."""
+    show_table(table.set_index("group").T.rename_axis(index="", columns=None).reset_index())
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+def _is_stream(out: Path) -> bool:
+    """These hold nothing to lose: a pipe, /dev/stdout, or an empty file from `mktemp`."""
+    return out.exists() and (not out.is_file() or not out.stat().st_size)
+
+
+def _output(command: str, out: Path) -> Output:
+    return Output(out.parent, f"{command}-{out.name}")
+
+
+def _save(command: str, content: bytes, out: Path) -> None:
+    if _is_stream(out):
+        out.write_bytes(content)
+        return
+    output = _output(command, out := out.resolve())
+    (_with_earlier_simulation(output, out, content) if command == "simulate" else output).write({out.name: content})
+
+
+def _with_earlier_simulation(output: Output, out: Path, content: bytes) -> Output:
+    """Version 0.1 kept no ledger. A file that looks like its simulation is replaced, and a copy kept."""
+    if output.ledger_path.exists() or not out.is_file() or (earlier := out.read_bytes()) == content:
+        return output
+    header, *rows = earlier.split(b"\n")[:-1] or [b""]
+    periods = [row.partition(b",")[0] for row in rows]
+    if header != content.partition(b"\n")[0] or not rows or periods != [b"%d" % t for t in range(len(rows))]:
+        return output
+    Output(out.parent / LEDGERS).write({f"earlier-{out.name}": earlier})
+    return replace(output, vouched={out.name: checksum(earlier)})
+
+
+def _defined(content: Any) -> Any:
+    """JSON has no NaN, so that becomes null."""
+    if isinstance(content, Mapping):
+        return {name: _defined(part) for name, part in content.items()}
+    if isinstance(content, list):
+        return [_defined(part) for part in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

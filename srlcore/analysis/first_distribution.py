@@ -1,0 +1,114 @@
+"""A user's own distribution of households, put on an economy's (income, wealth) grid."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.errors import InputError
+from srlcore.spreadsheets import Sheet, sheet_of
+
+MASS_NAMES = ("mass", "weight", "share", "probability")
+MAX_INCOME_GAP = 0.01
+
+
+def on_grid(economy: Economy, start: Any, row_shares: np.ndarray) -> np.ndarray:
+    """From masses on the grid, a steady state, or a table or file of households. Masses are scaled to sum to one.
+
+    A state that the table leaves out is spread as in `row_shares`.
+    """
+    start = getattr(start, "cells", start)
+    if not isinstance(start, str | os.PathLike | Mapping) and not hasattr(start, "columns"):
+        return _normalised(_as_masses(economy, start), "start")
+    sheet = sheet_of(start, "start", ["wealth"])
+    if not sheet.names and (len(sheet), len(sheet.columns)) == economy.cells:
+        masses = np.stack([sheet.numbers(column) for column in range(len(sheet.columns))], axis=1)
+        return _normalised(_as_masses(economy, masses), sheet.source)
+    wealth, mass = sheet.numbers(sheet.column("wealth")), _masses(sheet)
+    grid, allowed = economy.grid, 1e-4 * max(abs(economy.grid.low), 1e-2)  # a file may have rounded the ends
+    for row in np.flatnonzero(((wealth < grid.low - allowed) | (wealth > grid.high * 1.0001)) & (mass > 0)):
+        remedy = "Check its units, or solve with a lower economy.borrowing_limit or a higher economy.wealth_max."
+        raise sheet.refusal(row, f"wealth {wealth[row]:g} is off the grid, {grid.low:g} to {grid.high:g}. {remedy}")
+    node, fraction = grid.bracket(wealth)
+    chances, histogram = _row_chances(economy, sheet, row_shares), np.zeros(economy.cells[::-1])
+    for landing, part in ((node, 1 - fraction), (node + 1, fraction)):  # which keeps mean wealth
+        np.add.at(histogram, landing, (mass * part)[:, None] * chances)
+    return _normalised(histogram.T, sheet.source)
+
+
+def of_start(economy: Economy, mass: np.ndarray, row_shares: np.ndarray) -> list[str]:
+    ours, usual = (float(shares @ economy.income_chain.values) for shares in (mass.sum(axis=1), row_shares))
+    if not economy.markets() or abs(ours - usual) <= MAX_INCOME_GAP * abs(usual):
+        return []
+    return [
+        f"The state `income` averages {ours:.4g} in the first period, and usually {usual:.4g}. If the economy's "
+        "equations count on the usual value, as a fixed supply of labour does, goods are made or lost until it is back."
+    ]
+
+
+def of_supply(economy: Economy, steady: SteadyState, held: float, saved: float) -> list[str]:
+    """Households enter period 0 with `held` and leave it with `saved`, which may be a supply that is fixed."""
+    supply, gross_wealth = (
+        steady.aggregates["mean_wealth"],
+        steady["distribution"].sum(axis=0) @ abs(economy.grid.nodes),
+    )
+    if abs(saved - supply) > 1e-5 * gross_wealth or abs(held - supply) <= 1e-3 * gross_wealth:
+        return []
+    return [
+        f"Households begin with mean wealth {held:z.4f}, and must hold {supply:z.4f} a period later. Nobody in the "
+        "economy pays or gets the difference. Let the supply move by a rule with a budget, as an aggregate state."
+    ]
+
+
+def _as_masses(economy: Economy, start: Any) -> np.ndarray:
+    try:
+        mass = np.asarray(start, float)
+    except (TypeError, ValueError):
+        mass = np.zeros(0)
+    if mass.shape not in (economy.cells, (np.prod(economy.cells),)) or not (np.isfinite(mass) & (mass > -1e-12)).all():
+        raise InputError(
+            f"start must be masses of shape {economy.cells}, (income, wealth), none of them negative; or a steady "
+            "state; or a table or CSV file with the columns income, wealth and mass."
+        )
+    return np.maximum(mass, 0.0).reshape(economy.cells)
+
+
+def _normalised(mass: np.ndarray, source: str) -> np.ndarray:
+    if not mass.sum() > 0:
+        raise InputError(f"{source} holds no households: every mass is zero. Give some a positive mass.")
+    return mass / mass.sum()
+
+
+def _masses(sheet: Sheet) -> np.ndarray:
+    found = [column for name in MASS_NAMES if (column := sheet.find(name)) is not None]
+    if not found:
+        return np.ones(len(sheet))
+    mass = sheet.numbers(found[0])
+    for row in np.flatnonzero(mass < -1e-12):
+        raise sheet.refusal(row, f"the mass {mass[row]:g} is negative. Give zero or more.")
+    return np.maximum(mass, 0.0)
+
+
+def _row_chances(economy: Economy, sheet: Sheet, row_shares: np.ndarray) -> np.ndarray:
+    """(households, rows of the grid)."""
+    states = economy.row_states()
+    if not any(sheet.find(name) is not None for name in MASS_NAMES):
+        known = {sheet.find(name) for name in ("wealth", "household", "id", *states)}
+        for name in (name for column, name in enumerate(sheet.names) if name and column not in known):
+            raise InputError(
+                f"{sheet.source} has no column 'mass', and '{name}' is no state of the households. Rename it if it "
+                "holds their masses or one of their states. Delete it if each row is one household."
+            )
+    chances = np.tile(row_shares + 1e-300, (len(sheet), 1))
+    for name, by_row in states.items():
+        if (column := sheet.find(name)) is not None:
+            asked, nodes = sheet.numbers(column), np.unique(by_row)
+            nearest = nodes[np.abs(asked[:, None] - nodes).argmin(axis=1)]
+            for row in np.flatnonzero(np.abs(asked - nearest) > 0.05 * np.diff(nodes).min(initial=1.0)):
+                listed = ", ".join(f"{node:.5g}" for node in nodes)
+                raise sheet.refusal(row, f"{name} {asked[row]:g} is no state of this economy. Use one of: {listed}.")
+            chances *= nearest[:, None] == by_row
+    return chances / chances.sum(axis=1, keepdims=True)

@@ -1,0 +1,143 @@
+"""Inequality and spending in a cross-section of households, overall or by group. docs/distributions.md defines each."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.economies.base import Economy
+from srlcore.equilibrium.period import borrowing_limit
+from srlcore.errors import InputError, suggestion
+from srlcore.numerics.values import Values
+
+By = str | Sequence[float] | None
+QUINTILES = (0.2, 0.4, 0.6, 0.8)
+TOP_PERCENTS = (1, 5, 10, 20)
+LEAST_NET_SHARE = 0.01  # of the gross total: below it, shares of the net total are mostly rounding
+BATCH = 50  # periods in one compiled call
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Households by their rank in wealth, between `cuts`, or by the value that their row has in `state`."""
+
+    labels: tuple[Any, ...] = ()  # none for the whole population
+    cuts: tuple[float, ...] = (0.0, 1.0)
+    state: np.ndarray | None = None
+    name: str = "wealth"
+
+    def split(self, mass: np.ndarray) -> np.ndarray:
+        """(periods, income, wealth) as (periods, groups, income, wealth). A node that spans a cut is shared."""
+        if self.state is not None:
+            return mass[:, None] * (self.state == np.array(self.labels)[:, None])[:, :, None]
+        if not self.labels:
+            return mass[:, None]
+        at_node = mass.sum(axis=1, keepdims=True)
+        up_to, cuts = at_node.cumsum(axis=2), np.array(self.cuts)[:, None]
+        inside = np.maximum(np.minimum(up_to, cuts[1:]) - np.maximum(up_to - at_node, cuts[:-1]), 0.0)
+        return mass[:, None] * (inside / np.maximum(at_node, 1e-300))[:, :, None]
+
+
+def groups_of(economy: Economy, by: By) -> Groups:
+    states = economy.row_states()
+    if by is None:
+        return Groups()
+    if isinstance(by, str) and by in states:
+        return Groups(tuple(np.unique(states[by]).tolist()), state=np.asarray(states[by]), name=by)
+    if isinstance(by, str) and by != "wealth":
+        raise InputError(f"by = {by!r}: households have no such state. {suggestion(by, ['wealth', *states])}")
+    try:
+        cuts = (0.0, *map(float, QUINTILES if isinstance(by, str) else by), 1.0)
+    except (TypeError, ValueError):
+        cuts = ()
+    if not 2 < len(cuts) <= 101 or not (np.diff(cuts) > 0).all():
+        raise InputError(f"by = {by!r}: name a state, or give rising ranks in wealth within (0, 1), as in [0.5, 0.9].")
+    return Groups(tuple(f"{100 * low:g}-{100 * high:g}%" for low, high in itertools.pairwise(cuts)), cuts)
+
+
+def statistics(
+    economy: Economy, groups: Groups, mass: Any, choice: Values, x: Values, nodes: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """Each as (periods, groups), from inputs that lead with a period axis. `nodes` is wealth, if not the grid's."""
+    nodes = economy.grid.nodes if nodes is None else nodes
+    income, mpc, is_constrained = _in_batches(economy, nodes, choice, x)
+    masses = groups.split(np.asarray(mass))
+    population = masses.sum(axis=(2, 3))
+    with np.errstate(invalid="ignore", divide="ignore"):  # a group may be empty
+        masses = masses / population[:, :, None, None]
+        at_node = masses.sum(axis=2)
+
+        def mean(cells: np.ndarray) -> np.ndarray:
+            return np.einsum("tgiw,tiw->tg", masses, cells)
+
+        wealth, mean_wealth = _Lorenz(at_node, np.broadcast_to(nodes, at_node.shape)), at_node @ nodes
+        return {
+            **({"population": population} if groups.labels else {}),
+            "wealth_gini": wealth.gini(),
+            "income_gini": _sorted(masses, income).gini(),
+            "consumption_gini": _sorted(masses, choice.c).gini(),
+            **{f"top_{percent}": 1 - wealth.held_by_poorest(1 - percent / 100) for percent in TOP_PERCENTS},
+            "bottom_50": wealth.held_by_poorest(0.5),
+            "share_negative": at_node @ (nodes < -1e-12),
+            "share_constrained": mean(is_constrained),
+            "mpc": mean(mpc),
+            "mean_wealth": mean_wealth,
+            "mean_income": mean(income),
+            "mean_consumption": mean(choice.c),
+            "wealth_sd": np.sqrt(np.maximum(at_node @ nodes**2 - mean_wealth**2, 0.0)),
+        }
+
+
+class _Lorenz:
+    """Of `amounts` that rise along the last axis. All is NaN where their total is negative or almost zero."""
+
+    def __init__(self, masses: np.ndarray, amounts: np.ndarray) -> None:
+        held = masses * amounts
+        net, gross = held.sum(axis=-1, keepdims=True), np.abs(held).sum(axis=-1, keepdims=True)
+        self.masses, self.relative = masses, amounts / np.where(net > LEAST_NET_SHARE * gross, net, np.nan)
+        self.poorer = masses.cumsum(axis=-1) - masses
+
+    def gini(self) -> np.ndarray:
+        return np.sum(self.masses * self.relative * (2 * self.poorer + self.masses - 1), axis=-1)
+
+    def held_by_poorest(self, share: float) -> np.ndarray:
+        return np.sum(np.clip(share - self.poorer, 0.0, self.masses) * self.relative, axis=-1)
+
+
+def _sorted(masses: np.ndarray, cells: np.ndarray) -> _Lorenz:
+    amounts, masses = np.reshape(cells, (len(cells), 1, -1)), masses.reshape(*masses.shape[:2], -1)
+    order = amounts.argsort(axis=-1, kind="stable")
+    return _Lorenz(np.take_along_axis(masses, order, -1), np.take_along_axis(amounts, order, -1))
+
+
+def _in_batches(economy: Economy, nodes: np.ndarray, choice: Values, x: Values) -> list[np.ndarray]:
+    count, parts = len(choice.c), []
+    for begin in range(0, count, BATCH):
+        rows = np.minimum(np.arange(begin, begin + (BATCH if count > 1 else 1)), count - 1)
+        batch = (Values({name: np.asarray(part)[rows] for name, part in each.items()}) for each in (choice, x))
+        with jax.enable_x64():
+            parts.append(jax.device_get(_by_cell(economy, nodes, *batch)))
+    return [np.concatenate(batches)[:count] for batches in zip(*parts, strict=True)]
+
+
+@jax.jit
+def _by_cell(economy: Economy, nodes: Array, choices: Values, path: Values) -> tuple[Array, Array, Array]:
+    """Income, the marginal propensity to consume, and whether the borrowing limit binds."""
+    wealth, earnings = nodes[None, :], economy.cell_states()[1]
+    below, above = (np.clip(np.arange(len(nodes)) + step, 0, len(nodes) - 1) for step in (-1, 1))
+
+    def period(choice: Values, x: Values) -> tuple[Array, Array, Array]:
+        income = choice.c + economy.asset_price(x) * (choice.savings - wealth)
+        # A windfall is like more wealth, at unchanged hours.
+        richer, poorer = (
+            economy.resources(wealth[:, side], earnings, choice, economy.with_own_states(x)) for side in (above, below)
+        )
+        mpc = (choice.c[:, above] - choice.c[:, below]) / (richer - poorer)
+        return income, mpc, jnp.asarray(choice.savings <= borrowing_limit(economy, x) + 1e-9, float)
+
+    return jax.vmap(period)(choices, path)
