@@ -4,7 +4,7 @@ import sys
 
 from srlcore.devices import available_cores
 
-GROUPS = ("epochs", "solves", "resolves", "scaling", "sweep", "fast_aggregation", "checks")
+GROUPS = ("epochs", "solves", "resolves", "calibration", "scaling", "sweep", "fast_aggregation", "checks")
 
 
 def main(groups: list[str]) -> None:

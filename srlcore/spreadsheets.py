@@ -20,6 +20,8 @@ DELIMITERS = "\t;,"
 DATE_NAMES = ("date", "observation_date", "time", "year", "quarter", "month", "period", "t")
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")  # such as 1,234.5 or 1 234
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+PARTS = re.compile(rf"\d+|\b(?:{'|'.join(MONTHS)})")  # of a date
 Rows = list[tuple[int, list[str]]]  # each with the number of its line
 
 
@@ -78,7 +80,7 @@ class Sheet:
     def dates(self, taken: Sequence[int]) -> list[Any] | None:
         """The column that dates the rows, if there is one besides those `taken`. It must run forward in time."""
         named = [(name, self.find(name)) for name in DATE_NAMES]
-        first = [("date", 0)] if isinstance(self.columns[0][0], str) and _year(self.columns[0][0]) else []
+        first = [("date", 0)] if isinstance(self.columns[0][0], str) and _time(self.columns[0][0]) else []
         for name, column in [*named, *first]:
             if column is not None and column not in taken:
                 self._require_in_order(self.columns[column], name)
@@ -87,11 +89,16 @@ class Sheet:
 
     def _require_in_order(self, cells: Sequence[Any], name: str) -> None:
         labels = [str(cell) for cell in cells]
-        keys = [_time(label, is_count=name in ("t", "period", "time")) for label in labels]
+        # A date such as 03/04/2001 may begin with its day or its month, and one of the two must fit.
+        for day_first in (True, False):
+            keys = [_time(label, day_first, is_count=name in ("t", "period", "time")) for label in labels]
+            late = [row for row in range(1, len(keys)) if keys[row] < keys[row - 1]]
+            if not late or not keys[0]:
+                break
         for row in range(1, len(keys) if keys[0] else 0):
             if not keys[row]:
                 raise self.refusal(row, f"'{labels[row]}' is no date. Delete totals and notes, or date the row.")
-            if keys[row] < keys[row - 1]:
+            if late and row == late[0]:
                 raise self.refusal(row, f"{labels[row]} comes after {labels[row - 1]}. Sort the rows, oldest first.")
             if name != "year" and labels[row] == labels[row - 1]:
                 raise self.refusal(row, f"{labels[row]} is there twice. Keep one row for each period.")
@@ -209,16 +216,15 @@ def _number(text: str) -> float:
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else math.nan
 
 
-def _year(label: str) -> re.Match | None:
-    return re.search(r"(?<![\d.,])\d{4}(?!\d)|(?<=\d\.\d\d\.)\d{4}$|(?<=\d\.\d\.)\d{4}$", label)
-
-
-def _time(label: str, is_count: bool) -> tuple[float, ...]:
-    """What can be told of a label's place in time: only the year where that comes last, as 03/04 may be either."""
-    if NUMBER.fullmatch(label) and is_count:
-        return (_number(label),)
-    if not (year := _year(label)):
+def _time(label: str, day_first: bool = True, is_count: bool = False) -> tuple[float, ...]:
+    """A label's place in time, from its year down. It is empty for a label that has no year."""
+    if NUMBER.fullmatch(label):
+        return (_number(label),) if is_count or re.fullmatch(r"\d{4}(\d\d){0,2}([.,]\d+)?", label) else ()
+    parts = [str(MONTHS.index(part) + 1) if part in MONTHS else part for part in PARTS.findall(label.lower())]
+    numbers = [int(part) for part in parts]
+    if parts and len(parts[0]) == 4:
+        return tuple(numbers)
+    if len(parts) < 2 or len(parts[:3][-1]) not in (2, 4):
         return ()
-    if year.start() or NUMBER.fullmatch(label):
-        return (int(year[0]),)
-    return tuple(int(part) for part in re.findall(r"\d+", label))
+    *within, year = numbers[:3]
+    return (year if year > 99 else 1940 + (year - 40) % 100, *(within[::-1] if day_first else within))

@@ -14,9 +14,12 @@ from srlcore import AccuracyWarning
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"  # test_tutorial.py runs it as a notebook
 REPORTS = sorted((ROOT / "reports").rglob("README.md"))
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-COMMAND = re.compile(r"^srl (?:solve|simulate) .*", re.MULTILINE)
+COMMAND = re.compile(
+    r"^srl (?:solve|simulate|steady|calibrate|transition|statistics|panel|responses|plot) .*", re.MULTILINE
+)
 
 
 def examples(page):
@@ -27,7 +30,9 @@ def examples(page):
     return found
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page) and page != TUTORIAL], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -47,7 +52,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         assert Path(arguments[arguments.index("--out") + 1]).exists()
 
 
-def test_the_tutorial_shows_the_example_file():
+def test_the_page_on_own_economies_shows_the_example_file():
     assert (ROOT / "examples" / "countercyclical.py").read_text() in (ROOT / "docs" / "own-economy.md").read_text()
 
 

@@ -22,7 +22,8 @@ def require_files(command: str, outputs: Mapping[str, Path | None], *inputs: Pat
     taken = [path.resolve() for path in inputs if path]
     for flag, out in outputs.items():
         if out and out.is_dir():
-            raise InputError(f"{flag} {out} is a folder. Name a file.")
+            kind = "JSON" if flag == "--out" and command in ("steady", "calibrate", "statistics") else "CSV"
+            raise InputError(f"{flag} {out} is a folder. Name a {kind} file.")
         if out and not _is_stream(out):
             if out.resolve() in taken:
                 raise InputError(f"{flag} {out} is another of this command's files. Name a different one.")

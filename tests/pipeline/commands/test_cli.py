@@ -9,7 +9,7 @@ import pytest
 
 from pipeline.commands import gpu_check
 from pipeline.commands.cli import app
-from pipeline.commands.single import parse_changes
+from pipeline.commands.parsing import parse_changes
 from pipeline.project.params import Resources
 from pipeline.sweep.session import ray_session
 from srlcore.devices import available_cores

@@ -52,6 +52,7 @@ def test_a_changed_parameter_redoes_only_what_depends_on_it(tmp_path, changes, r
     ("edited", "redone"),
     [
         ("pipeline/report/", set()),
+        ("srlcore/plots/", set()),
         ("pipeline/runs/measure", {"spg outcomes", "dspg outcomes"}),
         ("srlcore/fast_aggregation/", {"experiment outcomes"}),
         ("srlcore/value_gradients/", set()),

@@ -62,6 +62,7 @@ def test_the_summary_is_finite_floats_that_match_a_simulation(solution, outcome)
     series = solution.simulate(2000, SHOCK_SEED)
     assert outcome.summary["mean_price"] == pytest.approx(series.price.mean())
     assert outcome.summary["corr_price_harvest"] == pytest.approx(series.price.corr(series.harvest))
+    assert outcome.summary["mpc"] == solution.statistics(periods=2000, seed=SHOCK_SEED)["mpc"]
     assert outcome.summary["euler_error"] == solution.summary["euler_error"]
     assert abs(outcome.summary["welfare_gain"]) < 0.01
 

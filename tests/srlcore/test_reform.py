@@ -1,0 +1,120 @@
+"""Transitions and their welfare, against accounts and closed forms."""
+
+import numpy as np
+import pytest
+
+import srlcore
+from examples.fiscal_rule import FiscalRule
+from srlcore import AccuracyWarning, InputError
+from srlcore.economies import HANK, Economy, Huggett, KrusellSmith, MarkovChain
+
+HUGGETT = Huggett(wealth_points=60, z_points=15)
+
+
+class HandToMouth(Economy):
+    """Savings earn so little that nobody has any, so c = level * z * income."""
+
+    wealth_points: int = 30
+    level: float = 1.0
+    spread: float = 0.0  # raises the inequality of income
+    z_sd: float = 0.05
+
+    def shocks(self):
+        return {"z": MarkovChain.from_rows([1 - self.z_sd, 1.0, 1 + 2 * self.z_sd], [[5, 3, 1], [2, 6, 1], [3, 3, 3]])}
+
+    def resources(self, wealth, income, choice, x):
+        return 0.05 * wealth + self.level * x.z * income ** (1 + self.spread)
+
+
+def lifetime_gain(economy, old, new):
+    """By income, where consumption in each income state goes from `old` to `new` for ever."""
+    weights = np.linalg.inv(np.eye(3) - economy.beta * economy.income_chain.transition)
+    if economy.sigma == 1:
+        return np.exp((1 - economy.beta) * weights @ np.log(new / old)) - 1
+    power = 1 - economy.sigma
+    return ((weights @ new**power) / (weights @ old**power)) ** (1 / power) - 1
+
+
+@pytest.mark.parametrize("sigma", [1.0, 1.5])
+def test_gains_match_the_closed_form(sigma):
+    before = HandToMouth(sigma=sigma)
+    found, income = srlcore.transition(before, before.replace(level=1.02, spread=0.3), 5), before.income_chain.values
+    expected, shares = lifetime_gain(before, income, 1.02 * income**1.3), before.income_chain.stationary
+    np.testing.assert_allclose(found.welfare.query("wealth == 0").gain, expected, atol=1e-7)
+    assert found.mean_gain == pytest.approx(shares @ expected, abs=1e-7)
+    assert found.share_gaining == pytest.approx(shares @ (expected > 0))
+    np.testing.assert_allclose(found.welfare_by("income").gain, expected, atol=1e-7)
+
+
+def test_the_cost_of_cycles_matches_lucas():
+    economy = HandToMouth(sigma=1.5, beta=0.9)
+    cost, z = srlcore.solve(economy, srlcore.SPG(trajectories=16)).cycle_cost(), economy.shock_chains["z"]
+    expected = 1 - (z.stationary @ z.values**-0.5) ** -2 / z.median
+    assert abs(cost.mean - expected) < max(4 * cost.standard_error, 0.01 * abs(expected)) < 0.1 * abs(expected)
+    np.testing.assert_allclose(cost.by("income").cost, expected, rtol=0.05)
+    assert cost.cells.mass @ cost.cells.cost == pytest.approx(cost.mean)
+
+
+def test_no_change_goes_nowhere():
+    found = srlcore.transition(HUGGETT, HUGGETT, periods=7)
+    np.testing.assert_allclose(found.path.q, np.full(7, found.before.aggregates["q"]), atol=1e-7)
+    assert np.abs(found.welfare.gain).max() < 1e-6 and found.share_gaining == 0 and found.concerns == []
+
+
+def test_a_path_from_a_distribution_keeps_the_accounts_and_arrives():
+    economy = KrusellSmith()
+    found = srlcore.transition(economy, start={"wealth": [1.0, 4.0], "mass": [3, 1]})
+    path = found.path
+    assert path.K[0] == pytest.approx(1.75) and path.K.iloc[-1] == pytest.approx(found.after.aggregates["K"], rel=1e-3)
+    np.testing.assert_allclose(
+        (path.C + path.K.shift(-1))[:-1], (path.Y + (1 - economy.delta) * path.K)[:-1], atol=1e-6
+    )
+    by_group = found.path_by([0.5]).assign(C=lambda rows: rows.population * rows.mean_consumption)
+    np.testing.assert_allclose(by_group.groupby("t").C.sum(), path.C)
+
+
+def test_debt_moves_by_its_law_in_a_users_economy():
+    before = FiscalRule(wealth_points=60)
+    found = srlcore.transition(before, before.replace(debt_target=1.5))
+    assert found.path.debt[0] == pytest.approx(found.before.aggregates["debt"])
+    np.testing.assert_allclose(found.path.debt[1:], found.path.issued[:-1], atol=1e-7)
+    assert found.path.goods_residual.abs().max() < 1e-6
+
+
+@pytest.mark.slow
+def test_firms_keep_to_their_phillips_curve():
+    after = HANK(target_rate=1.02)
+    path = srlcore.transition(HANK(), after).path
+    pace = path.inflation * (1 + path.inflation)
+    markup = (after.elasticity * path.w / path.z - after.elasticity + 1) / after.adjustment_cost
+    np.testing.assert_allclose(pace[:-1], (markup + after.beta * (pace * path.Y).shift(-1) / path.Y)[:-1], atol=1e-8)
+    assert path.goods_residual.abs().max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("change", "concern"),
+    [
+        ({"bond_supply": 0.3}, "Nobody in the economy pays"),
+        ({"beta": 0.95}, "alters preferences"),
+        ({"income_sd": 0.201}, "changes from Tauchen's"),
+    ],
+)
+def test_a_doubtful_reform_says_why(change, concern):
+    with pytest.warns(AccuracyWarning) as caught:
+        found = srlcore.transition(HUGGETT, HUGGETT.replace(**change))
+    assert any(concern in text for text in found.concerns) and caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((HUGGETT,), "Nothing changes"),
+        ((HUGGETT, Huggett), "after = .*pass an instance"),
+        ((HUGGETT, HUGGETT, 0), "periods = 0"),
+        ((HUGGETT, HUGGETT.replace(income_points=5)), "household states"),
+        ((HUGGETT.replace(borrowing_limit=-3.0), HUGGETT.replace(borrowing_limit=-0.3)), "cannot get within"),
+    ],
+)
+def test_an_impossible_reform_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        srlcore.transition(*arguments)
