@@ -6,7 +6,7 @@ import pytest
 import srlcore
 from examples.fiscal_rule import FiscalRule
 from srlcore import AccuracyWarning, InputError
-from srlcore.economies import HANK, Economy, Huggett, KrusellSmith, MarkovChain
+from srlcore.economies import HANK, Economy, Huggett, HuggettPE, KrusellSmith, MarkovChain
 
 HUGGETT = Huggett(wealth_points=60, z_points=15)
 
@@ -118,3 +118,25 @@ def test_a_doubtful_reform_says_why(change, concern):
 def test_an_impossible_reform_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         srlcore.transition(*arguments)
+
+
+@pytest.mark.slow
+def test_each_cells_cost_of_cycles_matches_its_exact_value():
+    """With given prices, the value of a policy solves a linear system in (shock, income, wealth)."""
+    economy = HuggettPE(wealth_points=60, z_points=3, r_points=5, z_sd=0.05, sigma=3.0)
+    solution, (z, r) = srlcore.solve(economy), economy.shock_chains.values()
+    policies = [solution.policy(z=level, r=rate) for level in z.values for rate in r.values]
+    c, savings = (np.reshape([table[name] for table in policies], (15, 3, 60)) for name in ("c", "savings"))
+    value, moves = np.zeros(c.shape), np.kron(z.transition, r.transition)
+    for _ in range(500):
+        later = np.einsum("st,ij,tjw->siw", moves, economy.income_chain.transition, value).reshape(45, 60)
+        read = [
+            np.interp(saved, economy.grid.nodes, row) for saved, row in zip(savings.reshape(45, 60), later, strict=True)
+        ]
+        value = c**-2 / -2 + economy.beta * np.reshape(read, c.shape)
+    steady = solution.steady.cells.value - 0.5 / (1 - economy.beta)
+    exact = 1 - (np.kron(z.stationary, r.stationary) @ value.reshape(15, -1) / steady) ** -0.5
+    cost = solution.cycle_cost(400)
+    gap = np.abs(cost.cells.cost - exact) @ cost.cells.mass / (np.abs(exact) @ cost.cells.mass)
+    print(f"Mean gap by cell: {gap:.2%}; mean {cost.mean:.4g} against {exact @ cost.cells.mass:.4g}")
+    assert gap < 0.03 and abs(cost.mean - exact @ cost.cells.mass) < 3 * cost.standard_error + 0.01 * abs(cost.mean)
