@@ -63,7 +63,7 @@ class Transition:
 
     def welfare_by(self, by: By = "wealth") -> "frames.Table":
         """The mean gain and the share who gain, in each group as it stands at t = 0."""
-        groups = groups_of(self.before.economy, by or "wealth")
+        groups = groups_of(self.before.economy, "wealth" if by is None else by)
         cells = {"gain": self._gains, "share_gaining": self._gains > LEAST_GAIN}
         return frames.table(lifetime.by_group(groups.split(self._mass[None])[0], groups.labels, **cells))
 
@@ -135,10 +135,13 @@ def transition(before: Economy, after: Economy | None = None, periods: int = 200
         found = path_to(new)
         unchanged_path = path_to(old).stretches if mass is not None and after != before else []
         baseline = _values(before, old, unchanged_path, lifetime.FACTORS)
-        gains = lifetime.equivalent(before.sigma, baseline)(_values(before, new, found.stretches)[0])
+        equivalent, [values] = lifetime.Equivalent(before.sigma, baseline), _values(before, new, found.stretches)
         opening = _aggregates(after, first.mass[None], found.stretches[0].plan, found.stretches[0].held)
         doubts = [*old.concerns, *new.concerns, *reform_checks.of_reform(before, after, new, found, opening)]
-    result = Transition(old, new, periods, list(dict.fromkeys(doubts)), found.stretches, gains)
+        doubts += equivalent.concerns(values, first.mass)
+        if mass is not None:
+            doubts = [*first_distribution.of_wealth(before, old, opening.mean_wealth[0]), *doubts]
+    result = Transition(old, new, periods, list(dict.fromkeys(doubts)), found.stretches, equivalent.gain(values))
     concerns.warn(result.concerns)
     return result
 

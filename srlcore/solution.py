@@ -134,9 +134,8 @@ class Solution:
         require_count("stretches", stretches, 4 * len(self.economy.shock_chains) + 6, 2000)
         require_count("seed", seed, 0, MAX_SEED)
         with unchanged(self.economy):
-            cost = cycle_cost(self.simulator, stretches, seed)
-        if omitted := self.economy.utility_omits:
-            concerns.warn([f"The cost leaves out {omitted}, which the utility of {self.economy.name} does not count."])
+            cost = cycle_cost(self.simulator, stretches, seed, self.summary["concerns"])
+        concerns.warn(cost.concerns)
         return cost
 
     def plot(self, kind: str = "policy", columns: list[str] | None = None, **options: Any) -> "Picture":
@@ -154,7 +153,7 @@ class Solution:
         with unchanged(self.economy):
             simulation = Simulation.of(self.simulator, periods, seed)
             total = sum(np.sum(chunk.position.distribution, axis=0) for chunk in simulation.chunks())
-        return frames.table({**self.economy.cell_columns(), "mass": np.ravel(total) / periods})
+        return frames.table({**self.economy.cell_columns(), "mass": np.ravel(total) / simulation.periods})
 
     def accuracy(self, periods: int = ACCURACY_PERIODS, seed: int = 0) -> dict[str, float]:
         """Euler errors, clearing errors and the strain on the grids, along a simulation. Warns where they matter."""

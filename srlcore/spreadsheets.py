@@ -21,7 +21,7 @@ DATE_NAMES = ("date", "observation_date", "time", "year", "quarter", "month", "p
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")  # such as 1,234.5 or 1 234
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-PARTS = re.compile(rf"\d+|\b(?:{'|'.join(MONTHS)})")  # of a date
+PARTS = re.compile(rf"\d+|(?<![a-z])(?:{'|'.join(MONTHS)})")  # of a date
 Rows = list[tuple[int, list[str]]]  # each with the number of its line
 
 
@@ -79,19 +79,26 @@ class Sheet:
 
     def dates(self, taken: Sequence[int]) -> list[Any] | None:
         """The column that dates the rows, if there is one besides those `taken`. It must run forward in time."""
-        named = [(name, self.find(name)) for name in DATE_NAMES]
-        first = [("date", 0)] if isinstance(self.columns[0][0], str) and _time(self.columns[0][0]) else []
-        for name, column in [*named, *first]:
-            if column is not None and column not in taken:
-                self._require_in_order(self.columns[column], name)
-                return None if name == "t" else list(self.columns[column])
-        return None
+        # A column T is more likely a transfer.
+        named = {name: self.find(name) for name in DATE_NAMES if name != "t" or name in self.names}
+        if isinstance(self.columns[0][0], str) and _time(self.columns[0][0]):
+            named["first"] = None if 0 in named.values() else 0
+        found = {name: list(self.columns[at]) for name, at in named.items() if at is not None and at not in taken}
+        if not found:
+            return None
+        name, cells = next(iter(found.items()))
+        if name == "year" and (part := next((part for part in ("quarter", "month") if part in found), None)):
+            name, cells = "date", [f"{year} {within}" for year, within in zip(cells, found[part], strict=True)]
+        self._require_in_order(cells, name)
+        return None if name == "t" else cells
 
     def _require_in_order(self, cells: Sequence[Any], name: str) -> None:
         labels = [str(cell) for cell in cells]
         # A date such as 03/04/2001 may begin with its day or its month, and one of the two must fit.
         for day_first in (True, False):
             keys = [_time(label, day_first, is_count=name in ("t", "period", "time")) for label in labels]
+            if len({len(key) for key in keys if key}) > 1:  # as with months in another language
+                keys = [key[:1] for key in keys]
             late = [row for row in range(1, len(keys)) if keys[row] < keys[row - 1]]
             if not late or not keys[0]:
                 break
@@ -173,7 +180,8 @@ def _rows(path: Path, text: str, delimiter: str) -> Rows:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
-    return [(line, cells) for line, cells in rows if "".join(cells).strip(DELIMITERS + " ")]
+    is_missing = [line.strip() == '""' for line in io.StringIO(text, newline=None)]  # as pandas writes one
+    return [(line, cells) for line, cells in rows if "".join(cells).strip(DELIMITERS + " ") or is_missing[line - 1]]
 
 
 def _header(rows: Rows, keys: set[str]) -> int | None:
@@ -183,16 +191,16 @@ def _header(rows: Rows, keys: set[str]) -> int | None:
 
 
 def _delimiter(readings: dict[str, Rows]) -> str:
-    """Judged by the last row, as titles may hold anything."""
-    last = {mark: rows[-1][1] for mark, rows in readings.items()}
-    if len(last["\t"]) == 1 and NUMBER.fullmatch(_plain(last["\t"][0])):
+    """Judged by the rows that begin with a number and by the last, as titles may hold anything."""
+    rows = [cells for _, cells in readings["\t"] if re.match(r"[+-]?\d", cells[0]) or cells is readings["\t"][-1][1]]
+    if all(len(cells) == 1 and NUMBER.fullmatch(_plain(cells[0])) for cells in rows[1:] or rows):
         return "\t"
-    return next((mark for mark in DELIMITERS if len(last[mark]) > 1), "\t")
+    return next((mark for mark in DELIMITERS if len(readings[mark][-1][1]) > 1), "\t")
 
 
 def _without_titles(rows: Rows) -> tuple[list[str], Rows]:
     """The names, if the last row of text is no title, and the rows from the first that ends in a number."""
-    filled = [[cell for cell in cells if cell] for _, cells in rows]
+    filled = [[cell for cell in cells if cell] or [""] for _, cells in rows]
     first = next((place for place, cells in enumerate(filled) if re.match(r"[+-]?[.,]?\d", _plain(cells[-1]))), None)
     if first is None:
         return [], []
@@ -219,7 +227,7 @@ def _number(text: str) -> float:
 def _time(label: str, day_first: bool = True, is_count: bool = False) -> tuple[float, ...]:
     """A label's place in time, from its year down. It is empty for a label that has no year."""
     if NUMBER.fullmatch(label):
-        return (_number(label),) if is_count or re.fullmatch(r"\d{4}(\d\d){0,2}([.,]\d+)?", label) else ()
+        return (_number(label),) if is_count or re.fullmatch(r"(1[89]|20)\d\d(\d\d){0,2}([.,]\d+)?", label) else ()
     parts = [str(MONTHS.index(part) + 1) if part in MONTHS else part for part in PARTS.findall(label.lower())]
     numbers = [int(part) for part in parts]
     if parts and len(parts[0]) == 4:

@@ -20,7 +20,7 @@ def steady(
 ) -> None:
     economy = _economy(name, parse_changes(settings, sections=("economy",))["economy"], by)
     pictures = {f"steady-{kind}": kind for kind in ("policy", "distribution")}
-    results.require_files("steady", {"--out": out, "--cells": cells})
+    results.require_files("steady", {"--out": out, "--cells": cells}, plot)
     results.require_pictures(plot, list(pictures), "--plot")
     with results.plain_warnings():
         found = srlcore.steady_state(economy)
@@ -81,7 +81,7 @@ def transition(
     changed = parse_changes(changes, "--change", ("economy",))["economy"]
     after = before.replace(**catalog.by_name("economy", changed))
     pictures = {f"transition-{kind}": kind for kind in ("path", "welfare", "policy", "distribution")}
-    results.require_files("transition", {"--out": out, "--welfare": welfare}, start)
+    results.require_files("transition", {"--out": out, "--welfare": welfare}, start, plot)
     results.require_pictures(plot, list(pictures), "--plot")
     with results.plain_warnings():
         found = srlcore.transition(before, after, periods, start)

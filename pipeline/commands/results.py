@@ -17,9 +17,9 @@ from srlcore.files import LEDGERS, Output, checksum
 from srlcore.spreadsheets import no_formula
 
 
-def require_files(command: str, outputs: Mapping[str, Path | None], *inputs: Path | None) -> None:
+def require_files(command: str, outputs: Mapping[str, Path | None], *others: Path | None) -> None:
     """Refuse now what could not be saved after the work. `outputs` is by flag."""
-    taken = [path.resolve() for path in inputs if path]
+    taken = [path.resolve() for path in others if path]
     for flag, out in outputs.items():
         if out and out.is_dir():
             kind = "JSON" if flag == "--out" and command in ("steady", "calibrate", "statistics") else "CSV"

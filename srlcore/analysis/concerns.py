@@ -85,6 +85,11 @@ def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
     return [f"The wealth grid is coarse enough to move {effect}. Double economy.wealth_points."]
 
 
+def of_utility(economy: Economy) -> list[str]:
+    left_out = f"Welfare leaves out {economy.utility_omits}, which the utility of {economy.name} does not count."
+    return [left_out] if economy.utility_omits else []
+
+
 def of_top(mass: float) -> list[str]:
     crowded = f"{mass:.2%} of households are at the top of the wealth grid. Raise economy.wealth_max."
     return [crowded] if mass > MAX_TOP_MASS else []

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import signal
 
 from srlcore import frames
-from srlcore.analysis import lifetime
+from srlcore.analysis import concerns, lifetime
 from srlcore.analysis.simulator import CHUNK, Simulator, joined
 from srlcore.analysis.statistics import By, groups_of
 from srlcore.economies.base import Economy
@@ -29,17 +29,18 @@ class CycleCost:
 
     mean: float  # over the steady state's distribution
     standard_error: float  # of that mean, from the length of the simulation alone
+    concerns: list[str]  # the solution's among them, as its errors count as costs
     cells: "frames.Table" = field(repr=False)  # each cell's states, `mass` and `cost`
     economy: Economy = field(repr=False)
 
     def by(self, by: By = "wealth") -> "frames.Table":
         """The mean cost in each group."""
-        groups = groups_of(self.economy, by or "wealth")
+        groups = groups_of(self.economy, "wealth" if by is None else by)
         mass, cost = (self.cells[name].to_numpy().reshape(self.economy.cells) for name in ("mass", "cost"))
         return frames.table(lifetime.by_group(groups.split(mass[None])[0], groups.labels, cost=cost))
 
 
-def cycle_cost(simulator: Simulator, stretches: int, seed: int) -> CycleCost:
+def cycle_cost(simulator: Simulator, stretches: int, seed: int, doubts: list[str]) -> CycleCost:
     economy, law, mass = simulator.economy, simulator.economy.household_law, simulator.steady["distribution"]
     if len(law.discount) > 1 and np.ptp(law.discount, axis=(0, 1)).max() > 0:
         raise InputError(
@@ -60,15 +61,16 @@ def cycle_cost(simulator: Simulator, stretches: int, seed: int) -> CycleCost:
     paired, moments = np.reshape(gaps, (2, stretches, -1)).mean(axis=0), np.mean(controls, axis=(0, 2))
     regressors = np.column_stack([np.ones(stretches), moments[:, np.abs(moments).max(axis=0) > 1e-6]])
     weights = np.linalg.pinv(regressors, 1e-8)
-    gain, fitted = lifetime.equivalent(economy.sigma, baseline), weights @ paired
+    equivalent, fitted = lifetime.Equivalent(economy.sigma, baseline), weights @ paired
     value = steady_value + fitted[0].reshape(economy.cells)
-    cost, misses = -gain(value), (paired - regressors @ fitted).reshape(-1, *economy.cells)
-    noise = [np.vdot(mass, gain(value + miss) + cost) for miss in misses]
+    cost, misses = -equivalent.gain(value), (paired - regressors @ fitted).reshape(-1, *economy.cells)
+    noise = [np.vdot(mass, equivalent.gain(value + miss) + cost) for miss in misses]
     variance = (
         np.sum(np.square(noise)) / max(stretches - np.linalg.matrix_rank(regressors), 1) * weights[0] @ weights[0]
     )
     cells = frames.table({**economy.cell_columns(), "mass": mass.ravel(), "cost": cost.ravel()})
-    return CycleCost(float(np.vdot(mass, cost)), math.sqrt(variance), cells, economy)
+    doubts = [*doubts, *equivalent.concerns(value, mass), *concerns.of_utility(economy)]
+    return CycleCost(float(np.vdot(mass, cost)), math.sqrt(variance), doubts, cells, economy)
 
 
 def _value_gaps(

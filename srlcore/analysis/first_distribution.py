@@ -4,11 +4,14 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from srlcore.economies.base import Economy
+from srlcore.equilibrium.lasting import compiled_excess_demand
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.errors import InputError
+from srlcore.numerics.values import Values
 from srlcore.spreadsheets import Sheet, sheet_of
 
 MASS_NAMES = ("mass", "weight", "share", "probability")
@@ -20,7 +23,8 @@ def on_grid(economy: Economy, start: Any, row_shares: np.ndarray) -> np.ndarray:
 
     A state that the table leaves out is spread as in `row_shares`.
     """
-    start = getattr(start, "cells", start)
+    if isinstance(start, SteadyState):
+        start = _relabelled(economy, start)
     if not isinstance(start, str | os.PathLike | Mapping) and not hasattr(start, "columns"):
         return _normalised(_as_masses(economy, start), "start")
     sheet = sheet_of(start, "start", ["wealth"])
@@ -29,7 +33,9 @@ def on_grid(economy: Economy, start: Any, row_shares: np.ndarray) -> np.ndarray:
         return _normalised(_as_masses(economy, masses), sheet.source)
     wealth, mass = sheet.numbers(sheet.column("wealth")), _masses(sheet)
     grid, allowed = economy.grid, 1e-4 * max(abs(economy.grid.low), 1e-2)  # a file may have rounded the ends
-    for row in np.flatnonzero(((wealth < grid.low - allowed) | (wealth > grid.high * 1.0001)) & (mass > 0)):
+    for row in np.flatnonzero(
+        ((wealth < grid.low - allowed) | (wealth > grid.high * 1.0001)) & (mass > 1e-10 * mass.sum())
+    ):
         remedy = "Check its units, or solve with a lower economy.borrowing_limit or a higher economy.wealth_max."
         raise sheet.refusal(row, f"wealth {wealth[row]:g} is off the grid, {grid.low:g} to {grid.high:g}. {remedy}")
     node, fraction = grid.bracket(wealth)
@@ -49,18 +55,34 @@ def of_start(economy: Economy, mass: np.ndarray, row_shares: np.ndarray) -> list
     ]
 
 
-def of_supply(economy: Economy, steady: SteadyState, held: float, saved: float) -> list[str]:
-    """Households enter period 0 with `held` and leave it with `saved`, which may be a supply that is fixed."""
-    supply, gross_wealth = (
-        steady.aggregates["mean_wealth"],
-        steady["distribution"].sum(axis=0) @ abs(economy.grid.nodes),
-    )
-    if abs(saved - supply) > 1e-5 * gross_wealth or abs(held - supply) <= 1e-3 * gross_wealth:
+def gross_wealth(economy: Economy, steady: SteadyState) -> float:
+    return float(steady["distribution"].sum(axis=0) @ np.abs(economy.grid.nodes))
+
+
+def of_wealth(economy: Economy, steady: SteadyState, held: float) -> list[str]:
+    """Capital is whatever households have `held`. A bond is someone's debt, which does not change with the start."""
+    usual = steady.aggregates["mean_wealth"]
+    if not economy.markets() or abs(held - usual) <= 1e-3 * gross_wealth(economy, steady):
+        return []
+    choice = Values(zip(economy.choices, steady["choices"], strict=True), savings=steady["savings"])
+    arguments = economy, choice, steady["distribution"], Values(steady.group("x"))
+    with jax.enable_x64():
+        gaps = [compiled_excess_demand(*arguments, economy.grid.nodes[None] + shift) for shift in (0.0, 1.0)]
+    if not np.array_equal(*gaps):
         return []
     return [
-        f"Households begin with mean wealth {held:z.4f}, and must hold {supply:z.4f} a period later. Nobody in the "
-        "economy pays or gets the difference. Let the supply move by a rule with a budget, as an aggregate state."
+        f"Households begin with mean wealth {held:z.4f}, and the supply of the asset is {usual:z.4f}. Nobody in the "
+        "economy pays or gets the difference. Give both the same, or let the supply move by a rule with a budget."
     ]
+
+
+def _relabelled(economy: Economy, steady: Any) -> dict[str, np.ndarray]:
+    """Its households, each with this economy's state of the same rank."""
+    theirs, rows = steady.economy, economy.cells[0]
+    if theirs.cells[0] != rows:
+        raise InputError(f"start has {theirs.cells[0]} household states, and this economy {rows}. Give both the same.")
+    states = {name: np.repeat(values, theirs.wealth_points) for name, values in economy.row_states().items()}
+    return {**states, "wealth": theirs.cell_columns()["wealth"], "mass": steady["distribution"].ravel()}
 
 
 def _as_masses(economy: Economy, start: Any) -> np.ndarray:

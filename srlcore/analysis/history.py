@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srlcore.analysis.concerns import MAX_CLEARING_ERROR
-from srlcore.analysis.first_distribution import of_supply
 from srlcore.analysis.simulator import Simulator
 from srlcore.errors import InputError
 from srlcore.numerics.markov import MarkovChain
@@ -37,7 +36,17 @@ def read_history(simulator: Simulator, shocks: Any, rows: int | None) -> History
         is_smooth = isinstance(simulator.policy, PolynomialTable) and chain.size >= LEAST_SMOOTH_NODES
         placed.append(place(name, chain, sheet.numbers(column)[:rows], between_nodes=is_smooth and not tabulated))
     states, levels, concerns = zip(*placed, strict=True)
-    return History(np.stack(states, axis=1), np.stack(levels, axis=1), dates and dates[:rows], sum(concerns, ()))
+    return History(
+        np.stack(states, axis=1), np.stack(levels, axis=1), dates and dates[:rows], sum(concerns, _of_blanks(sheet))
+    )
+
+
+def _of_blanks(sheet: Sheet) -> tuple[str, ...]:
+    """In a file of one column, a missing value looks like a blank row."""
+    if not sheet.lines or len(sheet.columns) > 1 or not (wider := np.diff(sheet.lines) > 1).any() or wider.all():
+        return ()
+    line = sheet.lines[int(wider.argmax())] + 1
+    return (f"Line {line} of {sheet.source} is blank, and was skipped. If a value is missing there, fill it in.",)
 
 
 def shock_columns(sheet: Sheet, names: list[str]) -> list[int]:
@@ -79,7 +88,7 @@ def place(
 
 def of_path(simulator: Simulator, path: Mapping[str, np.ndarray]) -> list[str]:
     """Concerns about where a user's shocks or first distribution have taken the economy."""
-    found = of_supply(simulator.economy, simulator.steady, path["mean_wealth"][0], path["savings"][0])
+    found = []
     spans = ranges(simulator.parameters)
     for name in sorted(spans.keys() & path.keys() - simulator.economy.shock_chains.keys()):
         low, high = spans[name]

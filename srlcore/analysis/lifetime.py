@@ -1,6 +1,6 @@
 """The lifetime utility of each cell, and differences in it as shares of consumption."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -10,19 +10,29 @@ from scipy.sparse.linalg import splu
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.errors import InputError
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.histogram import transition_matrix
 from srlcore.numerics.values import Values
 
 # Consumption is scaled by each of these, and a gain is read off between them. They are dense around one.
-FACTORS = np.exp(0.01 * np.sinh(np.linspace(-7, 7, 29)))
+FACTORS = np.exp(0.01 * np.sinh(np.linspace(-7, 7, 57)))
 UNSCALED = np.ones(1)
 
 
 def utilities(judge: Economy, choice: Values, factors: np.ndarray = UNSCALED) -> np.ndarray:
-    """(factors, income, wealth), with consumption scaled by each factor."""
+    """(factors, income, wealth), with consumption scaled by each factor. The middle factor is one.
+
+    It is NaN from the first factor, on either side, at which more consumption is no longer better for everyone, as
+    below a level of subsistence.
+    """
     with jax.enable_x64():
-        return np.asarray(_utilities(judge, Values({name: choice[name] for name in judge.choices}), factors))
+        flows = np.array(_utilities(judge, Values({name: choice[name] for name in judge.choices}), factors))
+    with np.errstate(invalid="ignore"):
+        rises, middle = np.array([(step >= 0).all() for step in np.diff(flows, axis=0)], bool), len(factors) // 2
+    flows[:middle][~np.logical_and.accumulate(rises[:middle][::-1])[::-1]] = np.nan
+    flows[middle + 1 :][~np.logical_and.accumulate(rises[middle:])] = np.nan
+    return flows
 
 
 @jax.jit
@@ -48,21 +58,32 @@ def step_back(
     return flow + (1 - fraction) * expected[..., rows, node] + fraction * expected[..., rows, node + 1]
 
 
-def equivalent(sigma: float, baseline: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """The rise in the baseline's consumption, for ever, that gives each cell a value. `baseline` is at `FACTORS`.
+class Equivalent:
+    """Values as rises in a baseline's consumption, for ever. `baseline` has its values at each of `FACTORS`.
 
-    Between the factors it is exact where utility is a power of consumption plus a term in other choices.
+    Between the factors this is exact where utility is a power of consumption plus a term in other choices.
     """
-    curvature = 1 - sigma if abs(1 - sigma) > 1e-6 else 1e-6
-    powers = FACTORS**curvature
 
-    def gain(values: np.ndarray) -> np.ndarray:
-        upper = np.clip((baseline < values).sum(axis=0), 1, len(FACTORS) - 1)
+    def __init__(self, sigma: float, baseline: np.ndarray) -> None:
+        usable, self.curvature = np.isfinite(baseline).all(axis=(1, 2)), 1 - sigma if abs(1 - sigma) > 1e-6 else 1e-6
+        if usable.sum() < 2:
+            raise InputError("`utility` must be finite and rise with consumption in every cell, and does not. Mend it.")
+        self.factors, self.baseline = FACTORS[usable], baseline[usable]
+
+    def gain(self, values: np.ndarray) -> np.ndarray:
+        baseline, powers = self.baseline, self.factors**self.curvature
+        upper = np.clip((baseline < values).sum(axis=0), 1, len(baseline) - 1)
         low, high = (np.take_along_axis(baseline, index[None], 0)[0] for index in (upper - 1, upper))
         fraction = np.clip((values - low) / np.maximum(high - low, 1e-300), 0.0, 1.0)
-        return (powers[upper - 1] + fraction * (powers[upper] - powers[upper - 1])) ** (1 / curvature) - 1
+        return (powers[upper - 1] + fraction * (powers[upper] - powers[upper - 1])) ** (1 / self.curvature) - 1
 
-    return gain
+    def concerns(self, values: np.ndarray, mass: np.ndarray) -> list[str]:
+        if not (beyond := ~((self.baseline[0] <= values) & (values <= self.baseline[-1]))).any():
+            return []
+        return [
+            f"In {beyond.sum()} cells, with {mass[beyond].sum():.2%} of households, no change in consumption between "
+            f"{self.factors[0] - 1:.1%} and {self.factors[-1] - 1:.1%} is equivalent. Their figures are only bounds."
+        ]
 
 
 def by_group(masses: np.ndarray, labels: Sequence[Any], **cells: np.ndarray) -> dict[str, Any]:

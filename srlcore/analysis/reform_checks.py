@@ -64,7 +64,9 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     """`opening` holds period 0's aggregates."""
     mass, shares = found.stretches[0].mass[0], end["distribution"].sum(axis=1)
     doubts = [*of_chains(before, after), *first_distribution.of_start(after, mass, shares)]
-    doubts += first_distribution.of_supply(after, end, opening.mean_wealth[0], opening.savings[0])
+    held, saved, supply = opening.mean_wealth[0], opening.savings[0], end.aggregates["mean_wealth"]
+    if abs(saved - supply) < 1e-5 * first_distribution.gross_wealth(after, end):  # as it is where supply is fixed
+        doubts += first_distribution.of_wealth(after, end, held)
     top = max(float(stretch.mass[:, :, -1].sum(axis=1).max()) for stretch in found.stretches[1:])
     if top > 2 * end["distribution"][:, -1].sum():  # otherwise the steady state says so
         doubts += concerns.of_top(top)
@@ -75,9 +77,7 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     old, new = ([one.household_law.steady_discount, lifetime.utilities(one, choice)] for one in (before, after))
     if not all(np.allclose(*pair, rtol=1e-12, atol=0) for pair in zip(old, new, strict=True)):
         doubts.append("The change alters preferences. Gains are judged by those that households had before it.")
-    if before.utility_omits:
-        doubts.append(f"Gains leave out {before.utility_omits}, which the utility of {before.name} does not count.")
-    return doubts
+    return doubts + concerns.of_utility(before)
 
 
 def of_chains(before: Economy, after: Economy) -> list[str]:

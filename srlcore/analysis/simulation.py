@@ -58,6 +58,7 @@ class Simulation:
             shares = simulator.row_shares(path.states[0])
             mass = first_distribution.on_grid(economy, start, shares)
             doubts += first_distribution.of_start(economy, mass, shares)
+            doubts += first_distribution.of_wealth(economy, simulator.steady, mass.sum(axis=0) @ economy.grid.nodes)
         return cls(simulator, path, simulator.opening(path.states[0], mass), burn_in, is_users, doubts)
 
     @property

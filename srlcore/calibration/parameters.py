@@ -40,7 +40,7 @@ def _free(economy: Economy, key: str, span: Any) -> Free:
         raise InputError(f"free: economy.{name} cannot vary smoothly. Set it yourself, and free a real number.")
     first, (low, high) = float(getattr(economy, name)), _span(name, span)
     if not low <= first <= high:
-        first = (low + high) / 2 if math.isfinite(low + high) else min(max(first, low), high)
+        first = min(max(first, low), high)
         economy = economy.replace(**{name: first})
     low, high = (_furthest(economy, name, first, end) for end in (low, high))
     if not high - low > NUDGE:

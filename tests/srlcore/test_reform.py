@@ -46,6 +46,19 @@ def test_gains_match_the_closed_form(sigma):
     np.testing.assert_allclose(found.welfare_by("income").gain, expected, atol=1e-7)
 
 
+class Subsistence(HandToMouth):
+    def utility(self, choice):
+        return -1 / (choice.c - 0.1)
+
+    def choices_at(self, marginal_utility, income, x):
+        return {"c": 0.1 + marginal_utility**-0.5}
+
+
+def test_a_gain_holds_for_utility_that_is_no_power_of_consumption():
+    found = srlcore.transition(Subsistence(), Subsistence(level=1.03), 5)
+    np.testing.assert_allclose(found.welfare_by("income").gain, 0.03, rtol=1e-3)
+
+
 def test_the_cost_of_cycles_matches_lucas():
     economy = HandToMouth(sigma=1.5, beta=0.9)
     cost, z = srlcore.solve(economy, srlcore.SPG(trajectories=16)).cycle_cost(), economy.shock_chains["z"]
@@ -79,6 +92,8 @@ def test_debt_moves_by_its_law_in_a_users_economy():
     assert found.path.debt[0] == pytest.approx(found.before.aggregates["debt"])
     np.testing.assert_allclose(found.path.debt[1:], found.path.issued[:-1], atol=1e-7)
     assert found.path.goods_residual.abs().max() < 1e-6
+    with pytest.warns(AccuracyWarning, match="Nobody in the economy pays"):
+        srlcore.transition(before, start=srlcore.steady_state(before.replace(debt_target=1.05, income_sd=0.22)))
 
 
 @pytest.mark.slow

@@ -21,6 +21,9 @@ SAVED = {
     "a title with the name": "Shock, z\ndate,z,note\n2001-01-01,1.01,=A1\n2001-02-01,0.985,\n2001-03-01,1,ok\n",
     "quoted commas": 'sep=,\n"t"," z "\n0,"1,01"\n1,"0,985"\n2,1\n',
     "tabs, old line ends": "year\tquarter\tz\r2001\t3\t1.01\r2001\t4\t9.85E-1\r2002\t1\t100%\r",
+    "no header, years": "2001,1.01\n2002,0.985\n2003,1\n",
+    "stata": "date,z,T\n31mar2001,1.01,2\n30jun2001,0.985,2\n30sep2001,1,2\n",
+    "german": "Monat;z\nFeb 2001;1,01\nMrz 2001;0,985\nApr 2001;1\n",
     "numpy": "# z\n1.01e+00\n9.85e-01\n1.0e+00\n",
     "pandas": ",z\n0,1.01\n1,0.985\n2,1.0\n",
     "utf-16": "z\n1.01\n0.985\n1\n".encode("utf-16"),
@@ -41,6 +44,9 @@ REFUSED = {
     "Month;z\nJan-00;1\nDec-99;1\n": "line 3: .*oldest first",
     "date,z\n2001,1\n2001,1\n": "line 3: 2001 is there twice",
     "date,z\n2001,1\nMean,1\n": "line 3: 'Mean' is no date",
+    "date,z\n01oct2001,1\n01jul2001,1\n": "line 3: .*oldest first",
+    "year,quarter,z\n2001,4,1\n2001,3,1\n": "line 3: .*oldest first",
+    'z\n1\n""\n1\n': "line 3: z is empty",
     "1.0;1.1;1.2\n": "several columns and no header",
     "PK\0\0": "save its sheet as CSV",
 }
@@ -87,6 +93,11 @@ def test_a_shock_in_the_wrong_units_gets_a_concern(solution):
 @pytest.mark.parametrize("kind", SAVED)
 def test_files_are_read_as_people_save_them(solution, tmp_path, kind):
     np.testing.assert_allclose(solution.simulate(shocks=saved(tmp_path, SAVED[kind])).z, Z)
+
+
+def test_a_blank_row_that_may_be_a_missing_value_is_named(solution, tmp_path):
+    with pytest.warns(AccuracyWarning, match="Line 4 .* is blank"):
+        np.testing.assert_allclose(solution.simulate(shocks=saved(tmp_path, "z\n1.01\n0.985\n\n1\n")).z, Z)
 
 
 def test_dates_are_kept(solution, tmp_path):
