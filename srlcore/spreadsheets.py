@@ -73,9 +73,20 @@ class Sheet:
             (_, first), (row, other) = sorted([commas[0], points[0]])
             cause = f"'{other}' and the earlier '{first}' have different decimal marks."
             raise self.refusal(row, f"{cause} Use one of them, and no thousands separators.")
-        if commas and self.delimiter == "," and all(GROUPED.fullmatch(text) for _, text in commas):
-            row, text = commas[0]
-            raise self.refusal(row, f"the comma in '{text}' could mark decimals or thousands. Use a decimal point.")
+        for mark, other, cells in ((",", ".", commas), (".", ",", points)):
+            is_ambiguous = cells and all(GROUPED.fullmatch(text) for _, text in cells)
+            if is_ambiguous and (self.delimiter == mark or self._has_decimal_mark(other)):
+                row, text = cells[0]
+                cause = f"the '{mark}' in '{text}' could mark decimals or thousands."
+                raise self.refusal(row, f"{cause} Use decimal points, and no thousands separators.")
+
+    def _has_decimal_mark(self, mark: str) -> bool:
+        """Whether any cell of the sheet is a number in which `mark` can only come before the decimals."""
+        texts = (_plain(cell) for cells in self.columns for cell in cells if isinstance(cell, str) and mark in cell)
+        return any(
+            bool(grouped[1] != mark if (grouped := GROUPED.fullmatch(text)) else NUMBER.fullmatch(text))
+            for text in texts
+        )
 
     def dates(self, taken: Sequence[int]) -> list[Any] | None:
         """The column that dates the rows, if there is one besides those `taken`. It must run forward in time."""

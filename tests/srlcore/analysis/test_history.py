@@ -139,6 +139,7 @@ def test_households_between_nodes_keep_their_mean_and_their_gap_from_supply_is_n
         ("wealth,mass\n0,0\n", "every mass is zero"),
         ("income,wealth\n7,0\n", "line 2: income 7 is no state"),
         ("wealth,wgt\n0,5\n", "no column 'mass', and 'wgt'"),
+        ("wealth;mass\n0,5;1.200\n1;800\n", "line 2: .*decimals or thousands"),
         ('wealth,mass\n0,"1,250"\n', "decimals or thousands"),
     ],
 )
