@@ -86,6 +86,7 @@ def test_a_path_from_a_distribution_keeps_the_accounts_and_arrives():
     np.testing.assert_allclose(by_group.groupby("t").C.sum(), path.C)
 
 
+@pytest.mark.filterwarnings("ignore:The state `income` averages")
 def test_debt_moves_by_its_law_in_a_users_economy():
     before = FiscalRule(wealth_points=60)
     found = srlcore.transition(before, before.replace(debt_target=1.5))
