@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import signal
 
 from srlcore import frames
 from srlcore.analysis import concerns, lifetime
@@ -102,7 +101,7 @@ def _value_gaps(
 def _known_moments(simulator: Simulator, states: np.ndarray) -> np.ndarray:
     """(periods, any) with means of zero: each shock and its square, now and over the discounted future."""
     beta, chains = simulator.economy.household_law.mean_discount, simulator.economy.shock_chains.values()
-    moving = [(chain.values[states[:, i]] - chain.mean) / max(chain.sd, 1e-12) for i, chain in enumerate(chains)]
-    squares = [(gaps**2 - 1) * (chain.sd > 1e-12) for gaps, chain in zip(moving, chains, strict=True)]
-    now = np.transpose([gaps * (chain.sd > 1e-12) for gaps, chain in zip(moving, chains, strict=True)] + squares)
-    return np.hstack([now, signal.lfilter([1 - beta], [1, -beta], now[::-1], axis=0)[::-1]])
+    gaps = [(chain.values[states[:, i]] - chain.mean) / chain.sd for i, chain in enumerate(chains) if chain.sd > 1e-12]
+    now = np.column_stack([np.zeros(len(states)), *gaps, *(gap**2 - 1 for gap in gaps)])
+    ahead = itertools.accumulate(now[::-1], lambda later, today: beta * later + (1 - beta) * today)
+    return np.hstack([now, np.array(list(ahead))[::-1]])
