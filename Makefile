@@ -15,7 +15,7 @@ all: $(ENVIRONMENT)
 	.venv/bin/dvc repro
 
 test: .venv/installed
-	.venv/bin/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	.venv/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -25,13 +25,6 @@ def pytest_configure(config):
         compile_quickly()
 
 
-def pytest_collection_modifyitems(items):
-    """Files are handed to the processes in this order, and a long one at the end would leave a core idle."""
-    longest = ("test_0_1_0.py", "test_compiling.py", "test_repro.py", "test_docs.py", "test_faults.py")
-    longest += ("test_tutorial.py", "test_cluster.py", "test_warm_start.py", "test_adjoint.py")
-    items.sort(key=lambda item: longest.index(item.path.name) if item.path.name in longest else len(longest))
-
-
 @pytest.fixture
 def float64():
     with jax.enable_x64():
