@@ -3,14 +3,18 @@
 Nothing here names an economy. Every solution meets the same shocks, so runs differ only by their policies.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods
+from srlcore.analysis.series import end_to_end
+from srlcore.analysis.simulator import BURN_IN, CHUNK
+from srlcore.analysis.statistics import Groups, statistics
+from srlcore.economies.outside_values import unchanged
 from srlcore.experiment import Outcome
 from srlcore.solution import Solution
 
@@ -31,6 +35,7 @@ class Sample:
     solution: Solution
     series: pd.DataFrame
     distribution: np.ndarray
+    statistics: dict[str, float]  # the means of those that are defined
 
     @property
     def settled(self) -> pd.DataFrame:
@@ -56,26 +61,29 @@ def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
     sample = _sample(solution)
     summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
     gain = solution.welfare_estimate()
-    summary = _moments(sample) | summary | {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
-    statistics = solution.statistics(periods=MOMENT_PERIODS, seed=SHOCK_SEED)
-    summary = {name: value for name, value in statistics.items() if np.isfinite(value)} | summary
+    welfare = {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
+    summary = sample.statistics | _moments(sample) | summary | welfare
     made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
     return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
 
 
 def _sample(solution: Solution) -> Sample:
-    simulator, total = solution.simulator, np.zeros(solution.economy.cells)
+    economy, simulator = solution.economy, solution.simulator
     states = simulator.shock_states(BURN_IN + MOMENT_PERIODS, np.random.default_rng(SHOCK_SEED))
-
-    def summing() -> Iterator[Periods]:
+    parts, mass, totals = [], np.zeros(economy.cells), defaultdict[str, float](float)
+    with unchanged(economy):
         for number, periods in enumerate(simulator.chunks(states)):
-            total[:] += np.sum(periods.position.distribution[max(BURN_IN - number * CHUNK, 0) :], axis=0)
-            yield periods
-
-    series = pd.DataFrame(simulator.series(summing())).rename_axis("t")
+            parts.append(simulator.series([periods]))
+            position, x, choice, _ = periods.pick(slice(max(BURN_IN - number * CHUNK, 0), None))
+            if len(choice.c):
+                mass += np.sum(position.distribution, axis=0)
+                for name, rows in statistics(economy, Groups(), position.distribution, choice, x).items():
+                    totals[name] += float(rows.sum())
+    series = pd.DataFrame(end_to_end(parts)).rename_axis("t")
     if "z" not in solution.steady.aggregates:
         del series["z"]
-    return Sample(solution, series, total / MOMENT_PERIODS)
+    means = {name: total / MOMENT_PERIODS for name, total in totals.items() if np.isfinite(total)}
+    return Sample(solution, series, mass / MOMENT_PERIODS, means)
 
 
 def _moments(sample: Sample) -> dict[str, float]:
@@ -164,7 +172,7 @@ def _responses(sample: Sample) -> pd.DataFrame | None:
     """Each aggregate's expected change per unit of each shock that moves."""
     frames = []
     for shock, chain in sample.solution.economy.shock_chains.items():
-        if chain.sd > 1e-12:
+        if chain.moves:
             paths = sample.solution.impulse_response(shock, None, RESPONSE_PERIODS, RESPONSE_DRAWS, SHOCK_SEED)
             frames.append((paths.set_index("t") / paths[shock][0]).reset_index().assign(shock=shock))
     return pd.concat(frames, ignore_index=True) if frames else None

@@ -82,6 +82,10 @@ class MarkovChain(FreshViews):
     def sd(self) -> float:
         return float(np.sqrt(self.stationary @ (self.values - self.mean) ** 2))
 
+    @property
+    def moves(self) -> bool:
+        return self.sd > 1e-12
+
     @cached_property
     def persistence(self) -> float:
         """The correlation of one period's value with the next."""
