@@ -45,7 +45,8 @@ class Steady(search.SteadyState):
     @property
     def cells(self) -> "frames.Table":
         """Each cell's states, choices, savings, mass and lifetime utility."""
-        columns = {**self.economy.cell_columns(), **self._choice, "mass": self["distribution"], "value": self["value"]}
+        columns = {**self.economy.cell_columns(), **self.choice(self.economy)}
+        columns |= {"mass": self["distribution"], "value": self["value"]}
         return frames.table({name: cells.ravel() for name, cells in columns.items()})
 
     @cached_property
@@ -60,7 +61,8 @@ class Steady(search.SteadyState):
         """A dictionary of inequality and spending. With `by`, such as "wealth" or "income", a table of groups."""
         groups = groups_of(self.economy, by)
         choice, x = (
-            Values({name: part[None] for name, part in one.items()}) for one in (self._choice, self.group("x"))
+            Values({name: part[None] for name, part in one.items()})
+            for one in (self.choice(self.economy), self.group("x"))
         )
         with unchanged(self.economy):
             measured = statistics(self.economy, groups, self["distribution"][None], choice, x)
@@ -72,10 +74,6 @@ class Steady(search.SteadyState):
 
         makers = {"policy": lambda: pictures.policy(self.cells), "distribution": lambda: pictures.spread(self.cells)}
         return pictures.chosen(kind, makers)
-
-    @property
-    def _choice(self) -> Values:
-        return Values(zip(self.economy.choices, self["choices"], strict=True), savings=self["savings"])
 
     def __repr__(self) -> str:
         levels = ", ".join(f"{name}={level:.5g}" for name, level in self.aggregates.items())

@@ -96,7 +96,7 @@ def cycle_cost(folder: Path, by: str | None, stretches: int, seed: int, out: Pat
 def plot(folder: Path, out: Path) -> None:
     with results.plain_warnings():
         solution = srlcore.load(folder)
-        moving = [name for name, chain in solution.economy.shock_chains.items() if chain.sd > 1e-12]
+        moving = [name for name, chain in solution.economy.shock_chains.items() if chain.moves]
         shocks = {"responses" + re.sub(r"\W", "-", f"-{name}") * (name != moving[0]): name for name in moving}
         kinds = ["policy", "path", "distribution", "training"]
         results.require_pictures(out, [*kinds, *shocks], "--out")

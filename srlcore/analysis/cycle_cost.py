@@ -101,7 +101,7 @@ def _value_gaps(
 def _known_moments(simulator: Simulator, states: np.ndarray) -> np.ndarray:
     """(periods, any) with means of zero: each shock and its square, now and over the discounted future."""
     beta, chains = simulator.economy.household_law.mean_discount, simulator.economy.shock_chains.values()
-    gaps = [(chain.values[states[:, i]] - chain.mean) / chain.sd for i, chain in enumerate(chains) if chain.sd > 1e-12]
+    gaps = [(chain.values[states[:, i]] - chain.mean) / chain.sd for i, chain in enumerate(chains) if chain.moves]
     now = np.column_stack([np.zeros(len(states)), *gaps, *(gap**2 - 1 for gap in gaps)])
     ahead = itertools.accumulate(now[::-1], lambda later, today: beta * later + (1 - beta) * today)
     return np.hstack([now, np.array(list(ahead))[::-1]])

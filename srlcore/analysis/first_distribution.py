@@ -55,17 +55,12 @@ def of_start(economy: Economy, mass: np.ndarray, row_shares: np.ndarray) -> list
     ]
 
 
-def gross_wealth(economy: Economy, steady: SteadyState) -> float:
-    return float(steady["distribution"].sum(axis=0) @ np.abs(economy.grid.nodes))
-
-
 def of_wealth(economy: Economy, steady: SteadyState, held: float) -> list[str]:
     """Capital is whatever households have `held`. A bond is someone's debt, which does not change with the start."""
     usual = steady.aggregates["mean_wealth"]
-    if not economy.markets() or abs(held - usual) <= 1e-3 * gross_wealth(economy, steady):
+    if not economy.markets() or abs(held - usual) <= 1e-3 * steady.gross_wealth(economy):
         return []
-    choice = Values(zip(economy.choices, steady["choices"], strict=True), savings=steady["savings"])
-    arguments = economy, choice, steady["distribution"], Values(steady.group("x"))
+    arguments = economy, steady.choice(economy), steady["distribution"], Values(steady.group("x"))
     with jax.enable_x64():
         gaps = [compiled_excess_demand(*arguments, economy.grid.nodes[None] + shift) for shift in (0.0, 1.0)]
     if not np.array_equal(*gaps):

@@ -44,7 +44,7 @@ def steady_values(judge: Economy, economy: Economy, steady: SteadyState, factors
     """Of living in the steady state of `economy`, by the preferences of `judge`."""
     moves = transition_matrix(economy.grid, steady["savings"], economy.income_chain.transition)
     discount = sparse.diags_array(np.repeat(judge.household_law.steady_discount, economy.wealth_points))
-    flows = utilities(judge, Values(zip(economy.choices, steady["choices"], strict=True)), factors)
+    flows = utilities(judge, steady.choice(economy), factors)
     system = splu((sparse.eye_array(moves.shape[0]) - discount @ moves).tocsc())
     return system.solve(flows.reshape(len(factors), -1).T).T.reshape(flows.shape)
 

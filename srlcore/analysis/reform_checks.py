@@ -65,7 +65,7 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     mass, shares = found.stretches[0].mass[0], end["distribution"].sum(axis=1)
     doubts = [*of_chains(before, after), *first_distribution.of_start(after, mass, shares)]
     held, saved, supply = opening.mean_wealth[0], opening.savings[0], end.aggregates["mean_wealth"]
-    if abs(saved - supply) < 1e-5 * first_distribution.gross_wealth(after, end):  # as it is where supply is fixed
+    if abs(saved - supply) < 1e-5 * end.gross_wealth(after):  # as it is where supply is fixed
         doubts += first_distribution.of_wealth(after, end, held)
     top = max(float(stretch.mass[:, :, -1].sum(axis=1).max()) for stretch in found.stretches[1:])
     if top > 2 * end["distribution"][:, -1].sum():  # otherwise the steady state says so
@@ -73,7 +73,7 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     if not found.has_arrived:
         horizon = sum(len(stretch.mass) for stretch in found.stretches)
         doubts.append(f"The economy is still moving after {horizon} periods, so the path's end is off. Lower periods.")
-    choice = Values(zip(after.choices, end["choices"], strict=True))
+    choice = end.choice(after)
     old, new = ([one.household_law.steady_discount, lifetime.utilities(one, choice)] for one in (before, after))
     if not all(np.allclose(*pair, rtol=1e-12, atol=0) for pair in zip(old, new, strict=True)):
         doubts.append("The change alters preferences. Gains are judged by those that households had before it.")

@@ -63,7 +63,7 @@ def impulse_response(
 
 
 def _checked_size(shock: str, chain: MarkovChain, size: float | None) -> float:
-    if chain.sd < 1e-12:
+    if not chain.moves:
         raise InputError(f"The shock '{shock}' never moves. Solve with a positive standard deviation for it.")
     if size is None:
         variances = chain.transition @ chain.values**2 - (chain.transition @ chain.values) ** 2

@@ -39,10 +39,10 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
                 return {}
         except InputError:
             return {}
-        choice = Values(zip(economy.choices, steady["choices"], strict=True))
+        choice = steady.choice(economy)
         levels = Values({name: np.asarray(steady.aggregates[name]) for name in trial.x})
         returns = [np.vdot(steady["distribution"], _returns(economy, choice, x)) for x in (levels, trial.x)]
-    scale = steady["distribution"].sum(axis=0) @ np.abs(grid.nodes)
+    scale = steady.gross_wealth(economy)
     moves = {"wealth": (wealth - steady.aggregates["mean_wealth"]) / max(scale, 1e-9), "rate": returns[1] - returns[0]}
     return {f"grid_error_{name}": float(abs(move)) / MOVE_PER_ERROR for name, move in moves.items()}
 

@@ -32,6 +32,14 @@ class SteadyState:
     def group(self, prefix: str) -> dict[str, np.ndarray]:
         return {name[len(prefix) + 1 :]: array for name, array in self.arrays.items() if name.startswith(f"{prefix}.")}
 
+    def choice(self, economy: Economy) -> Values:
+        """Each cell's choices by name, with its `savings`."""
+        return Values(zip(economy.choices, self["choices"], strict=True), savings=self["savings"])
+
+    def gross_wealth(self, economy: Economy) -> float:
+        """Mean assets and debts, added together."""
+        return float(self["distribution"].sum(axis=0) @ np.abs(economy.grid.nodes))
+
     @cached_property
     def aggregates(self) -> dict[str, float]:
         return {name: float(value) for name, value in self.group("x").items()}

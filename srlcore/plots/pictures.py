@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from srlcore.analysis.statistics import LEAST_NET_SHARE
 from srlcore.errors import InputError, suggestion
 from srlcore.plots.drawing import COLOURS, Picture, compose
 from srlcore.plots.names import household_types, named
@@ -32,7 +33,7 @@ def of_solution(solution: Any, kind: str, columns: Sequence[str] | None, options
     if options and kind == "training":
         raise InputError(f"A picture of training takes no options. Leave out {', '.join(options)}.")
     chains = solution.economy.shock_chains
-    shock = next((name for name, chain in chains.items() if chain.sd > 1e-12), next(iter(chains)))
+    shock = next((name for name, chain in chains.items() if chain.moves), next(iter(chains)))
     measured = {"statistics": columns is not None}
     length = {} if "shocks" in options else {"periods": SHOWN_PERIODS}
     makers = {
@@ -71,7 +72,7 @@ def spreads(tables: Mapping[str, pd.DataFrame]) -> list[Panel]:
         mass = cells.groupby("wealth")["mass"].sum()
         poorer, held = mass.cumsum(), mass * mass.index
         cumulative.append(_lines(mass.index, poorer, name).query(f"x <= {high}"))
-        if held.sum() > 0.01 * held.abs().sum():
+        if held.sum() > LEAST_NET_SHARE * held.abs().sum():
             lorenz.append(_lines([0, *poorer], [0, *held.cumsum() / held.sum()], name))
     panels = [_density(tables, low, high), Panel("Cumulative", "Wealth", "Share of households", pd.concat(cumulative))]
     if lorenz:
