@@ -187,8 +187,8 @@ profiles:
       open_huggett_dspg_random:
         sweep:
           method: {trajectories: [32, 64, 128]}
-      krusell_smith_deepham: {seeds: 3}  # an hour and a half each, on one core
-      den_haan_deepham: {seeds: 3}
+      krusell_smith_deepham: {seeds: 3}  # over two hours each, on one core
+      den_haan_deepham: {seeds: 3, beside: [refined]}
       den_haan: {beside: [refined, untrained]}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
