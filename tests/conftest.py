@@ -1,6 +1,7 @@
 """Tests run on four CPU devices, with implicit rank promotion as an error."""
 
 import os
+import signal
 
 import jax
 import pytest
@@ -11,6 +12,8 @@ from tests.pipeline.projects import Sandbox
 
 os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those would compile our source again
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as after `make accuracy &` in a script
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # or those commands would ignore our Ctrl-C too
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_rank_promotion", "raise")
