@@ -6,7 +6,7 @@ The names in `__all__` are public and keep working in later releases. Everything
 from srlcore import economies
 from srlcore.cache import keep_compiled_programs
 from srlcore.calibration import calibrate
-from srlcore.compiling import return_compiler_memory
+from srlcore.compiling import limit_programs_in_memory, return_compiler_memory
 from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlError
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
@@ -22,6 +22,7 @@ from srlcore.steady import steady_state
 
 keep_compiled_programs()
 return_compiler_memory()
+limit_programs_in_memory()
 
 __version__ = "0.2.0"
 __all__ = [

@@ -4,12 +4,16 @@ import contextlib
 import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
 
 import jax
 
 STAGES = "/jax/core/compile/"  # tracing, lowering and compiling
 LAST_STAGE = f"{STAGES}backend_compile_duration"
 LONG_SECONDS = 0.1  # a quicker compilation leaves little behind
+REGION_LIMIT = Path("/proc/sys/vm/max_map_count")
+PROGRAMS_BETWEEN_COUNTS = 20  # counting the regions of memory can take as long as compiling a small program
 
 
 @dataclass
@@ -53,3 +57,26 @@ def return_compiler_memory() -> None:
                 trim(ctypes.c_size_t(0))
 
         jax.monitoring.register_event_duration_secs_listener(note)
+
+
+def limit_programs_in_memory() -> None:
+    """Have JAX forget its programs once they fill half the room for them. It reads them from disk when next needed.
+
+    Linux lets a process map only so many regions of memory, often 65,530, and at that limit XLA crashes. JAX keeps
+    every program, and a solve on a new grid maps about a thousand regions.
+    """
+    compiled, kept = count(1), 0  # kept: the regions that forgetting did not free
+
+    def note(event: str, duration_secs: float, **details: str | int) -> None:
+        nonlocal kept
+        if event == LAST_STAGE and next(compiled) % PROGRAMS_BETWEEN_COUNTS == 0:
+            with contextlib.suppress(OSError):  # other systems have no such files
+                if mapped_regions() > (kept + int(REGION_LIMIT.read_text())) / 2:
+                    jax.clear_caches()
+                    kept = mapped_regions()
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+
+
+def mapped_regions() -> int:
+    return Path("/proc/self/maps").read_bytes().count(b"\n")
