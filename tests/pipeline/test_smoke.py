@@ -13,7 +13,7 @@ def test_the_smoke_profile_draws_every_figure_and_judges_nothing(sandbox):
     (project.root / "params.yaml").write_text(params.replace("profile: quick", "profile: smoke"))
     project.run("dvc", "repro")
 
-    reports = [project.root / "reports", CHECKOUT / "reports" / "quick"]
+    reports = [project.root / "reports", CHECKOUT / "reports" / "paper"]
     claims, committed = (pd.read_csv(report / "claims.csv") for report in reports)
     assert claims.claim.tolist() == committed.claim.tolist()
     assert set(claims.verdict) == {"not comparable"}
