@@ -22,8 +22,9 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/python -m mypy
 
+# Files keep their order, since the longest are among the first.
 accuracy: .venv/installed
-	.venv/bin/python -m pytest -m slow
+	.venv/bin/python -m pytest -m slow --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 bench: $(ENVIRONMENT)
 	.venv/bin/python -m benchmarks

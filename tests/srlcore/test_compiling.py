@@ -34,10 +34,11 @@ def use(economy, method, **options):
         (Huggett(**SMALL), SPG(**SHORT), {"borrowing_limit": -0.5, "wealth_max": 30, "bond_supply": 0.2}),
         (Huggett(**SMALL), LaggedSPG(recipe="published", **SHORT), {"sigma": 1}),
         (KrusellSmith(**SMALL), SPG(**SHORT), {}),
-        (
+        pytest.param(
             HANK(wealth_points=24, z_points=9, monetary_points=9),
             SPG(trajectories=16, epochs=3),
             {"taylor_coefficient": 2.0, "inverse_frisch": 1.5},
+            marks=pytest.mark.slow,
         ),
         pytest.param(OpenHuggett(**SMALL), DSPG(**SHORT), {}, marks=pytest.mark.slow),
         (Countercyclical(**SMALL, sigma=1.5), SPG(**SHORT), {"tax": 0.3, "cyclicality": 2}),

@@ -119,6 +119,7 @@ def test_an_address_where_no_cluster_answers():
             pass
 
 
+@pytest.mark.slow
 def test_the_gpu_check_says_when_there_is_no_gpu_and_can_be_rehearsed(capsys):
     with pytest.raises(SrlError, match="JAX finds no GPU"):
         srl("check-gpu")

@@ -42,6 +42,7 @@ def preempt(project, cluster, sweep, at_once=False):
     return replacement
 
 
+@pytest.mark.slow
 def test_a_sweep_shares_out_gpus_refuses_too_many_and_survives_the_loss_of_a_node(sandbox):
     studies = {"own": study(LONG, economy="own.py:Taxed")}
     project = sandbox(studies=studies, resources={"gpus_per_run": 3})

@@ -34,6 +34,7 @@ def declared(gpus):
     return {"RAY_OVERRIDE_RESOURCES": json.dumps({"GPU": gpus, "CPU": 2}), "SRL_LOGICAL_GPUS": "1"}
 
 
+@pytest.mark.slow
 def test_a_large_run_gets_the_gpu_while_small_ones_use_the_other_core(sandbox):
     large = study({"method.epochs": 100_000, "method.tolerance": 0.0, "method.trajectories": 64})
     project = sandbox(studies={"large": large, "small": study(seeds=2)}, resources={"checkpoint_seconds": 0.2})

@@ -77,7 +77,7 @@ def consumption_errors(experiment, places):
     [
         (SMALL, 0.02),
         (SMALL.replace(**OTHER), 0.02),
-        (SMALL.replace(recipe="published", **OTHER), 0.03),
+        pytest.param(SMALL.replace(recipe="published", **OTHER), 0.03, marks=pytest.mark.slow),
         pytest.param(Epidemic(), 0.02, marks=pytest.mark.slow),
         pytest.param(Epidemic(recipe="published"), 0.06, marks=pytest.mark.slow),
     ],

@@ -19,6 +19,7 @@ def solve_untrained(economy, method):
         return srlcore.solve(economy, method.for_economy(economy).untrained())
 
 
+@pytest.mark.slow
 def test_from_a_random_actor_it_learns_the_saving_rate_and_resumes_exactly(tmp_path):
     """With log utility and full depreciation, savings are alpha beta of output, and a little more for income risk."""
     checkpoints = []

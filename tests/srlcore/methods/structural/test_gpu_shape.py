@@ -85,6 +85,7 @@ def test_every_gpu_gets_its_share_of_128_trajectories(gpus):
     assert (layout.devices, layout.blocks, layout.block) == (gpus, 1, -(-128 // gpus))
 
 
+@pytest.mark.slow
 def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
     economy, method = HUGGETT.replace(z_points=15), SPG()  # three nodes hardly ever switch
     alone = [solve(economy, method, seed) for seed in range(3)]

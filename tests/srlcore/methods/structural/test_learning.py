@@ -19,7 +19,7 @@ SHORT = {"recipe": "published", "trajectories": 4, "epochs": 200, "horizon": 100
         (CAPITAL, LaggedSPG(), 3e-4),
         (OPEN, DSPG(trajectories=8), 1e-3),
         (HUGGETT, SPG(**SHORT), 5e-3),
-        (HUGGETT, LaggedSPG(**SHORT), 5e-3),
+        pytest.param(HUGGETT, LaggedSPG(**SHORT), 5e-3, marks=pytest.mark.slow),
         pytest.param(OPEN, DSPG(**SHORT).replace(horizon=None), 5e-3, marks=pytest.mark.slow),
     ],
     ids=lambda part: f"{part.name}-{part.recipe}" if hasattr(part, "recipe") else "",
