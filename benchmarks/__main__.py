@@ -2,7 +2,7 @@ import importlib
 import os
 import sys
 
-from srlcore.devices import available_cores
+from srlcore.runtime.devices import available_cores
 
 GROUPS = ("epochs", "solves", "resolves", "calibration", "scaling", "sweep", "fast_aggregation", "checks")
 

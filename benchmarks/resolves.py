@@ -31,7 +31,7 @@ def run() -> list[dict[str, Any]]:
 def _take_turns() -> dict[str, float]:
     """Median seconds. Every calibration is a new one, half above the start's and half below."""
     import srlcore
-    from srlcore.catalog import make_economy
+    from srlcore.results.catalog import make_economy
 
     starts = {name: srlcore.solve(make_economy(name)) for name in ECONOMIES}
     seconds: dict[str, list[float]] = {}

@@ -76,9 +76,9 @@ def epoch_cost(
 
 def _time_epochs(economy_name: str, method_name: str, autodiff: bool, epochs: int, changes: dict[str, dict]) -> float:
     from benchmarks.autodiff import autodiff_step
-    from srlcore import catalog
-    from srlcore.devices import use_cpu_cores
     from srlcore.equilibrium.steady_state import SteadyState, steady_state
+    from srlcore.results import catalog
+    from srlcore.runtime.devices import use_cpu_cores
 
     use_cpu_cores()
     economy = catalog.make_economy(economy_name, changes.get("economy_changes"))

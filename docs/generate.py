@@ -11,13 +11,14 @@ import typer.main
 
 import srlcore
 from pipeline.commands.cli import app
-from srlcore import catalog, economies, fast_aggregation, value_gradients
+from srlcore import economies, fast_aggregation, value_gradients
 from srlcore.analysis.cycle_cost import CycleCost
-from srlcore.calibration.fit import Calibration
-from srlcore.experiment import Experiment
-from srlcore.reform import Transition
-from srlcore.settings import Settings
-from srlcore.steady import Steady
+from srlcore.estimation.fit import Calibration
+from srlcore.results import catalog
+from srlcore.results.steady import Steady
+from srlcore.results.transition import Transition
+from srlcore.runtime.experiment import Experiment
+from srlcore.runtime.settings import Settings
 
 REFERENCE = Path(__file__).with_name("reference")
 NOTICE = "<!-- `make docs` writes this page. Edit the docstrings or docs/generate.py. -->"

@@ -22,8 +22,8 @@ from pipeline.runs.archive import Archive
 from pipeline.runs.plan import Plan, make_plan
 from pipeline.sweep.sweep import complete, sweep
 from pipeline.tracking.tracking import Tracker, tracking_state
-from srlcore.errors import InputError
-from srlcore.files import listed, read_files, write_files
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.files import listed, read_files, write_files
 
 
 def write_plan(project: Project) -> None:

@@ -4,10 +4,7 @@ The names in `__all__` are public and keep working in later releases. Everything
 """
 
 from srlcore import economies
-from srlcore.cache import keep_compiled_programs
-from srlcore.calibration import calibrate
-from srlcore.compiling import limit_programs_in_memory, return_compiler_memory
-from srlcore.errors import AccuracyWarning, DivergenceError, InputError, SrlError
+from srlcore.estimation import calibrate
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 from srlcore.methods.classic.value_iteration import VFI
@@ -15,10 +12,13 @@ from srlcore.methods.deepham import DeepHAM
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
-from srlcore.reform import transition
-from srlcore.solution import Solution, load
-from srlcore.solver import solve
-from srlcore.steady import steady_state
+from srlcore.results.solution import Solution, load
+from srlcore.results.steady import steady_state
+from srlcore.results.transition import transition
+from srlcore.runtime.cache import keep_compiled_programs
+from srlcore.runtime.compiling import limit_programs_in_memory, return_compiler_memory
+from srlcore.runtime.errors import AccuracyWarning, DivergenceError, InputError, SrlError
+from srlcore.solving.solver import solve
 
 keep_compiled_programs()
 return_compiler_memory()

@@ -7,7 +7,7 @@ import jax
 import pytest
 from hypothesis import settings
 
-from srlcore.devices import compile_quickly
+from srlcore.runtime.devices import compile_quickly
 from tests.pipeline.projects import Sandbox
 
 os.environ["JAX_PLATFORMS"] = "cpu"  # for the commands that tests start, too

@@ -10,12 +10,9 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
     *(f"pipeline.{name}" for name in ["report", "timings", "startup"]),
-    *(f"srlcore.{name}" for name in ["__init__", "calibration", "reform", "solver", "training", "warm_start"]),
-    *(f"srlcore.{name}" for name in ["solution", "steady", "storage", "catalog", "portable", "plots"]),
-    *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "analysis", "methods"]),
-    *(f"srlcore.{name}" for name in ["equilibrium", "policies", "economies", "numerics"]),
-    *(f"srlcore.{name}" for name in ["experiment", "settings", "cache", "compiling", "devices"]),
-    *(f"srlcore.{name}" for name in ["files", "spreadsheets", "progress", "frames", "errors"]),
+    *(f"srlcore.{name}" for name in ["__init__", "estimation", "solving", "results", "plots", "analysis", "methods"]),
+    *(f"srlcore.{name}" for name in ["storage", "equilibrium", "policies", "agents", "economies"]),
+    *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "numerics", "runtime"]),
 ]
 ONLY_IN = {"ray": "pipeline.sweep", "mlflow": "pipeline.tracking", "dvc": "pipeline.project"}
 ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "srlcore.plots")
@@ -50,3 +47,7 @@ def test_imports_point_down(edges):
 
 def test_each_heavy_tool_has_one_home(edges):
     assert [edge for edge in edges if ONLY_IN.get(edge[2].partition(".")[0], edge[1]) != edge[1]] == []
+
+
+def test_no_loose_file_lies_at_the_top_of_the_library():
+    assert [path.name for path in (ROOT / "srlcore").glob("*.py")] == ["__init__.py"]

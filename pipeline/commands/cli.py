@@ -102,7 +102,7 @@ def sweep(
 ) -> None:
     """Do the runs that are not done yet, all studies at once."""
     from pipeline import stages
-    from srlcore.errors import InputError
+    from srlcore.runtime.errors import InputError
 
     if report and add_to:
         raise InputError("Give --report for a report of these runs alone, or --add-to for a lasting one, not both.")
@@ -169,7 +169,7 @@ def stage(name: str) -> None:
 
     _switch_to_queued_code(Project.here())
     from pipeline.stages import STAGES
-    from srlcore.errors import InputError, suggestion
+    from srlcore.runtime.errors import InputError, suggestion
 
     if name not in STAGES:
         raise InputError(f"There is no stage '{name}'. {suggestion(name, STAGES)}")
@@ -217,7 +217,7 @@ def main() -> None:
     except OSError as error:
         sys.exit(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}.")
     except Exception as error:
-        from srlcore.errors import SrlError
+        from srlcore.runtime.errors import SrlError
 
         if not isinstance(error, SrlError):
             raise

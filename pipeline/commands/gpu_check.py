@@ -11,11 +11,11 @@ import jax
 import numpy as np
 
 from pipeline.runs.machine import code_version
-from srlcore import catalog
 from srlcore.analysis.simulator import Simulator
-from srlcore.devices import describe_device, full_precision, on_gpu, use_cpu_cores
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
-from srlcore.errors import SrlError
+from srlcore.results import catalog
+from srlcore.runtime.devices import describe_device, full_precision, on_gpu, use_cpu_cores
+from srlcore.runtime.errors import SrlError
 
 EPOCHS, PERIODS = 4, 200
 MAX_GAP = 0.01  # of the change that training made; rounding differs between devices

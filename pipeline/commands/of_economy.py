@@ -7,12 +7,12 @@ from typing import Any
 import srlcore
 from pipeline.commands import results
 from pipeline.commands.parsing import parse_by, parse_changes, parse_free, parse_numbers
-from srlcore import catalog
 from srlcore.analysis.statistics import groups_of
-from srlcore.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
 from srlcore.economies import Economy
-from srlcore.errors import InputError, SrlError
-from srlcore.steady import usable
+from srlcore.results import catalog
+from srlcore.results.steady import usable
+from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
+from srlcore.runtime.errors import InputError, SrlError
 
 
 def steady(

@@ -15,7 +15,7 @@ from pipeline.runs.estimate import Estimator
 from pipeline.runs.plan import Plan, Run
 from pipeline.sweep.display import duration, first_line
 from pipeline.sweep.sweep import failure_of, missing_jobs
-from srlcore.files import listed
+from srlcore.runtime.files import listed
 
 STATES = ("done", "running", "failed", "interrupted", "waiting")
 

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from srlcore.analysis.statistics import By
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 
 def parse_changes(

@@ -11,10 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from srlcore import frames
-from srlcore.errors import AccuracyWarning, InputError
-from srlcore.files import LEDGERS, Output, checksum
-from srlcore.spreadsheets import no_formula
+from srlcore.runtime import frames
+from srlcore.runtime.errors import AccuracyWarning, InputError
+from srlcore.runtime.files import LEDGERS, Output, checksum
+from srlcore.runtime.spreadsheets import no_formula
 
 
 def require_files(command: str, outputs: Mapping[str, Path | None], *others: Path | None) -> None:

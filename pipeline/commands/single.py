@@ -6,10 +6,10 @@ from typing import Any
 import srlcore
 from pipeline.commands.parsing import parse_changes
 from pipeline.commands.results import plain_warnings, require_writable
-from srlcore import catalog
-from srlcore.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
-from srlcore.errors import InputError
-from srlcore.storage import SOLUTION_FILES, solution_output
+from srlcore.results import catalog
+from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
+from srlcore.runtime.errors import InputError
+from srlcore.storage.formats import SOLUTION_FILES, solution_output
 
 BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
 

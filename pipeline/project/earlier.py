@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from pipeline.project.project import Project
-from srlcore.files import LEDGERS, checksum
+from srlcore.runtime.files import LEDGERS, checksum
 
 TEMPLATE_CHECKSUMS = {
     "dvc.yaml": "aae86766f5bf81ecf82adf67b95933f50a4f8fcf976e501dbc285b71cd37f328",

@@ -8,8 +8,8 @@ from typing import Any
 
 from pipeline.project.earlier import declared_outputs, vouched_files
 from pipeline.project.project import Project
-from srlcore.errors import InputError
-from srlcore.files import Output, listed
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.files import Output, listed
 
 # Each ledger, with the files and folders that it covers.
 RESULTS = {

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from srlcore.errors import InputError, suggestion
+from srlcore.runtime.errors import InputError, suggestion
 
 SECTIONS = ("economy", "method", "experiment")
 MAX_SEEDS = 10_000

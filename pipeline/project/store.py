@@ -18,8 +18,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from pipeline.project.jobs import Job, Kind, Result, digest
-from srlcore.errors import InputError, SrlError
-from srlcore.files import LEDGERS, checksum, write_files
+from srlcore.runtime.errors import InputError, SrlError
+from srlcore.runtime.files import LEDGERS, checksum, write_files
 
 FORMAT = 1
 RECORD = "record.json"

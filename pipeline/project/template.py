@@ -8,8 +8,8 @@ from pathlib import Path
 from pipeline.project.earlier import TEMPLATE_CHECKSUMS
 from pipeline.project.outputs import require_safe_from_dvc
 from pipeline.project.project import Project
-from srlcore.errors import InputError
-from srlcore.files import Output, read_files
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.files import Output, read_files
 
 # setup.py copies the clone's own files into a built package. An editable install reads them where they are.
 PACKAGED = Path(__file__).with_name("template_files")

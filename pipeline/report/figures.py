@@ -7,8 +7,8 @@ import pandas as pd
 from pipeline.report.contents import exhibits, full_name
 from pipeline.report.formats import write_csv
 from pipeline.report.results import Reading, Results, UnavailableError
-from srlcore.files import write_files
 from srlcore.plots.drawing import compose, panel_letter
+from srlcore.runtime.files import write_files
 
 
 def draw_figures(aggregated: Path, out: Path) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline.report.intervals import Estimate
 from srlcore.plots.names import scientific
-from srlcore.spreadsheets import no_formula
+from srlcore.runtime.spreadsheets import no_formula
 
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},

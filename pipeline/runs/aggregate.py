@@ -19,7 +19,7 @@ from pipeline.runs.machine import code_version, package_versions
 from pipeline.runs.plan import Plan, Run, column, named_settings
 from pipeline.runs.studies import Cell, Study
 from pipeline.timings import is_timing, timed_runs
-from srlcore.errors import SrlError
+from srlcore.runtime.errors import SrlError
 
 FORMAT = 1
 

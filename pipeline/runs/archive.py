@@ -20,11 +20,11 @@ from pipeline.runs import aggregate
 from pipeline.runs.aggregate import Measured, RunFacts, distinct
 from pipeline.runs.plan import Plan, Run
 from pipeline.runs.studies import Cell, Study, cell_at, lineage_of
-from srlcore import catalog
 from srlcore.economies.fingerprint import differences
-from srlcore.errors import InputError
-from srlcore.files import Output, checksum, listed
-from srlcore.portable.description import essence
+from srlcore.results import catalog
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.files import Output, checksum, listed
+from srlcore.storage.description import essence
 
 FORMAT = 1
 MEASURED = "measured"

@@ -19,17 +19,17 @@ import srlcore
 from pipeline.project.jobs import Job, Result
 from pipeline.runs.estimate import timing
 from pipeline.runs.machine import describe_machine
-from srlcore import catalog
-from srlcore.compiling import watching
-from srlcore.devices import describe_device, on_gpu
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.errors import AccuracyWarning, InputError, SrlError
-from srlcore.experiment import Outcome
-from srlcore.files import read_files, write_files
-from srlcore.portable.description import essence
-from srlcore.solver import train
-from srlcore.storage import read_checkpoint
-from srlcore.training import Request
+from srlcore.results import catalog
+from srlcore.runtime.compiling import watching
+from srlcore.runtime.devices import describe_device, on_gpu
+from srlcore.runtime.errors import AccuracyWarning, InputError, SrlError
+from srlcore.runtime.experiment import Outcome
+from srlcore.runtime.files import read_files, write_files
+from srlcore.solving.solver import train
+from srlcore.solving.training import Request
+from srlcore.storage.description import essence
+from srlcore.storage.formats import read_checkpoint
 
 ARRAYS = "arrays.npz"
 Files = dict[str, bytes]

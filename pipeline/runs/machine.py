@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 
 import srlcore
-from srlcore.devices import processor_name
+from srlcore.runtime.devices import processor_name
 
 PACKAGES = ("jax", "jaxlib", "optax", "numpy", "scipy", "pandas", "ray", "dvc", "mlflow", "seaborn", "matplotlib")
 

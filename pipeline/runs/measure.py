@@ -15,8 +15,8 @@ from srlcore.analysis.series import end_to_end
 from srlcore.analysis.simulator import BURN_IN, CHUNK
 from srlcore.analysis.statistics import Groups, statistics
 from srlcore.economies.outside_values import unchanged
-from srlcore.experiment import Outcome
-from srlcore.solution import Solution
+from srlcore.results.solution import Solution
+from srlcore.runtime.experiment import Outcome
 
 SHOCK_SEED = 1
 MOMENT_PERIODS = 2000

@@ -12,9 +12,9 @@ from pipeline.project.jobs import Job, Kind, digest
 from pipeline.project.params import Params
 from pipeline.runs import sources
 from pipeline.runs.studies import Cell, Study, known_name, resolve_studies
-from srlcore import catalog
 from srlcore.economies.processes import made_chains
-from srlcore.portable.description import essence
+from srlcore.results import catalog
+from srlcore.storage.description import essence
 
 # Rough core-seconds of the jobs that give no estimate of their own.
 STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 0.4, 0.2, 1.7

@@ -14,7 +14,7 @@ import pipeline
 import srlcore
 
 # These import every family in order to list it, which makes no family depend on another.
-INDEXES = ("srlcore/__init__.py", "srlcore/catalog.py")
+INDEXES = ("srlcore/__init__.py", "srlcore/results/catalog.py")
 DRAWING = "srlcore/plots/"  # a solution can plot itself, but no run does
 
 
@@ -39,7 +39,9 @@ def fingerprint(*prefixes: str) -> str:
 @cache
 def solver_code(method_module: str) -> str:
     """What trains with a method: its folder, the economies, `solve` and all that they import."""
-    return _hash(_with_imports(_under(_module_folder(method_module), "srlcore/economies/", "srlcore/solver.py")))
+    return _hash(
+        _with_imports(_under(_module_folder(method_module), "srlcore/economies/", "srlcore/solving/solver.py"))
+    )
 
 
 @cache

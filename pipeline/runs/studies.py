@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 from pipeline.project.params import CommonChange, Params, Profile, StudyChange, StudyEntry, Twin
-from srlcore import catalog
-from srlcore.errors import InputError, suggestion
+from srlcore.results import catalog
+from srlcore.runtime.errors import InputError, suggestion
 
 DEFAULT_SEEDS = 3
 MAX_CELLS = 1_000

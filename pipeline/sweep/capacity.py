@@ -4,7 +4,7 @@ import os
 import re
 from dataclasses import dataclass
 
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 AUTOSCALING = "SRL_AUTOSCALING"
 

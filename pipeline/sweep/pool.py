@@ -22,7 +22,7 @@ from pipeline.sweep.roster import PLACING_SECONDS, Device, Roster, Seat
 from pipeline.sweep.schedule import Schedule
 from pipeline.sweep.session import cluster_address
 from pipeline.sweep.worker import Worker
-from srlcore.errors import SrlError
+from srlcore.runtime.errors import SrlError
 
 MAX_ATTEMPTS = 3  # in a row, with no new checkpoint between them
 MAX_LOST_NODES = 20  # they are no fault of a job's, unless it is what brings them down

@@ -18,10 +18,10 @@ from typing import Any
 
 from pipeline.project.params import Resources
 from pipeline.runs.sources import sources
-from srlcore import cache
-from srlcore.devices import available_cores
-from srlcore.errors import InputError, SrlError
-from srlcore.files import write_files
+from srlcore.runtime import cache
+from srlcore.runtime.devices import available_cores
+from srlcore.runtime.errors import InputError, SrlError
+from srlcore.runtime.files import write_files
 
 MAX_TEMPORARY_PATH = 24  # Ray's sockets lie some 80 characters deeper, and a socket's path ends at 103
 QUIET = {

@@ -13,7 +13,7 @@ from pipeline.runs.plan import Plan, Run
 from pipeline.sweep.display import Display, first_line
 from pipeline.sweep.session import ray_session
 from pipeline.tracking.tracking import Tracker
-from srlcore.errors import SrlError
+from srlcore.runtime.errors import SrlError
 
 MAX_NAMED_FAILURES = 20
 

@@ -45,7 +45,7 @@ class Worker:
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
             os.environ["JAX_PLATFORMS"] = "cpu"  # Ray shows every GPU to a worker that asked for none
             _keep_to_cores(slot, cpus, node_cpus)
-        from srlcore.devices import compile_quickly, use_cpu_cores
+        from srlcore.runtime.devices import compile_quickly, use_cpu_cores
 
         if hurry and not self._gpus:
             compile_quickly()
@@ -68,12 +68,12 @@ class Worker:
         return updates
 
     def _work(self, jobs: list[Job], needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float) -> None:
-        from srlcore.errors import SrlError
+        from srlcore.runtime.errors import SrlError
 
         unfinished = list(jobs)
         try:
             from pipeline.runs.execute import execute
-            from srlcore.training import Request
+            from srlcore.solving.training import Request
 
             def request(job: Job) -> Request:
                 on_epoch, on_checkpoint = (

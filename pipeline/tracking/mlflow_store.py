@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",

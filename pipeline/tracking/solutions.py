@@ -10,7 +10,7 @@ from typing import Any
 from pipeline.project.project import Project
 from pipeline.project.store import read_entry
 from pipeline.tracking.mlflow_store import artifacts_uri
-from srlcore.files import write_files
+from srlcore.runtime.files import write_files
 
 NOTE = "mlflow.note.content"
 LOAD = "srl.load"

@@ -25,7 +25,7 @@ from pipeline.runs.aggregate import run_facts
 from pipeline.runs.machine import code_version
 from pipeline.runs.plan import Plan, Run
 from pipeline.tracking import mlflow_store, solutions
-from srlcore.files import LEDGERS, checksum, read_files
+from srlcore.runtime.files import LEDGERS, checksum, read_files
 
 CURVE_POINTS = 100
 ATTEMPT = f"{LEDGERS}/attempt"

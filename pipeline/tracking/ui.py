@@ -13,7 +13,7 @@ from typing import Any
 
 from pipeline.project.project import Project
 from pipeline.tracking import landing, mlflow_store, solutions, view
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 
 def serve_ui(project: Project, port: int) -> None:

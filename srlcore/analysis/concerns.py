@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from srlcore import frames
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import is_as_asked
 from srlcore.equilibrium.steady_search import MAX_TOP_MASS
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import AccuracyWarning
+from srlcore.runtime import frames
+from srlcore.runtime.errors import AccuracyWarning
 
 MAX_OFF_GRID = 0.01
 MAX_CLEARING_ERROR = 1e-4

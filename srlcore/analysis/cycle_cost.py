@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from srlcore import frames
 from srlcore.analysis import concerns, lifetime
 from srlcore.analysis.simulator import CHUNK, Simulator, joined
 from srlcore.analysis.statistics import By, groups_of
 from srlcore.economies.base import Economy
-from srlcore.errors import InputError
-from srlcore.progress import progress
+from srlcore.runtime import frames
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.progress import progress
 
 LEFT_OUT = 0.02  # the most weight that any value gives to the time after its simulated future
 

@@ -16,11 +16,11 @@ from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import Position, clear_markets
 from srlcore.equilibrium.period import choose, shock_values
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.errors import InputError
 from srlcore.methods.classic.value_iteration import optimal_policy
 from srlcore.numerics.grids import take_rows
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
+from srlcore.runtime.errors import InputError
 
 AFFORDABLE_CELLS = 50_000
 MAX_LAGGED_CELLS = 100_000_000

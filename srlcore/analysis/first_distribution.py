@@ -10,9 +10,9 @@ import numpy as np
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.lasting import compiled_excess_demand
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import InputError
 from srlcore.numerics.values import Values
-from srlcore.spreadsheets import Sheet, sheet_of
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.spreadsheets import Sheet, sheet_of
 
 MASS_NAMES = ("mass", "weight", "share", "probability")
 MAX_INCOME_GAP = 0.01

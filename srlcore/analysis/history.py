@@ -7,11 +7,11 @@ import numpy as np
 
 from srlcore.analysis.concerns import MAX_CLEARING_ERROR
 from srlcore.analysis.simulator import Simulator
-from srlcore.errors import InputError
 from srlcore.numerics.markov import MarkovChain
 from srlcore.policies.base import ranges
 from srlcore.policies.polynomial import PolynomialTable
-from srlcore.spreadsheets import Sheet, sheet_of
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.spreadsheets import Sheet, sheet_of
 
 LEAST_SMOOTH_NODES = 5  # with fewer, nothing pins a polynomial down between them
 MAX_ROUNDING = 0.1  # standard deviations of the shock

@@ -10,10 +10,10 @@ from scipy.sparse.linalg import splu
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import InputError
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.histogram import transition_matrix
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError
 
 # Consumption is scaled by each of these, and a gain is read off between them. They are dense around one.
 FACTORS = np.exp(0.01 * np.sinh(np.linspace(-7, 7, 57)))

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from srlcore import frames
 from srlcore.analysis.simulator import Periods
 from srlcore.economies.base import Economy
+from srlcore.runtime import frames
 
 
 def panel(economy: Economy, chunks: Iterable[Periods], households: int, rng: np.random.Generator) -> "frames.Table":

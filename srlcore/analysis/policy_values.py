@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore import frames
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import steady_position
 from srlcore.equilibrium.period import aggregates, choose, excess_demand
-from srlcore.errors import InputError, suggestion
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
+from srlcore.runtime import frames
+from srlcore.runtime.errors import InputError, suggestion
 
 
 def policy_values(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> "frames.Table":

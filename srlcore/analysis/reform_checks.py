@@ -9,8 +9,8 @@ from srlcore.economies.processes import made_chains
 from srlcore.equilibrium.path_search import Found
 from srlcore.equilibrium.period import CHOICE_FLOOR
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import DivergenceError, InputError
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import DivergenceError, InputError
 
 MAX_UNPAID = 1e-6  # debt for each head of the population
 

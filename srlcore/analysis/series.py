@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from srlcore import frames
 from srlcore.analysis.statistics import Groups
 from srlcore.economies.base import Economy
+from srlcore.runtime import frames
 
 Columns = dict[str, np.ndarray]  # each (periods,), or (periods, groups)
 

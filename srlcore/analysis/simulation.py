@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from srlcore import frames
 from srlcore.analysis import concerns, first_distribution, history
 from srlcore.analysis.series import as_summary, as_table, end_to_end
 from srlcore.analysis.simulator import BURN_IN, Periods, Simulator
 from srlcore.analysis.statistics import Groups, statistics
 from srlcore.equilibrium.law_of_motion import Position
-from srlcore.errors import MAX_SEED, InputError, require_count
-from srlcore.progress import progress
+from srlcore.runtime import frames
+from srlcore.runtime.errors import MAX_SEED, InputError, require_count
+from srlcore.runtime.progress import progress
 
 USUAL_PERIODS, MAX_PERIODS = 5000, 10_000_000
 

@@ -12,8 +12,8 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import borrowing_limit
-from srlcore.errors import InputError, suggestion
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError, suggestion
 
 By = str | Sequence[float] | None
 QUINTILES = (0.2, 0.4, 0.6, 0.8)

@@ -18,7 +18,7 @@ from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import box_cox, power
 from srlcore.numerics.values import Values
-from srlcore.settings import Settings
+from srlcore.runtime.settings import Settings
 
 MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200

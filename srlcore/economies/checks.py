@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from srlcore.economies.base import MAX_CELLS, Economy, Households
-from srlcore.errors import InputError
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError
 
 RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income", "savings", "mass"}
 

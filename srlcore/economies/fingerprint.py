@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.devices import full_precision
 from srlcore.economies import form
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import full_precision
 
 MIN_PROBES = 8
 DECIMALS = 9  # processors differ in the last digits

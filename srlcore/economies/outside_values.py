@@ -8,7 +8,7 @@ import jax
 from srlcore.economies import form
 from srlcore.economies.base import Economy
 from srlcore.economies.fingerprint import differences, examine_again
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 
 def is_outdated(economy: Economy) -> bool:

@@ -9,9 +9,9 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.lasting import Trial
 from srlcore.equilibrium.period import gross_return
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import InputError
 from srlcore.numerics.grids import PIVOT, WealthGrid
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError
 
 # Halving the spacing divides the error by about three, so the move from a grid twice as coarse is about twice it.
 MOVE_PER_ERROR = 2.0

@@ -10,8 +10,8 @@ from jax import Array
 
 from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium.period import shock_values
-from srlcore.errors import InputError
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError
 
 MAX_JOINT_CELLS = 10_000_000
 

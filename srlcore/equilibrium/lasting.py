@@ -10,10 +10,10 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.endogenous_grid import Decision, decide
 from srlcore.equilibrium.period import aggregates, excess_demand, firm_conditions, next_stocks
-from srlcore.errors import InputError
 from srlcore.numerics.histogram import mix, stationary_histogram, transition_matrix
 from srlcore.numerics.roots import newton
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError
 
 STEPS = 64  # backward steps per compiled call, and the length of a decaying disturbance
 MAX_CALLS = 200

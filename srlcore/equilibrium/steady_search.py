@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from srlcore.equilibrium.lasting import Trial
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 SCAN_POINTS = 25
 WIDENINGS = (0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # beyond an end of the range, in units of its width

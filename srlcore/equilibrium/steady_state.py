@@ -16,8 +16,8 @@ from srlcore.equilibrium import steady_search
 from srlcore.equilibrium.lasting import Trial
 from srlcore.equilibrium.period import next_stocks
 from srlcore.equilibrium.tilts import market_slopes
-from srlcore.errors import InputError
 from srlcore.numerics.values import Values
+from srlcore.runtime.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

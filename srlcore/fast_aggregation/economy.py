@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.numerics.markov import MarkovChain, rouwenhorst
-from srlcore.settings import Settings
+from srlcore.runtime.settings import Settings
 
 Number = TypeVar("Number", float, np.ndarray, Array)
 

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 import pandas as pd
 
-from srlcore.devices import full_precision
-from srlcore.errors import AccuracyWarning, InputError
-from srlcore.experiment import Experiment, Outcome
 from srlcore.fast_aggregation.comparison import Comparison
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.equilibrium import RATE_POINTS, labour_policy
 from srlcore.fast_aggregation.learning import BELIEF_COLUMNS, initial_population, pool, simulate
 from srlcore.fast_aggregation.stationary import Stationary, stationary_equilibrium
+from srlcore.runtime.devices import full_precision
+from srlcore.runtime.errors import AccuracyWarning, InputError
+from srlcore.runtime.experiment import Experiment, Outcome
 
 MAX_COEFFICIENTS = 20_000_000
 CLEARING_WARNING = 0.01

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from srlcore.errors import DivergenceError
 from srlcore.fast_aggregation.equilibrium import clearing_wage
 from srlcore.fast_aggregation.households import States, wealth_grid
 from srlcore.fast_aggregation.stationary import Stationary
 from srlcore.fast_aggregation.tensor import TensorFunction
+from srlcore.runtime.errors import DivergenceError
 
 BELIEF_COLUMNS = tuple(
     f"belief_{name}_{moment}" for moment in ("mean", "sd") for name in ("constant", "capital", "tfp")

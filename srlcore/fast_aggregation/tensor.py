@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from srlcore.errors import InputError
 from srlcore.fast_aggregation.bases import Basis
+from srlcore.runtime.errors import InputError
 
 # Agents are taken in blocks of about this many numbers, which stay in cache and bound the memory of a dense basis.
 BLOCK_ENTRIES = 2**17

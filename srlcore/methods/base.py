@@ -10,10 +10,10 @@ import numpy as np
 from srlcore.economies import BUILT_IN
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.errors import InputError
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
-from srlcore.settings import Settings
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.settings import Settings
 
 MAX_EPOCHS = 1_000_000
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from srlcore.analysis.statistics import LEAST_NET_SHARE
-from srlcore.errors import InputError, suggestion
 from srlcore.plots.drawing import COLOURS, Picture, compose
 from srlcore.plots.names import household_types, named
 from srlcore.plots.panel import Panel, Quote
+from srlcore.runtime.errors import InputError, suggestion
 
 COVERED = 0.995  # of households, from the poorest, where wealth is on an axis
 BINS = 40

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from srlcore.devices import full_precision
-from srlcore.experiment import Outcome
+from srlcore.runtime.devices import full_precision
+from srlcore.runtime.experiment import Outcome
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from scipy.optimize import brentq
 
-from srlcore.errors import DivergenceError
+from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients.markets import Period, Society
 from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers
 from srlcore.value_gradients.settings import LearningExperiment

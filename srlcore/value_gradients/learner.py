@@ -10,7 +10,7 @@ import numpy as np
 import optax
 from jax import Array
 
-from srlcore.errors import DivergenceError
+from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients.experience import Experience, draw_luck, gather
 from srlcore.value_gradients.problem import Conditions, Household, Problem
 from srlcore.value_gradients.replay import Replay

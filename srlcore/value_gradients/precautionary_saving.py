@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
-from srlcore.devices import full_precision
-from srlcore.experiment import Outcome
+from srlcore.runtime.devices import full_precision
+from srlcore.runtime.experiment import Outcome
 from srlcore.value_gradients.benchmarks import foresight_multipliers
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.devices import full_precision
-from srlcore.experiment import Outcome
+from srlcore.runtime.devices import full_precision
+from srlcore.runtime.experiment import Outcome
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets

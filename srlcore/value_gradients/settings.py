@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from srlcore.errors import InputError
-from srlcore.experiment import Experiment
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.experiment import Experiment
 from srlcore.value_gradients.no_ponzi import INSTANT
 from srlcore.value_gradients.problem import Problem
 

@@ -5,8 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srlcore.devices import full_precision
-from srlcore.experiment import Outcome
+from srlcore.runtime.devices import full_precision
+from srlcore.runtime.experiment import Outcome
 from srlcore.value_gradients import benchmarks
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner

@@ -15,7 +15,7 @@ import numpy as np
 
 import srlcore
 from srlcore.economies import KrusellSmith
-from srlcore.errors import AccuracyWarning, SrlError
+from srlcore.runtime.errors import AccuracyWarning, SrlError
 from tests.accuracy import draws
 from tests.oracles import bond_by_forecast, capital_by_forecast, savers
 

@@ -18,7 +18,7 @@ import psutil
 from pipeline.project.jobs import Job
 from pipeline.project.store import Store
 from pipeline.project.template import init_project
-from srlcore.storage import read_checkpoint
+from srlcore.storage.formats import read_checkpoint
 
 CHECKOUT = Path(__file__).parents[2]
 TINY = {

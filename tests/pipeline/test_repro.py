@@ -13,7 +13,7 @@ import pytest
 
 import srlcore
 from pipeline.project.earlier import declared_outputs
-from srlcore.files import read_files, write_files
+from srlcore.runtime.files import read_files, write_files
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
 
 STUDIES = {"own": study(economy="my economy.py:Taxed", seeds=2, sweep={"economy.tax": [0.1]})}

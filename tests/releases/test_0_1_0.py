@@ -15,10 +15,10 @@ from pipeline.project.outputs import REPORTS, deleted_by_stages, output
 from pipeline.project.project import Project
 from pipeline.project.store import Store, read_entry
 from pipeline.project.template import init_project
-from srlcore import catalog
-from srlcore.files import read_files, write_files
-from srlcore.solver import as_earlier_releases_ran
-from srlcore.training import run_hash
+from srlcore.results import catalog
+from srlcore.runtime.files import read_files, write_files
+from srlcore.solving.solver import as_earlier_releases_ran
+from srlcore.solving.training import run_hash
 
 FROZEN = Path(__file__).with_name("0.1.0")
 

@@ -15,10 +15,10 @@ from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.endogenous_grid import decide
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
-from srlcore.errors import InputError
 from srlcore.methods.base import Learner, Method
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
+from srlcore.runtime.errors import InputError
 
 STEPS_PER_EPOCH = 10
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from srlcore.devices import free_bytes, on_gpu
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import has_kinked_aggregates
 from srlcore.equilibrium.steady_state import SteadyState
@@ -21,6 +20,7 @@ from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
+from srlcore.runtime.devices import free_bytes, on_gpu
 
 MAX_TRAJECTORIES = 16_384
 MAX_HORIZON = 5_000

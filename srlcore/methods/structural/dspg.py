@@ -11,7 +11,6 @@ import numpy as np
 import optax
 from jax import Array
 
-from srlcore.devices import full_precision
 from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
@@ -21,6 +20,7 @@ from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK, DistributionPolicy
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.policies.unet import init_unet
+from srlcore.runtime.devices import full_precision
 
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
 FIT_STEPS = 1000

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 AXIS = "devices"
 GPU_BLOCK = 256

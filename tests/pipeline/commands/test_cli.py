@@ -12,8 +12,8 @@ from pipeline.commands.cli import app
 from pipeline.commands.parsing import parse_changes
 from pipeline.project.params import Resources
 from pipeline.sweep.session import ray_session
-from srlcore.devices import available_cores
-from srlcore.errors import InputError, SrlError
+from srlcore.runtime.devices import available_cores
+from srlcore.runtime.errors import InputError, SrlError
 from tests.pipeline.projects import study
 
 

@@ -8,7 +8,7 @@ from pipeline.project.outputs import output, require_safe_from_dvc, write_beside
 from pipeline.project.project import Project
 from pipeline.project.template import init_project
 from srlcore import InputError
-from srlcore.files import read_files, write_files
+from srlcore.runtime.files import read_files, write_files
 
 
 @pytest.mark.parametrize("own", [b"", b"*.log", b"*.log\r\n/store/\r\n"])

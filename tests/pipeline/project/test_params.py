@@ -6,7 +6,7 @@ import pytest
 from pipeline.project.params import read_params
 from pipeline.project.template import init_project
 from pipeline.runs.plan import make_plan
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 from tests.pipeline.projects import CHECKOUT
 
 TEXT = """\

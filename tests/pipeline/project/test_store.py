@@ -5,7 +5,7 @@ import pytest
 from pipeline.project.jobs import Job, Result, digest
 from pipeline.project.store import Store
 from pipeline.sweep.sweep import missing_jobs
-from srlcore.errors import SrlError
+from srlcore.runtime.errors import SrlError
 
 STEADY = Job("steady_states", "a", "steady", {}, 1.0, "a")
 SOLVE = Job("solutions", "b", "run", {}, 1.0, "b", STEADY)

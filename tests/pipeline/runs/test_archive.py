@@ -13,8 +13,8 @@ from pipeline.runs.aggregate import aggregate
 from pipeline.runs.archive import Archive
 from pipeline.runs.estimate import Estimator, timing
 from pipeline.runs.plan import make_plan
-from srlcore.errors import InputError
-from srlcore.files import read_files, write_files
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.files import read_files, write_files
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, study
 
 SWEPT = {"method.trajectories": [16, 4]}

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from pipeline.sweep.session import short_temporary_folder
-from srlcore.files import write_files
+from srlcore.runtime.files import write_files
 from tests.pipeline.projects import LONG, OWN_ECONOMY, OWN_INPUTS, finish, study, wait_until
 
 

@@ -5,7 +5,7 @@ from pipeline.project.params import Resources
 from pipeline.sweep.capacity import Capacity, NodeType, scalable_nodes
 from pipeline.sweep.roster import Roster
 from pipeline.sweep.schedule import Schedule
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 
 
 def job(key, cost, needs=None):

@@ -14,7 +14,7 @@ import pytest
 import srlcore
 from pipeline.tracking.solutions import LOAD, NOTE
 from pipeline.tracking.view import VIEW, VIEW_TAG
-from srlcore.files import read_files
+from srlcore.runtime.files import read_files
 from tests.pipeline.projects import finish, wait_until
 from tests.pipeline.tracking.browser import chromium, fetch, free_port
 from tests.releases.test_0_1_0 import unpack

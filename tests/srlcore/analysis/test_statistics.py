@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import srlcore
 from srlcore import AccuracyWarning, InputError
 from srlcore.economies import HANK, DenHaan, Huggett, KrusellSmith
-from srlcore.steady import Steady
+from srlcore.results.steady import Steady
 
 BORROWERS = Huggett(wealth_points=60, z_points=15, bond_supply=0.5)
 

@@ -9,13 +9,14 @@ import pytest
 
 import srlcore
 from examples.fiscal_rule import FiscalRule
-from srlcore import InputError, catalog
+from srlcore import InputError
 from srlcore.economies import DenHaan, Economy, MarkovChain, dry_run
 from srlcore.equilibrium.law_of_motion import advance, arrive, first_position
 from srlcore.equilibrium.period import choose, discounted_steps, shock_values
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural.adjoint import Worth, value_backward
 from srlcore.policies.polynomial import PolynomialTable
+from srlcore.results import catalog
 
 Z, Z_ROWS = [0.95, 1.05], [[0.8, 0.2], [0.1, 0.9]]
 TYPES, SHARES = [0.93, 0.9], [0.25, 0.75]

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from srlcore import catalog
 from srlcore.analysis import concerns
 from srlcore.economies import HANK, Huggett, HuggettPE, KrusellSmith, MarkovChain, OpenHuggett, OpenHuggettPE, tauchen
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.results import catalog
 from tests.oracles.primitives import Chain, shock_chain
 
 PERSISTENT = {"income_rho": 0.99, "income_sd": 0.9, "income_points": 7}

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from srlcore.errors import InputError
 from srlcore.fast_aggregation.comparison import Comparison
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.equilibrium import labour_policy
 from srlcore.fast_aggregation.households import States, wealth_grid
 from srlcore.fast_aggregation.learning import advance, initial_population, revise_beliefs
 from srlcore.fast_aggregation.stationary import Stationary, stationary_equilibrium
+from srlcore.runtime.errors import InputError
 
 QUARTERLY = LocallyRationalEconomy()
 ANNUAL = LocallyRationalEconomy(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from srlcore.errors import AccuracyWarning, DivergenceError, InputError
 from srlcore.fast_aggregation import FastAggregation
+from srlcore.runtime.errors import AccuracyWarning, DivergenceError, InputError
 
 SMALL = FastAggregation(agents=900, learning_agents=500, learning_periods=100, schedule_points=5, timing_samples=2)
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
-from srlcore.errors import InputError
 from srlcore.fast_aggregation import Chebyshev, Discrete, Linear, TensorFunction
+from srlcore.runtime.errors import InputError
 
 KNOTS = np.array([0.0, 0.5, 2.0, 7.0])
 BASES = (Discrete(3), Linear(KNOTS), Chebyshev(-1.0, 2.0, 4), Chebyshev(0.5, 1.5, 3))

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import srlcore
-from srlcore import InputError, progress
+from srlcore import InputError
 from srlcore.economies import Huggett
+from srlcore.runtime import progress
 
 ECONOMY = Huggett(wealth_points=60, z_points=15, bond_supply=0.5)
 

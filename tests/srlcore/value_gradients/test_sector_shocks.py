@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import root
 
-from srlcore.errors import DivergenceError
+from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients import SectorShocks
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.sector_shocks import curvature

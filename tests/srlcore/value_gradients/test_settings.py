@@ -1,6 +1,6 @@
 import pytest
 
-from srlcore.errors import InputError
+from srlcore.runtime.errors import InputError
 from srlcore.value_gradients import Epidemic, PrecautionarySaving, SectorShocks, WageShocks
 
 EXPERIMENTS = [PrecautionarySaving, WageShocks, SectorShocks, Epidemic]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from srlcore.errors import DivergenceError
+from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients import PrecautionarySaving, WageShocks
 
 QUICK = {"lives": 64, "epochs": 30, "test_histories": 500}  # shares its compiled programs with the first experiment

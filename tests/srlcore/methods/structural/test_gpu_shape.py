@@ -12,9 +12,9 @@ from jax.interpreters import mlir
 from srlcore import DSPG, SPG, DivergenceError, LaggedSPG, solve
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.solver import train
-from srlcore.storage import read_checkpoint
-from srlcore.training import Request, Training
+from srlcore.solving.solver import train
+from srlcore.solving.training import Request, Training
+from srlcore.storage.formats import read_checkpoint
 
 SMALL = {"wealth_points": 24, "z_points": 3}
 HUGGETT = Huggett(**SMALL)

@@ -1,1 +1,0 @@
-"""Users' economies, carried to workers and into saved solutions with the modules and data files that they use."""

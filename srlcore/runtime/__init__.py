@@ -1,0 +1,1 @@
+"""Devices, compiled programs, settings, errors, progress, and users' files and tables."""

@@ -1,0 +1,1 @@
+"""`solve`, the loop over epochs that every method shares, and warm starts."""

@@ -1,0 +1,117 @@
+"""`solve`, and the loop over epochs that every method shares."""
+
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from srlcore.economies.base import FORMER_SETTINGS, Economy
+from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
+from srlcore.methods.base import Method
+from srlcore.methods.structural.spg import SPG
+from srlcore.results.solution import Solution
+from srlcore.results.steady import usable
+from srlcore.runtime.devices import full_precision
+from srlcore.runtime.errors import MAX_SEED, DivergenceError, InputError, require_count
+from srlcore.runtime.progress import progress
+from srlcore.solving import warm_start
+from srlcore.solving.training import Request, Training, run_hash
+from srlcore.storage import formats
+
+
+def solve(
+    economy: Economy,
+    method: Method | None = None,
+    seed: int = 0,
+    *,
+    start: Solution | None = None,
+    pretrained: Mapping[str, np.ndarray] | None = None,
+    on_epoch: Callable[[dict[str, float]], None] | None = None,
+    resume: bytes | None = None,
+    on_checkpoint: Callable[[bytes], None] | None = None,
+    checkpoint_seconds: float = 60.0,
+) -> Solution:
+    """Train `method` (by default refined SPG) on `economy`, on every core or GPU.
+
+    `start` is a solution of a similar economy by the same method. It saves time, and changes the answer no more than
+    another seed would.
+    `pretrained` is the result of `method.pretrain`, to share between seeds. `on_epoch` gets each epoch's metrics.
+    `on_checkpoint` gets bytes every `checkpoint_seconds`, and passing them as `resume` continues that run exactly.
+    A run that reaches its epoch cap warns. One that diverges raises DivergenceError.
+    """
+    method = SPG() if method is None else method
+    with progress("Solving", at_once=True) as tell:
+
+        def after_epoch(metrics: dict[str, float]) -> None:
+            tell(f"epoch {metrics['epoch']:.0f}")
+            if on_epoch:
+                on_epoch(metrics)
+
+        request = Request(seed, after_epoch, resume, on_checkpoint, checkpoint_seconds)
+        [training] = train(economy, method, [request], pretrained, start)
+    if training.warm_starts:
+        with contextlib.suppress(DivergenceError):  # the start may be to blame
+            return training.solution()
+        [training] = train(economy, method, [request._replace(on_epoch=on_epoch, resume=None)], pretrained)
+    return training.solution()
+
+
+def train(
+    economy: Economy,
+    method: Method,
+    requests: Sequence[Request],
+    pretrained: Mapping[str, np.ndarray] | None = None,
+    start: Solution | None = None,
+) -> list[Training]:
+    """Train several seeds side by side, which fills a GPU. They share each epoch's time, and each stops by itself."""
+    began = time.perf_counter()
+    asked, (economy, method) = economy, _checked(economy, method, requests)
+    chose_chains = economy.discretisation == asked.discretisation
+    earlier = None if start is None else warm_start.fitting(start, economy, method)
+    if not pretrained:
+        found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
+        pretrained = method.pretrain(economy, found.arrays)
+    if start is not None and not warm_start.has_useful_policy(start):
+        earlier = None
+    runs = [Training(economy, method, SteadyState(pretrained), request, earlier, chose_chains) for request in requests]
+    if fresh := [run for run in runs if not run.request.resume]:
+        rehearsed = full_precision(runs[0].learner.rehearse)([run.state for run in fresh])
+        for run, state in zip(fresh, rehearsed, strict=True):
+            run.state = state
+    step = full_precision(runs[0].learner.step_together)
+    while going := [run for run in runs if not run.is_over]:
+        # A seed that has stopped keeps its place, as fewer would need a program of their own.
+        stepped = step([run.state for run in runs])
+        seconds = (time.perf_counter() - began) / len(going)
+        for run, (state, metrics) in zip(runs, stepped, strict=True):
+            if run in going:
+                run.record(state, metrics, seconds)
+        if not all(run.is_over for run in going):
+            for run in filter(lambda run: run.is_over, going):
+                run.send_checkpoint()  # it must wait for the others, and would be lost with them
+        began = time.perf_counter()
+    return runs
+
+
+def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> tuple[Economy, Method]:
+    if not isinstance(method, Method):
+        raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
+    for request in requests:
+        require_count("seed", request.seed, 0, MAX_SEED)
+    economy = usable(economy)
+    if resume := requests[0].resume:
+        run = formats.read_checkpoint(resume).run
+        for was in as_earlier_releases_ran(economy, method):
+            if run == run_hash(*was, requests[0].seed):
+                return was
+    return economy, method.for_economy(economy)
+
+
+def as_earlier_releases_ran(economy: Economy, method: Method) -> Iterator[tuple[Economy, Method]]:
+    economies = [economy]
+    with contextlib.suppress(InputError):  # its settings may not have been possible then
+        economies += [economy.replace(**FORMER_SETTINGS)] if economy.discretisation == "auto" else []
+    for former in economies:
+        for settings in method.as_earlier_releases_ran(former):
+            yield former, settings.for_economy(former)

@@ -1,0 +1,172 @@
+"""One seed's training: its epochs, its checkpoints, and the verdict at the end."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from srlcore.analysis import concerns
+from srlcore.analysis.accuracy import ACCURACY_PERIODS, accuracy
+from srlcore.analysis.exact_value import is_affordable, value_metrics
+from srlcore.economies.base import FORMER_SETTINGS, Economy
+from srlcore.economies.fingerprint import differences
+from srlcore.economies.outside_values import unchanged
+from srlcore.economies.processes import made_chains
+from srlcore.equilibrium.grid_error import grid_errors
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.base import Earlier, Method
+from srlcore.results.solution import Solution
+from srlcore.results.steady import Steady
+from srlcore.runtime import frames
+from srlcore.runtime.devices import describe_device, full_precision
+from srlcore.runtime.errors import DivergenceError, InputError
+from srlcore.storage import formats
+
+MAX_FIRST_STEP = 0.01  # from a start; one that is further off saves no time, and may leave its mark
+
+
+class Request(NamedTuple):
+    """The arguments of `solve` that belong to one seed."""
+
+    seed: int
+    on_epoch: Callable[[dict[str, float]], None] | None = None
+    resume: bytes | None = None
+    on_checkpoint: Callable[[bytes], None] | None = None
+    checkpoint_seconds: float = 60.0
+
+
+def run_hash(economy: Economy, method: Method, seed: int) -> str:
+    options = dict(item for item in method.settings().items() if item not in method.added_keys.items())
+    parameters = dict(item for item in economy.settings().items() if item not in FORMER_SETTINGS.items())
+    settings = [economy.name, parameters, method.name, options, int(seed)]
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+
+
+class Training:
+    def __init__(
+        self,
+        economy: Economy,
+        method: Method,
+        steady: SteadyState,
+        request: Request,
+        earlier: Earlier | None,
+        chose_chains: bool,
+    ) -> None:
+        self.chose_chains = chose_chains  # rather than the earlier release whose checkpoint this resumes
+        self.economy, self.method, self.steady, self.request = economy, method, steady, request
+        self.learner, self.cap = method.learner(economy), method.options(economy).epochs
+        self.run, seed = run_hash(economy, method, request.seed), int(request.seed)
+        self.history: list[dict[str, float]] = []
+        self.devices = [describe_device()]
+        self.failure: DivergenceError | None = None
+        warm = method.warm_start(economy, seed, steady, earlier) if earlier and not request.resume else None
+        self.state = self.learner.init(seed, steady) if warm is None else warm
+        self.warm_starts = earlier.generation if earlier and warm is not None else 0
+        if request.resume:
+            self._resume(formats.read_checkpoint(request.resume))
+        self.saved_at = time.perf_counter()
+
+    @property
+    def is_over(self) -> bool:
+        last = self.history[-1] if self.history else {}
+        return bool(self.failure or len(self.history) >= self.cap or last.get("converged") or last.get("stalled"))
+
+    def record(self, state: Any, metrics: dict[str, float], seconds: float) -> None:
+        """An epoch that took `seconds` has led to `state`."""
+        economy, request, epoch = self.economy, self.request, len(self.history) + 1
+        self.state, self.failure = state, _divergence(metrics, epoch)
+        if self.warm_starts and epoch == 1 and metrics["update"] > MAX_FIRST_STEP:
+            self.failure = DivergenceError("The start is too far from this economy's solution.")
+        if self.failure:
+            return
+        if is_affordable(economy) and (_is_milestone(epoch) or epoch == self.cap or metrics.get("converged")):
+            metrics.update(value_metrics(economy, self.method.policy(economy), self._parameters()))
+        seconds += self.history[-1]["seconds"] if self.history else 0.0
+        self.history.append({"epoch": epoch, "converged": 0.0, **metrics, "seconds": seconds})
+        if request.on_epoch:
+            request.on_epoch(self.history[-1])
+        if time.perf_counter() - self.saved_at >= request.checkpoint_seconds:
+            self.send_checkpoint()
+
+    def send_checkpoint(self) -> None:
+        if self.request.on_checkpoint and not self.failure:
+            leaves = jax.device_get(jax.tree.leaves(self.learner.portable(self.state)))
+            saved = formats.Checkpoint(
+                self.run, self.economy._fingerprint, self.devices, self.history, leaves, self.warm_starts
+            )
+            self.request.on_checkpoint(formats.write_checkpoint(saved))
+            self.saved_at = time.perf_counter()
+
+    def solution(self) -> Solution:
+        """Warns as `solve` does, or raises the DivergenceError that ended training."""
+        if self.failure:
+            raise self.failure
+        history = self.history
+        summary: dict[str, Any] = {
+            "economy": self.economy.name,
+            "method": self.method.name,
+            "recipe": self.method.recipe,
+            "seed": int(self.request.seed),
+            "device": " and ".join(self.devices),
+            "chains": made_chains(self.economy),
+            **_progress(history),
+            **({"warm_starts": self.warm_starts} if self.warm_starts else {}),
+            **self.learner.summary(self.state),
+            **{name: history[-1][name] for name in ("value", "value_truncated") if name in history[-1]},
+        }
+        parameters = {name: np.asarray(array) for name, array in self._parameters().items()}
+        table = frames.table(history).drop(columns=["converged", "stalled"], errors="ignore")
+        steady = Steady(self.steady.arrays, economy=self.economy)
+        solution = Solution(self.economy, self.method, summary, table, parameters, steady)
+        with unchanged(self.economy), ThreadPoolExecutor(1) as beside:
+            of_grid = beside.submit(grid_errors, self.economy, self.steady)
+            measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
+        if failure := _divergence(measures, len(history)):
+            raise failure
+        summary.update(measures, **of_grid.result())
+        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, self.chose_chains)
+        concerns.warn(summary["concerns"])
+        return solution
+
+    def _parameters(self) -> dict[str, Any]:
+        return full_precision(self.learner.parameters)(self.state)
+
+    def _resume(self, checkpoint: formats.Checkpoint) -> None:
+        if checkpoint.run != self.run or differences(checkpoint.numbers, self.economy._fingerprint):
+            raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
+        self.history, self.devices = checkpoint.history, list(dict.fromkeys(checkpoint.devices + self.devices))
+        self.warm_starts = checkpoint.warm_starts
+        self.state = self.learner.restored(self.state, checkpoint.leaves, checkpoint.format)
+
+
+def _progress(history: list[dict[str, float]]) -> dict[str, Any]:
+    seconds = [row["seconds"] for row in history]
+    return {
+        "converged": bool(history[-1]["converged"]),
+        **({"stalled": True} if history[-1].get("stalled") else {}),
+        "epochs": len(history),
+        "seconds": seconds[-1],
+        # The first epoch also compiles, unless an earlier solve did.
+        "epoch_seconds": float(np.median(np.diff(seconds))) if len(seconds) > 1 else seconds[0],
+    }
+
+
+def _is_milestone(epoch: int) -> bool:
+    """1, 2, 3, 4, 6, 8, 12, 16, ...: where the exact value is recorded, in economies that have one."""
+    return epoch // (epoch & -epoch) <= 3
+
+
+def _divergence(quantities: Mapping[str, float], epoch: int) -> DivergenceError | None:
+    for name, quantity in quantities.items():
+        if not math.isfinite(quantity):
+            return DivergenceError(
+                f"Training diverged at epoch {epoch}: {name} is {quantity}. "
+                "Lower method.learning_rate or raise method.trajectories, if the method has them."
+            )
+    return None

@@ -1,0 +1,63 @@
+"""What a GPU needs, checked on the programs that it would be given."""
+
+import re
+from dataclasses import replace
+
+import jax
+import pytest
+
+import srlcore
+from srlcore import InputError
+from srlcore.economies import HANK, Huggett, OpenHuggett
+from srlcore.equilibrium.steady_state import SteadyState, steady_state
+from srlcore.methods.structural import base, engine, sharding
+from srlcore.results import catalog
+
+SHORT = {"epochs": 1, "periods": 4, "lives": 4, "updates": 2, "width": 4, "depth": 1}
+
+
+@pytest.mark.parametrize(
+    ("economy", "method"),
+    [
+        (OpenHuggett(), srlcore.DSPG(horizon=40)),
+        pytest.param(OpenHuggett(), srlcore.DSPG(recipe="published", channels=16), marks=pytest.mark.slow),
+        pytest.param(Huggett(), srlcore.SPG(recipe="published"), marks=pytest.mark.slow),
+        pytest.param(HANK(), srlcore.SPG(), marks=pytest.mark.slow),
+    ],
+)
+def test_the_estimate_of_a_blocks_memory_covers_the_compilers(economy, method):
+    method = method.replace(trajectories=256).for_economy(economy)
+    learner = replace(method.learner(economy), gpu=True, devices=1)
+    state = learner.init(0, SteadyState(method.pretrain(economy, steady_state(economy).arrays)))
+    program = engine._compiled_epoch.__wrapped__(learner.layout()).lower(*learner.program([state])[1]).compile()
+    assert 1 <= 256 * method.trajectory_bytes(economy) / program.memory_analysis().temp_size_in_bytes < 2.5
+
+
+@pytest.mark.parametrize(("gigabytes", "block"), [(24, 256), (4, 128), (1, 32)])
+def test_a_gpus_block_shrinks_to_fit(monkeypatch, gigabytes, block):
+    monkeypatch.setattr(base, "free_bytes", lambda: gigabytes * 10**9)
+    method = srlcore.DSPG(recipe="published", trajectories=512).for_economy(OpenHuggett())
+    assert min(method.learner(OpenHuggett()).fitting_block, sharding.GPU_BLOCK) == block
+
+
+def test_a_gpu_too_small_for_one_trajectory_is_refused():
+    with pytest.raises(InputError, match=r"Lower method\.horizon"):
+        sharding.fitting_block(10**9, 10**9)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("precautionary_saving", SHORT),
+        pytest.param("sector_shocks", SHORT | {"rounds": 1, "households": 10}, marks=pytest.mark.slow),
+        pytest.param("epidemic", SHORT | {"rounds": 1, "households": 10}, marks=pytest.mark.slow),
+    ],
+)
+def test_companions_multiply_float32_in_full_precision(tmp_path, name, settings):
+    jax.config.update("jax_dump_ir_to", str(tmp_path))
+    try:
+        catalog.make_experiment(name, settings).run(0)
+    finally:
+        jax.config.update("jax_dump_ir_to", "")
+    products = [line for path in tmp_path.iterdir() for line in re.findall(r"dot_general .*f32.*", path.read_text())]
+    assert products and all("HIGHEST" in line for line in products)
