@@ -5,7 +5,7 @@ from typing import Any
 
 from benchmarks.timing import row, run_python
 
-SRL = ("-m", "pipeline.commands.cli")
+SRL = ("-m", "srl_pipeline.commands.cli")
 STEADY = {"huggett": "r=0.01", "krusell_smith": "K/Y=3", "hank": "inflation=0", "den_haan": "r=0.008"}
 CYCLES = {
     "huggett": ["mean_r=0.03", "sd_log_C=0.015", "autocorr_C=0.8"],

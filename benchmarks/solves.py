@@ -40,4 +40,4 @@ def _take_turn() -> list[Cost]:
 
 def _solve(*arguments: str, cache: str | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return run_python("-m", "pipeline.commands.cli", "solve", *arguments, "--out", folder, cache=cache)[0]
+        return run_python("-m", "srl_pipeline.commands.cli", "solve", *arguments, "--out", folder, cache=cache)[0]

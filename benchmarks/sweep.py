@@ -60,7 +60,7 @@ def _sweep(study: dict[str, Any], workers: int) -> Sweep:
         local["SRL_CACHE"] = str(Path(folder, "cache"))
         started, memory = time.perf_counter(), []
         driver = psutil.Popen(
-            [sys.executable, "-m", "pipeline.commands.cli", "sweep"], cwd=folder, env=local, stdout=log, stderr=log
+            [sys.executable, "-m", "srl_pipeline.commands.cli", "sweep"], cwd=folder, env=local, stdout=log, stderr=log
         )
         while driver.poll() is None:
             with contextlib.suppress(psutil.Error):

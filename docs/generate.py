@@ -10,7 +10,7 @@ from typing import Any
 import typer.main
 
 import srlcore
-from pipeline.commands.cli import app
+from srl_pipeline.commands.cli import app
 from srlcore import economies, fast_aggregation, value_gradients
 from srlcore.analysis.cycle_cost import CycleCost
 from srlcore.estimation.fit import Calibration

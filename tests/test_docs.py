@@ -13,9 +13,9 @@ import pytest
 import typer.main
 
 import srlcore
-from pipeline.commands import cli
-from pipeline.project.params import read_params
-from pipeline.runs.plan import make_plan
+from srl_pipeline.commands import cli
+from srl_pipeline.project.params import read_params
+from srl_pipeline.runs.plan import make_plan
 from srlcore import AccuracyWarning
 
 ROOT = Path(__file__).parents[1]

@@ -8,25 +8,28 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # From the top. A part may import itself and those below it.
 LAYERS = [
-    *(f"pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
-    *(f"pipeline.{name}" for name in ["report", "timings", "startup"]),
+    *(f"srl_pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
+    *(f"srl_pipeline.{name}" for name in ["report", "timings", "startup"]),
     *(f"srlcore.{name}" for name in ["__init__", "estimation", "solving", "results", "plots", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["storage", "equilibrium", "policies", "agents", "economies"]),
     *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "numerics", "runtime"]),
 ]
-ONLY_IN = {"ray": "pipeline.sweep", "mlflow": "pipeline.tracking", "dvc": "pipeline.project"}
+ONLY_IN = {"ray": "srl_pipeline.sweep", "mlflow": "srl_pipeline.tracking", "dvc": "srl_pipeline.project"}
 ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "srlcore.plots")
-FILES = [path.relative_to(ROOT) for name in ("srlcore", "pipeline") for path in sorted((ROOT / name).rglob("*.py"))]
+PARENTS = {"srlcore": ROOT, "srl_pipeline": ROOT / "pipeline"}
+FILES = [path.relative_to(parent) for name, parent in PARENTS.items() for path in sorted((parent / name).rglob("*.py"))]
 
 
 def layer(module):
     parts = module.split(".")
-    exists = len(parts) > 1 and any((ROOT / parts[0] / name).exists() for name in (parts[1], f"{parts[1]}.py"))
+    exists = len(parts) > 1 and any(
+        (PARENTS[parts[0]] / parts[0] / name).exists() for name in (parts[1], f"{parts[1]}.py")
+    )
     return ".".join(parts[:2]) if exists else f"{parts[0]}.__init__"
 
 
 def imports(path):
-    for node in ast.walk(ast.parse((ROOT / path).read_bytes())):
+    for node in ast.walk(ast.parse((PARENTS[path.parts[0]] / path).read_bytes())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -40,7 +43,7 @@ def edges():
 
 
 def test_imports_point_down(edges):
-    ours = [edge for edge in edges if edge[2].startswith(("srlcore", "pipeline."))]
+    ours = [edge for edge in edges if edge[2].startswith(("srlcore", "srl_pipeline."))]
     assert len(ours) > 500
     assert [edge for edge in ours if LAYERS.index(layer(edge[2])) < LAYERS.index(edge[1])] == []
 

@@ -23,7 +23,6 @@ from srlcore.runtime.errors import InputError
 from srlcore.storage.data_files import DataFile, DataFiles, SharedContext, is_installed, unwatched
 
 ECONOMY_MODULE = "srl_economy"
-OUR_FOLDER = Path(__file__).resolve().parents[2]
 _serial = itertools.count()
 _distributed = cache(importlib.metadata.packages_distributions)
 
@@ -138,7 +137,7 @@ class UserCode:
         top = name.partition(".")[0]
         if top in sys.stdlib_module_names or top == "__main__" or file.suffix != ".py" or is_installed(file):
             return False
-        if top in ("srlcore", "pipeline") and file.resolve().is_relative_to(OUR_FOLDER / top):
+        if top in ("srlcore", "srl_pipeline"):
             return False
         return any(file.is_relative_to(folder) for folder in self.folders) or top not in _distributed()
 

@@ -12,7 +12,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import srlcore
-from pipeline.sweep.capacity import NodeType, scalable_nodes
+from srl_pipeline.sweep.capacity import NodeType, scalable_nodes
 from tests.pipeline.projects import CHECKOUT
 
 

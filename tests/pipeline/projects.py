@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from pipeline.project.jobs import Job
-from pipeline.project.store import Store
-from pipeline.project.template import init_project
+from srl_pipeline.project.jobs import Job
+from srl_pipeline.project.store import Store
+from srl_pipeline.project.template import init_project
 from srlcore.storage.formats import read_checkpoint
 
 CHECKOUT = Path(__file__).parents[2]

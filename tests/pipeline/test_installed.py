@@ -39,7 +39,9 @@ def unpack_archive(folder):
 def assert_reproduces(project, scripts):
     project.environment["PATH"] = f"{scripts}:{project.environment['PATH']}"
     project.configure(studies={"huggett": study(seeds=2)})
-    assert str(CHECKOUT) not in project.run("python", "-c", "import pipeline, srlcore; print(pipeline, srlcore)")
+    assert str(CHECKOUT) not in project.run(
+        "python", "-c", "import srl_pipeline, srlcore; print(srl_pipeline, srlcore)"
+    )
     project.run("dvc", "repro")
     assert len(pd.read_csv(project.root / "results" / "aggregated" / "runs.csv")) == 2
     assert (project.root / "reports" / "index.html").exists()

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import srlcore
-from pipeline.commands.cli import app
-from pipeline.project.jobs import Job
-from pipeline.project.outputs import REPORTS, deleted_by_stages, output
-from pipeline.project.project import Project
-from pipeline.project.store import Store, read_entry
-from pipeline.project.template import init_project
+from srl_pipeline.commands.cli import app
+from srl_pipeline.project.jobs import Job
+from srl_pipeline.project.outputs import REPORTS, deleted_by_stages, output
+from srl_pipeline.project.project import Project
+from srl_pipeline.project.store import Store, read_entry
+from srl_pipeline.project.template import init_project
 from srlcore.results import catalog
 from srlcore.runtime.files import read_files, write_files
 from srlcore.solving.solver import as_earlier_releases_ran

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.commands import gpu_check
-from pipeline.commands.cli import app
-from pipeline.commands.parsing import parse_changes
-from pipeline.project.params import Resources
-from pipeline.sweep.session import ray_session
+from srl_pipeline.commands import gpu_check
+from srl_pipeline.commands.cli import app
+from srl_pipeline.commands.parsing import parse_changes
+from srl_pipeline.project.params import Resources
+from srl_pipeline.sweep.session import ray_session
 from srlcore.runtime.devices import available_cores
 from srlcore.runtime.errors import InputError, SrlError
 from tests.pipeline.projects import study
@@ -26,7 +26,7 @@ def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sa
     report = (
         "print('devices', jax.local_device_count(), 'loaded', {'ray', 'dvc', 'mlflow', 'seaborn'} & set(sys.modules))"
     )
-    script = f"import sys, jax; from pipeline.commands.cli import app; app(standalone_mode=False); {report}"
+    script = f"import sys, jax; from srl_pipeline.commands.cli import app; app(standalone_mode=False); {report}"
     changes = [f"--set={key}={value}" for key, value in study({"method.tolerance": "1e-12"})["set"].items()]
     output = project.run(
         sys.executable, "-c", script, "solve", "Huggett", *changes, "--out", "a run", JAX_PLATFORMS="cpu"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import srlcore
-from pipeline.commands.cli import app
+from srl_pipeline.commands.cli import app
 from srlcore import InputError, SrlError
 
 SMALL = ["--set", "economy.wealth_points=60", "economy.z_points=15"]

@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
-from pipeline.project.outputs import output, require_safe_from_dvc, write_beside
-from pipeline.project.project import Project
-from pipeline.project.template import init_project
+from srl_pipeline.project.outputs import output, require_safe_from_dvc, write_beside
+from srl_pipeline.project.project import Project
+from srl_pipeline.project.template import init_project
 from srlcore import InputError
 from srlcore.runtime.files import read_files, write_files
 

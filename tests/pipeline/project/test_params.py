@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from pipeline.project.params import read_params
-from pipeline.project.template import init_project
-from pipeline.runs.plan import make_plan
+from srl_pipeline.project.params import read_params
+from srl_pipeline.project.template import init_project
+from srl_pipeline.runs.plan import make_plan
 from srlcore.runtime.errors import InputError
 from tests.pipeline.projects import CHECKOUT
 

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from pipeline.project.jobs import Job, Result, digest
-from pipeline.project.store import Store
-from pipeline.sweep.sweep import missing_jobs
+from srl_pipeline.project.jobs import Job, Result, digest
+from srl_pipeline.project.store import Store
+from srl_pipeline.sweep.sweep import missing_jobs
 from srlcore.runtime.errors import SrlError
 
 STEADY = Job("steady_states", "a", "steady", {}, 1.0, "a")

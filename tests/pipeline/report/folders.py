@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
+from srl_pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
 
 INCOMES = np.array([0.5, 1.0, 1.8])
 WEALTH = np.linspace(0, 20, 21)

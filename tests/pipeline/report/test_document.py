@@ -10,11 +10,11 @@ import pytest
 from markdown_it import MarkdownIt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from pipeline.report import document, draw_figures, formats, write_report
-from pipeline.report.contents import exhibits
-from pipeline.report.intervals import Estimate
-from pipeline.report.published import PAPER_STUDIES
-from pipeline.report.results import Reading, Results
+from srl_pipeline.report import document, draw_figures, formats, write_report
+from srl_pipeline.report.contents import exhibits
+from srl_pipeline.report.intervals import Estimate
+from srl_pipeline.report.published import PAPER_STUDIES
+from srl_pipeline.report.results import Reading, Results
 from srlcore.plots import drawing
 from tests.pipeline.report.folders import Folder
 
@@ -229,5 +229,5 @@ def test_a_mean_has_no_more_digits_than_its_interval_supports(mean, half_width, 
 
 def test_the_report_starts_no_device():
     """JAX would take most of every GPU's memory."""
-    code = "import sys, pipeline.report, jax._src.xla_bridge as xla; sys.exit(xla.backends_are_initialized())"
+    code = "import sys, srl_pipeline.report, jax._src.xla_bridge as xla; sys.exit(xla.backends_are_initialized())"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from pipeline.report.intervals import band, estimate
+from srl_pipeline.report.intervals import band, estimate
 
 
 @pytest.mark.parametrize("seeds", [2, 3, 10])

@@ -4,10 +4,10 @@ import re
 import pandas as pd
 import pytest
 
-from pipeline.report import claims
-from pipeline.report.papers import EXHIBITS
-from pipeline.report.results import Reading, Results
-from pipeline.runs.aggregate import mean_summaries
+from srl_pipeline.report import claims
+from srl_pipeline.report.papers import EXHIBITS
+from srl_pipeline.report.results import Reading, Results
+from srl_pipeline.runs.aggregate import mean_summaries
 from tests.pipeline.report.folders import Folder
 
 SWEEP = {"trajectories": [8, 32]}

@@ -6,13 +6,13 @@ import shutil
 import pandas as pd
 import pytest
 
-from pipeline.project.jobs import Result
-from pipeline.project.params import Params
-from pipeline.project.store import Store
-from pipeline.runs.aggregate import aggregate
-from pipeline.runs.archive import Archive
-from pipeline.runs.estimate import Estimator, timing
-from pipeline.runs.plan import make_plan
+from srl_pipeline.project.jobs import Result
+from srl_pipeline.project.params import Params
+from srl_pipeline.project.store import Store
+from srl_pipeline.runs.aggregate import aggregate
+from srl_pipeline.runs.archive import Archive
+from srl_pipeline.runs.estimate import Estimator, timing
+from srl_pipeline.runs.plan import make_plan
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import read_files, write_files
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, study

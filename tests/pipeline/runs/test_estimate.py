@@ -2,11 +2,11 @@
 
 import pytest
 
-from pipeline.project.jobs import Result
-from pipeline.project.params import Params
-from pipeline.project.store import Store
-from pipeline.runs.estimate import Estimator, timing
-from pipeline.runs.plan import make_plan
+from srl_pipeline.project.jobs import Result
+from srl_pipeline.project.params import Params
+from srl_pipeline.project.store import Store
+from srl_pipeline.runs.estimate import Estimator, timing
+from srl_pipeline.runs.plan import make_plan
 
 PUBLISHED = {"economy": "huggett", "recipe": "published", "seeds": 2}
 

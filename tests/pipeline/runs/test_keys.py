@@ -2,9 +2,9 @@
 
 import pytest
 
-from pipeline.project.params import Params
-from pipeline.runs import sources
-from pipeline.runs.plan import make_plan
+from srl_pipeline.project.params import Params
+from srl_pipeline.runs import sources
+from srl_pipeline.runs.plan import make_plan
 
 STUDIES = {
     "spg": {"economy": "huggett", "seeds": 3},
@@ -51,9 +51,9 @@ def test_a_changed_parameter_redoes_only_what_depends_on_it(tmp_path, changes, r
 @pytest.mark.parametrize(
     ("edited", "redone"),
     [
-        ("pipeline/report/", set()),
+        ("srl_pipeline/report/", set()),
         ("srlcore/plots/", set()),
-        ("pipeline/runs/measure", {"spg outcomes", "dspg outcomes"}),
+        ("srl_pipeline/runs/measure", {"spg outcomes", "dspg outcomes"}),
         ("srlcore/fast_aggregation/", {"experiment outcomes"}),
         ("srlcore/value_gradients/", set()),
         ("srlcore/methods/classic/ks_algorithm.py", {"spg outcomes", "dspg outcomes"}),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import srlcore
-from pipeline.runs.measure import SHOCK_SEED, TABLES, measure
+from srl_pipeline.runs.measure import SHOCK_SEED, TABLES, measure
 from srlcore.economies.base import Economy
 from srlcore.numerics.markov import MarkovChain, tauchen
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pipeline.sweep.session import short_temporary_folder
+from srl_pipeline.sweep.session import short_temporary_folder
 from srlcore.runtime.files import write_files
 from tests.pipeline.projects import LONG, OWN_ECONOMY, OWN_INPUTS, finish, study, wait_until
 

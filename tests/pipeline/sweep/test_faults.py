@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from pipeline.tracking.mlflow_store import ENVIRONMENT
+from srl_pipeline.tracking.mlflow_store import ENVIRONMENT
 from tests.pipeline.projects import DIVERGING, LONG, answers, finish, saved_arrays, study, wait_until
 
 PARAMS = {"studies": {"long": study(LONG)}, "resources": {"checkpoint_seconds": 0.2}}

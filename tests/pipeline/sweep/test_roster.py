@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.project.jobs import Job
-from pipeline.project.params import Resources
-from pipeline.sweep.capacity import Capacity, NodeType
-from pipeline.sweep.roster import Device, Roster, Seat
+from srl_pipeline.project.jobs import Job
+from srl_pipeline.project.params import Resources
+from srl_pipeline.sweep.capacity import Capacity, NodeType
+from srl_pipeline.sweep.roster import Device, Roster, Seat
 
 CORES, FIRST, SECOND = Device("a", ()), Device("a", ("0",)), Device("a", ("1",))
 SMALL, LARGE = (Job("solutions", name, name, {}, cost, name) for name, cost in (("small", 10), ("large", 1000)))

@@ -1,10 +1,10 @@
 import pytest
 
-from pipeline.project.jobs import Job
-from pipeline.project.params import Resources
-from pipeline.sweep.capacity import Capacity, NodeType, scalable_nodes
-from pipeline.sweep.roster import Roster
-from pipeline.sweep.schedule import Schedule
+from srl_pipeline.project.jobs import Job
+from srl_pipeline.project.params import Resources
+from srl_pipeline.sweep.capacity import Capacity, NodeType, scalable_nodes
+from srl_pipeline.sweep.roster import Roster
+from srl_pipeline.sweep.schedule import Schedule
 from srlcore.runtime.errors import InputError
 
 

@@ -8,7 +8,7 @@ import os
 import sys
 from pathlib import Path
 
-from pipeline.sweep.session import loopback_environment
+from srl_pipeline.sweep.session import loopback_environment
 
 
 def main(folder):

@@ -12,8 +12,8 @@ import urllib.request
 import pytest
 
 import srlcore
-from pipeline.tracking.solutions import LOAD, NOTE
-from pipeline.tracking.view import VIEW, VIEW_TAG
+from srl_pipeline.tracking.solutions import LOAD, NOTE
+from srl_pipeline.tracking.view import VIEW, VIEW_TAG
 from srlcore.runtime.files import read_files
 from tests.pipeline.projects import finish, wait_until
 from tests.pipeline.tracking.browser import chromium, fetch, free_port

@@ -71,5 +71,5 @@ def test_resolved_settings_survive_json(name, recipe):
 
 
 def test_the_library_imports_no_pipeline_code():
-    code = "import sys, srlcore; print({'ray', 'dvc', 'mlflow', 'pipeline', 'matplotlib'} & set(sys.modules))"
+    code = "import sys, srlcore; print({'ray', 'dvc', 'mlflow', 'srl_pipeline', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

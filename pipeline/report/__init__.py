@@ -1,6 +1,0 @@
-"""Figures, tables and the reproduction report. They read only the aggregated folder, and compute nothing in JAX."""
-
-from pipeline.report.document import write_report
-from pipeline.report.figures import draw_figures
-
-__all__ = ["draw_figures", "write_report"]

@@ -1,0 +1,1 @@
+"""The `srl` command and the DVC pipeline. Nothing here is public."""

@@ -1,0 +1,51 @@
+"""`srl solve`: one run in this process, with no Ray, DVC or MLflow to wait for."""
+
+from pathlib import Path
+from typing import Any
+
+import srlcore
+from srl_pipeline.commands.parsing import parse_changes
+from srl_pipeline.commands.results import plain_warnings, require_writable
+from srlcore.results import catalog
+from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
+from srlcore.runtime.errors import InputError
+from srlcore.storage.formats import SOLUTION_FILES, solution_output
+
+BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
+
+
+def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
+    use_cpu_cores()
+    overrides = parse_changes(changes)
+    if recipe:
+        overrides["method"]["recipe"] = recipe.lower()
+    if _is_brief(method_name, overrides) and not has_gpu_plugin():
+        compile_quickly()
+    economy = catalog.make_economy(economy_name, overrides["economy"])
+    method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
+    _check_destination(out)
+    with plain_warnings():
+        solution = srlcore.solve(economy, method, seed)
+    solution.save(out)
+    for name, value in solution.summary.items():
+        if name not in ("concerns", "chains"):  # each concern has been printed as a warning
+            print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+    for name, chain in solution.summary["chains"].items():
+        if chain["method"] != "tauchen":
+            moments = f"persistence {chain['rho']:.4g} and standard deviation {chain['sd']:.3g}"
+            print(f"The chain for {name} is {chain['method'].capitalize()}'s, with {moments}.")
+    print(f"Saved in {out}")
+
+
+def _is_brief(method_name: str, overrides: dict[str, dict[str, Any]]) -> bool:
+    usual_grid = not overrides["economy"].keys() & {"wealth_points", "income_points"}
+    return method_name.lower() in BRIEF_METHODS and overrides["method"] in ({}, {"recipe": "refined"}) and usual_grid
+
+
+def _check_destination(out: Path) -> None:
+    """Refuse now what could not be saved after training."""
+    if out.exists() and (not out.is_dir() or (any(out.iterdir()) and not (out / "solution.json").exists())):
+        taken = "".join(f" Your {name} there is kept." for name in SOLUTION_FILES if (out / name).exists())
+        raise InputError(f"--out {out} exists and is no saved solution.{taken} Name a new or empty folder.")
+    solution_output(out).require_free(dict.fromkeys(SOLUTION_FILES))
+    require_writable(out)

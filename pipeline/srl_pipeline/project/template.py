@@ -1,0 +1,80 @@
+"""Making a project, and bringing one that an earlier version made up to date."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from srl_pipeline.project.earlier import TEMPLATE_CHECKSUMS
+from srl_pipeline.project.outputs import require_safe_from_dvc
+from srl_pipeline.project.project import Project
+from srlcore.runtime.errors import InputError
+from srlcore.runtime.files import Output, read_files
+
+# setup.py copies the clone's own files into a built package. An editable install reads them where they are.
+PACKAGED = Path(__file__).with_name("template_files")
+SOURCE = PACKAGED if PACKAGED.is_dir() else Path(__file__).parents[3]
+# Written here, not copied from the clone, whose config may name private remotes.
+DVC_CONFIG = b"[core]\n    analytics = false\n    check_update = false\n"
+NEVER_IN_GIT = ["__pycache__/", "/.dvc/cache/", "/.dvc/tmp/", "/.dvc/config.local", "/store/", "/tracking/"]
+
+
+def init_project(root: Path) -> list[str]:
+    """Write a project's files, and return the names of those that were kept because they are the user's."""
+    if root.exists() and not root.is_dir():
+        raise InputError(f"{root} is a file. Name a folder for the project.")
+    # These are the user's from the start, so a later version leaves even an unedited one alone.
+    seeds = {"params.yaml": (SOURCE / "params.yaml").read_bytes(), ".dvc/config": DVC_CONFIG}
+    if not (root / ".git").exists() and not shutil.which("git"):
+        seeds[".dvc/config.local"] = b"[core]\n    no_scm = true\n"
+    kept = _write_free(Output(root), seeds) + _write_free(_maintained(root), _maintained_files())
+    _ignore_ours(root)
+    if not (root / ".git").exists() and shutil.which("git"):
+        unbound = {name: value for name, value in os.environ.items() if name not in ("GIT_DIR", "GIT_WORK_TREE")}
+        subprocess.run(["git", "init", "--quiet"], cwd=root, env=unbound, check=True)
+    require_safe_from_dvc(Project(root))
+    return kept
+
+
+def update_stages(root: Path) -> bool:
+    """Replace a dvc.yaml that an earlier version wrote and nobody has edited. Returns whether there was one."""
+    output, current = _maintained(root), (SOURCE / "dvc.yaml").read_bytes()
+    if "dvc.yaml" not in output.ours() or (root / "dvc.yaml").read_bytes() == current:
+        return False
+    _ignore_ours(root)
+    output.write({"dvc.yaml": current}, keep_earlier=True)
+    return True
+
+
+def _maintained(root: Path) -> Output:
+    return Output(root, "init", TEMPLATE_CHECKSUMS)
+
+
+def _maintained_files() -> dict[str, bytes]:
+    cluster = {f"cluster/{name}": content for name, content in read_files(SOURCE / "cluster").items()}
+    return {**{name: (SOURCE / name).read_bytes() for name in ("dvc.yaml", "constraints.txt")}, **cluster}
+
+
+def _write_free(output: Output, files: dict[str, bytes]) -> list[str]:
+    kept = output.in_the_way(files)
+    output.write({name: content for name, content in files.items() if name not in kept}, keep_earlier=True)
+    return kept
+
+
+def _ignore_ours(root: Path) -> None:
+    own = root / ".gitignore"
+    lines = NEVER_IN_GIT if own.exists() else [".venv/", "/dvc_plots/", "/runs/", *NEVER_IN_GIT]
+    # A results/ that git sees may hold the user's work. DVC itself hides the outputs that it caches.
+    shared = (root / "results").exists() and not (own.exists() and b"/results/" in own.read_bytes().split())
+    _add_lines(own, [*lines, *(["/results/plan/", "/results/.srl/"] if shared else ["/results/"])])
+    _add_lines(root / ".dvcignore", (SOURCE / ".dvcignore").read_text().splitlines())
+
+
+def _add_lines(path: Path, lines: list[str]) -> None:
+    """Append those that the file lacks. What it holds stays as it is."""
+    held = path.read_bytes() if path.exists() else b""
+    present = {line.strip() for line in held.decode(errors="replace").splitlines()}
+    if missing := [line for line in lines if line not in present]:
+        ending = "\r\n" if b"\r\n" in held else "\n"
+        with path.open("ab") as file:
+            file.write((ending * (held[-1:] not in (b"", b"\n")) + ending.join(missing) + ending).encode())

@@ -1,0 +1,32 @@
+"""Which exhibits a report has, and in which sections."""
+
+from srl_pipeline.report import evidence, papers
+from srl_pipeline.report.exhibits import Exhibit
+from srl_pipeline.report.inequality import inequality_exhibits
+from srl_pipeline.report.published import PAPERS, SHORT_NAMES
+from srl_pipeline.report.results import Results
+from srl_pipeline.report.standard import standard_exhibit
+
+SECTIONS = {
+    "study": "Other studies",
+    "inequality": "Inequality and spending",
+    **SHORT_NAMES,
+    "evidence": "Further evidence",
+    "settings": "Settings",
+}
+
+
+def exhibits(results: Results) -> list[Exhibit]:
+    """A user's own studies come first, since they are what the user came for."""
+    own = results.other_studies()
+    return [
+        *map(standard_exhibit, own),
+        *inequality_exhibits(own),
+        *papers.EXHIBITS,
+        *evidence.EXHIBITS,
+        *evidence.SETTINGS,
+    ]
+
+
+def full_name(exhibit: Exhibit) -> str:
+    return f"{SHORT_NAMES[exhibit.paper]} {exhibit.item}" if exhibit.paper in PAPERS else exhibit.item

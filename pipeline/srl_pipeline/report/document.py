@@ -1,0 +1,171 @@
+"""The report stage: claims.csv, the tables, and one report as Markdown and as HTML."""
+
+import base64
+import io
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from PIL import Image
+
+from srl_pipeline.report import formats
+from srl_pipeline.report.claims import STANDINGS, Finding, examine
+from srl_pipeline.report.contents import SECTIONS, exhibits, full_name
+from srl_pipeline.report.exhibits import Exhibit
+from srl_pipeline.report.overview import TERMS, Overview, overview
+from srl_pipeline.report.published import CAVEATS, PAPERS
+from srl_pipeline.report.results import Reading, Results, UnavailableError
+
+MAX_HTML_BYTES = 950_000
+MAX_SHOWN_ROWS = 100
+# Widths and WebP qualities, tried in turn until the page fits.
+IMAGE_SIZES = ((1000, 45), (900, 30), (700, 25))
+
+
+@dataclass
+class Entry:
+    """An exhibit, with what these runs give for it."""
+
+    exhibit: Exhibit
+    findings: list[Finding]
+    figure: Path | None = None
+    table: pd.DataFrame | None = None
+    label: str = ""
+    absences: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return full_name(self.exhibit)
+
+    @property
+    def tally(self) -> str:
+        """How its claims stand."""
+        standings = [finding.standing for finding in self.findings]
+        return ", ".join(f"{standings.count(name)} {name}" for name in STANDINGS if name in standings)
+
+    @property
+    def is_shown(self) -> bool:
+        return self.figure is not None or self.table is not None
+
+
+def write_report(aggregated: Path, out: Path) -> None:
+    """Write claims.csv, README.md, index.html and tables/ in `out`, where `draw_figures` has left the figures."""
+    results, tables = Results(aggregated), out / "tables"
+    tables.mkdir(parents=True, exist_ok=True)
+    entries = [_entry(exhibit, results, out / "figures") for exhibit in exhibits(results)]
+    for entry in entries:
+        csv, tex = (tables / f"{entry.exhibit.stem}.{ending}" for ending in ("csv", "tex"))
+        if entry.table is not None:
+            formats.write_csv(entry.table.assign(Basis=entry.label), csv)
+            formats.write_latex(entry.table, f"{entry.name}: {entry.exhibit.title} ({entry.label})", tex)
+    formats.write_csv(_claims(entries), out / "claims.csv")
+    context = _context(entries, results)
+    (out / "README.md").write_text(_template("report.md", formats.markdown).render(context), encoding="utf-8")
+    (out / "index.html").write_bytes(_page(context, entries))
+
+
+def _entry(exhibit: Exhibit, results: Results, figures: Path) -> Entry:
+    entry, reading = Entry(exhibit, [examine(claim, results) for claim in exhibit.claims]), Reading(results)
+    if (image := figures / f"{exhibit.stem}.png").is_file():
+        entry.figure = image
+    elif exhibit.figure:
+        try:
+            exhibit.figure(Reading(results))
+            entry.absences.append("Its figure has not been drawn.")
+        except UnavailableError as reason:
+            entry.absences.append(str(reason))
+    if exhibit.table:
+        try:
+            entry.table, entry.label = exhibit.table(reading), reading.label()
+        except UnavailableError as reason:
+            entry.absences = list(dict.fromkeys([*entry.absences, str(reason)]))
+    return entry
+
+
+def _claims(entries: list[Entry]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "paper": entry.exhibit.paper,
+            "item": entry.exhibit.item,
+            "claim": finding.claim.text,
+            "published": finding.claim.published,
+            "ours": finding.own.ours.mean,
+            "ci_low": finding.own.ours.low,
+            "ci_high": finding.own.ours.high,
+            "verdict": finding.own.verdict,
+            "rule": finding.claim.rule.text,
+            "note": finding.own.note,
+            "basis": finding.own.basis,
+            "refined": finding.refined.ours.mean,
+            "refined_verdict": finding.refined.verdict,
+            "untrained": finding.untrained.ours.mean,
+            "untrained_verdict": finding.untrained.verdict,
+            "kind": finding.claim.kind,
+            "standing": finding.standing,
+            "seeds": finding.own.seeds,
+        }
+        for entry in entries
+        for finding in entry.findings
+    )
+
+
+def _context(entries: list[Entry], results: Results) -> dict[str, Any]:
+    own = {key: [entry for entry in entries if entry.exhibit.paper == key] for key in SECTIONS}
+    shown = {key: [entry for entry in part if entry.is_shown] for key, part in own.items()}
+    overviews: dict[str, Overview] = {key: overview(f for entry in own[key] for f in entry.findings) for key in PAPERS}
+    total = overview(finding for entry in entries for finding in entry.findings)
+    return {
+        "results": results,
+        "provenance": results.provenance,
+        "run_count": sum(len(study.runs) for study in results.trained_studies.values()),
+        "concerned": sum(bool(one) for study in results.trained_studies.values() for one in study.concerns),
+        "papers": PAPERS,
+        "caveats": CAVEATS,
+        "titles": SECTIONS,
+        "sections": {key: part for key, part in shown.items() if part},
+        "standings": {name: meaning for name, meaning in STANDINGS.items() if total.counts[name]},
+        "overviews": overviews,
+        "total": total,
+        "terms": TERMS,
+        "absent": [entry for entry in entries if not entry.is_shown and entry.exhibit.paper in PAPERS],
+        "max_rows": MAX_SHOWN_ROWS,
+        "is_text": formats.is_text,
+    }
+
+
+def _template(name: str, write: Any) -> jinja2.Template:
+    """Every value passes through `write`, and in HTML is then escaped, so a template cannot forget to."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("srl_pipeline.report"),
+        autoescape=name.endswith(".html"),
+        finalize=write,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return environment.get_template(f"{name}.jinja")
+
+
+def _page(context: dict[str, Any], entries: list[Entry]) -> bytes:
+    """Figures are embedded as large as the limit allows. Past the smallest size, the last ones are linked instead."""
+    template = _template("report.html", formats.shown)
+    figures = {entry.exhibit.stem: entry.figure for entry in entries if entry.figure}
+    room = MAX_HTML_BYTES - len(template.render(context, images={}).encode())
+    for width, quality in IMAGE_SIZES:
+        images = {stem: _embedded(path, width, quality) for stem, path in figures.items()}
+        if sum(map(len, images.values())) <= room:
+            break
+    while images and sum(map(len, images.values())) > room:
+        images.popitem()
+    return template.render(context, images=images).encode()
+
+
+def _embedded(path: Path, width: int, quality: int) -> str:
+    with Image.open(path) as original:
+        image, buffer = original.convert("RGB"), io.BytesIO()
+    image.thumbnail((width, image.height), Image.Resampling.LANCZOS)
+    image.save(buffer, "WEBP", quality=quality, method=3)
+    return "data:image/webp;base64," + base64.b64encode(buffer.getvalue()).decode()

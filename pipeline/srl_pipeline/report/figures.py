@@ -1,0 +1,29 @@
+"""The figures stage."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from srl_pipeline.report.contents import exhibits, full_name
+from srl_pipeline.report.formats import write_csv
+from srl_pipeline.report.results import Reading, Results, UnavailableError
+from srlcore.plots.drawing import compose, panel_letter
+from srlcore.runtime.files import write_files
+
+
+def draw_figures(aggregated: Path, out: Path) -> None:
+    """Write out/figures/<name>.png, .pdf and .csv for every figure that the runs can give."""
+    results, folder = Results(aggregated), out / "figures"
+    folder.mkdir(parents=True, exist_ok=True)
+    for exhibit in exhibits(results):
+        if not exhibit.figure:
+            continue
+        reading, stem = Reading(results), folder / exhibit.stem
+        try:
+            panels = exhibit.figure(reading)
+        except UnavailableError:  # the report says why
+            continue
+        figure = compose(panels, f"{full_name(exhibit)}: {exhibit.title}", reading.label(), exhibit.columns)
+        write_files(folder, figure.files(exhibit.stem))
+        data = pd.concat({panel_letter(place): panel.data() for place, panel in enumerate(panels)}, names=["panel"])
+        write_csv(data.reset_index("panel").reset_index(drop=True), Path(f"{stem}.csv"))

@@ -1,0 +1,75 @@
+"""HANK's impulse responses under each recipe, beside the linear solution's."""
+
+import pandas as pd
+
+from srl_pipeline.report.exhibits import Exhibit, curve
+from srl_pipeline.report.intervals import estimate
+from srl_pipeline.report.results import Reading, Study
+from srlcore.plots.names import named
+from srlcore.plots.panel import Panel, Quote
+
+# From sequence-jacobian 1.0.0 on 200 wealth points: impact responses per unit of log z or of the monetary shock.
+LINEAR_IMPACTS = {
+    ("z", "inflation"): -0.143,
+    ("z", "Y"): 0.915,
+    ("monetary_shock", "inflation"): -1.46,
+    ("monetary_shock", "Y"): -0.75,
+}
+NAMES = {"z": "log z", "monetary_shock": "the monetary shock", "inflation": "Inflation", "Y": "Log output"}
+
+
+def _response(study: Study, shock: str, variable: str) -> pd.DataFrame:
+    """In the units of LINEAR_IMPACTS: productivity and output in logs."""
+    rows = study.table("responses").query("shock == @shock")
+    per_log = rows["seed"].map(study.values("mean_z")) if shock == "z" else 1
+    level = rows["seed"].map(study.values("mean_Y")) if variable == "Y" else 1
+    return rows.assign(response=rows[variable] * per_log / level)
+
+
+def _linear(studies: list[Study]) -> dict[tuple[str, str], float | None]:
+    """For the shocks that move. The linear responses hold at the paper's calibration only."""
+    moving, is_papers = set(studies[0].table("responses")["shock"]), not any(one.departures() for one in studies)
+    return {pair: impact if is_papers else None for pair, impact in LINEAR_IMPACTS.items() if pair[0] in moving}
+
+
+def _panels(reading: Reading) -> list[Panel]:
+    studies = reading.each_recipe("hank")
+    return [
+        Panel(
+            f"{named(variable)} after a rise in {NAMES[shock]}",
+            "Periods since the shock",
+            f"{NAMES[variable]} per unit of shock",
+            pd.concat(curve(_response(study, shock, variable), "t", "response", study.recipe) for study in studies),
+            quotes=() if linear is None else (Quote(linear, label="linear, on impact"),),
+        )
+        for (shock, variable), linear in _linear(studies).items()
+    ]
+
+
+def _impacts(reading: Reading) -> pd.DataFrame:
+    studies = reading.each_recipe("hank")
+    return pd.DataFrame(
+        {
+            "Impact": f"{NAMES[variable]} per unit of {NAMES[shock]}",
+            **{
+                study.recipe.capitalize(): estimate(_response(study, shock, variable).query("t == 0")["response"])
+                for study in studies
+            },
+            **({} if linear is None else {"Linear (sequence-jacobian's)": linear}),
+        }
+        for (shock, variable), linear in _linear(studies).items()
+    )
+
+
+EXHIBIT = Exhibit(
+    "evidence",
+    "HANK responses",
+    "Impulse responses beside the linear ones",
+    "Means over 500 starting points, whose sampling error the bands leave out. It matters most for output after a "
+    "monetary shock, as adjustment costs make that response depend on inflation at the start. Under the paper's "
+    "algorithm nobody sees the monetary shock, which moves prices far less than productivity does, so the response "
+    "to it is learnt only in part.",
+    figure=_panels,
+    table=_impacts,
+    columns=2,
+)

@@ -1,0 +1,126 @@
+"""Claims and figures that the papers make for more than one economy."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from srl_pipeline.report import statistics
+from srl_pipeline.report.claims import Claim, Measure, at_least, at_most
+from srl_pipeline.report.exhibits import Exhibit, curve
+from srl_pipeline.report.panels import by_income, counted, thinned
+from srl_pipeline.report.results import Reading, Study
+from srlcore.plots.panel import Panel
+
+# What "indistinguishable" or "negligible" means for a gap in percent, and "tight" for a band's half-width.
+NEGLIGIBLE, TIGHT = at_most(0.5), at_most(1)
+THROUGHOUT = at_least(0.95)  # of the share of a curve's movement that goes the claimed way
+TOGETHER, OPPOSED = at_least(0.5), at_most(-0.5)  # of a correlation
+CLEARLY_MORE = at_least(1.2)  # of a ratio
+SHOWN_GAP = 10  # percent
+MOVEMENT = "share of its movement that does"
+TABLE_NOISE = "Each entry of the table learns by itself, so it is noisy, and if rarely visited keeps some of its start."
+FEW_SEEDS = "A spread between seeds is a noisy estimate, above all from two."
+
+
+def summary(study: str, key: str, scale: float = 1.0) -> Measure:
+    return lambda reading: scale * reading.study(study).values(key)
+
+
+def of(study: str, statistic: Callable[[Study], pd.Series | float]) -> Measure:
+    return lambda reading: statistic(reading.study(study))
+
+
+def between(study: str, reference: str, statistic: Callable[[Study, Study], pd.Series]) -> Measure:
+    return lambda reading: statistic(*reading.alike(study, reference))
+
+
+def consumption_shape(study: str, economy: str) -> tuple[Claim, ...]:
+    rising, dent = partial(statistics.rising_share, choice="c"), partial(statistics.dent, choice="c")
+    return (
+        Claim(f"{economy} consumption rises with wealth: {MOVEMENT}", of(study, rising), THROUGHOUT, why=TABLE_NOISE),
+        Claim(
+            f"{economy} consumption is concave in wealth: deepest dent, % of consumption",
+            of(study, dent),
+            NEGLIGIBLE,
+            why=TABLE_NOISE,
+        ),
+    )
+
+
+def tight_bands(study: str, economy: str) -> Claim:
+    text = f"{economy} bands are tight: households' mean half-width for ten runs, % of consumption"
+    return Claim(text, of(study, statistics.mean_band_width), TIGHT)
+
+
+def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim) -> Exhibit:
+    claims = (
+        tight_bands(study, economy),
+        Claim(
+            f"{economy} bands narrow with more trajectories: mean width with the fewest over that with the most",
+            lambda reading: _narrowing(reading.sweep(study)),
+            CLEARLY_MORE,
+            why=FEW_SEEDS,
+        ),
+        Claim(
+            f"{economy} bands are wider at high wealth: with the fewest trajectories, richest 1% over poorer half",
+            lambda reading: _tail_widening(reading.sweep(study)),
+            CLEARLY_MORE,
+        ),
+        *more_claims,
+    )
+    return Exhibit(
+        "srl",
+        item,
+        f"Policies and the number of trajectories in the {economy} economy",
+        "Consumption at median productivity, with markets cleared at the steady state's distribution. Bands can be "
+        "thinner than lines, so the middle panels show each run's gap from the best solution at hand, at the middle "
+        f"income and on one scale of at most {SHOWN_GAP}%. The dashed vertical line has 99.9% of households below it.",
+        figure=partial(_sample_size_panels, name=study),
+        claims=claims,
+    )
+
+
+def _sample_size_panels(reading: Reading, name: str) -> list[Panel]:
+    best, sweep = reading.each_recipe(name)[-1], reading.sweep(name)
+    cells = {counted(count): sweep.at(count) for count in reversed(sweep.trajectory_counts)}
+    most, single = next(iter(cells)), next(iter(cells.values())).first_seed("policy").query("sds == 0")
+    top = statistics.wealth_quantile(single, statistics.LIVED_SHARE)
+    policy = Panel(f"One run, {most}", "Wealth", "Consumption c", by_income(thinned(single), "c"), position=top)
+    if max(sweep.seed_counts) < 2:
+        return [policy]
+    gaps = {count: _gaps_of_runs(cell, best) for count, cell in cells.items()}
+    reach = min(1.05 * max(rows["y"].abs().max() for rows in gaps.values()), SHOWN_GAP) or 1.0
+    label = f"Gap in c from the mean {best.recipe} run (%)"
+    runs = [
+        Panel(f"Each run, {count}", "Wealth", label, rows, level=0, position=top, y_limits=(-reach, reach))
+        for count, rows in gaps.items()
+    ]
+    banded = {count: cell for count, cell in cells.items() if cell.seeds > 1}
+    widths = pd.concat(curve(_width_by_wealth(cell), "wealth", "percent", count) for count, cell in banded.items())
+    bands = Panel("The 95% band of ten such runs", "Wealth", "Half-width (% of c)", widths, log="y", position=top)
+    return [policy, *runs, bands]
+
+
+def _gaps_of_runs(study: Study, best: Study) -> pd.DataFrame:
+    rows, reference = thinned(statistics.median_policy(study)), statistics.median_policy(best).assign(seed=-1)
+    incomes = rows["income"].unique()
+    rows = statistics.paired(rows[rows["income"] == incomes[len(incomes) // 2]], reference, statistics.CELL, "c")
+    return pd.concat(curve(own, "wealth", "gap").assign(line=seed) for seed, own in rows.groupby("seed"))
+
+
+def _width_by_wealth(study: Study) -> pd.DataFrame:
+    return thinned(statistics.band_widths(study).groupby("wealth")["percent"].mean().reset_index())
+
+
+def _narrowing(sweep: Study) -> float:
+    fewest, most = map(statistics.mean_band_width, statistics.extremes(sweep))
+    return float(np.divide(fewest, most))
+
+
+def _tail_widening(sweep: Study) -> float:
+    cells = statistics.band_widths(sweep.at(sweep.trajectory_counts[0]))
+    rich = cells["wealth"] >= statistics.wealth_quantile(cells, 0.99)
+    poor = cells["wealth"] <= statistics.wealth_quantile(cells, 0.5)
+    return float(np.divide(cells["half_width"][rich].mean(), cells["half_width"][poor].mean()))

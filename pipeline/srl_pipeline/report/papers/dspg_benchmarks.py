@@ -1,0 +1,214 @@
+"""The DSPG paper, section 5.4: DSPG against deep reinforcement learning in partial equilibrium."""
+
+import math
+from functools import partial
+
+import pandas as pd
+
+from srl_pipeline.report.claims import Claim, at_least, at_most, needs_published_recipe, never, within, within_percent
+from srl_pipeline.report.exhibits import Exhibit
+from srl_pipeline.report.intervals import estimate
+from srl_pipeline.report.panels import method_name, training_curve
+from srl_pipeline.report.papers.common import summary
+from srl_pipeline.report.published import METHODS
+from srl_pipeline.report.results import NOT_RUN, Reading, Study, UnavailableError
+from srlcore.plots.panel import Panel, Quote
+
+PREFIX = "open_huggett_pe_"
+BASELINES = ("ppo", "sac", "ddpg")
+# Table 2: the mean and variance (printed as STD) of the last evaluation, and the mean of the best.
+PUBLISHED = {
+    "dspg": (5.661, 0.003, 5.732),
+    "ppo": (5.128, 0.132, 5.910),
+    "sac": (4.266, 0.060, 4.716),
+    "ddpg": (4.502, 0.501, 5.225),
+    "vfi": (5.653, math.nan, 5.653),
+}
+SHOWN_LOSS = 3.0
+QUOTED_AT = 4000  # to the right of every curve
+NOTICEABLE = 0.055  # of utility: the standard deviation across the paper's own DSPG runs
+GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
+
+
+def _studies(reading: Reading, *methods: str) -> dict[str, Study]:
+    return {study.method: study for study in reading.alike(*(PREFIX + method for method in methods))}
+
+
+def _all_run(reading: Reading) -> dict[str, Study]:
+    return {study.method: study for study in reading.alike(*reading.present(*(PREFIX + name for name in PUBLISHED)))}
+
+
+def _evaluations(study: Study) -> pd.DataFrame:
+    if "value_truncated" not in (history := study.table("history")):
+        raise UnavailableError(f"The runs of {study.name} were not evaluated during training.")
+    return history.dropna(subset=["value_truncated"])
+
+
+def _best(study: Study) -> pd.Series:
+    if study.method == "vfi":
+        return study.values("value_truncated")
+    return _evaluations(study).groupby("seed")["value_truncated"].max()
+
+
+def _table(reading: Reading) -> pd.DataFrame:
+    rows = [
+        {
+            "Method": method_name(study),
+            "Seeds": study.seeds,
+            "Last, paper": PUBLISHED[method][0],
+            "Last": estimate(study.values("value_truncated")),
+            "Variance, paper": PUBLISHED[method][1],
+            "Variance": study.values("value_truncated").var(),
+            "Best, paper": PUBLISHED[method][2],
+            "Best": estimate(_best(study)),
+            "Last, infinite horizon": estimate(study.values("value")),
+            "Seconds": estimate(study.training_seconds()),
+            **study.device_column(),
+        }
+        for method, study in _all_run(reading).items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def _training(reading: Reading) -> list[Panel]:
+    studies = _all_run(reading)
+    optimum = studies.pop("vfi", None) or reading.study(PREFIX + "vfi")
+    values, losses, quotes = [], [], []
+    for method, study in (studies or _studies(reading, "dspg")).items():
+        _evaluations(study)
+        name = method_name(study)
+        # With few seeds, an interval would be wider than the panel, so the band is their range.
+        values.append(_with_range(study, "value_truncated", name))
+        lasting = _with_range(study, "value", name)
+        loss = (optimum.values("value").mean() - lasting[["y", "high", "low"]]).clip(lower=GRID_ERROR)
+        losses.append(lasting.assign(y=loss["y"], low=loss["high"], high=loss["low"]))
+        quotes.append(Quote(PUBLISHED[method][0], QUOTED_AT, f"paper's {METHODS[method]}", name))
+    level = optimum.values("value_truncated").mean()
+    return [
+        Panel(
+            "Value over 182 periods",
+            "Epoch",
+            "Discounted utility",
+            pd.concat(values),
+            log="x",
+            level=level,
+            y_limits=(level - SHOWN_LOSS, level + SHOWN_LOSS / 10),
+            quotes=tuple(quotes),
+        ),
+        Panel("Loss against VFI over an infinite horizon", "Epoch", "Lost utility", pd.concat(losses), log="xy"),
+    ]
+
+
+def _with_range(study: Study, column: str, series: str) -> pd.DataFrame:
+    curves, seeds = training_curve(study, column, series), study.table("history").groupby("epoch")[column]
+    return curves.assign(low=curves["x"].map(seeds.min()), high=curves["x"].map(seeds.max()))
+
+
+def _lead(reading: Reading, baseline: str) -> pd.Series:
+    """How much further from VFI's value a baseline ends than DSPG."""
+    other, dspg, vfi = (
+        study.values("value_truncated") for study in _studies(reading, baseline, "dspg", "vfi").values()
+    )
+    return (other - vfi.mean()).abs() - (dspg - vfi.mean()).abs().mean()
+
+
+def _variance_ratio(reading: Reading) -> float:
+    studies = _studies(reading, "dspg", *BASELINES)
+    if min(study.seeds for study in studies.values()) < 2:
+        raise UnavailableError(f"{NOT_RUN}: a variance across runs needs two seeds of each method.")
+    dspg, *others = (study.values("value_truncated").var() for study in studies.values())
+    return dspg / min(others)
+
+
+def _ppo_above_optimum(reading: Reading) -> pd.Series:
+    ppo, vfi = _studies(reading, "ppo", "vfi").values()
+    return _best(ppo) - _best(vfi).mean()
+
+
+def _early_lead(reading: Reading) -> pd.Series:
+    """DSPG's value a quarter of the way through its training, less the best that any baseline has at that stage."""
+
+    def early(study: Study) -> pd.Series:
+        rows = _evaluations(study)
+        rows = rows[rows["epoch"] >= rows.groupby("seed")["epoch"].transform("max") / 4]
+        return rows.groupby("seed")["value_truncated"].first()
+
+    dspg, *others = map(early, _studies(reading, "dspg", *BASELINES).values())
+    return dspg - max(other.mean() for other in others)
+
+
+def _last_value(method: str) -> Claim:
+    mean, variance, _ = PUBLISHED[method]
+    return Claim(
+        f"{METHODS[method]} ends at the paper's value: last evaluation, within two of its standard deviations",
+        summary(PREFIX + method, "value_truncated"),
+        within(mean, 2 * math.sqrt(variance)),
+        mean,
+        "The paper's value is a Monte Carlo mean and ours is exact, and the learner is our own implementation.",
+        needs_published_recipe,
+    )
+
+
+EXHIBITS = (
+    Exhibit(
+        "dspg",
+        "Table 2",
+        "Values reached in partial equilibrium",
+        "Discounted utility over the paper's 182 periods, at the last and the best evaluation. Over so few periods a "
+        "slightly impatient policy can beat VFI, and over an infinite horizon none can, beyond the grid's error. "
+        "The paper's STD columns are variances. "
+        "Under the refined recipe PPO, SAC and DDPG have smaller networks and shorter training than in the paper.",
+        table=_table,
+        claims=(
+            Claim(
+                "VFI reaches the paper's value: utility over 182 periods",
+                summary(PREFIX + "vfi", "value_truncated"),
+                within_percent(5.653, 1),
+                5.653,
+                obstacle=never("The paper's is a Monte Carlo mean that draws r and w afresh each period."),
+            ),
+            *map(_last_value, ("dspg", *BASELINES)),
+            *(
+                Claim(
+                    f"DSPG ends closer to VFI than {METHODS[method]} does: by how much",
+                    partial(_lead, baseline=method),
+                    at_least(NOTICEABLE),
+                    abs(PUBLISHED[method][0] - 5.653) - abs(PUBLISHED["dspg"][0] - 5.653),
+                    "Over 182 periods a policy can be near VFI's value by being impatient: see the infinite horizon.",
+                )
+                for method in BASELINES
+            ),
+            Claim(
+                "DSPG varies least across runs: its variance over the smallest baseline's",
+                _variance_ratio,
+                at_most(1 / 1.2),
+                0.003 / 0.060,
+                "A variance from few seeds is a noisy estimate.",
+            ),
+            Claim(
+                "PPO's best evaluation exceeds VFI's value: by how much",
+                _ppo_above_optimum,
+                at_least(NOTICEABLE),
+                5.910 - 5.653,
+                obstacle=never("The paper's best is the largest of many noisy estimates, and ours are exact."),
+            ),
+        ),
+    ),
+    Exhibit(
+        "dspg",
+        "Figure 7",
+        "Training curves in partial equilibrium",
+        "Exact values; a band spans the seeds. The grey line is VFI's, and diamonds are the paper's last values. "
+        "DSPG starts from the steady state's policy and the others from random networks, and an epoch is a different "
+        "amount of work for each.",
+        figure=_training,
+        claims=(
+            Claim(
+                "DSPG converges faster: its lead over the best baseline, a quarter of the way through training",
+                _early_lead,
+                at_least(NOTICEABLE),
+            ),
+        ),
+        columns=2,
+    ),
+)
