@@ -20,6 +20,7 @@ from srlcore.equilibrium.period import (
 )
 from srlcore.numerics.values import Values
 from srlcore.policies.base import ranges
+from srlcore.runtime.devices import float64_on_cpu
 
 ACCURACY_PERIODS = 1000
 EULER_SAMPLES = 40
@@ -68,7 +69,7 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
         **({"phillips_residual": np.mean(firm)} if economy.firm_action else {}),
     }
     if "borrowing_limit_at" in economy.optional_methods:
-        with jax.enable_x64():
+        with float64_on_cpu():
             limits = np.asarray(jax.vmap(economy.borrowing_limit_at)(history.x))
         measures["limit_off_grid_share"] = np.mean(limits < economy.borrowing_limit - 1e-9)
     return {name: float(measure) for name, measure in measures.items()}
@@ -84,7 +85,7 @@ def errors_along(simulator: Simulator, states: np.ndarray, sampled: Sequence[int
         successors, weights = _successors(economy, states[period])
         distinct, rows = np.unique(successors, axis=0, return_inverse=True)
         tomorrow = simulator.run(distinct, following.position, stay=True).pick(rows.ravel())
-        with jax.enable_x64():
+        with float64_on_cpu():
             error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
         mass, is_bound = np.asarray(today.position.distribution), today.choice.slack <= 0
         free = ~is_bound & (today.choice.savings < economy.grid.high)

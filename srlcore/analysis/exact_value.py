@@ -20,6 +20,7 @@ from srlcore.methods.classic.value_iteration import optimal_policy
 from srlcore.numerics.grids import take_rows
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 AFFORDABLE_CELLS = 50_000
@@ -78,7 +79,7 @@ def exact_values(
     arrays = {name: np.asarray(array) for name, array in parameters.items()}
     precise = {name: array.astype(float) if array.dtype.kind == "f" else array for name, array in arrays.items()}
     start = ergodic_distribution(economy)
-    with jax.enable_x64():
+    with float64_on_cpu():
         plan = _plan(economy, policy, precise, start.sum(axis=0))
         last = max(horizon, _periods_until(economy, TAIL), 2)
         truncated, before, whole = np.asarray(_partial_sums(economy, plan, start, np.array([horizon, last - 1, last])))
@@ -91,7 +92,7 @@ def ergodic_distribution(economy: Economy) -> np.ndarray:
     """The long-run masses on (last period's shocks, income, wealth) under the optimal policy."""
     shocks = reduce(np.kron, (chain.stationary for chain in economy.shock_chains.values()))
     steady = steady_state(economy)["distribution"]
-    with jax.enable_x64():
+    with float64_on_cpu():
         plan = _plan(economy, *optimal_policy(economy), steady)
         mass, residual = jax.device_get(_fixed_masses(economy, plan, shocks[:, None, None] * steady[None]))
     if not residual < 1e-8:

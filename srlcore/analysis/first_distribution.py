@@ -4,13 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.lasting import compiled_excess_demand
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.spreadsheets import Sheet, sheet_of
 
@@ -61,7 +61,7 @@ def of_wealth(economy: Economy, steady: SteadyState, held: float) -> list[str]:
     if not economy.markets() or abs(held - usual) <= 1e-3 * steady.gross_wealth(economy):
         return []
     arguments = economy, steady.choice(economy), steady["distribution"], Values(steady.group("x"))
-    with jax.enable_x64():
+    with float64_on_cpu():
         gaps = [compiled_excess_demand(*arguments, economy.grid.nodes[None] + shift) for shift in (0.0, 1.0)]
     if not np.array_equal(*gaps):
         return []

@@ -13,6 +13,7 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.histogram import transition_matrix
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 # Consumption is scaled by each of these, and a gain is read off between them. They are dense around one.
@@ -26,7 +27,7 @@ def utilities(judge: Economy, choice: Values, factors: np.ndarray = UNSCALED) ->
     It is NaN from the first factor, on either side, at which more consumption is no longer better for everyone, as
     below a level of subsistence.
     """
-    with jax.enable_x64():
+    with float64_on_cpu():
         flows = np.array(_utilities(judge, Values({name: choice[name] for name in judge.choices}), factors))
     with np.errstate(invalid="ignore"):
         rises, middle = np.array([(step >= 0).all() for step in np.diff(flows, axis=0)], bool), len(factors) // 2

@@ -15,12 +15,13 @@ from srlcore.equilibrium.period import aggregates, choose, excess_demand
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
 from srlcore.runtime import frames
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, suggestion
 
 
 def policy_values(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> "frames.Table":
     economy, policy = simulator.economy, simulator.policy
-    with jax.enable_x64():
+    with float64_on_cpu():
         start = jax.device_get(steady_position(economy, policy, simulator.steady))
     if distribution is not None:
         if (
@@ -44,7 +45,7 @@ def policy_values(simulator: Simulator, given: Mapping[str, float], distribution
         if not np.isfinite(level):
             raise InputError(f"{name} = {level!r}: give a finite number.")
     fixed = {name: float(level) for name, level in given.items() if name not in chains}
-    with jax.enable_x64():
+    with float64_on_cpu():
         x, choice, excess = jax.device_get(_at(economy, policy, simulator.prepared, cleared, fixed, start.distribution))
     cells = economy.cell_columns()
     cells |= {name: choice[name] for name in (*economy.choices, "savings")}

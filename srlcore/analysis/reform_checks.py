@@ -1,6 +1,5 @@
 """Reforms that have no path, and what makes one doubtful."""
 
-import jax
 import numpy as np
 
 from srlcore.analysis import concerns, first_distribution, lifetime
@@ -10,6 +9,7 @@ from srlcore.equilibrium.path_search import Found
 from srlcore.equilibrium.period import CHOICE_FLOOR
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import DivergenceError, InputError
 
 MAX_UNPAID = 1e-6  # debt for each head of the population
@@ -43,7 +43,7 @@ def require_same_types(after: Economy, mass: np.ndarray) -> None:
 
 def require_equilibrium(economy: Economy, found: Found) -> None:
     mass, (x, choice, _), _, _ = found.stretches[0]
-    with jax.enable_x64():
+    with float64_on_cpu():
         limit = float(economy.borrowing_limit_at(Values({name: rows[0] for name, rows in x.items()})))
     unpaid = np.maximum(max(limit, economy.borrowing_limit) - choice.savings, 0.0) * (choice.c <= CHOICE_FLOOR)
     if np.vdot(mass, unpaid) > MAX_UNPAID:

@@ -19,6 +19,7 @@ from srlcore.equilibrium.period import choose, period_outcomes, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
+from srlcore.runtime.devices import float64_on_cpu
 
 CHUNK = 50
 BURN_IN = 200
@@ -46,7 +47,7 @@ class Simulator:
     @cached_property
     def prepared(self) -> Parameters:
         precise = {name: a.astype(float) if a.dtype.kind == "f" else a for name, a in self.parameters.items()}
-        with jax.enable_x64():
+        with float64_on_cpu():
             return _prepare(self.policy, precise)
 
     def shock_states(self, periods: int, rng: np.random.Generator, first: np.ndarray | None = None) -> np.ndarray:
@@ -77,7 +78,7 @@ class Simulator:
 
     def opening(self, state: np.ndarray, mass: np.ndarray | None = None) -> Position:
         """The steady state's position, with `mass` or else its own distribution in the shares that suit `state`."""
-        with jax.enable_x64():
+        with float64_on_cpu():
             position = jax.device_get(steady_position(self.economy, self.policy, self.steady))
         if mass is None:
             mass = self.steady["distribution"]
@@ -91,12 +92,12 @@ class Simulator:
 
         `levels` are the shocks' values, if they lie between the nodes.
         """
-        with jax.enable_x64():
+        with float64_on_cpu():
             position = jax.device_get(start or self.opening(states[0]))
         for begin in range(0, len(states), CHUNK):
             count, rows = min(CHUNK, len(states) - begin), np.minimum(begin + np.arange(CHUNK), len(states) - 1)
             shocks = states[rows].astype(np.int32), self.levels_at(states[rows]) if levels is None else levels[rows]
-            with jax.enable_x64():
+            with float64_on_cpu():
                 position, periods = jax.device_get(
                     _chunk(self.economy, self.policy, self.prepared, position, shocks, np.int32(count), stay)
                 )

@@ -13,6 +13,7 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import borrowing_limit
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, suggestion
 
 By = str | Sequence[float] | None
@@ -120,7 +121,7 @@ def _in_batches(economy: Economy, nodes: np.ndarray, choice: Values, x: Values) 
     for begin in range(0, count, BATCH):
         rows = np.minimum(np.arange(begin, begin + (BATCH if count > 1 else 1)), count - 1)
         batch = (Values({name: np.asarray(part)[rows] for name, part in each.items()}) for each in (choice, x))
-        with jax.enable_x64():
+        with float64_on_cpu():
             parts.append(jax.device_get(_by_cell(economy, nodes, *batch)))
     return [np.concatenate(batches)[:count] for batches in zip(*parts, strict=True)]
 

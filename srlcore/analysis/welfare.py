@@ -23,6 +23,7 @@ from srlcore.methods.structural.natural import regress, utility_curvature
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.polynomial import PolynomialTable
+from srlcore.runtime.devices import float64_on_cpu
 
 ITERATIONS = 12
 DAMPING = 0.5
@@ -54,7 +55,7 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
     actions = split(np.stack([history.choice[name] for name in economy.choices], axis=1))
     successive = np.concatenate([split(states), split(states, 1)[:, :, -1:]], axis=2)
     first = split(history.position.distribution)[1, :, 0]
-    with jax.enable_x64():
+    with float64_on_cpu():
         guess = value_forecast.steady_critic(economy, simulator.steady)
         steady_actions = simulator.steady["actions"]
         gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, x, actions, successive, first))

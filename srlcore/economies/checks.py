@@ -13,6 +13,7 @@ import numpy as np
 from srlcore.economies.base import MAX_CELLS, Economy, Households
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income", "savings", "mass"}
@@ -39,7 +40,7 @@ def dry_run(economy: Economy) -> None:
     for name, bounds in markets.items():
         ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
         check.that("markets", ordered, f"must give '{name}' a finite range (low, high)")
-    with jax.enable_x64():
+    with float64_on_cpu():
         x = Values({name: jnp.asarray(chain.median) for name, chain in shocks.items()})
         x.update({name: jnp.asarray(np.mean(bounds)) for name, bounds in markets.items()})
         x.update({name: jnp.asarray(float(guess)) for name, guess in stocks.items()})

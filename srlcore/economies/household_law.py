@@ -19,6 +19,7 @@ from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.numerics.views import FreshViews
+from srlcore.runtime.devices import float64_on_cpu
 
 MAX_TABLE_ENTRIES = 20_000_000
 
@@ -71,7 +72,7 @@ def tabulate(economy: Any, states: Mapping[str, MarkovChain]) -> tuple[MarkovCha
         now.update(columns)
         return np.broadcast_to(np.asarray(economy.discount_factor_at(now, following), float), (rows, 1))[:, 0]
 
-    with jax.ensure_compile_time_eval(), jax.enable_x64():
+    with jax.ensure_compile_time_eval(), float64_on_cpu():
         shocks, (transitions, discounts) = _tables([transition, discount], chains, rows)
         steady = discount(*(Values({name: chain.median for name, chain in chains.items()}) for _ in range(2)))
     shares = reduce(np.kron, (chain.stationary for chain in states.values()))

@@ -11,6 +11,7 @@ from srlcore.equilibrium.period import gross_return
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.grids import PIVOT, WealthGrid
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 # Halving the spacing divides the error by about three, so the move from a grid twice as coarse is about twice it.
@@ -33,7 +34,7 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
     added = spending[:, -1:] + rise * (coarse.grid.nodes[(grid.points + 1) // 2 :] - grid.high)
     trial = Trial(coarse, np.hstack([spending[:, ::2], added]) ** -economy.sigma, tolerance=1e-5)
     unknowns = np.array([steady.aggregates[name] for name in economy.markets()])
-    with jax.enable_x64():
+    with float64_on_cpu():
         try:
             if (wealth := _cleared_wealth(trial, unknowns)) is None:
                 return {}

@@ -16,6 +16,7 @@ from srlcore.equilibrium import foresight
 from srlcore.equilibrium.foresight import Holdings, Outlook, Plan
 from srlcore.equilibrium.path_slopes import BLOCK, path_slopes
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.runtime.devices import float64_on_cpu
 
 TOLERANCE = 1e-9  # on the next step, relative to each unknown
 MAX_STEPS, MAX_HALVINGS = 40, 8
@@ -51,7 +52,7 @@ class PathSearch:
         """The horizon doubles until what is left of the move can no longer matter to the first `periods`."""
         count, beta = len(self.resting), self.economy.household_law.mean_discount
         path = np.tile(self.resting, (1 + BLOCK * max(math.ceil(periods / BLOCK) + 1, 3), 1))
-        with jax.enable_x64():
+        with float64_on_cpu():
             while True:
                 path, is_cleared = self._newton(path, tell) if count else (path, True)
                 gaps = np.abs(path - self.resting) / self.sizes

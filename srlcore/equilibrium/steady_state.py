@@ -17,6 +17,7 @@ from srlcore.equilibrium.lasting import Trial
 from srlcore.equilibrium.period import next_stocks
 from srlcore.equilibrium.tilts import market_slopes
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 
@@ -58,7 +59,7 @@ class SteadyState:
 @lru_cache(maxsize=8)
 def steady_state(economy: Economy) -> SteadyState:
     """Its aggregates are the arrays `x.<name>`."""
-    with jax.enable_x64():
+    with float64_on_cpu():
         trial = Trial(economy)
         return _described(trial, steady_search.clear(trial))
 
@@ -67,7 +68,7 @@ def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
     """The same, sooner, from the steady state of a similar economy. If that leads nowhere, the search starts afresh."""
     if "rivals" in earlier.arrays:  # only the whole search finds them
         return steady_state(economy)
-    with jax.enable_x64(), contextlib.suppress(InputError):
+    with float64_on_cpu(), contextlib.suppress(InputError):
         trial = Trial(economy, earlier["marginal_value"])
         return _described(trial, steady_search.clear_near(trial, earlier.aggregates))
     return steady_state(economy)

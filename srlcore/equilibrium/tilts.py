@@ -12,6 +12,7 @@ from srlcore.equilibrium.endogenous_grid import Decision
 from srlcore.equilibrium.lasting import STEPS, backward, compiled_excess_demand, lasting_aggregates
 from srlcore.equilibrium.period import aggregates, next_stocks
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 
 PERSISTENCE = 0.9  # of the disturbances
 
@@ -45,7 +46,7 @@ def market_slopes(economy: Economy, steady: Arrays) -> dict[str, np.ndarray]:
     slopes = []
     for name in (*economy.markets(), *economy.shock_chains):
         size, x, decision = _disturb(economy, steady, name, ())
-        with jax.enable_x64():
+        with float64_on_cpu():
             excess = np.asarray(compiled_excess_demand(economy, decision.choice, steady["distribution"].view(), x))
         slopes.append((excess - steady["excess_demand"]) / size)
     jacobian = np.transpose(slopes)
@@ -66,7 +67,7 @@ def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -
     persistence = _persistence(economy)
     moved = {**levels, name: levels[name] + size}
     known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *stocks)}
-    with jax.enable_x64():
+    with float64_on_cpu():
         unknowns = np.array([moved[key] for key in economy.markets()])
         x = lasting_aggregates(economy, known, unknowns, persistence, levels if economy.firm_action else None)
         impact = Values({key: np.float64(moved[key] if key in held else x[key]) for key in x})

@@ -20,6 +20,7 @@ from srlcore.equilibrium.path_slopes import BLOCK
 from srlcore.numerics.values import Values
 from srlcore.results.steady import Steady, usable
 from srlcore.runtime import frames
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, require_count
 from srlcore.runtime.progress import progress
 
@@ -167,7 +168,7 @@ def _values(
 
 
 def _aggregates(economy: Economy, mass: np.ndarray, plan: foresight.Plan, held: np.ndarray | None) -> Values:
-    with jax.enable_x64():
+    with float64_on_cpu():
         return jax.device_get(_outcomes(economy, mass, plan, held))
 
 

@@ -4,7 +4,7 @@ import contextlib
 import importlib.util
 import os
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -53,6 +53,13 @@ def full_precision(function: Callable[Arguments, Returned]) -> Callable[Argument
             return function(*arguments, **options)
 
     return call
+
+
+@contextlib.contextmanager
+def float64_on_cpu() -> Iterator[None]:
+    """For steady states and simulations. Their loops have unknown lengths, so a GPU would wait for the host."""
+    with jax.enable_x64(), jax.default_device("cpu"):
+        yield
 
 
 def has_gpu_plugin() -> bool:

@@ -22,6 +22,7 @@ from srlcore.numerics.grids import between_cells, flat_cells
 from srlcore.numerics.powers import power
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients
+from srlcore.runtime.devices import float64_on_cpu
 
 # The share of an error that is handed to the period before. All of it would be policy iteration, and none time
 # iteration; both end at the same policy. Less is slower, but has less noise and overshoots less when prices respond.
@@ -41,7 +42,7 @@ class Baseline(NamedTuple):
 
 
 def baseline(economy: Economy, steady: SteadyState) -> Baseline:
-    with jax.enable_x64():
+    with float64_on_cpu():
         worth, wanted, price = jax.device_get(
             _steady_margins(economy, steady["marginal_value"], steady["actions"], Values(steady.aggregates))
         )
