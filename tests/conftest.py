@@ -7,6 +7,7 @@ import jax
 import pytest
 from hypothesis import settings
 
+from srl_pipeline.startup import collect_garbage_rarely
 from srlcore.runtime.devices import compile_quickly
 from tests.pipeline.projects import Sandbox
 
@@ -17,6 +18,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as after `make accuracy
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+collect_garbage_rarely()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
