@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srlcore.agents.budget import choose
 from srlcore.equilibrium.law_of_motion import Path, draw_shocks, roll_forward, shock_path
-from srlcore.equilibrium.period import choose
 from srlcore.methods.structural.engine import Engine, State
 from srlcore.methods.structural.plan import Plan, Shared
 from srlcore.methods.structural.trajectories import epoch_uniforms

@@ -11,8 +11,8 @@ LAYERS = [
     *(f"srl_pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
     *(f"srl_pipeline.{name}" for name in ["report", "timings", "startup"]),
     *(f"srlcore.{name}" for name in ["__init__", "estimation", "solving", "results", "plots", "analysis", "methods"]),
-    *(f"srlcore.{name}" for name in ["storage", "equilibrium", "policies", "agents", "economies"]),
-    *(f"srlcore.{name}" for name in ["fast_aggregation", "value_gradients", "numerics", "runtime"]),
+    *(f"srlcore.{name}" for name in ["storage", "equilibrium", "policies", "fast_aggregation", "value_gradients"]),
+    *(f"srlcore.{name}" for name in ["agents", "economies", "numerics", "runtime"]),
 ]
 ONLY_IN = {"ray": "srl_pipeline.sweep", "mlflow": "srl_pipeline.tracking", "dvc": "srl_pipeline.project"}
 ONLY_IN |= dict.fromkeys(["matplotlib", "seaborn"], "srlcore.plots")

@@ -9,15 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import gross_return, marginal_utility
 from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods, Simulator, joined
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import (
-    firm_conditions,
-    firm_curvature,
-    firm_envelope,
-    gross_return,
-    marginal_utility,
-)
+from srlcore.equilibrium.period import firm_conditions, firm_curvature, firm_envelope
 from srlcore.numerics.values import Values
 from srlcore.policies.base import ranges
 from srlcore.runtime.devices import float64_on_cpu

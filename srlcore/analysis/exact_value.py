@@ -11,10 +11,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.sparse.linalg import bicgstab
 
+from srlcore.agents.budget import choose
 from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import Position, clear_markets
-from srlcore.equilibrium.period import choose, shock_values
+from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.classic.value_iteration import optimal_policy
 from srlcore.numerics.grids import take_rows

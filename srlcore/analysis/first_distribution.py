@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.lasting import compiled_excess_demand
+from srlcore.equilibrium.stationary import compiled_excess_demand
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from srlcore.agents.lottery import transition_matrix
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.grids import WealthGrid
-from srlcore.numerics.histogram import transition_matrix
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError

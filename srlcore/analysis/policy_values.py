@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import choose
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import steady_position
-from srlcore.equilibrium.period import aggregates, choose, excess_demand
+from srlcore.equilibrium.period import aggregates, excess_demand
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
 from srlcore.runtime import frames

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from srlcore.agents.budget import CHOICE_FLOOR
 from srlcore.analysis import concerns, first_distribution, lifetime
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import made_chains
-from srlcore.equilibrium.path_search import Found
-from srlcore.equilibrium.period import CHOICE_FLOOR
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.equilibrium.transition import Found
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import DivergenceError, InputError

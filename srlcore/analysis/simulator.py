@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import choose
 from srlcore.analysis.series import Columns, columns_of, end_to_end
 from srlcore.analysis.statistics import Groups, statistics
 from srlcore.economies.base import Economy
 from srlcore.economies.household_law import long_run
 from srlcore.equilibrium.law_of_motion import Position, advance, arrive, clear_markets, steady_position
-from srlcore.equilibrium.period import choose, period_outcomes, shock_values
+from srlcore.equilibrium.period import period_outcomes, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy

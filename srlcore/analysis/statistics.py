@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import borrowing_limit
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import borrowing_limit
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, suggestion

@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.lasting import firm_marginal_value
+from srlcore.equilibrium.stationary import firm_marginal_value
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.structural.adjoint import Worth
-from srlcore.methods.structural.critic import dot
+from srlcore.methods.structural.published.adjoint import Worth
+from srlcore.methods.structural.refined.control_variates import dot
 from srlcore.numerics.values import Values
 
 

@@ -12,14 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import marginal_utility
 from srlcore.analysis import value_forecast
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import discounted_steps, marginal_utility
+from srlcore.equilibrium.period import discounted_steps
 from srlcore.methods.structural import starts
-from srlcore.methods.structural.adjoint import Worth, value_backward
 from srlcore.methods.structural.base import horizon_for
-from srlcore.methods.structural.natural import regress, utility_curvature
+from srlcore.methods.structural.published.adjoint import Worth, value_backward
+from srlcore.methods.structural.refined.natural import regress, utility_curvature
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.polynomial import PolynomialTable

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.endogenous_grid import decide
+from srlcore.agents.lottery import mix
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.endogenous_grid import decide
-from srlcore.equilibrium.lasting import discounted, firm_marginal_value
 from srlcore.equilibrium.period import (
     aggregates,
     excess_demand,
@@ -20,7 +20,7 @@ from srlcore.equilibrium.period import (
     next_stocks,
     period_outcomes,
 )
-from srlcore.numerics.histogram import mix
+from srlcore.equilibrium.stationary import discounted, firm_marginal_value
 from srlcore.numerics.values import Values
 
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 import jax
 import numpy as np
 
+from srlcore.agents.budget import gross_return
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.lasting import Trial
-from srlcore.equilibrium.period import gross_return
+from srlcore.equilibrium.stationary import Trial
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.grids import PIVOT, WealthGrid
 from srlcore.numerics.values import Values

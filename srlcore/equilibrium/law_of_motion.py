@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import choose
+from srlcore.agents.lottery import mix, push_forward
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import aggregates, choose, excess_demand, next_stocks, shock_values
+from srlcore.equilibrium.period import aggregates, excess_demand, next_stocks, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.histogram import mix, push_forward
 from srlcore.numerics.roots import between_nodes, bracketed_newton
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges

@@ -7,10 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srlcore.agents.budget import cells_holding
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.values import Values
-
-CHOICE_FLOOR = 1e-3
 
 
 def shock_values(economy: Economy, states: Array) -> Values:
@@ -46,33 +45,6 @@ def next_stocks(economy: Economy, x: Values) -> Array:
     return jnp.array([following[name] for name in economy.aggregate_state_guesses()], float)
 
 
-def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False, held: Array | None = None) -> Values:
-    """Feasible choices on the grid, with their `savings`, from actions (choices, income, wealth).
-
-    The first action is the consumption wanted, or its share of resources above the borrowing limit.
-    `slack` is by how much it could rise before the limit binds. `held` is wealth (1, any), if not the grid's.
-    """
-    wealth, income = cells_holding(economy, held)
-    choice = Values({name: jnp.maximum(actions[i], CHOICE_FLOOR) for i, name in enumerate(economy.choices) if i})
-    resources, price = economy.resources(wealth, income, choice, economy.with_own_states(x)), economy.asset_price(x)
-    wanted = actions[0] * (resources - economy.borrowing_limit) if as_share else actions[0]
-    affordable = resources - price * borrowing_limit(economy, x)
-    consumption = jnp.where(wanted < affordable, wanted, affordable)
-    choice["c"] = jnp.where(consumption < CHOICE_FLOOR, CHOICE_FLOOR, consumption)
-    return Values(choice, savings=(resources - choice.c) * (1 / price), slack=affordable - wanted)
-
-
-def borrowing_limit(economy: Economy, x: Values) -> Array | float:
-    if "borrowing_limit_at" not in economy.optional_methods:
-        return economy.borrowing_limit
-    return jnp.maximum(economy.borrowing_limit_at(x), economy.borrowing_limit)
-
-
-def cells_holding(economy: Economy, held: Array | None) -> tuple[Array, Array]:
-    wealth, income = economy.cell_states()
-    return wealth if held is None else held, income
-
-
 def cross_section(economy: Economy, choice: Values, distribution: Array, held: Array | None = None) -> Households:
     wealth, income = cells_holding(economy, held)
     return Households(economy.with_own_states(choice), wealth=wealth, income=income, distribution=distribution)
@@ -93,16 +65,6 @@ def period_outcomes(
         excess_demand=excess_demand(economy, choice, distribution, x, held)[:1].sum(),
         **economy.residuals(households, x),
     )
-
-
-def marginal_utility(economy: Economy, choice: Values) -> Array:
-    return jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum())(choice.c)
-
-
-def gross_return(economy: Economy, wealth: Array, choice: Values, x: Values) -> Array:
-    """What a further unit of `wealth` (income, any) adds to resources."""
-    income, own = economy.cell_states()[1], economy.with_own_states(x)
-    return jax.grad(lambda held: economy.resources(held, income, choice, own).sum())(wealth)
 
 
 def firm_conditions(economy: Economy, x: Values, next_marginal_value: Array) -> tuple[Array, Array]:

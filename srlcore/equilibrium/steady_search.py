@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from srlcore.equilibrium.lasting import Trial
+from srlcore.equilibrium.stationary import Trial
 from srlcore.runtime.errors import InputError
 
 SCAN_POINTS = 25

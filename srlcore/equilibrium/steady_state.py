@@ -13,9 +13,9 @@ from scipy.sparse.linalg import spsolve
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import steady_search
-from srlcore.equilibrium.lasting import Trial
 from srlcore.equilibrium.period import next_stocks
-from srlcore.equilibrium.tilts import market_slopes
+from srlcore.equilibrium.policy_derivatives import market_slopes
+from srlcore.equilibrium.stationary import Trial
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError

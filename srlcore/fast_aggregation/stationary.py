@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 from scipy import optimize, sparse
 
+from srlcore.agents.lottery import stationary_histogram, transition_matrix
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.households import Choices, States, choose, wealth_grid
-from srlcore.numerics.histogram import stationary_histogram, transition_matrix
 from srlcore.runtime.errors import DivergenceError, InputError
 
 POLICY_TOLERANCE = 1e-9

@@ -15,8 +15,8 @@ from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import unchanged
 from srlcore.equilibrium import foresight
 from srlcore.equilibrium import steady_state as search
-from srlcore.equilibrium.path_search import Found, PathSearch, Stretch
-from srlcore.equilibrium.path_slopes import BLOCK
+from srlcore.equilibrium.jacobians import BLOCK
+from srlcore.equilibrium.transition import Found, PathSearch, Stretch
 from srlcore.numerics.values import Values
 from srlcore.results.steady import Steady, usable
 from srlcore.runtime import frames

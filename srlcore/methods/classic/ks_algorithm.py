@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
+from srlcore.agents.endogenous_grid import decide
 from srlcore.economies.base import Economy, Households, why_unsupported
 from srlcore.equilibrium import joint_grid
-from srlcore.equilibrium.endogenous_grid import decide
 from srlcore.equilibrium.law_of_motion import Position, first_position, roll_forward, shock_path
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState

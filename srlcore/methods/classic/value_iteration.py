@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.endogenous_grid import decide
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import joint_grid
-from srlcore.equilibrium.endogenous_grid import decide
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.methods.base import Learner, Method

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from srlcore.agents.budget import CHOICE_FLOOR, borrowing_limit
 from srlcore.economies.base import Economy, why_unsupported
-from srlcore.equilibrium.period import CHOICE_FLOOR, borrowing_limit
 from srlcore.numerics.values import Values
 
 

@@ -13,9 +13,9 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.engine import Engine, State
-from srlcore.methods.structural.natural import NaturalGradient
 from srlcore.methods.structural.optimiser import Adam, Optimiser
 from srlcore.methods.structural.plan import Plan
+from srlcore.methods.structural.refined.natural import NaturalGradient
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable

@@ -14,9 +14,11 @@ from jax import Array
 from srlcore.equilibrium.law_of_motion import steady_position
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Learner
-from srlcore.methods.structural import critic, euler, sharding
+from srlcore.methods.structural import sharding
 from srlcore.methods.structural.optimiser import living_weights
 from srlcore.methods.structural.plan import Plan, Shared, Trajectory
+from srlcore.methods.structural.refined import control_variates as critic
+from srlcore.methods.structural.refined import euler
 from srlcore.methods.structural.sharding import Layout
 from srlcore.methods.structural.trajectories import CLEARED, Passes, Totals
 from srlcore.policies.base import Parameters

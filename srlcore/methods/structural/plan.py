@@ -7,9 +7,9 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import Position
-from srlcore.methods.structural.critic import Critic
-from srlcore.methods.structural.euler import Baseline
 from srlcore.methods.structural.optimiser import Optimiser
+from srlcore.methods.structural.refined.control_variates import Critic
+from srlcore.methods.structural.refined.euler import Baseline
 from srlcore.numerics.trees import traced
 from srlcore.policies.base import Parameters, Trainable
 

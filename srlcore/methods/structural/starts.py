@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import choose
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import Path, Position, draw_shocks, roll_forward, shock_path, steady_position
-from srlcore.equilibrium.period import aggregates, choose
+from srlcore.equilibrium.period import aggregates
+from srlcore.equilibrium.policy_derivatives import firm_tilts, tilts
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.equilibrium.tilts import firm_tilts, tilts
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK

@@ -9,14 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import choose
+from srlcore.agents.lottery import push_forward
 from srlcore.equilibrium.law_of_motion import Path, arrive, blank_aggregates, draw_shocks, roll_forward, shock_path
-from srlcore.equilibrium.period import choose, discounted_steps, excess_demand, shock_values
-from srlcore.methods.structural import critic
-from srlcore.methods.structural.adjoint import Worth, value_backward
-from srlcore.methods.structural.euler import marginal_backward
+from srlcore.equilibrium.period import discounted_steps, excess_demand, shock_values
 from srlcore.methods.structural.plan import Plan, Shared, Trajectory
+from srlcore.methods.structural.published.adjoint import Worth, value_backward
+from srlcore.methods.structural.refined import control_variates as critic
+from srlcore.methods.structural.refined.euler import marginal_backward
 from srlcore.methods.structural.sharding import Layout, map_block, repeat
-from srlcore.numerics.histogram import push_forward
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, ranges
 

@@ -10,11 +10,12 @@ import pytest
 import srlcore
 from examples.fiscal_rule import FiscalRule
 from srlcore import InputError
+from srlcore.agents.budget import choose
 from srlcore.economies import DenHaan, Economy, MarkovChain, dry_run
 from srlcore.equilibrium.law_of_motion import advance, arrive, first_position
-from srlcore.equilibrium.period import choose, discounted_steps, shock_values
+from srlcore.equilibrium.period import discounted_steps, shock_values
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural.adjoint import Worth, value_backward
+from srlcore.methods.structural.published.adjoint import Worth, value_backward
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.results import catalog
 

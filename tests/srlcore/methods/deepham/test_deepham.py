@@ -7,9 +7,10 @@ import pytest
 
 import srlcore
 from srlcore import DeepHAM
+from srlcore.agents.budget import choose
 from srlcore.economies import BUILT_IN, KrusellSmith
 from srlcore.economies.den_haan import DenHaan, KrusellSmith1998
-from srlcore.equilibrium.period import choose, shock_values
+from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.deepham.networks import flatten
 from srlcore.methods.deepham.population import Population, World

@@ -9,11 +9,11 @@ import pytest
 
 from benchmarks import autodiff
 from srlcore import DSPG, SPG, LaggedSPG
+from srlcore.agents.budget import choose
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
-from srlcore.equilibrium.period import choose
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural import engine, sharding
-from srlcore.methods.structural.adjoint import Worth, value_backward
+from srlcore.methods.structural.published.adjoint import Worth, value_backward
 from srlcore.numerics.values import Values
 
 SMALL = {"wealth_points": 24, "z_points": 3}

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from srlcore.economies import HANK, Huggett
-from srlcore.methods.structural import critic
-from srlcore.methods.structural.adjoint import Worth
+from srlcore.methods.structural.published.adjoint import Worth
+from srlcore.methods.structural.refined import control_variates as critic
 
 
 def simulated_states(economy, periods, rng):

@@ -5,11 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from srlcore.agents.budget import choose
 from srlcore.economies import HANK, Huggett, KrusellSmith
-from srlcore.equilibrium.period import choose
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural import euler
-from srlcore.methods.structural.adjoint import Worth
+from srlcore.methods.structural.published.adjoint import Worth
+from srlcore.methods.structural.refined import euler
 from srlcore.numerics.values import Values
 
 SMALL = {"wealth_points": 20, "z_points": 5}

@@ -6,7 +6,7 @@ import pytest
 
 from srlcore.economies import Huggett
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural import natural
+from srlcore.methods.structural.refined import natural
 from srlcore.numerics.values import Values
 from srlcore.policies.polynomial import PolynomialTable
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.endogenous_grid import Decision, decide
+from srlcore.agents.lottery import mix, stationary_histogram, transition_matrix
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.endogenous_grid import Decision, decide
 from srlcore.equilibrium.period import aggregates, excess_demand, firm_conditions, next_stocks
-from srlcore.numerics.histogram import mix, stationary_histogram, transition_matrix
 from srlcore.numerics.roots import newton
 from srlcore.numerics.values import Values
 from srlcore.runtime.errors import InputError

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.methods.structural.adjoint import Worth
+from srlcore.methods.structural.published.adjoint import Worth
 from srlcore.numerics.markov import MarkovChain
 from srlcore.policies.polynomial import hats, knots_of
 

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import foresight
 from srlcore.equilibrium.foresight import Holdings, Outlook, Plan
-from srlcore.equilibrium.path_slopes import BLOCK, path_slopes
+from srlcore.equilibrium.jacobians import BLOCK, path_slopes
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.runtime.devices import float64_on_cpu
 

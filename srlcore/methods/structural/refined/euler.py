@@ -13,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import CHOICE_FLOOR, choose, gross_return, marginal_utility
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.lasting import discounted
-from srlcore.equilibrium.period import CHOICE_FLOOR, choose, firm_envelope, gross_return, marginal_utility
+from srlcore.equilibrium.period import firm_envelope
+from srlcore.equilibrium.stationary import discounted
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.structural.adjoint import Worth
+from srlcore.methods.structural.published.adjoint import Worth
 from srlcore.numerics.grids import between_cells, flat_cells
 from srlcore.numerics.powers import power
 from srlcore.numerics.values import Values

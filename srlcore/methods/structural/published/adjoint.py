@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import CHOICE_FLOOR, choose, marginal_utility
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import CHOICE_FLOOR, choose, firm_conditions, marginal_utility
+from srlcore.equilibrium.period import firm_conditions
 from srlcore.numerics.grids import WealthGrid, flat_cells, take_cells
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.endogenous_grid import Decision
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.endogenous_grid import Decision
-from srlcore.equilibrium.lasting import STEPS, backward, compiled_excess_demand, lasting_aggregates
 from srlcore.equilibrium.period import aggregates, next_stocks
+from srlcore.equilibrium.stationary import STEPS, backward, compiled_excess_demand, lasting_aggregates
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from srlcore.agents.lottery import mix, push_forward, stationary_histogram, transition_matrix
 from srlcore.numerics.grids import WealthGrid
-from srlcore.numerics.histogram import mix, push_forward, stationary_histogram, transition_matrix
 
 GRID = WealthGrid(-1.0, 20.0, 30)
 INCOME = np.array([[0.7, 0.3, 0.0], [0.1, 0.5, 0.4], [0.05, 0.15, 0.8]])

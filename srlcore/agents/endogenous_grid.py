@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import borrowing_limit, choose, gross_return, marginal_utility
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import borrowing_limit, choose, gross_return, marginal_utility
 from srlcore.numerics.grids import extrapolate
 from srlcore.numerics.values import Values
 

@@ -1,0 +1,1 @@
+"""One period of a population, and the lottery that moves it: the home of budgets and preferences."""

@@ -1,0 +1,1 @@
+"""The papers' recipe: Adam on the gradient of discounted utility."""

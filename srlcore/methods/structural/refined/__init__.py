@@ -1,0 +1,1 @@
+"""Our recipe: natural-gradient steps on Euler residuals, with control variates."""
