@@ -78,9 +78,11 @@ def _time_epochs(economy_name: str, method_name: str, autodiff: bool, epochs: in
     from benchmarks.autodiff import autodiff_step
     from srlcore.equilibrium.steady_state import SteadyState, steady_state
     from srlcore.results import catalog
+    from srlcore.runtime.compiling import prepare_compiler
     from srlcore.runtime.devices import use_cpu_cores
 
     use_cpu_cores()
+    prepare_compiler()
     economy = catalog.make_economy(economy_name, changes.get("economy_changes"))
     method = catalog.make_method(method_name, changes.get("method_changes")).for_economy(economy)
     learner: Any = method.learner(economy)

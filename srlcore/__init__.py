@@ -15,14 +15,8 @@ from srlcore.methods.structural.spg import SPG, LaggedSPG
 from srlcore.results.solution import Solution, load
 from srlcore.results.steady import steady_state
 from srlcore.results.transition import transition
-from srlcore.runtime.cache import keep_compiled_programs
-from srlcore.runtime.compiling import limit_programs_in_memory, return_compiler_memory
 from srlcore.runtime.errors import AccuracyWarning, DivergenceError, InputError, SrlError
 from srlcore.solving.solver import solve
-
-keep_compiled_programs()
-return_compiler_memory()
-limit_programs_in_memory()
 
 __version__ = "0.2.0"
 __all__ = [

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from srl_pipeline.startup import collect_garbage_rarely
+from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.devices import compile_quickly
 from tests.pipeline.projects import Sandbox
 
@@ -42,6 +43,7 @@ def compiled(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
     os.environ["SRL_CACHE"] = str(folder)
+    prepare_compiler()
     return folder
 
 

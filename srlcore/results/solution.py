@@ -22,6 +22,7 @@ from srlcore.methods.base import Method
 from srlcore.results import catalog
 from srlcore.results.steady import Steady
 from srlcore.runtime import frames
+from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.errors import MAX_SEED, InputError, require_count
 from srlcore.storage import formats
 
@@ -52,6 +53,7 @@ class Solution:
 
     @cached_property
     def simulator(self) -> Simulator:
+        prepare_compiler()  # a solution may have been sent from another process
         return Simulator(self.economy, self.method.policy(self.economy), self.parameters, self.steady)
 
     def policy(self, distribution: np.ndarray | None = None, **aggregates: float) -> "frames.Table":
@@ -208,6 +210,7 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
 
     Pass the class as `economy` to use that instead. A class defined in a notebook or a script needs this.
     """
+    prepare_compiler()
     stored = formats.read_solution(Path(directory))
     saved_economy, method = stored.description["economy"], stored.description["method"]
     restored = catalog.restore_economy(saved_economy, economy)

@@ -16,6 +16,7 @@ from srlcore.equilibrium import steady_state as search
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.numerics.values import Values
 from srlcore.runtime import frames
+from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.devices import use_cpu_cores
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.progress import progress
@@ -98,6 +99,7 @@ def usable(economy: Economy, key: str = "economy") -> Economy:
     if not isinstance(economy, Economy):
         raise InputError(f"{key} = {economy!r}: pass an instance, such as srlcore.economies.Huggett().")
     use_cpu_cores()
+    prepare_compiler()
     if type(economy) not in BUILT_IN.values():
         dry_run(economy)
     return economy.replace() if is_outdated(economy) else economy

@@ -1,16 +1,12 @@
-"""Compiled programs, kept on disk for later processes.
-
-JAX names each program by a hash of its text, its options and the compiler's version. This module stores them, as JAX's
-own store writes in place, checks nothing and has no limit by default.
-"""
+"""JAX's own cache of compiled programs, in a folder that is private, suits this processor and has a limited size."""
 
 import contextlib
 import hashlib
 import os
 import re
-import tempfile
-import time
-from functools import cache
+import stat
+import warnings
+from itertools import count
 from pathlib import Path
 
 import jax
@@ -21,105 +17,73 @@ from srlcore.runtime.devices import processor_fact
 VARIABLE = "SRL_CACHE"
 OFF = ("off", "0", "no", "false", "none")
 MAX_BYTES = 500_000_000
-BYTES_BETWEEN_TRIMS = MAX_BYTES // 50
-DRAFT_SECONDS = 3600  # an older draft was left by a process that was killed
+BLOCK_BYTES = 4096  # a write that is cut short, by a full disk or a signal, ends at a multiple of this
+PROGRAM = re.compile(r".+-[0-9a-f]{64}-cache")  # how JAX names its entries
+WRITES_BETWEEN_TRIMS = 200
+WRITE_EVENT = "/jax/compilation_cache/cache_misses"  # JAX reports it just before it stores a program
 THRESHOLD = "jax_persistent_cache_min_compile_time_secs"  # JAX stores no program that compiles sooner
 JAX_THRESHOLD_SECONDS = 1.0
-PROGRAM = re.compile(r"[0-9a-f]{64}\.program")
-DRAFT = re.compile(r"srlcore-\w{8}\.draft")
 
 
 def chosen_folder() -> Path | None:
-    """None if the cache is turned off."""
+    """The folder that SRL_CACHE names, or else the usual one. It is None if the cache is turned off."""
     choice = os.environ.get(VARIABLE, "").strip()
     if choice.lower() in OFF:
         return None
     return Path(os.path.abspath(os.path.expanduser(choice))) if choice else platformdirs.user_cache_path("srlcore")
 
 
-class Programs:
-    """A file is a checksum and then the program. Whatever goes wrong, the program is merely compiled again."""
-
-    def __init__(self) -> None:
-        self._unchecked_bytes = BYTES_BETWEEN_TRIMS
-
-    def get(self, key: str) -> bytes | None:
-        with contextlib.suppress(OSError):
-            if (path := _path(key)) and path.is_file():
-                with path.open("rb") as file:
-                    if not _is_private(os.fstat(file.fileno())):
-                        return None
-                    stated, program = file.read(32), file.read()
-                if stated == _checksum(path, program):
-                    with contextlib.suppress(OSError):
-                        os.utime(path)
-                    return program
-        return None
-
-    def put(self, key: str, program: bytes) -> None:
-        with contextlib.suppress(OSError):
-            if path := _path(key):
-                path.parent.mkdir(0o700, parents=True, exist_ok=True)
-                _write(path, _checksum(path, program) + program)
-                self._unchecked_bytes += len(program)
-                if self._unchecked_bytes >= BYTES_BETWEEN_TRIMS:
-                    self._unchecked_bytes = 0
-                    trim(path.parent, MAX_BYTES)
-
-
 def keep_compiled_programs() -> None:
-    """Have JAX use this store, for as long as the user has given it no cache of its own."""
-    # JAX has no public way to replace its store. A version without this one goes without the cache.
-    with contextlib.suppress(ImportError, AttributeError):
-        from jax._src import compilation_cache
+    """Give JAX a folder for its cache, unless the user has given it one."""
+    if jax.config.values["jax_compilation_cache_dir"] or not (folder := program_folder()):
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    if jax.config.values[THRESHOLD] == JAX_THRESHOLD_SECONDS and THRESHOLD.upper() not in os.environ:
+        jax.config.update(THRESHOLD, 0.0)
+    # JAX compiles again whatever it cannot read or write, so there is nothing for the user to do.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache entry")
+    writes = count()
 
-        own, ours = compilation_cache._get_cache, Programs()
-        vars(compilation_cache)["_get_cache"] = lambda backend: own(backend) or (ours if chosen_folder() else None)
-        is_default = jax.config.values[THRESHOLD] == JAX_THRESHOLD_SECONDS and THRESHOLD.upper() not in os.environ
-        if is_default and not jax.config.values["jax_compilation_cache_dir"]:
-            jax.config.update(THRESHOLD, 0.0)
+    # JAX's own size limit would read every entry at every write, under a lock that all of a sweep's workers share.
+    def note(event: str, **details: str | int) -> None:
+        if event == WRITE_EVENT and next(writes) % WRITES_BETWEEN_TRIMS == 0:
+            trim(folder, MAX_BYTES)
+
+    jax.monitoring.register_event_listener(note)
+
+
+def program_folder() -> Path | None:
+    """Make the folder for this processor's programs. It is None if there can be none that only this user controls."""
+    if not (chosen := chosen_folder()):
+        return None
+    # The nodes of a cluster may share a home folder. Under a size limit of its own, JAX cannot use other entries.
+    kind = processor_fact("flags"), processor_fact("Features"), jax.config.values["jax_compilation_cache_max_size"]
+    folder = chosen / f"programs-{hashlib.sha256(repr(kind).encode()).hexdigest()[:12]}"
+    with contextlib.suppress(OSError):
+        chosen.mkdir(0o700, parents=True, exist_ok=True)
+        folder.mkdir(0o700, exist_ok=True)
+        if _is_private(folder):
+            return folder
+    return None
 
 
 def trim(folder: Path, max_bytes: int) -> None:
-    """Delete the programs that were used longest ago, and abandoned drafts. Other files are not ours."""
-    programs = []
-    for entry in os.scandir(folder):
-        with contextlib.suppress(OSError):  # another process may be trimming too
-            if PROGRAM.fullmatch(entry.name):
-                programs.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
-            elif DRAFT.fullmatch(entry.name) and entry.stat().st_mtime < time.time() - DRAFT_SECONDS:
-                os.unlink(entry.path)
-    for _, size, path in sorted(programs, reverse=True):
-        if (max_bytes := max_bytes - size) < 0:
-            with contextlib.suppress(OSError):
+    """Delete the programs that were used longest ago, and unfinished ones, which JAX would never replace."""
+    with contextlib.suppress(OSError):  # another process is trimming too, or the folder has been deleted
+        programs = [(entry.stat(), entry.path) for entry in os.scandir(folder) if PROGRAM.fullmatch(entry.name)]
+        programs.sort(key=lambda program: max(program[0].st_atime, program[0].st_mtime), reverse=True)
+        for status, path in programs:
+            max_bytes -= status.st_size
+            if max_bytes < 0 or status.st_size % BLOCK_BYTES == 0:
                 os.unlink(path)
 
 
-def _path(key: str) -> Path | None:
-    folder = chosen_folder()
-    return folder and folder / "programs" / f"{hashlib.sha256((_processor() + key).encode()).hexdigest()}.program"
-
-
-@cache
-def _processor() -> str:
-    """The nodes of a cluster may share a home folder, and a program suits one kind of processor."""
-    return processor_fact("flags") + processor_fact("Features")
-
-
-def _checksum(path: Path, program: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + program).digest()
-
-
-def _is_private(status: os.stat_result) -> bool:
-    """A program runs as the user, so it must be one that nobody else could have written."""
-    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
-
-
-def _write(path: Path, content: bytes) -> None:
-    descriptor, draft = tempfile.mkstemp(".draft", "srlcore-", path.parent)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(content)
-        os.replace(draft, path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+def _is_private(folder: Path) -> bool:
+    """A program runs as the user, so nobody else may reach into its folder or put another folder in its place."""
+    if not hasattr(os, "getuid"):
+        return True
+    own, parent = folder.lstat(), folder.parent.stat()
+    is_replaceable = parent.st_uid not in (0, os.getuid()) or (
+        parent.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not parent.st_mode & stat.S_ISVTX
+    )
+    return own.st_uid == os.getuid() and not own.st_mode & (stat.S_IRWXG | stat.S_IRWXO) and not is_replaceable

@@ -1,19 +1,33 @@
-"""Watching what JAX compiles, and clearing up after it."""
+"""Preparing JAX's compiler, watching what it compiles, and clearing up after it."""
 
 import contextlib
 import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import count
 from pathlib import Path
 
 import jax
+
+from srlcore.runtime.cache import keep_compiled_programs
 
 STAGES = "/jax/core/compile/"  # tracing, lowering and compiling
 LAST_STAGE = f"{STAGES}backend_compile_duration"
 LONG_SECONDS = 0.1  # a quicker compilation leaves little behind
 REGION_LIMIT = Path("/proc/sys/vm/max_map_count")
 PROGRAMS_BETWEEN_COUNTS = 20  # counting the regions of memory can take as long as compiling a small program
+
+
+@cache
+def prepare_compiler() -> None:
+    """Keep programs on disk, and limit what they take in memory. Only a process's first call does anything.
+
+    Whatever a user may call first calls this, so that importing srlcore changes nothing. It starts no backend.
+    """
+    keep_compiled_programs()
+    _return_compiler_memory()
+    _limit_programs_in_memory()
 
 
 @dataclass
@@ -47,7 +61,7 @@ def watching() -> Iterator[Compilations]:
         jax.monitoring.unregister_event_time_span_listener(note)
 
 
-def return_compiler_memory() -> None:
+def _return_compiler_memory() -> None:
     """The compiler's threads free hundreds of megabytes, which glibc would keep for those threads alone."""
     with contextlib.suppress(AttributeError, OSError, TypeError):  # other C libraries have no such call
         trim = ctypes.CDLL(None).malloc_trim
@@ -59,7 +73,7 @@ def return_compiler_memory() -> None:
         jax.monitoring.register_event_duration_secs_listener(note)
 
 
-def limit_programs_in_memory() -> None:
+def _limit_programs_in_memory() -> None:
     """Have JAX forget its programs once they fill half the room for them. It reads them from disk when next needed.
 
     Linux lets a process map only so many regions of memory, often 65,530, and at that limit XLA crashes. JAX keeps

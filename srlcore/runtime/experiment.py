@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from srlcore.runtime import frames
+from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.settings import Settings
 
 
@@ -21,6 +22,9 @@ class Experiment(Settings):
 
     section: ClassVar[str] = "experiment"
     name: ClassVar[str]
+
+    def model_post_init(self, context: object) -> None:
+        prepare_compiler()
 
     @abstractmethod
     def run(self, seed: int) -> Outcome:

@@ -206,7 +206,10 @@ def _leave_gpus_to_workers() -> None:
     """Checking an economy starts JAX, which would take most of every GPU's memory."""
     import jax
 
+    from srlcore.runtime.compiling import prepare_compiler
+
     jax.config.update("jax_platforms", "cpu")
+    prepare_compiler()
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ from srlcore.analysis.statistics import groups_of
 from srlcore.economies import Economy
 from srlcore.results import catalog
 from srlcore.results.steady import usable
+from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
 from srlcore.runtime.errors import InputError, SrlError
 
@@ -97,6 +98,7 @@ def transition(
 
 def _economy(name: str, settings: dict[str, Any], by: str | None = None) -> Economy:
     use_cpu_cores()
+    prepare_compiler()
     if not has_gpu_plugin():
         compile_quickly()
     economy = catalog.make_economy(name, settings)

@@ -7,6 +7,7 @@ import srlcore
 from srl_pipeline.commands.parsing import parse_changes
 from srl_pipeline.commands.results import plain_warnings, require_writable
 from srlcore.results import catalog
+from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
 from srlcore.runtime.errors import InputError
 from srlcore.storage.formats import SOLUTION_FILES, solution_output
@@ -16,6 +17,7 @@ BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they comp
 
 def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
     use_cpu_cores()
+    prepare_compiler()
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()

@@ -45,11 +45,13 @@ class Worker:
             os.environ["CUDA_VISIBLE_DEVICES"] = ""
             os.environ["JAX_PLATFORMS"] = "cpu"  # Ray shows every GPU to a worker that asked for none
             _keep_to_cores(slot, cpus, node_cpus)
+        from srlcore.runtime.compiling import prepare_compiler
         from srlcore.runtime.devices import compile_quickly, use_cpu_cores
 
         if hurry and not self._gpus:
             compile_quickly()
         use_cpu_cores(cpus)
+        prepare_compiler()
         return self._gpus, unusable
 
     def begin(

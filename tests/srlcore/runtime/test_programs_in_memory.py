@@ -11,8 +11,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(not REGION_LIMIT.exists(), re
 
 NEARLY_FULL = """
 import mmap, jax, numpy as np
-from srlcore.runtime.compiling import REGION_LIMIT, mapped_regions
+from srlcore.runtime.compiling import REGION_LIMIT, mapped_regions, prepare_compiler
 
+prepare_compiler()
 total = jax.jit(lambda x: jax.numpy.cos(x).sum())
 total(np.zeros(1))
 taken = [mmap.mmap(-1, mmap.PAGESIZE) for _ in range(int(REGION_LIMIT.read_text()) - mapped_regions() - 800)]
