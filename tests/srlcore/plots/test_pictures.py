@@ -67,6 +67,7 @@ def test_a_terminal_gets_one_line_that_is_wiped(monkeypatch):
     screen = type("Terminal", (io.StringIO,), {"isatty": lambda _: True})()
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(progress, "INTERVAL", 0)
     with progress.progress("Outer") as tell, progress.progress("Inner", at_once=True):
         tell("half way")
     assert "Outer: half way" in screen.getvalue() and "Inner" not in screen.getvalue()
