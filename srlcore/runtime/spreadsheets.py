@@ -1,6 +1,5 @@
 """Users' tables, from Python or from a CSV file as a spreadsheet saves it. A refusal names the line and the cause."""
 
-import codecs
 import csv
 import io
 import math
@@ -15,6 +14,7 @@ import numpy as np
 
 from srlcore.runtime import frames
 from srlcore.runtime.errors import InputError
+from srlcore.runtime.text import decoded
 
 DELIMITERS = "\t;,"
 DATE_NAMES = ("date", "observation_date", "time", "year", "quarter", "month", "period", "t")
@@ -171,17 +171,12 @@ def _read(path: Path, wanted: Sequence[str]) -> Sheet:
 
 def _text(path: Path) -> str:
     try:
-        content = path.read_bytes()
+        text = decoded(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Name a CSV file.") from None
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if b"\0" in content:
+    if "\0" in text:
         raise InputError(f"{path} is not text. If it is a workbook, save its sheet as CSV.")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return text
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Rows:

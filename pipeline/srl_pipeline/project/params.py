@@ -1,6 +1,5 @@
 """Reading params.yaml, and its schema."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,16 +9,10 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from srlcore.runtime.errors import InputError, suggestion
+from srlcore.runtime.text import decoded
 
 SECTIONS = ("economy", "method", "experiment")
 MAX_SEEDS = 10_000
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def _refuse_boolean(value: Any) -> Any:
@@ -142,7 +135,7 @@ class Params(Section):
 
 def read_params(path: Path) -> Params:
     try:
-        return Params.model_validate(_parse(_decode(path), path.name))
+        return Params.model_validate(_parse(_text(path), path.name))
     except ValidationError as error:
         problem = error.errors()[0]
         where = ".".join(map(str, problem["loc"]))
@@ -155,17 +148,11 @@ def read_params(path: Path) -> Params:
         raise InputError(": ".join(filter(None, [path.name, where, remedy + end]))) from None
 
 
-def _decode(path: Path) -> str:
+def _text(path: Path) -> str:
     try:
-        data = path.read_bytes()
+        text = decoded(path.read_bytes())
     except FileNotFoundError:
         raise InputError(f"There is no {path.name} here. Go to a project, or make one with `srl init DIR`.") from None
-    encoding = next((name for mark, name in ENCODINGS.items() if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path.name}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path.name} looks like UTF-16 without a byte-order mark. Save the file as UTF-8.")
     return text

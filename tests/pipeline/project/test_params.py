@@ -43,6 +43,7 @@ def keys(plan):
         TEXT.encode("utf-16"),
         ("\ufeff" + TEXT).encode("utf-16-be"),
         TEXT.encode("utf-32"),
+        TEXT.encode("cp1252"),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("0.001", "1e-3").replace("0.00001", "1e-05"),
         TEXT.replace("0.001", "'0.001'").replace("[2, 4]", "[2.0, '4']"),
@@ -50,7 +51,7 @@ def keys(plan):
         TEXT.replace("method: {trajectories: [2, 4]}", "method.trajectories: [2, 4]"),
         TEXT.replace("set:", "set:\n      economy: {beta: 0.96}") + "resources:\n  cpus_per_run: 2\nonly:\n",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_the_same_file_saved_or_typed_another_way_gives_the_same_runs(plan_of, variant):
     assert keys(plan_of(variant)) == keys(plan_of(TEXT))
@@ -64,7 +65,6 @@ def with_economy(setting):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TEXT.encode("cp1252"), "line 1: the text is not UTF-8"),
         (TEXT[7:].encode("utf-16-le"), "UTF-16 without a byte-order mark"),
         (TEXT.replace("    seeds", "\tseeds"), "line 5"),
         (TEXT + "    seeds: 3\n", 'duplicate key "seeds"'),
