@@ -13,7 +13,6 @@ Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help
 Saved = Annotated[Path, Argument(help="A saved solution.")]
 CsvOut = Annotated[Path | None, Option(help="The CSV file to write. Without it, the table is printed.")]
 JsonOut = Annotated[Path | None, Option(help="A JSON file to write.")]
-Pictures = Annotated[Path | None, Option(help="A folder to draw its pictures in.")]
 Shocks = Annotated[Path | None, Option(help="Your own history: a CSV file with a column for each shock.")]
 Start = Annotated[Path | None, Option(help="The first distribution: a CSV file of income, wealth and mass.")]
 Statistics = Annotated[bool, Option("--statistics", help="Add Gini coefficients, top shares, MPCs and the like.")]

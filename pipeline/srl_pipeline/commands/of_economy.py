@@ -1,34 +1,42 @@
-"""`srl steady`, `srl calibrate` and `srl transition`."""
+"""The commands that take an economy. Each imports the library when it runs, so that `srl --help` need not."""
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import srlcore
-from srl_pipeline.commands import results
-from srl_pipeline.commands.parsing import parse_by, parse_changes, parse_free, parse_numbers
-from srlcore.analysis.statistics import groups_of
-from srlcore.economies import Economy
-from srlcore.results import catalog
-from srlcore.results.steady import usable
-from srlcore.runtime.compiling import prepare_compiler
-from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
-from srlcore.runtime.errors import InputError, SrlError
+from typer import Option
+
+from srl_pipeline.commands.arguments import By, CsvOut, EconomyName, JsonOut, MethodName, Seed, Settings, Start
+from srl_pipeline.startup import prepare_jax
+
+if TYPE_CHECKING:
+    from srlcore.economies import Economy
+
+Pictures = Annotated[Path | None, Option(help="A folder to draw its pictures in.")]
 
 
 def steady(
-    name: str, settings: list[str], by: str | None, out: Path | None, cells: Path | None, plot: Path | None
+    economy: EconomyName,
+    settings: Settings = None,
+    out: JsonOut = None,
+    by: By = None,
+    cells: Annotated[Path | None, Option(help="A CSV file for each cell's choices and mass.")] = None,
+    plot: Pictures = None,
 ) -> None:
-    economy = _economy(name, parse_changes(settings, sections=("economy",))["economy"], by)
+    """Find the steady state and its statistics."""
+    import srlcore
+    from srl_pipeline.commands import parsing, results
+
+    model = _economy(economy, parsing.parse_economy(settings), by)
     pictures = {f"steady-{kind}": kind for kind in ("policy", "distribution")}
     results.require_files("steady", {"--out": out, "--cells": cells}, plot)
     results.require_pictures(plot, list(pictures), "--plot")
     with results.plain_warnings():
-        found = srlcore.steady_state(economy)
+        found = srlcore.steady_state(model)
     content = {"aggregates": found.aggregates, "statistics": found.statistics()}
     results.show(content["aggregates"] | content["statistics"])
     if by:
-        results.show_groups(groups := found.statistics(parse_by(by)))
+        results.show_groups(groups := found.statistics(parsing.parse_by(by)))
         content["groups"] = groups.to_dict("records")
     results.save_json("steady", content, out)
     if cells:
@@ -38,22 +46,29 @@ def steady(
 
 
 def calibrate(
-    name: str,
-    settings: list[str],
-    free: list[str],
-    aims: list[str],
-    method_name: str,
-    seed: int,
-    periods: int,
-    out: Path | None,
+    economy: EconomyName,
+    free: Annotated[list[str], Option(metavar="KEY...", help="Such as beta, or with a range, beta=0.9:0.99.")],
+    target: Annotated[list[str], Option(metavar="NAME=VALUE...", help="Such as r=0.01, K/Y=3 or sd_log_Y=0.02.")],
+    settings: Settings = None,
+    out: JsonOut = None,
+    method: MethodName = "spg",
+    seed: Seed = 0,
+    periods: Annotated[int, Option(help="Of the simulation that moments are taken from.")] = 5000,
 ) -> None:
-    overrides, targets = parse_changes(settings), parse_numbers(aims, "--target", "r=0.01")
-    economy, method = _economy(name, overrides["economy"]), catalog.make_method(method_name, overrides["method"])
+    """Find the parameters that hit targets."""
+    import srlcore
+    from srl_pipeline.commands import parsing, results
+    from srlcore.results import catalog
+
+    overrides = parsing.parse_changes(settings)
+    targets = parsing.parse_numbers(target, "--target", "r=0.01")
+    model = _economy(economy, overrides["economy"])
+    solver = catalog.make_method(method, overrides["method"])
     results.require_files("calibrate", {"--out": out})
     on_trial = None if sys.stderr.isatty() else _log_trial  # a terminal has a line of its own
     with results.plain_warnings():
         found = srlcore.calibrate(
-            economy, parse_free(free), targets, method=method, seed=seed, periods=periods, on_trial=on_trial
+            model, parsing.parse_free(free), targets, method=solver, seed=seed, periods=periods, on_trial=on_trial
         )
     print(*(f"economy.{key}={value:.10g}" for key, value in found.parameters.items()), sep="\n")
     results.show_table(found.fit)
@@ -62,25 +77,31 @@ def calibrate(
         "calibrate", {"parameters": found.parameters, "fit": found.fit.to_dict("records"), **verdict}, out
     )
     if not found.converged:
-        raise SrlError("The calibration has not converged, and these are only the nearest parameters found.")
+        raise srlcore.SrlError("The calibration has not converged, and these are only the nearest parameters found.")
 
 
 def transition(
-    name: str,
-    settings: list[str],
-    changes: list[str],
-    periods: int,
-    start: Path | None,
-    by: str | None,
-    out: Path | None,
-    welfare: Path | None,
-    plot: Path | None,
+    economy: EconomyName,
+    change: Annotated[list[str] | None, Option(metavar="KEY=VALUE...", help="Such as economy.benefit=0.4.")] = None,
+    settings: Settings = None,
+    out: CsvOut = None,
+    periods: Annotated[int, Option(help="How many periods of the path to give.")] = 200,
+    start: Start = None,
+    by: By = None,
+    welfare: Annotated[Path | None, Option(help="A CSV file for each cell's gain.")] = None,
+    plot: Pictures = None,
 ) -> None:
-    if not changes and not start:
-        raise InputError("Nothing changes. Give --change economy.KEY=VALUE, or a first distribution with --start.")
-    before = _economy(name, parse_changes(settings, sections=("economy",))["economy"], by)
-    changed = parse_changes(changes, "--change", ("economy",))["economy"]
-    after = before.replace(**catalog.by_name("economy", changed))
+    """Find the path after a permanent change, and who gains."""
+    import srlcore
+    from srl_pipeline.commands import parsing, results
+    from srlcore.results import catalog
+
+    if not change and not start:
+        raise srlcore.InputError(
+            "Nothing changes. Give --change economy.KEY=VALUE, or a first distribution with --start."
+        )
+    before = _economy(economy, parsing.parse_economy(settings), by)
+    after = before.replace(**catalog.by_name("economy", parsing.parse_economy(change, "--change")))
     pictures = {f"transition-{kind}": kind for kind in ("path", "welfare", "policy", "distribution")}
     results.require_files("transition", {"--out": out, "--welfare": welfare}, start, plot)
     results.require_pictures(plot, list(pictures), "--plot")
@@ -88,19 +109,21 @@ def transition(
         found = srlcore.transition(before, after, periods, start)
     screen = sys.stdout if out else sys.stderr
     results.show({"mean_gain": found.mean_gain, "share_gaining": found.share_gaining}, screen)
-    results.show_table(found.welfare_by(parse_by(by)), screen)
-    results.save_table("transition", found.path_by(parse_by(by)), out)
+    results.show_table(found.welfare_by(parsing.parse_by(by)), screen)
+    results.save_table("transition", found.path_by(parsing.parse_by(by)), out)
     if welfare:
         results.save_table("transition", found.welfare, welfare, "cells")
     if plot:
         results.save_pictures(plot, {stem: found.plot(kind) for stem, kind in pictures.items()})
 
 
-def _economy(name: str, settings: dict[str, Any], by: str | None = None) -> Economy:
-    use_cpu_cores()
-    prepare_compiler()
-    if not has_gpu_plugin():
-        compile_quickly()
+def _economy(name: str, settings: dict[str, Any], by: str | None = None) -> "Economy":
+    from srl_pipeline.commands.parsing import parse_by
+    from srlcore.analysis.statistics import groups_of
+    from srlcore.results import catalog
+    from srlcore.results.steady import usable
+
+    prepare_jax(is_brief=True)
     economy = catalog.make_economy(name, settings)
     if by:
         groups_of(usable(economy), parse_by(by))  # to refuse it before the work

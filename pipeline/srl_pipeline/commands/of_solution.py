@@ -1,39 +1,55 @@
-"""The commands that read a saved solution."""
+"""The commands that read a saved solution. Each imports the library when it runs, so that `srl --help` need not."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-import srlcore
-from srl_pipeline.commands import results
-from srl_pipeline.commands.parsing import parse_by, parse_numbers
-from srlcore.analysis.statistics import groups_of
+from typer import Option
+
+from srl_pipeline.commands.arguments import By, CsvOut, JsonOut, Saved, Seed, Shocks, Start, Statistics
+
+if TYPE_CHECKING:
+    from srlcore import Solution
 
 
 def simulate(
-    folder: Path,
-    periods: int | None,
-    seed: int,
-    burn_in: int | None,
-    shocks: Path | None,
-    start: Path | None,
-    statistics: bool,
-    by: str | None,
-    out: Path | None,
+    folder: Saved,
+    out: CsvOut = None,
+    periods: Annotated[int | None, Option(min=1, help="By default 1000, or every row of --shocks.")] = None,
+    seed: Seed = 0,
+    shocks: Shocks = None,
+    start: Start = None,
+    statistics: Statistics = False,
+    by: By = None,
+    burn_in: Annotated[int | None, Option(min=0, help="By default 200, or 0 with --shocks or --start.")] = None,
 ) -> None:
+    """Simulate a saved solution."""
+    from srl_pipeline.commands import parsing, results
+
     results.require_files("simulate", {"--out": out}, shocks, start)
     periods = periods or (None if shocks else 1000)
-    with results.plain_warnings():
-        table = srlcore.load(folder).simulate(
-            periods, seed, burn_in, statistics=statistics, by=parse_by(by), shocks=shocks, start=start
+    with _opened(folder) as solution:
+        table = solution.simulate(
+            periods, seed, burn_in, statistics=statistics, by=parsing.parse_by(by), shocks=shocks, start=start
         )
     results.save_table("simulate", table, out, "rows" if by else "periods")
 
 
-def statistics(folder: Path, by: str | None, periods: int, seed: int, out: Path | None) -> None:
+def statistics(
+    folder: Saved,
+    out: JsonOut = None,
+    by: By = None,
+    periods: Annotated[int, Option(help="How many periods to average over.")] = 5000,
+    seed: Seed = 0,
+) -> None:
+    """Average a saved solution's statistics over a simulation."""
+    from srl_pipeline.commands import parsing, results
+
     results.require_files("statistics", {"--out": out})
-    with results.plain_warnings():
-        solution = srlcore.load(folder)
-        groups = solution.statistics(parse_by(by), periods, seed) if by else None
+    with _opened(folder) as solution:
+        groups = solution.statistics(parsing.parse_by(by), periods, seed) if by else None
         content = {"statistics": solution.statistics(None, periods, seed)}
     results.show(content["statistics"])
     if groups is not None:
@@ -43,59 +59,78 @@ def statistics(folder: Path, by: str | None, periods: int, seed: int, out: Path 
 
 
 def panel(
-    folder: Path,
-    households: int,
-    periods: int | None,
-    seed: int,
-    shocks: Path | None,
-    start: Path | None,
-    out: Path | None,
+    folder: Saved,
+    out: CsvOut = None,
+    households: Annotated[int, Option(help="How many to follow.")] = 1000,
+    periods: Annotated[int | None, Option(help="By default 200, or every row of --shocks.")] = None,
+    seed: Seed = 0,
+    shocks: Shocks = None,
+    start: Start = None,
 ) -> None:
+    """Simulate single households."""
+    from srl_pipeline.commands import results
+
     results.require_files("panel", {"--out": out}, shocks, start)
-    with results.plain_warnings():
-        table = srlcore.load(folder).panel(households, periods, seed, shocks=shocks, start=start)
+    with _opened(folder) as solution:
+        table = solution.panel(households, periods, seed, shocks=shocks, start=start)
     results.save_table("panel", table, out)
 
 
 def responses(
-    folder: Path,
-    shock: str | None,
-    size: float | None,
-    given: list[str],
-    periods: int,
-    draws: int,
-    seed: int,
-    statistics: bool,
-    by: str | None,
-    out: Path | None,
+    folder: Saved,
+    out: CsvOut = None,
+    shock: Annotated[str | None, Option(help="By default the economy's first.")] = None,
+    size: Annotated[float | None, Option(help="By default the standard deviation of its innovation.")] = None,
+    given: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE...", help="The shocks at t = 0, or a CSV file of their history.")
+    ] = None,
+    periods: Annotated[int, Option(help="How many periods of the response to give.")] = 40,
+    draws: Annotated[int, Option(help="How many starting points to average over.")] = 200,
+    seed: Seed = 0,
+    statistics: Statistics = False,
+    by: By = None,
 ) -> None:
+    """Give a saved solution's impulse responses."""
+    from srl_pipeline.commands import parsing, results
+
+    given = given or []
     history = Path(given[0]) if len(given) == 1 and ("=" not in given[0] or Path(given[0]).is_file()) else None
-    known = history or parse_numbers(given, "--given", "z=0.97") or None
+    known = history or parsing.parse_numbers(given, "--given", "z=0.97") or None
     results.require_files("responses", {"--out": out}, history)
-    with results.plain_warnings():
-        solution = srlcore.load(folder)
+    with _opened(folder) as solution:
         shock = shock or next(iter(solution.economy.shock_chains))
         table = solution.impulse_response(
-            shock, size, periods, draws, seed, statistics=statistics, by=parse_by(by), given=known
+            shock, size, periods, draws, seed, statistics=statistics, by=parsing.parse_by(by), given=known
         )
     results.save_table("responses", table, out)
 
 
-def cycle_cost(folder: Path, by: str | None, stretches: int, seed: int, out: Path | None) -> None:
+def cycle_cost(
+    folder: Saved,
+    out: Annotated[Path | None, Option(help="A CSV file for each cell's cost.")] = None,
+    by: By = None,
+    stretches: Annotated[int, Option(help="Four times as many halve the standard error.")] = 40,
+    seed: Seed = 0,
+) -> None:
+    """Give the welfare cost of business cycles."""
+    from srl_pipeline.commands import parsing, results
+    from srlcore.analysis.statistics import groups_of
+
     results.require_files("cycle-cost", {"--out": out})
-    with results.plain_warnings():
-        solution = srlcore.load(folder)
-        groups_of(solution.economy, parse_by(by))  # to refuse it before the work
+    with _opened(folder) as solution:
+        groups_of(solution.economy, parsing.parse_by(by))  # to refuse it before the work
         cost = solution.cycle_cost(stretches, seed)
     results.show({"mean": cost.mean, "standard_error": cost.standard_error})
-    results.show_table(cost.by(parse_by(by)))
+    results.show_table(cost.by(parsing.parse_by(by)))
     if out:
         results.save_table("cycle-cost", cost.cells, out, "cells")
 
 
-def plot(folder: Path, out: Path) -> None:
-    with results.plain_warnings():
-        solution = srlcore.load(folder)
+def plot(folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.")]) -> None:
+    """Draw a saved solution's standard pictures, as PNG and PDF."""
+    from srl_pipeline.commands import results
+
+    with _opened(folder) as solution:
         moving = [name for name, chain in solution.economy.shock_chains.items() if chain.moves]
         shocks = {"responses" + re.sub(r"\W", "-", f"-{name}") * (name != moving[0]): name for name in moving}
         kinds = ["policy", "path", "distribution", "training"]
@@ -103,3 +138,13 @@ def plot(folder: Path, out: Path) -> None:
         pictures = {kind: solution.plot(kind) for kind in kinds}
         pictures |= {stem: solution.plot("responses", shock=name) for stem, name in shocks.items()}
     results.save_pictures(out, pictures)
+
+
+@contextlib.contextmanager
+def _opened(folder: Path) -> Iterator["Solution"]:
+    """The saved solution. Its warnings, and those of the work on it, are printed plainly at the end."""
+    import srlcore
+    from srl_pipeline.commands import results
+
+    with results.plain_warnings():
+        yield srlcore.load(folder)

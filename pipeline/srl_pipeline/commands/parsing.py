@@ -8,11 +8,11 @@ from srlcore.runtime.errors import InputError
 
 
 def parse_changes(
-    changes: list[str], flag: str = "--set", sections: tuple[str, ...] = ("economy", "method")
+    changes: list[str] | None, flag: str = "--set", sections: tuple[str, ...] = ("economy", "method")
 ) -> dict[str, dict[str, Any]]:
     """`--set economy.beta=0.95` as {"economy": {"beta": 0.95}, "method": {}}."""
     overrides: dict[str, dict[str, Any]] = {section: {} for section in sections}
-    for change in changes:
+    for change in changes or []:
         key, equals, text = (part.strip() for part in change.partition("="))
         section, _, name = key.partition(".")
         if not equals or not name or section not in overrides:
@@ -23,6 +23,10 @@ def parse_changes(
         except ValueError:
             overrides[section][name] = text  # a name, or a number such as .5 that the settings convert
     return overrides
+
+
+def parse_economy(changes: list[str] | None, flag: str = "--set") -> dict[str, Any]:
+    return parse_changes(changes, flag, ("economy",))["economy"]
 
 
 def parse_numbers(pairs: list[str], flag: str, example: str) -> dict[str, float]:

@@ -6,9 +6,8 @@ from typing import Any
 import srlcore
 from srl_pipeline.commands.parsing import parse_changes
 from srl_pipeline.commands.results import plain_warnings, require_writable
+from srl_pipeline.startup import prepare_jax
 from srlcore.results import catalog
-from srlcore.runtime.compiling import prepare_compiler
-from srlcore.runtime.devices import compile_quickly, has_gpu_plugin, use_cpu_cores
 from srlcore.runtime.errors import InputError
 from srlcore.storage.formats import SOLUTION_FILES, solution_output
 
@@ -16,13 +15,10 @@ BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they comp
 
 
 def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
-    use_cpu_cores()
-    prepare_compiler()
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()
-    if _is_brief(method_name, overrides) and not has_gpu_plugin():
-        compile_quickly()
+    prepare_jax(_is_brief(method_name, overrides))
     economy = catalog.make_economy(economy_name, overrides["economy"])
     method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
     _check_destination(out)
