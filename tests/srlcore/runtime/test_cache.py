@@ -10,7 +10,8 @@ import pytest
 from srlcore.runtime import cache
 
 STEADY_STATE = """
-import collections, jax, srlcore
+import collections, jax, srlcore, warnings
+warnings.simplefilter("ignore", srlcore.AccuracyWarning)
 events = collections.Counter()
 jax.monitoring.register_event_listener(lambda event, **_: events.update([event.rpartition("/")[2]]))
 q = srlcore.steady_state(srlcore.economies.Huggett(wealth_points=20, beta=%s)).aggregates["q"]

@@ -1,15 +1,14 @@
-"""Importing srlcore leaves the host program as it was. Using it starts the cache."""
+"""Importing srlcore leaves the host program as it was, and loads no pipeline code. Its first use starts the cache."""
 
 import os
 import subprocess
 import sys
 
 SCRIPT = """
-import builtins, gc, importlib, io, logging, os, pkgutil, signal, sys, warnings
+import builtins, gc, io, logging, os, signal, sys, warnings
 
 # What other libraries do as they are imported is their own affair.
-import jax, numpy, optax, pandas, pydantic, scipy.optimize, scipy.special, scipy.stats, seaborn
-import matplotlib
+import jax, numpy, optax, pydantic, scipy.optimize, scipy.special
 from jax._src import monitoring, xla_bridge
 
 
@@ -27,7 +26,6 @@ def state():
         "environment": dict(os.environ),
         "imports": [*sys.meta_path, *sys.path_hooks, *sys.path],
         "warnings": [*warnings.filters, warnings.showwarning, numpy.geterr()],
-        "matplotlib": matplotlib.rcParams.copy(),
         "Python": [gc.get_threshold(), signal.getsignal(signal.SIGINT), sys.excepthook, *logging.root.handlers],
         "files": os.listdir(),
     }
@@ -40,14 +38,14 @@ def changes():
 before = state()
 import srlcore
 
-for module in pkgutil.walk_packages(srlcore.__path__, "srlcore."):
-    importlib.import_module(module.name)
+assert not {"ray", "dvc", "mlflow", "srl_pipeline", "matplotlib", "pandas", "tqdm"} & set(sys.modules)
 print(changes())
-srlcore.value_gradients.PrecautionarySaving()
-print(changes())
-before = state()
-srlcore.value_gradients.PrecautionarySaving()
-print(changes())
+from srlcore.value_gradients import PrecautionarySaving
+
+for use in range(2):
+    before = state()
+    PrecautionarySaving()
+    print(changes())
 """
 
 

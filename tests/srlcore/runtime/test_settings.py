@@ -1,8 +1,5 @@
 """Bad input is refused at once, by its key and with the remedy."""
 
-import subprocess
-import sys
-
 import pytest
 
 import srlcore
@@ -68,8 +65,3 @@ def test_resolved_settings_survive_json(name, recipe):
     resolved = method.for_economy(economy)
     assert catalog.make_method(name, resolved.settings()) == resolved == resolved.for_economy(economy)
     assert catalog.restore_economy(catalog.describe_economy(economy)) == economy
-
-
-def test_the_library_imports_no_pipeline_code():
-    code = "import sys, srlcore; print({'ray', 'dvc', 'mlflow', 'srl_pipeline', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
