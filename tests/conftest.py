@@ -4,6 +4,7 @@ import os
 import signal
 
 import jax
+import jaxlib.version
 import pytest
 from hypothesis import settings
 
@@ -24,10 +25,25 @@ collect_garbage_rarely()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+# Machine code with less polish takes 40% less time to make, and our small programs run about as fast.
+# XLA aborts on an option that it does not know, so these are by the version of jaxlib.
+PLAIN_CODE = {
+    "0.10.2": (
+        "--xla_cpu_parallel_codegen_split_count=1 --xla_backend_extra_options="
+        "xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer,"
+        "-force-vector-interleave=1,-enable-epilogue-vectorization=false,"
+        "-fast-isel,-optimize-regalloc=false,-enable-misched=false,-disable-lsr,-disable-cgp,"
+        "-disable-machine-licm,-disable-machine-cse,-disable-machine-sink,"
+        "-disable-branch-fold,-disable-block-placement,-disable-peephole,-disable-copyprop"
+    )
+}
+
 
 def pytest_configure(config):
     """Quick tests spend most of their time compiling. `make accuracy` runs the compiler as users' sweeps do."""
     if config.getoption("markexpr") == "not slow":
+        os.environ.setdefault("XLA_FLAGS", PLAIN_CODE.get(jaxlib.version.__version__, ""))
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a second thread would spin on the other worker's core
         compile_quickly()
 
 
