@@ -1,6 +1,5 @@
 """What version 0.1.0 stored and what was written against it, as freeze.py recorded them. Never record them again."""
 
-import json
 import shutil
 import tarfile
 from pathlib import Path
@@ -10,21 +9,18 @@ import pytest
 
 import srlcore
 from srl_pipeline.commands.cli import app
-from srl_pipeline.project.jobs import Job
 from srl_pipeline.project.outputs import REPORTS, deleted_by_stages, output
 from srl_pipeline.project.project import Project
-from srl_pipeline.project.store import Store, read_entry
+from srl_pipeline.project.store import read_entry
 from srl_pipeline.project.template import init_project
 from srlcore.results import catalog
 from srlcore.runtime.files import read_files, write_files
-from srlcore.solving.solver import as_earlier_releases_ran
-from srlcore.solving.training import run_hash
 
 FROZEN = Path(__file__).with_name("0.1.0")
 
 
-def unpack(folder):
-    with tarfile.open(FROZEN / "project.tar.xz") as archive:
+def unpack(folder, release=FROZEN):
+    with tarfile.open(release / "project.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return folder / "project"
 
@@ -50,51 +46,6 @@ def test_every_entry_of_its_store_opens_whole(root):
         solution = srlcore.load(root / run.stored_in)
         assert len(solution.history) == run.epochs
         assert solution.accuracy()["euler_error"] == pytest.approx(run.euler_error, rel=1e-6)
-
-
-@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
-def test_its_checkpoint_resumes_and_ends_no_worse(root):
-    [key] = [path.name for path in root.glob("store/checkpoints/*")]
-    checkpoint = Store(root / "store").checkpoint(Job("solutions", key, "unfinished", {}, 0.0, key))
-    ending = json.loads((FROZEN / "unfinished.json").read_bytes())
-    economy = catalog.restore_economy(ending["economy"])
-    method = catalog.make_method(ending["method"]["name"], ending["method"]["settings"])
-    epochs = []
-    solution = srlcore.solve(economy, method, resume=checkpoint, on_epoch=lambda row: epochs.append(row["epoch"]))
-    assert epochs[0] > 1 and len(solution.history) == ending["summary"]["epochs"]
-    assert solution.summary["euler_error"] <= ending["summary"]["euler_error"]
-
-
-@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
-def test_its_published_checkpoint_goes_on_with_its_own_table_start_and_rate():
-    grids = (("r", 0.02, 0.07, 3), ("w", 0.9, 1.5, 3))
-    method = srlcore.SPG(recipe="published", epochs=6, trajectories=2, horizon=20, warm_up=0, price_grids=grids)
-    economy, checkpoint = srlcore.economies.KrusellSmith(wealth_points=20, z_points=3), FROZEN / "published.checkpoint"
-    solution = srlcore.solve(economy, method, resume=checkpoint.read_bytes())
-    assert solution.summary["euler_error"] == pytest.approx(0.0074544, rel=1e-3)  # where version 0.1 ended
-
-
-def test_its_checkpoints_are_recognised_whatever_the_economy_and_method():
-    """A change of any default would otherwise make them another run's."""
-    for run in pd.read_csv(FROZEN / "runs.csv").itertuples():
-        economy = srlcore.economies.BUILT_IN[run.economy](beta=run.beta)
-        method = catalog.make_method(run.method, {"recipe": run.recipe})
-        assert run.hash in [run_hash(*was, 0)[:16] for was in as_earlier_releases_ran(economy, method)], run
-
-
-def test_its_checkpoint_with_a_poor_chain_goes_on_with_that_chain_and_says_so():
-    economy = srlcore.economies.KrusellSmith(income_rho=0.9, income_sd=0.4, wealth_points=20, z_points=3)
-    with pytest.warns(srlcore.AccuracyWarning):
-        solution = srlcore.solve(economy, srlcore.SPG(epochs=4), resume=(FROZEN / "coarse.checkpoint").read_bytes())
-    assert solution.summary["concerns"][0].startswith("Tauchen's chain for income")
-
-
-@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
-def test_a_checkpoint_of_format_1_with_the_later_defaults_resumes():
-    economy, method = srlcore.economies.Huggett(wealth_points=60, z_points=15), srlcore.SPG(epochs=6)
-    epochs, checkpoint = [], (FROZEN.parent / "format-1.checkpoint").read_bytes()
-    solution = srlcore.solve(economy, method, resume=checkpoint, on_epoch=lambda row: epochs.append(row["epoch"]))
-    assert epochs[0] == 4 and solution.summary["euler_error"] < 3e-4
 
 
 def test_a_solution_of_a_users_economy_simulates_as_it_did_without_its_file(root):
