@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import logging
 import os
 import re
 import stat
@@ -64,6 +65,8 @@ def program_folder() -> Path | None:
         folder.mkdir(0o700, exist_ok=True)
         if _is_private(folder):
             return folder
+        remedy = f"Make {chosen} and its folders private, or set {VARIABLE} to a new folder."
+        logging.getLogger(__name__).warning("Compiled programs are not kept, as others could change them. %s", remedy)
     return None
 
 

@@ -88,11 +88,12 @@ def test_it_can_be_turned_off(tmp_path, monkeypatch, word):
     ("outer", "inner", "is_used"),
     [(0o755, 0o700, True), (0o1777, 0o700, True), (0o775, 0o700, False), (0o757, 0o700, False), (0o755, 0o755, False)],
 )
-def test_programs_that_others_could_have_written_are_not_run(chosen, outer, inner, is_used):
+def test_programs_that_others_could_have_written_are_not_run(chosen, caplog, outer, inner, is_used):
     folder = cache.program_folder()
     chosen.chmod(outer)
     folder.chmod(inner)
     assert cache.program_folder() == (folder if is_used else None)
+    assert (f"Make {chosen} and its folders private" in caplog.text) != is_used
 
 
 def test_another_user_s_folder_is_not_used(chosen, monkeypatch):
