@@ -36,6 +36,7 @@ class Rule:
     text: str
     low: float = -math.inf
     high: float = math.inf
+    target: float = math.nan  # the paper's number, where the range is around it
 
     def holds(self, ours: float) -> bool:
         return self.low <= ours <= self.high
@@ -58,16 +59,16 @@ def above(limit: float) -> Rule:
 
 
 def within(target: float, distance: float) -> Rule:
-    return Rule(f"within {distance:.2g} of {target:g}", target - distance, target + distance)
+    return Rule(f"within {distance:.2g} of {target:g}", target - distance, target + distance, target)
 
 
 def within_percent(target: float, percent: float) -> Rule:
     distance = abs(target) * percent / 100
-    return Rule(f"within {percent:g}% of {target:g}", target - distance, target + distance)
+    return Rule(f"within {percent:g}% of {target:g}", target - distance, target + distance, target)
 
 
 def within_factor(target: float, factor: float) -> Rule:
-    return Rule(f"within a factor of {factor:g} of {target:g}", target / factor, target * factor)
+    return Rule(f"within a factor of {factor:g} of {target:g}", target / factor, target * factor, target)
 
 
 @dataclass(frozen=True)

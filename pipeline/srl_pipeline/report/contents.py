@@ -1,6 +1,6 @@
 """Which exhibits a report has, and in which sections."""
 
-from srl_pipeline.report import evidence, papers
+from srl_pipeline.report import concerns, evidence, hank_responses, papers
 from srl_pipeline.report.exhibits import Exhibit
 from srl_pipeline.report.inequality import inequality_exhibits
 from srl_pipeline.report.published import PAPERS, SHORT_NAMES
@@ -23,7 +23,9 @@ def exhibits(results: Results) -> list[Exhibit]:
         *map(standard_exhibit, own),
         *inequality_exhibits(own),
         *papers.EXHIBITS,
+        *concerns.EXHIBITS,
         *evidence.EXHIBITS,
+        *hank_responses.EXHIBITS,
         *evidence.SETTINGS,
     ]
 

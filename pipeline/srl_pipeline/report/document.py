@@ -14,7 +14,7 @@ from srl_pipeline.report import formats
 from srl_pipeline.report.claims import STANDINGS, Finding, examine
 from srl_pipeline.report.contents import SECTIONS, exhibits, full_name
 from srl_pipeline.report.exhibits import Exhibit
-from srl_pipeline.report.overview import TERMS, Overview, overview
+from srl_pipeline.report.overview import TERMS, overview
 from srl_pipeline.report.published import CAVEATS, PAPERS
 from srl_pipeline.report.results import Reading, Results, UnavailableError
 
@@ -114,8 +114,8 @@ def _claims(entries: list[Entry]) -> pd.DataFrame:
 def _context(entries: list[Entry], results: Results) -> dict[str, Any]:
     own = {key: [entry for entry in entries if entry.exhibit.paper == key] for key in SECTIONS}
     shown = {key: [entry for entry in part if entry.is_shown] for key, part in own.items()}
-    overviews: dict[str, Overview] = {key: overview(f for entry in own[key] for f in entry.findings) for key in PAPERS}
-    total = overview(finding for entry in entries for finding in entry.findings)
+    overviews = {key: overview([finding for entry in own[key] for finding in entry.findings]) for key in PAPERS}
+    total = overview([finding for entry in entries for finding in entry.findings])
     return {
         "results": results,
         "provenance": results.provenance,

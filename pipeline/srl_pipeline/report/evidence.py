@@ -6,11 +6,10 @@ from functools import partial
 
 import pandas as pd
 
-from srl_pipeline.report import concerns, hank_responses
-from srl_pipeline.report.exhibits import Exhibit, mark
-from srl_pipeline.report.intervals import Estimate, estimate
-from srl_pipeline.report.panels import method_name
-from srl_pipeline.report.published import CALIBRATIONS, METHODS
+from srl_pipeline.report.exhibits import Exhibits, Row
+from srl_pipeline.report.intervals import estimate
+from srl_pipeline.report.panels import mark, method_name
+from srl_pipeline.report.published import CALIBRATIONS, EXPERIMENTS, METHODS
 from srl_pipeline.report.results import Reading, Study, UnavailableError, seed_span
 from srl_pipeline.report.statistics import lag_effect, path_gap, policy_gap
 from srlcore.plots.panel import Panel
@@ -30,14 +29,13 @@ LAGS = {
     "open_huggett_lagged": "open_huggett_spg",
 }
 
+EXHIBITS = Exhibits("evidence")
 
-def accuracy_row(cell: Study) -> dict[str, object]:
-    row = {name: _if_reported(cell, key, scale) for key, (name, scale) in ACCURACY.items()}
+
+def accuracy_row(cell: Study) -> Row:
+    values = {name: scale * cell.values(key) if cell.has(key) else math.nan for key, (name, scale) in ACCURACY.items()}
+    row = {name: estimate(by_seed) for name, by_seed in values.items()}
     return {"Seeds": cell.seeds, **row, "Seconds": estimate(cell.training_seconds()), **cell.device_column()}
-
-
-def _if_reported(cell: Study, key: str, scale: float = 1) -> Estimate:
-    return estimate(scale * cell.values(key) if cell.has(key) else math.nan)
 
 
 def _solved(reading: Reading) -> Iterator[Study]:
@@ -53,24 +51,9 @@ def _cell_name(cell: Study) -> str:
     return ", ".join([cell.name, *(f"{axis} {value}" for axis, value in cell.cell.items())])
 
 
-def _accuracy(reading: Reading) -> pd.DataFrame:
-    return pd.DataFrame({"Study": _cell_name(cell), **accuracy_row(cell)} for cell in _solved(reading))
-
-
-def _other_conditions(reading: Reading) -> pd.DataFrame:
-    rows = []
-    for cell in _solved(reading):
-        residuals = {key: key.replace("_", " ").capitalize() for key in cell.runs if key.endswith("_residual")}
-        for key, name in (GRID_STRAIN | residuals).items():
-            if cell.has(key) and (key in residuals or cell.values(key).max() > 1e-6):
-                mean = estimate(cell.values(key))
-                rows.append({"Study": _cell_name(cell), "Seeds": cell.seeds, "Measure": name, "Mean": mean})
-    if not rows:
-        raise UnavailableError("No economy has further conditions, and no run strains its grids.")
-    return pd.DataFrame(rows)
-
-
-def _accuracy_against_time(reading: Reading) -> list[Panel]:
+@EXHIBITS.figure("Accuracy against time", "What a second of training buys")
+def accuracy_against_time(reading: Reading) -> list[Panel]:
+    """Each mark is a study's mean at one trajectory count."""
     studies = reading.results.paper_studies.values()
     compared = [study for study in studies if study.method in ("spg", "lagged_spg", "dspg") and not study.is_untrained]
     panels = []
@@ -93,40 +76,98 @@ def _accuracy_against_time(reading: Reading) -> list[Panel]:
     return panels
 
 
-def _three_methods(reading: Reading) -> pd.DataFrame:
-    names = reading.present("open_huggett_spg", "open_huggett_lagged", "open_huggett_dspg")
-    studies = [study for name in names for study in reading.each_recipe(name)]
-    return pd.DataFrame(
-        {
+@EXHIBITS.table("Accuracy", "Euler errors and welfare of every solution")
+def accuracy(reading: Reading) -> Iterator[Row]:
+    """The Euler error is the mean of |c implied by the Euler equation / c - 1| over unconstrained households. The
+    welfare gain is what one household would win by best-responding to the simulated prices. It is an estimated lower
+    bound, and is negative where the best response that was found is worse than the policy.
+    """
+    return ({"Study": _cell_name(cell), **accuracy_row(cell)} for cell in _solved(reading))
+
+
+@EXHIBITS.table("Other conditions", "Further equilibrium conditions, and strain on the grids")
+def other_conditions(reading: Reading) -> list[Row]:
+    """Mean absolute residuals. Shares of periods off the price grid, and of households at the top of the wealth grid,
+    are listed where any run's exceeds a millionth.
+    """
+    rows = []
+    for cell in _solved(reading):
+        residuals = {key: key.replace("_", " ").capitalize() for key in cell.runs if key.endswith("_residual")}
+        for key, name in (GRID_STRAIN | residuals).items():
+            if cell.has(key) and (key in residuals or cell.values(key).max() > 1e-6):
+                mean = estimate(cell.values(key))
+                rows.append({"Study": _cell_name(cell), "Seeds": cell.seeds, "Measure": name, "Mean": mean})
+    if not rows:
+        raise UnavailableError("No economy has further conditions, and no run strains its grids.")
+    return rows
+
+
+@EXHIBITS.table("Three methods", "SPG, lagged SPG and DSPG on the open Huggett economy")
+def three_methods(reading: Reading) -> Iterator[Row]:
+    """All are evaluated on the same shocks. Refined DSPG's network adds nothing in these economies: its accuracy comes
+    from a polynomial in z and mean wealth, and is the same with the network frozen.
+    """
+    for study in reading.each_recipe("open_huggett_spg", "open_huggett_lagged", "open_huggett_dspg"):
+        yield {
             "Method": method_name(study),
             "Trajectories": study.trajectory_counts[0],
             "Epochs": estimate(study.values("epochs")),
             "Mean r": estimate(study.values("mean_r")),
             **accuracy_row(study),
         }
-        for study in studies
-    )
 
 
-def _lag_effects(reading: Reading) -> pd.DataFrame:
-    rows = []
-    for study in [study for name in reading.present(*LAGS) for study in reading.each_recipe(name)]:
+@EXHIBITS.table("Lag effect", "How much last period's prices matter")
+def lag_effects(reading: Reading) -> Iterator[Row]:
+    """Mean absolute percentages, over households or periods. A low or high lag is two standard deviations of the
+    price's one-period change. Training noise counts towards each, so they lean high.
+    """
+    for study in reading.each_recipe(*LAGS):
         name = f"{study.model['name']}_lagged"
         lagged, plain = reading.under("refined" if study.recipe == "refined" else "published").alike(name, LAGS[name])
-        rows.append(
-            {
-                "Economy": lagged.model["name"],
-                "Recipe": lagged.recipe,
-                "Seeds": lagged.seeds,
-                "Change in c at a low or high lag (%)": estimate(lag_effect(lagged)),
-                "Gap in c from SPG (%)": estimate(policy_gap(lagged, plain)),
-                "Gap in the path of C (%)": estimate(path_gap(lagged, plain, "C")),
+        yield {
+            "Economy": lagged.model["name"],
+            "Recipe": lagged.recipe,
+            "Seeds": lagged.seeds,
+            "Change in c at a low or high lag (%)": estimate(lag_effect(lagged)),
+            "Gap in c from SPG (%)": estimate(policy_gap(lagged, plain)),
+            "Gap in the path of C (%)": estimate(path_gap(lagged, plain, "C")),
+        }
+
+
+SETTINGS = Exhibits("settings")
+
+
+@SETTINGS.table("What was run", "The studies behind this report")
+def what_was_run(reading: Reading) -> Iterator[Row]:
+    """Seconds in all include compilation and measuring. A method without a stopping rule counts as converged once it
+    has run its recipe's epochs.
+    """
+    for whole in map(reading.note, reading.results.trained_studies.values()):
+        settings = whole.description.get("method", {})
+        swept = [axis for axis in whole.axes if axis != "trajectories"]
+        for study in map(whole.at, whole.trajectory_counts) if "trajectories" in whole.axes else [whole]:
+            yield {
+                "Study": study.name + (f" (sweeps {', '.join(swept)})" if swept else ""),
+                "Economy": study.model["name"],
+                "Method": study.method,
+                "Recipe": study.recipe,
+                "Seeds": seed_span([study]),
+                "Trajectories": ", ".join(map(str, study.trajectory_counts)),
+                "Epoch cap": settings.get("epochs"),
+                "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}" if settings else "",
+                "Seconds in all": _seconds_in_all(study, len(reading.results.devices) > 1),
+                "Code": ", ".join(dict.fromkeys(study.runs.get("code_version", ()))),
+                "Machine": "; ".join(dict.fromkeys(study.runs.get("machine", ()))),
             }
-        )
-    return pd.DataFrame(rows)
 
 
-def _calibrations(reading: Reading, economies: Iterable[str]) -> pd.DataFrame:
+def _seconds_in_all(study: Study, by_device: bool) -> float | str:
+    totals = study.runs["wall_seconds"].astype(float).groupby(study.runs["device"]).sum()
+    return "; ".join(f"{total:.0f} on {device}" for device, total in totals.items()) if by_device else totals.sum()
+
+
+def _calibrations(reading: Reading, economies: Iterable[str]) -> list[Row]:
     columns: dict[str, dict[str, object]] = {}
     for study in reading.results.paper_studies.values():
         if study.description.get("twin"):
@@ -143,112 +184,22 @@ def _calibrations(reading: Reading, economies: Iterable[str]) -> pd.DataFrame:
                 columns[f"study {study.name}"] = own
     if not columns:
         raise UnavailableError("None of the paper's studies was run.")
-    return pd.DataFrame(columns, dtype=object).rename_axis("Parameter").reset_index()
+    return pd.DataFrame(columns, dtype=object).rename_axis("Parameter").reset_index().to_dict("records")
 
 
-def _runs(reading: Reading) -> pd.DataFrame:
-    rows = []
-    for whole in map(reading.note, reading.results.trained_studies.values()):
-        settings = whole.description.get("method", {})
-        swept = [axis for axis in whole.axes if axis != "trajectories"]
-        for study in map(whole.at, whole.trajectory_counts) if "trajectories" in whole.axes else [whole]:
-            rows.append(
-                {
-                    "Study": study.name + (f" (sweeps {', '.join(swept)})" if swept else ""),
-                    "Economy": study.model["name"],
-                    "Method": study.method,
-                    "Recipe": study.recipe,
-                    "Seeds": seed_span([study]),
-                    "Trajectories": ", ".join(map(str, study.trajectory_counts)),
-                    "Epoch cap": settings.get("epochs"),
-                    "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}" if settings else "",
-                    "Seconds in all": _seconds_in_all(study, len(reading.results.devices) > 1),
-                    "Code": ", ".join(dict.fromkeys(study.runs.get("code_version", ()))),
-                    "Machine": "; ".join(dict.fromkeys(study.runs.get("machine", ()))),
-                }
-            )
-    return pd.DataFrame(rows, dtype=object)
-
-
-def _seconds_in_all(study: Study, by_device: bool) -> float | str:
-    totals = study.runs["wall_seconds"].astype(float).groupby(study.runs["device"]).sum()
-    return "; ".join(f"{total:.0f} on {device}" for device, total in totals.items()) if by_device else totals.sum()
-
-
-EXHIBITS = (
-    concerns.EXHIBIT,
-    Exhibit(
-        "evidence",
-        "Accuracy against time",
-        "What a second of training buys",
-        "Each mark is a study's mean at one trajectory count.",
-        figure=_accuracy_against_time,
-    ),
-    Exhibit(
-        "evidence",
-        "Accuracy",
-        "Euler errors and welfare of every solution",
-        "The Euler error is the mean of |c implied by the Euler equation / c - 1| over unconstrained households. The "
-        "welfare gain is what one household would win by best-responding to the simulated prices. It is an estimated "
-        "lower bound, and is negative where the best response that was found is worse than the policy.",
-        table=_accuracy,
-    ),
-    Exhibit(
-        "evidence",
-        "Other conditions",
-        "Further equilibrium conditions, and strain on the grids",
-        "Mean absolute residuals. Shares of periods off the price grid, and of households at the top of the wealth "
-        "grid, are listed where any run's exceeds a millionth.",
-        table=_other_conditions,
-    ),
-    Exhibit(
-        "evidence",
-        "Three methods",
-        "SPG, lagged SPG and DSPG on the open Huggett economy",
-        "All are evaluated on the same shocks. Refined DSPG's network adds nothing in these economies: its accuracy "
-        "comes from a polynomial in z and mean wealth, and is the same with the network frozen.",
-        table=_three_methods,
-    ),
-    Exhibit(
-        "evidence",
-        "Lag effect",
-        "How much last period's prices matter",
-        "Mean absolute percentages, over households or periods. A low or high lag is two standard deviations of the "
-        "price's one-period change. Training noise counts towards each, so they lean high.",
-        table=_lag_effects,
-    ),
-    hank_responses.EXHIBIT,
-)
-SETTINGS = (
-    Exhibit(
-        "settings",
-        "What was run",
-        "The studies behind this report",
-        "Seconds in all include compilation and measuring. A method without a stopping rule counts as converged once "
-        "it has run its recipe's epochs.",
-        table=_runs,
-    ),
-    *(
-        Exhibit(
-            "settings",
-            f"Calibration {paper}",
-            f"The economies of the {paper} paper",
-            "Values are the paper's unless its own follows in brackets. Each sd is a stationary standard deviation.",
-            table=partial(_calibrations, economies=economies),
-        )
-        for paper, economies in (
-            ("SRL", ("huggett", "huggett_pe", "krusell_smith", "hank")),
-            ("DSPG", ("open_huggett", "open_huggett_pe", "two_state_krusell_smith")),
-        )
-    ),
-    Exhibit(
-        "settings",
-        "Calibration companions",
-        "The companion papers' experiments",
-        "Where a paper's value is known and differs, it follows in brackets. Sizes of networks and samples are ours.",
-        table=partial(
-            _calibrations,
-            economies=("fast_aggregation", "precautionary_saving", "wage_shocks", "sector_shocks", "epidemic"),
-        ),
-    ),
+for paper, economies in (
+    ("SRL", ("huggett", "huggett_pe", "krusell_smith", "hank")),
+    ("DSPG", ("open_huggett", "open_huggett_pe", "two_state_krusell_smith")),
+):
+    SETTINGS.add(
+        f"Calibration {paper}",
+        f"The economies of the {paper} paper",
+        "Values are the paper's unless its own follows in brackets. Each sd is a stationary standard deviation.",
+        rows=partial(_calibrations, economies=economies),
+    )
+SETTINGS.add(
+    "Calibration companions",
+    "The companion papers' experiments",
+    "Where a paper's value is known and differs, it follows in brackets. Sizes of networks and samples are ours.",
+    rows=partial(_calibrations, economies=EXPERIMENTS),
 )

@@ -1,45 +1,69 @@
 """What the report is made of. An exhibit describes a figure as data, so that its CSV is exactly what is drawn."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
-from srl_pipeline.report.claims import Claim
-from srl_pipeline.report.intervals import band
+from srl_pipeline.report.claims import Claim, Measure, Rule
 from srl_pipeline.report.results import Reading
 from srlcore.plots.panel import Panel
 
+Row = dict[str, Any]  # its cells are text, numbers or estimates
+Rows = Callable[[Reading], Iterable[Row]]
+Panels = Callable[[Reading], list[Panel]]
 
-@dataclass(frozen=True)
+
+@dataclass
 class Exhibit:
-    """One item of a paper, or of our own evidence. A table's cells are text, numbers or estimates."""
+    """One item of a paper, or of our own evidence: a figure, a table or both, and the claims made about them."""
 
     paper: str
     item: str
     title: str
     caption: str
-    figure: Callable[[Reading], list[Panel]] | None = None
-    table: Callable[[Reading], pd.DataFrame] | None = None
-    claims: tuple[Claim, ...] = ()
+    figure: Panels | None = None
+    rows: Rows | None = None
     columns: int = 3
+    claims: list[Claim] = field(default_factory=list)
 
     @property
     def stem(self) -> str:
-        """Of its files. A study's name is kept as it is, so that two studies cannot share one."""
+        """The name of its files. A study's name is kept as it is, so that two studies cannot share one."""
         item = self.item if self.paper in ("study", "inequality") else self.item.lower()
         return re.sub(r"[^\w-]+", "-", f"{self.paper}-{item}")
 
+    @property
+    def table(self) -> Callable[[Reading], pd.DataFrame] | None:
+        rows = self.rows
+        return rows and (lambda reading: pd.DataFrame(rows(reading), dtype=object))
 
-def curve(rows: pd.DataFrame, x: str, y: str, series: str | pd.Series = "") -> pd.DataFrame:
-    """Columns series, x, y, low, high and seeds, from rows of which those with one series and x are its seeds."""
-    return band(pd.DataFrame({"x": rows[x], "value": rows[y]}).assign(series=series), ["series", "x"], "value")
+    def add_table(self, rows: Rows) -> None:
+        self.rows = rows
+
+    def claim(self, text: str, measure: Measure, rule: Rule, **details: Any) -> None:
+        """Add a `Claim`. The paper's number is the rule's target, unless `published` gives another."""
+        self.claims.append(Claim(text, measure, rule, **{"published": rule.target, **details}))
+
+    def identity(self, text: str, measure: Measure, rule: Rule, **details: Any) -> None:
+        """Add a claim that holds whatever is learnt."""
+        self.claim(text, measure, rule, kind="identity", **details)
 
 
-def mark(x: float, by_seed: pd.Series, series: str = "") -> pd.DataFrame:
-    return curve(by_seed.to_frame("y").assign(x=x), "x", "y", series)
+class Exhibits(list[Exhibit]):
+    """A module's exhibits, in order. Its decorators turn a function into one, with the docstring as its caption."""
 
+    def __init__(self, paper: str) -> None:
+        self.paper = paper
 
-def labels(values: pd.Series, pattern: str) -> pd.Series:
-    return values.map(pattern.format)
+    def figure(self, item: str, title: str, columns: int = 3) -> Callable[[Panels], Exhibit]:
+        return lambda panels: self.add(item, title, panels.__doc__ or "", figure=panels, columns=columns)
+
+    def table(self, item: str, title: str) -> Callable[[Rows], Exhibit]:
+        return lambda rows: self.add(item, title, rows.__doc__ or "", rows=rows)
+
+    def add(self, item: str, title: str, caption: str, **parts: Any) -> Exhibit:
+        self.append(Exhibit(self.paper, item, title, caption, **parts))
+        return self[-1]

@@ -78,9 +78,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         if cells.dtype != object and not pd.api.types.is_string_dtype(cells):
             columns[no_formula(name)] = cells
             continue
-        columns[no_formula(name)] = cells.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell).map(
-            no_formula
-        )
+        means = cells.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell)
+        columns[no_formula(name)] = means.map(no_formula)
         if any(isinstance(cell, Estimate) for cell in cells):
             for end in ("low", "high"):
                 columns[no_formula(f"{name} (95% {end})")] = cells.map(lambda cell, end=end: getattr(cell, end, None))

@@ -1,9 +1,12 @@
 """HANK's impulse responses under each recipe, beside the linear solution's."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from srl_pipeline.report.exhibits import Exhibit, curve
+from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
+from srl_pipeline.report.panels import curve
 from srl_pipeline.report.results import Reading, Study
 from srlcore.plots.names import named
 from srlcore.plots.panel import Panel, Quote
@@ -17,6 +20,14 @@ LINEAR_IMPACTS = {
 }
 NAMES = {"z": "log z", "monetary_shock": "the monetary shock", "inflation": "Inflation", "Y": "Log output"}
 
+EXHIBITS = Exhibits("evidence")
+
+
+def _linear(studies: list[Study]) -> dict[tuple[str, str], float | None]:
+    """For the shocks that move. The linear responses hold at the paper's calibration only."""
+    moving, is_papers = set(studies[0].table("responses")["shock"]), not any(one.departures() for one in studies)
+    return {pair: impact if is_papers else None for pair, impact in LINEAR_IMPACTS.items() if pair[0] in moving}
+
 
 def _response(study: Study, shock: str, variable: str) -> pd.DataFrame:
     """In the units of LINEAR_IMPACTS: productivity and output in logs."""
@@ -26,13 +37,13 @@ def _response(study: Study, shock: str, variable: str) -> pd.DataFrame:
     return rows.assign(response=rows[variable] * per_log / level)
 
 
-def _linear(studies: list[Study]) -> dict[tuple[str, str], float | None]:
-    """For the shocks that move. The linear responses hold at the paper's calibration only."""
-    moving, is_papers = set(studies[0].table("responses")["shock"]), not any(one.departures() for one in studies)
-    return {pair: impact if is_papers else None for pair, impact in LINEAR_IMPACTS.items() if pair[0] in moving}
-
-
-def _panels(reading: Reading) -> list[Panel]:
+@EXHIBITS.figure("HANK responses", "Impulse responses beside the linear ones", columns=2)
+def hank_responses(reading: Reading) -> list[Panel]:
+    """Means over 500 starting points, whose sampling error the bands leave out. It matters most for output after a
+    monetary shock, as adjustment costs make that response depend on inflation at the start. Under the paper's algorithm
+    nobody sees the monetary shock, which moves prices far less than productivity does, so the response to it is learnt
+    only in part.
+    """
     studies = reading.each_recipe("hank")
     return [
         Panel(
@@ -46,30 +57,11 @@ def _panels(reading: Reading) -> list[Panel]:
     ]
 
 
-def _impacts(reading: Reading) -> pd.DataFrame:
+@hank_responses.add_table
+def _impacts(reading: Reading) -> Iterator[Row]:
     studies = reading.each_recipe("hank")
-    return pd.DataFrame(
-        {
-            "Impact": f"{NAMES[variable]} per unit of {NAMES[shock]}",
-            **{
-                study.recipe.capitalize(): estimate(_response(study, shock, variable).query("t == 0")["response"])
-                for study in studies
-            },
-            **({} if linear is None else {"Linear (sequence-jacobian's)": linear}),
-        }
-        for (shock, variable), linear in _linear(studies).items()
-    )
-
-
-EXHIBIT = Exhibit(
-    "evidence",
-    "HANK responses",
-    "Impulse responses beside the linear ones",
-    "Means over 500 starting points, whose sampling error the bands leave out. It matters most for output after a "
-    "monetary shock, as adjustment costs make that response depend on inflation at the start. Under the paper's "
-    "algorithm nobody sees the monetary shock, which moves prices far less than productivity does, so the response "
-    "to it is learnt only in part.",
-    figure=_panels,
-    table=_impacts,
-    columns=2,
-)
+    for (shock, variable), linear in _linear(studies).items():
+        row: Row = {"Impact": f"{NAMES[variable]} per unit of {NAMES[shock]}"}
+        for study in studies:
+            row[study.recipe.capitalize()] = estimate(_response(study, shock, variable).query("t == 0")["response"])
+        yield row if linear is None else row | {"Linear (sequence-jacobian's)": linear}

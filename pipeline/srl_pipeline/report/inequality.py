@@ -1,11 +1,13 @@
 """A study's statistics of inequality and spending, and how they move with a swept parameter."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
 
-from srl_pipeline.report.exhibits import Exhibit, curve
+from srl_pipeline.report.exhibits import Exhibit, Row
 from srl_pipeline.report.intervals import estimate
+from srl_pipeline.report.panels import curve
 from srl_pipeline.report.results import Reading, Study
 from srl_pipeline.report.standard import MAX_CELLS, named_cells
 from srlcore.plots.names import named
@@ -28,7 +30,7 @@ def inequality_exhibits(studies: list[Study]) -> list[Exhibit]:
             f"statistics of {study.model['name']}",
             caption + f" The figure shows up to {MAX_CELLS} values of the other settings." * (len(study.axes) > 1),
             figure=partial(_panels, study=study) if _numeric_axes(study) else None,
-            table=partial(_table, study=study),
+            rows=partial(_table, study=study),
         )
         for study in studies
         if study.has("mpc")
@@ -59,9 +61,8 @@ def _panels(reading: Reading, study: Study) -> list[Panel]:
     return panels
 
 
-def _table(reading: Reading, study: Study) -> pd.DataFrame:
+def _table(reading: Reading, study: Study) -> Iterator[Row]:
     cells, keys = named_cells(reading.note(study)), [key for key in TABULATED if study.has(key)]
-    return pd.DataFrame(
-        {"Cell": name or study.name, **{key: estimate(cell.values(key)) if cell.has(key) else None for key in keys}}
-        for name, cell in cells.items()
-    )
+    for name, cell in cells.items():
+        means = {key: estimate(cell.values(key)) if cell.has(key) else None for key in keys}
+        yield {"Cell": name or study.name, **means}

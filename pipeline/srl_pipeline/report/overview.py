@@ -1,12 +1,12 @@
 """The report's opening: how each paper's claims stand, in counts and in sentences."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from srl_pipeline.report.claims import DIFFERS, HOLDS_UNTRAINED, NOT_COMPARABLE, REPRODUCED, Finding
 from srl_pipeline.report.results import NOT_RUN
 
+UNJUDGED = (NOT_COMPARABLE, NOT_RUN.lower())
 TERMS = {
     "Published": "the paper's own algorithm. Every verdict is about it.",
     "Refined": "our faster way to train the same economy. It is shown beside, and never counted.",
@@ -32,35 +32,22 @@ class Overview(NamedTuple):
         )
 
 
-def overview(findings: Iterable[Finding]) -> Overview:
-    groups: dict[str, list[Finding]] = {}
+def overview(findings: list[Finding]) -> Overview:
+    groups, causes = defaultdict(list), defaultdict(list)
     for finding in findings:
-        groups.setdefault(finding.standing, []).append(finding)
-    counts = Counter({standing: len(group) for standing, group in groups.items()})
-    parts = [
-        ("Reproduced", _listed(groups.get(REPRODUCED, []))),
-        *(("Differs", f"{_listed(group)} {why}") for why, group in _by_cause(groups).items()),
-        ("Not comparable", _reasons(groups.get(NOT_COMPARABLE, []))),
-        (NOT_RUN, _reasons(groups.get(NOT_RUN.lower(), []))),
-    ]
-    return Overview(counts, [(lead, text) for lead, text in parts if text])
+        groups[finding.standing].append(finding)
+    for finding in groups[DIFFERS]:
+        causes[finding.claim.why].append(finding)
+    paragraph = [("Reproduced", _listed(groups[REPRODUCED]))] if groups[REPRODUCED] else []
+    paragraph += [("Differs", f"{_listed(group)} {why}") for why, group in causes.items()]
+    paragraph += [(name.capitalize(), _reasons(groups[name])) for name in UNJUDGED if groups[name]]
+    return Overview(Counter(finding.standing for finding in findings), paragraph)
 
 
 def _listed(findings: list[Finding]) -> str:
-    return ", ".join(f"“{finding.claim.statement}”" for finding in findings) + "." * bool(findings)
-
-
-def _by_cause(groups: dict[str, list[Finding]]) -> dict[str, list[Finding]]:
-    causes: dict[str, list[Finding]] = {}
-    for finding in groups.get(DIFFERS, []):
-        causes.setdefault(finding.claim.why, []).append(finding)
-    return causes
+    return ", ".join(f"“{finding.claim.statement}”" for finding in findings) + "."
 
 
 def _reasons(findings: list[Finding]) -> str:
-    reasons = dict.fromkeys(finding.reason for finding in findings)
-    return " ".join(filter(None, [_count(len(findings)), *reasons]))
-
-
-def _count(number: int) -> str:
-    return f"{number} claim{'s' * (number > 1)}." if number else ""
+    count = f"{len(findings)} claim{'s' * (len(findings) > 1)}."
+    return " ".join([count, *dict.fromkeys(finding.reason for finding in findings)])

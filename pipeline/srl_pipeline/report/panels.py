@@ -1,11 +1,11 @@
-"""Panels that several figures share."""
+"""Curves and panels that several figures share."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from srl_pipeline.report.exhibits import curve
+from srl_pipeline.report.intervals import band
 from srl_pipeline.report.published import METHODS
 from srl_pipeline.report.results import Study
 from srl_pipeline.report.statistics import lived, median_policy, paired
@@ -15,6 +15,20 @@ from srlcore.plots.panel import Panel, Quote
 ROUNDING = 1e-16
 SHOWN_NODES = 50
 SHOWN_PERIODS = 200
+
+
+def curve(rows: pd.DataFrame, x: str, y: str, series: str | pd.Series = "") -> pd.DataFrame:
+    """Columns series, x, y, low, high and seeds, from rows of which those with one series and x are its seeds."""
+    return band(pd.DataFrame({"x": rows[x], "value": rows[y]}).assign(series=series), ["series", "x"], "value")
+
+
+def lines_by(key: str, rows: pd.DataFrame, x: str, y: str, series: str | pd.Series = "") -> pd.DataFrame:
+    """A `curve` for each value of `key`, drawn as lines of one look."""
+    return pd.concat(curve(own, x, y, series).assign(line=value) for value, own in rows.groupby(key))
+
+
+def mark(x: float, by_seed: pd.Series, series: str = "") -> pd.DataFrame:
+    return curve(by_seed.to_frame("y").assign(x=x), "x", "y", series)
 
 
 def counted(trajectories: int) -> str:
@@ -36,9 +50,13 @@ def policy_panel(study: Study, choice: str = "c", title: str = "") -> Panel:
     return Panel(title or f"Policy: {named(choice)}", "Wealth", named(choice), by_income(rows, choice))
 
 
+def paths_panel(windows: Mapping[str, pd.DataFrame], column: str) -> Panel:
+    curves = pd.concat(curve(rows, "t", column, name) for name, rows in windows.items())
+    return Panel(named(column), "Period", named(column), curves)
+
+
 def path_panel(study: Study, column: str) -> Panel:
-    rows = study.table("simulation")
-    return Panel(named(column), "Period", named(column), curve(rows[rows["t"] < SHOWN_PERIODS], "t", column))
+    return paths_panel({"": study.table("simulation").query(f"t < {SHOWN_PERIODS}")}, column)
 
 
 def residual_panel(study: Study, quote: Quote) -> Panel:
@@ -61,14 +79,9 @@ def compared_paths(studies: Mapping[str, Study], column: str, begin: int = 0) ->
     windows = {name: study.table("simulation") for name, study in studies.items()}
     windows = {name: rows[rows["t"].between(begin, begin + SHOWN_PERIODS - 1)] for name, rows in windows.items()}
     *others, reference = windows
-    paths = pd.concat(curve(rows, "t", column, name) for name, rows in windows.items())
-    gaps = pd.concat(
-        curve(paired(windows[name], windows[reference], ["t"], column), "t", "gap", name) for name in others
-    )
-    return (
-        Panel(named(column), "Period", named(column), paths),
-        Panel(f"Gap from {reference}", "Period", f"Gap in {column} (%)", gaps, level=0),
-    )
+    pairs = {name: paired(windows[name], windows[reference], ["t"], column) for name in others}
+    gaps = pd.concat(curve(rows, "t", "gap", name) for name, rows in pairs.items())
+    return paths_panel(windows, column), Panel(f"Gap from {reference}", "Period", f"Gap in {column} (%)", gaps, level=0)
 
 
 def training_curve(study: Study, column: str, series: str = "") -> pd.DataFrame:

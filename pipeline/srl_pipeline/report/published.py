@@ -50,6 +50,7 @@ METHODS = {
 DEEPHAM_BUDGET = 10_000 * 384 * 150  # steps, snapshots in a step, and periods unrolled
 USUAL_TRAJECTORIES = {"spg": 128, "lagged_spg": 128, "dspg": 64}
 EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
+EXPERIMENTS = ("fast_aggregation", "precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")
 
 # A study's name, and the economy and method, or the experiment, that it must have.
 PAPER_STUDIES = {
@@ -75,10 +76,7 @@ PAPER_STUDIES = {
     "open_huggett_spg": ("open_huggett", "spg"),
     "open_huggett_lagged": ("open_huggett", "lagged_spg"),
     **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
-    **{
-        name: (name, "")
-        for name in ("fast_aggregation", "precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")
-    },
+    **{name: (name, "") for name in EXPERIMENTS},
 }
 
 _HOUSEHOLDS = {"income_rho": 0.6, "income_sd": 0.2, "income_points": 3, "wealth_points": 200}

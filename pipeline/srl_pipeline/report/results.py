@@ -146,15 +146,12 @@ class Study:
         """Without compilation, which only the first seed in a process pays."""
         return self.timed().values("epochs") * self.values("epoch_seconds")
 
-    def has_table(self, name: str) -> bool:
-        return (self.folder / f"{name}.csv").is_file()
-
     def table(self, name: str) -> pd.DataFrame:
-        if not self.has_table(name):
+        if not (path := self.folder / f"{name}.csv").is_file():
             raise UnavailableError(f"The study {self.name} has no table '{name}'. List it under its `tables`.")
         if name not in self.loaded:
             text = dict.fromkeys([*self.axes, "trajectories", "shock"], str)
-            self.loaded[name] = pd.read_csv(self.folder / f"{name}.csv", dtype=text, **_ONLY_EMPTY_IS_MISSING)
+            self.loaded[name] = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
         rows = _within(self.loaded[name], self.cell)
         return rows[rows["seed"].isin(self.runs["seed"].astype(int))]
 
@@ -165,9 +162,7 @@ class Study:
     def departures(self) -> list[str]:
         """How its calibration differs from its paper's."""
         published = CALIBRATIONS.get(self.model["name"], {})
-        changed: dict[str, Any] = {
-            key: value for key, value in published.items() if self.model.get(key, value) != value
-        }
+        changed = {key: str(value) for key, value in published.items() if self.model.get(key, value) != value}
         # The default, `auto`, keeps Tauchen's chains at the papers' values.
         if "income_points" in published and self.model.get("discretisation") == "rouwenhorst":
             changed["discretisation"] = "tauchen"
@@ -253,11 +248,16 @@ class Reading:
         """Other runs for the same figure or table."""
         return replace(self, variant=variant)
 
-    def each_recipe(self, name: str) -> list[Study]:
-        """A paper's study under each recipe that was run, of which there must be one."""
-        recipes: list[Variant] = ["published", "refined"]
-        found = [self.under(recipe).study(name) for recipe in recipes if self.results.find(name, recipe)]
-        return found[:1] if found and found[0].is_reference else found or [self.study(name)]
+    def has(self, name: str) -> bool:
+        return self.results.find(name, self.variant) is not None
+
+    def each_recipe(self, *names: str) -> list[Study]:
+        """Those of these studies that were run, each under each recipe that it was run with. There must be one."""
+        studies = []
+        for name in self.present(*names):
+            found = [one.study(name) for one in (self.under("published"), self.under("refined")) if one.has(name)]
+            studies += found[:1] if found and found[0].is_reference else found or [self.study(name)]
+        return studies
 
     def study(self, name: str) -> Study:
         """A paper's study at one trajectory count: its paper's usual one, or else its largest."""
@@ -284,8 +284,7 @@ class Reading:
 
     def present(self, *names: str) -> list[str]:
         """Those of these studies that were run, of which there must be one."""
-        found = [name for name in names if self.results.find(name, self.variant)]
-        return found or [self.sweep(names[0]).name]
+        return list(filter(self.has, names)) or [self.sweep(names[0]).name]
 
     def seeds(self) -> str:
         """How many stand behind what was read. Reference solutions count only where there is nothing else."""
@@ -309,9 +308,6 @@ class Reading:
         if self.timed_on and len(self.results.devices) > 1:
             parts.append(f"each time from one device's runs: {' or '.join(sorted(self.timed_on))}")
         return "; ".join(filter(None, parts))
-
-
-_ONLY_EMPTY_IS_MISSING: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
 
 
 def seed_span(studies: Iterable[Study]) -> str:

@@ -1,13 +1,14 @@
 """The figure and calibration table of a study that no paper's item shows, such as a user's own economy."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
 import pandas as pd
 
-from srl_pipeline.report.exhibits import Exhibit, curve
+from srl_pipeline.report.exhibits import Exhibit, Row
 from srl_pipeline.report.intervals import estimate
-from srl_pipeline.report.panels import SHOWN_PERIODS, policy_panel, thinned, training_curve
+from srl_pipeline.report.panels import SHOWN_PERIODS, curve, paths_panel, policy_panel, thinned, training_curve
 from srl_pipeline.report.results import Reading, Study, UnavailableError
 from srl_pipeline.report.statistics import lived, median_policy
 from srlcore.plots.names import household_types, named
@@ -38,7 +39,7 @@ def standard_exhibit(study: Study) -> Exhibit:
         f"{study.model['name']}{method}",
         caption,
         figure=partial(_panels, study=study),
-        table=partial(_calibration if study.method else _summary, study=study),
+        rows=partial(_calibration if study.method else _summary, study=study),
     )
 
 
@@ -62,15 +63,7 @@ def _panels(reading: Reading, study: Study) -> list[Panel]:
     series = study.table("simulation")
     moving = [name for name in series if name not in {*NOT_AGGREGATES, *study.axes} and series[name].std() > 1e-6]
     windows = {name: cell.table("simulation").query(f"t < {SHOWN_PERIODS}") for name, cell in cells.items()}
-    paths = [
-        Panel(
-            named(column),
-            "Period",
-            named(column),
-            pd.concat(curve(rows, "t", column, name) for name, rows in windows.items()),
-        )
-        for column in moving[:MAX_PATHS]
-    ]
+    paths = [paths_panel(windows, column) for column in moving[:MAX_PATHS]]
     return [*policies, *paths, _training(study, cells)]
 
 
@@ -86,7 +79,7 @@ def _compared_policies(cells: dict[str, Study], choice: str) -> Panel:
 
 
 def _training(study: Study, cells: dict[str, Study]) -> Panel:
-    if not study.has_table("history"):
+    if not (study.folder / "history.csv").is_file():
         raise UnavailableError(f"The study {study.name} has no training history to draw.")
     history = study.table("history")
     column = next((name for name in PROGRESS if name in history), "seconds")
@@ -95,18 +88,16 @@ def _training(study: Study, cells: dict[str, Study]) -> Panel:
     return Panel("Training", "Epoch", named(column), curves, log="y" if column in ("update", "loss") else "")
 
 
-def _calibration(reading: Reading, study: Study) -> pd.DataFrame:
+def _calibration(reading: Reading, study: Study) -> Iterator[Row]:
     swept = reading.note(study).description["axes"]
-    values = {key: swept.get(f"economy.{key}", value) for key, value in study.model.items() if key != "name"}
-    return pd.DataFrame({"Parameter": list(values), "Value": list(values.values())}, dtype=object)
+    for key, value in study.model.items():
+        if key != "name":
+            yield {"Parameter": key, "Value": swept.get(f"economy.{key}", value)}
 
 
-def _summary(reading: Reading, study: Study) -> pd.DataFrame:
+def _summary(reading: Reading, study: Study) -> Iterator[Row]:
     study = reading.note(study)
-    keys = [key for key in study.runs if key not in {*RUN_FACTS, *study.axes} and study.has(key)]
-    return pd.DataFrame(
-        {"Cell": name or study.name, "Quantity": key, "Mean": estimate(cell.values(key))}
-        for name, cell in named_cells(study).items()
-        for key in keys
-        if cell.has(key)
-    )
+    keys = [key for key in study.runs if key not in {*RUN_FACTS, *study.axes}]
+    for name, cell in named_cells(study).items():
+        for key in filter(cell.has, keys):
+            yield {"Cell": name or study.name, "Quantity": key, "Mean": estimate(cell.values(key))}

@@ -1,12 +1,9 @@
 """Sun's actor-critic algorithm. Its source gives no results, so the claim is that it solves an economy."""
 
-from functools import partial
+from collections.abc import Iterator
 
-import pandas as pd
-
-from srl_pipeline.report.claims import Claim
 from srl_pipeline.report.evidence import accuracy_row
-from srl_pipeline.report.exhibits import Exhibit
+from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import compared_paths, method_name, policy_panel
 from srl_pipeline.report.papers.common import NEGLIGIBLE, between
@@ -16,43 +13,35 @@ from srlcore.plots.panel import Panel
 
 STUDY, CLASSIC = "krusell_smith_actor_critic", "krusell_smith_classic"
 
+EXHIBITS = Exhibits("actor-critic")
 
-def _solution(reading: Reading) -> list[Panel]:
+
+@EXHIBITS.figure("Algorithm 2", "The actor-critic on the Krusell-Smith economy")
+def algorithm_2(reading: Reading) -> list[Panel]:
+    """The source is pseudocode without results, so the economy and the rule are ours. The learnt policy is simulated on
+    the histogram, under the same shocks as the other methods. The actor is pretrained on the steady state's policy,
+    whose capital is already close, so the gap in the path says more than the mean.
+    """
     learnt, classic = reading.alike(STUDY, CLASSIC)
     capital = compared_paths({method_name(study): study for study in (learnt, classic)}, "K")
     return [policy_panel(learnt), *capital]
 
 
-def _table(reading: Reading) -> pd.DataFrame:
+@algorithm_2.add_table
+def _table(reading: Reading) -> Iterator[Row]:
     studies = [*reading.each_recipe(STUDY), reading.alike(STUDY, CLASSIC)[1]]
-    return pd.DataFrame(
-        {
+    for study in studies:
+        yield {
             "Method": method_name(study),
             "Mean K": estimate(study.values("mean_K")),
             "Gap in the path of K (%)": estimate(path_gap(study, studies[-1], "K")),
             **accuracy_row(study),
         }
-        for study in studies
-    )
 
 
-EXHIBITS = (
-    Exhibit(
-        "actor-critic",
-        "Algorithm 2",
-        "The actor-critic on the Krusell-Smith economy",
-        "The source is pseudocode without results, so the economy and the rule are ours. The learnt policy is "
-        "simulated on the histogram, under the same shocks as the other methods. The actor is pretrained on the "
-        "steady state's policy, whose capital is already close, so the gap in the path says more than the mean.",
-        figure=_solution,
-        table=_table,
-        claims=(
-            Claim(
-                "It solves an economy with aggregate risk: mean gap in K from the Krusell-Smith algorithm, %",
-                between(STUDY, CLASSIC, partial(path_gap, column="K")),
-                NEGLIGIBLE,
-                why="Saving follows the slope of a fitted critic, and small errors in it accumulate in capital.",
-            ),
-        ),
-    ),
+algorithm_2.claim(
+    "It solves an economy with aggregate risk: mean gap in K from the Krusell-Smith algorithm, %",
+    between(STUDY, CLASSIC, path_gap, column="K"),
+    NEGLIGIBLE,
+    why="Saving follows the slope of a fitted critic, and small errors in it accumulate in capital.",
 )

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from srl_pipeline.report import statistics
-from srl_pipeline.report.claims import Claim, Measure, at_least, at_most
-from srl_pipeline.report.exhibits import Exhibit, curve
-from srl_pipeline.report.panels import by_income, counted, thinned
+from srl_pipeline.report.claims import Measure, at_least, at_most
+from srl_pipeline.report.exhibits import Exhibit, Exhibits
+from srl_pipeline.report.panels import by_income, counted, curve, lines_by, thinned
 from srl_pipeline.report.results import Reading, Study
 from srlcore.plots.panel import Panel
 
@@ -21,65 +22,56 @@ CLEARLY_MORE = at_least(1.2)  # of a ratio
 SHOWN_GAP = 10  # percent
 MOVEMENT = "share of its movement that does"
 TABLE_NOISE = "Each entry of the table learns by itself, so it is noisy, and if rarely visited keeps some of its start."
-FEW_SEEDS = "A spread between seeds is a noisy estimate, above all from two."
+BOTH_ERRORS = "The gap includes the training error of both solutions."
 
 
 def summary(study: str, key: str, scale: float = 1.0) -> Measure:
     return lambda reading: scale * reading.study(study).values(key)
 
 
-def of(study: str, statistic: Callable[[Study], pd.Series | float]) -> Measure:
-    return lambda reading: statistic(reading.study(study))
+def of(study: str, statistic: Callable[..., pd.Series | float], **options: Any) -> Measure:
+    return lambda reading: statistic(reading.study(study), **options)
 
 
-def between(study: str, reference: str, statistic: Callable[[Study, Study], pd.Series]) -> Measure:
-    return lambda reading: statistic(*reading.alike(study, reference))
+def between(study: str, reference: str, statistic: Callable[..., pd.Series], **options: Any) -> Measure:
+    return lambda reading: statistic(*reading.alike(study, reference), **options)
 
 
-def consumption_shape(study: str, economy: str) -> tuple[Claim, ...]:
-    rising, dent = partial(statistics.rising_share, choice="c"), partial(statistics.dent, choice="c")
-    return (
-        Claim(f"{economy} consumption rises with wealth: {MOVEMENT}", of(study, rising), THROUGHOUT, why=TABLE_NOISE),
-        Claim(
-            f"{economy} consumption is concave in wealth: deepest dent, % of consumption",
-            of(study, dent),
-            NEGLIGIBLE,
-            why=TABLE_NOISE,
-        ),
-    )
+def claim_consumption_shape(exhibit: Exhibit, study: str, economy: str) -> None:
+    for text, statistic, rule in (
+        (f"rises with wealth: {MOVEMENT}", statistics.rising_share, THROUGHOUT),
+        ("is concave in wealth: deepest dent, % of consumption", statistics.dent, NEGLIGIBLE),
+    ):
+        exhibit.claim(f"{economy} consumption {text}", of(study, statistic, choice="c"), rule, why=TABLE_NOISE)
 
 
-def tight_bands(study: str, economy: str) -> Claim:
+def claim_tight_bands(exhibit: Exhibit, study: str, economy: str) -> None:
     text = f"{economy} bands are tight: households' mean half-width for ten runs, % of consumption"
-    return Claim(text, of(study, statistics.mean_band_width), TIGHT)
+    exhibit.claim(text, of(study, statistics.mean_band_width), TIGHT)
 
 
-def sample_size_exhibit(item: str, study: str, economy: str, *more_claims: Claim) -> Exhibit:
-    claims = (
-        tight_bands(study, economy),
-        Claim(
-            f"{economy} bands narrow with more trajectories: mean width with the fewest over that with the most",
-            lambda reading: _narrowing(reading.sweep(study)),
-            CLEARLY_MORE,
-            why=FEW_SEEDS,
-        ),
-        Claim(
-            f"{economy} bands are wider at high wealth: with the fewest trajectories, richest 1% over poorer half",
-            lambda reading: _tail_widening(reading.sweep(study)),
-            CLEARLY_MORE,
-        ),
-        *more_claims,
-    )
-    return Exhibit(
-        "srl",
+def add_sample_size_figure(exhibits: Exhibits, item: str, study: str, economy: str) -> Exhibit:
+    exhibit = exhibits.add(
         item,
         f"Policies and the number of trajectories in the {economy} economy",
         "Consumption at median productivity, with markets cleared at the steady state's distribution. Bands can be "
         "thinner than lines, so the middle panels show each run's gap from the best solution at hand, at the middle "
         f"income and on one scale of at most {SHOWN_GAP}%. The dashed vertical line has 99.9% of households below it.",
         figure=partial(_sample_size_panels, name=study),
-        claims=claims,
     )
+    claim_tight_bands(exhibit, study, economy)
+    exhibit.claim(
+        f"{economy} bands narrow with more trajectories: mean width with the fewest over that with the most",
+        lambda reading: np.divide(*map(statistics.mean_band_width, statistics.extremes(reading.sweep(study)))),
+        CLEARLY_MORE,
+        why="A spread between seeds is a noisy estimate, above all from two.",
+    )
+    exhibit.claim(
+        f"{economy} bands are wider at high wealth: with the fewest trajectories, richest 1% over poorer half",
+        lambda reading: _tail_widening(reading.sweep(study)),
+        CLEARLY_MORE,
+    )
+    return exhibit
 
 
 def _sample_size_panels(reading: Reading, name: str) -> list[Panel]:
@@ -107,16 +99,11 @@ def _gaps_of_runs(study: Study, best: Study) -> pd.DataFrame:
     rows, reference = thinned(statistics.median_policy(study)), statistics.median_policy(best).assign(seed=-1)
     incomes = rows["income"].unique()
     rows = statistics.paired(rows[rows["income"] == incomes[len(incomes) // 2]], reference, statistics.CELL, "c")
-    return pd.concat(curve(own, "wealth", "gap").assign(line=seed) for seed, own in rows.groupby("seed"))
+    return lines_by("seed", rows, "wealth", "gap")
 
 
 def _width_by_wealth(study: Study) -> pd.DataFrame:
     return thinned(statistics.band_widths(study).groupby("wealth")["percent"].mean().reset_index())
-
-
-def _narrowing(sweep: Study) -> float:
-    fewest, most = map(statistics.mean_band_width, statistics.extremes(sweep))
-    return float(np.divide(fewest, most))
 
 
 def _tail_widening(sweep: Study) -> float:

@@ -1,12 +1,13 @@
 """The DSPG paper, section 5.4: DSPG against deep reinforcement learning in partial equilibrium."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
 
-from srl_pipeline.report.claims import Claim, at_least, at_most, needs_published_recipe, never, within, within_percent
-from srl_pipeline.report.exhibits import Exhibit
+from srl_pipeline.report.claims import at_least, at_most, needs_published_recipe, never, within, within_percent
+from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import method_name, training_curve
 from srl_pipeline.report.papers.common import summary
@@ -29,13 +30,7 @@ QUOTED_AT = 4000  # to the right of every curve
 NOTICEABLE = 0.055  # of utility: the standard deviation across the paper's own DSPG runs
 GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
 
-
-def _studies(reading: Reading, *methods: str) -> dict[str, Study]:
-    return {study.method: study for study in reading.alike(*(PREFIX + method for method in methods))}
-
-
-def _all_run(reading: Reading) -> dict[str, Study]:
-    return {study.method: study for study in reading.alike(*reading.present(*(PREFIX + name for name in PUBLISHED)))}
+EXHIBITS = Exhibits("dspg")
 
 
 def _evaluations(study: Study) -> pd.DataFrame:
@@ -50,9 +45,19 @@ def _best(study: Study) -> pd.Series:
     return _evaluations(study).groupby("seed")["value_truncated"].max()
 
 
-def _table(reading: Reading) -> pd.DataFrame:
-    rows = [
-        {
+def _all_run(reading: Reading) -> dict[str, Study]:
+    return {study.method: study for study in reading.alike(*reading.present(*(PREFIX + name for name in PUBLISHED)))}
+
+
+@EXHIBITS.table("Table 2", "Values reached in partial equilibrium")
+def table_2(reading: Reading) -> Iterator[Row]:
+    """Discounted utility over the paper's 182 periods, at the last and the best evaluation. Over so few periods a
+    slightly impatient policy can beat VFI, and over an infinite horizon none can, beyond the grid's error. The paper's
+    STD columns are variances. Under the refined recipe PPO, SAC and DDPG have smaller networks and shorter training
+    than in the paper.
+    """
+    for method, study in _all_run(reading).items():
+        yield {
             "Method": method_name(study),
             "Seeds": study.seeds,
             "Last, paper": PUBLISHED[method][0],
@@ -65,16 +70,84 @@ def _table(reading: Reading) -> pd.DataFrame:
             "Seconds": estimate(study.training_seconds()),
             **study.device_column(),
         }
-        for method, study in _all_run(reading).items()
-    ]
-    return pd.DataFrame(rows)
 
 
-def _training(reading: Reading) -> list[Panel]:
+def _studies(reading: Reading, *methods: str) -> list[Study]:
+    return reading.alike(*(PREFIX + method for method in methods))
+
+
+def _variance_ratio(reading: Reading) -> float:
+    studies = _studies(reading, "dspg", *BASELINES)
+    if min(study.seeds for study in studies) < 2:
+        raise UnavailableError(f"{NOT_RUN}: a variance across runs needs two seeds of each method.")
+    dspg, *others = (study.values("value_truncated").var() for study in studies)
+    return dspg / min(others)
+
+
+def _ppo_above_optimum(reading: Reading) -> pd.Series:
+    ppo, vfi = _studies(reading, "ppo", "vfi")
+    return _best(ppo) - _best(vfi).mean()
+
+
+def _lead(reading: Reading, baseline: str) -> pd.Series:
+    """How much further from VFI's value a baseline ends than DSPG."""
+    other, dspg, vfi = (study.values("value_truncated") for study in _studies(reading, baseline, "dspg", "vfi"))
+    return (other - vfi.mean()).abs() - (dspg - vfi.mean()).abs().mean()
+
+
+table_2.claim(
+    "VFI reaches the paper's value: utility over 182 periods",
+    summary(PREFIX + "vfi", "value_truncated"),
+    within_percent(5.653, 1),
+    obstacle=never("The paper's is a Monte Carlo mean that draws r and w afresh each period."),
+)
+for method in ("dspg", *BASELINES):
+    table_2.claim(
+        f"{METHODS[method]} ends at the paper's value: last evaluation, within two of its standard deviations",
+        summary(PREFIX + method, "value_truncated"),
+        within(PUBLISHED[method][0], 2 * math.sqrt(PUBLISHED[method][1])),
+        why="The paper's value is a Monte Carlo mean and ours is exact, and the learner is our own implementation.",
+        obstacle=needs_published_recipe,
+    )
+for method in BASELINES:
+    table_2.claim(
+        f"DSPG ends closer to VFI than {METHODS[method]} does: by how much",
+        partial(_lead, baseline=method),
+        at_least(NOTICEABLE),
+        published=abs(PUBLISHED[method][0] - 5.653) - abs(PUBLISHED["dspg"][0] - 5.653),
+        why="Over 182 periods a policy can be near VFI's value by being impatient: see the infinite horizon.",
+    )
+table_2.claim(
+    "DSPG varies least across runs: its variance over the smallest baseline's",
+    _variance_ratio,
+    at_most(1 / 1.2),
+    published=0.003 / 0.060,
+    why="A variance from few seeds is a noisy estimate.",
+)
+table_2.claim(
+    "PPO's best evaluation exceeds VFI's value: by how much",
+    _ppo_above_optimum,
+    at_least(NOTICEABLE),
+    published=5.910 - 5.653,
+    obstacle=never("The paper's best is the largest of many noisy estimates, and ours are exact."),
+)
+
+
+def _with_range(study: Study, column: str, series: str) -> pd.DataFrame:
+    curves, seeds = training_curve(study, column, series), study.table("history").groupby("epoch")[column]
+    return curves.assign(low=curves["x"].map(seeds.min()), high=curves["x"].map(seeds.max()))
+
+
+@EXHIBITS.figure("Figure 7", "Training curves in partial equilibrium", columns=2)
+def figure_7(reading: Reading) -> list[Panel]:
+    """Exact values; a band spans the seeds. The grey line is VFI's, and diamonds are the paper's last values. DSPG
+    starts from the steady state's policy and the others from random networks, and an epoch is a different amount of
+    work for each.
+    """
     studies = _all_run(reading)
     optimum = studies.pop("vfi", None) or reading.study(PREFIX + "vfi")
     values, losses, quotes = [], [], []
-    for method, study in (studies or _studies(reading, "dspg")).items():
+    for study in studies.values() or _studies(reading, "dspg"):
         _evaluations(study)
         name = method_name(study)
         # With few seeds, an interval would be wider than the panel, so the band is their range.
@@ -82,7 +155,7 @@ def _training(reading: Reading) -> list[Panel]:
         lasting = _with_range(study, "value", name)
         loss = (optimum.values("value").mean() - lasting[["y", "high", "low"]]).clip(lower=GRID_ERROR)
         losses.append(lasting.assign(y=loss["y"], low=loss["high"], high=loss["low"]))
-        quotes.append(Quote(PUBLISHED[method][0], QUOTED_AT, f"paper's {METHODS[method]}", name))
+        quotes.append(Quote(PUBLISHED[study.method][0], QUOTED_AT, f"paper's {METHODS[study.method]}", name))
     level = optimum.values("value_truncated").mean()
     return [
         Panel(
@@ -99,32 +172,6 @@ def _training(reading: Reading) -> list[Panel]:
     ]
 
 
-def _with_range(study: Study, column: str, series: str) -> pd.DataFrame:
-    curves, seeds = training_curve(study, column, series), study.table("history").groupby("epoch")[column]
-    return curves.assign(low=curves["x"].map(seeds.min()), high=curves["x"].map(seeds.max()))
-
-
-def _lead(reading: Reading, baseline: str) -> pd.Series:
-    """How much further from VFI's value a baseline ends than DSPG."""
-    other, dspg, vfi = (
-        study.values("value_truncated") for study in _studies(reading, baseline, "dspg", "vfi").values()
-    )
-    return (other - vfi.mean()).abs() - (dspg - vfi.mean()).abs().mean()
-
-
-def _variance_ratio(reading: Reading) -> float:
-    studies = _studies(reading, "dspg", *BASELINES)
-    if min(study.seeds for study in studies.values()) < 2:
-        raise UnavailableError(f"{NOT_RUN}: a variance across runs needs two seeds of each method.")
-    dspg, *others = (study.values("value_truncated").var() for study in studies.values())
-    return dspg / min(others)
-
-
-def _ppo_above_optimum(reading: Reading) -> pd.Series:
-    ppo, vfi = _studies(reading, "ppo", "vfi").values()
-    return _best(ppo) - _best(vfi).mean()
-
-
 def _early_lead(reading: Reading) -> pd.Series:
     """DSPG's value a quarter of the way through its training, less the best that any baseline has at that stage."""
 
@@ -133,82 +180,12 @@ def _early_lead(reading: Reading) -> pd.Series:
         rows = rows[rows["epoch"] >= rows.groupby("seed")["epoch"].transform("max") / 4]
         return rows.groupby("seed")["value_truncated"].first()
 
-    dspg, *others = map(early, _studies(reading, "dspg", *BASELINES).values())
+    dspg, *others = map(early, _studies(reading, "dspg", *BASELINES))
     return dspg - max(other.mean() for other in others)
 
 
-def _last_value(method: str) -> Claim:
-    mean, variance, _ = PUBLISHED[method]
-    return Claim(
-        f"{METHODS[method]} ends at the paper's value: last evaluation, within two of its standard deviations",
-        summary(PREFIX + method, "value_truncated"),
-        within(mean, 2 * math.sqrt(variance)),
-        mean,
-        "The paper's value is a Monte Carlo mean and ours is exact, and the learner is our own implementation.",
-        needs_published_recipe,
-    )
-
-
-EXHIBITS = (
-    Exhibit(
-        "dspg",
-        "Table 2",
-        "Values reached in partial equilibrium",
-        "Discounted utility over the paper's 182 periods, at the last and the best evaluation. Over so few periods a "
-        "slightly impatient policy can beat VFI, and over an infinite horizon none can, beyond the grid's error. "
-        "The paper's STD columns are variances. "
-        "Under the refined recipe PPO, SAC and DDPG have smaller networks and shorter training than in the paper.",
-        table=_table,
-        claims=(
-            Claim(
-                "VFI reaches the paper's value: utility over 182 periods",
-                summary(PREFIX + "vfi", "value_truncated"),
-                within_percent(5.653, 1),
-                5.653,
-                obstacle=never("The paper's is a Monte Carlo mean that draws r and w afresh each period."),
-            ),
-            *map(_last_value, ("dspg", *BASELINES)),
-            *(
-                Claim(
-                    f"DSPG ends closer to VFI than {METHODS[method]} does: by how much",
-                    partial(_lead, baseline=method),
-                    at_least(NOTICEABLE),
-                    abs(PUBLISHED[method][0] - 5.653) - abs(PUBLISHED["dspg"][0] - 5.653),
-                    "Over 182 periods a policy can be near VFI's value by being impatient: see the infinite horizon.",
-                )
-                for method in BASELINES
-            ),
-            Claim(
-                "DSPG varies least across runs: its variance over the smallest baseline's",
-                _variance_ratio,
-                at_most(1 / 1.2),
-                0.003 / 0.060,
-                "A variance from few seeds is a noisy estimate.",
-            ),
-            Claim(
-                "PPO's best evaluation exceeds VFI's value: by how much",
-                _ppo_above_optimum,
-                at_least(NOTICEABLE),
-                5.910 - 5.653,
-                obstacle=never("The paper's best is the largest of many noisy estimates, and ours are exact."),
-            ),
-        ),
-    ),
-    Exhibit(
-        "dspg",
-        "Figure 7",
-        "Training curves in partial equilibrium",
-        "Exact values; a band spans the seeds. The grey line is VFI's, and diamonds are the paper's last values. "
-        "DSPG starts from the steady state's policy and the others from random networks, and an epoch is a different "
-        "amount of work for each.",
-        figure=_training,
-        claims=(
-            Claim(
-                "DSPG converges faster: its lead over the best baseline, a quarter of the way through training",
-                _early_lead,
-                at_least(NOTICEABLE),
-            ),
-        ),
-        columns=2,
-    ),
+figure_7.claim(
+    "DSPG converges faster: its lead over the best baseline, a quarter of the way through training",
+    _early_lead,
+    at_least(NOTICEABLE),
 )

@@ -1,12 +1,12 @@
 """Evans and Nikolaishvili: Table 1 and Figure 1."""
 
 import math
+from collections.abc import Iterator
 
-import pandas as pd
-
-from srl_pipeline.report.claims import Claim, at_least, at_most, never, within_factor
-from srl_pipeline.report.exhibits import Exhibit, curve
+from srl_pipeline.report.claims import at_least, at_most, never, within_factor
+from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
+from srl_pipeline.report.panels import curve
 from srl_pipeline.report.papers.common import CLEARLY_MORE, summary
 from srl_pipeline.report.results import Reading
 from srlcore.plots.panel import Panel
@@ -25,27 +25,56 @@ SECONDS = {
     "solver": ((6.82e-1, 6.57e-1), (486.0, 439.0), (3.36e-4, 3.22e-4)),
 }
 
+EXHIBITS = Exhibits("fast-aggregation")
 
-def _timings(reading: Reading) -> pd.DataFrame:
-    rows = []
+
+@EXHIBITS.table("Table 1", "Times of three ways to find the temporary equilibrium")
+def table_1(reading: Reading) -> Iterator[Row]:
+    """Method 1 solves each household's conditions, method 2 interpolates each one's policy, and method 3 aggregates the
+    interpolant's coefficients first. That pre-aggregation is paid in every period, and the paper does not time it.
+    """
     timings = reading.study(STUDY).timed().table("timings")
     for (stage, method), own in timings.groupby(["stage", "method"], sort=False):
         mean, least = SECONDS[stage][method - 1] if stage in SECONDS else (math.nan, math.nan)
-        rows.append(
-            {
-                "Stage": STAGES[stage],
-                "Method": method,
-                "Mean seconds, paper": mean,
-                "Mean seconds": estimate(own["mean_seconds"]),
-                "Least seconds, paper": least,
-                "Least seconds": estimate(own["min_seconds"]),
-                "Fewest samples": int(own["samples"].min()),
-            }
-        )
-    return pd.DataFrame(rows)
+        yield {
+            "Stage": STAGES[stage],
+            "Method": method,
+            "Mean seconds, paper": mean,
+            "Mean seconds": estimate(own["mean_seconds"]),
+            "Least seconds, paper": least,
+            "Least seconds": estimate(own["min_seconds"]),
+            "Fewest samples": int(own["samples"].min()),
+        }
 
 
-def _labour_supply(reading: Reading) -> list[Panel]:
+for stage, seconds in SECONDS.items():
+    table_1.claim(
+        f"Method 3 speeds up the {STAGES[stage].lower()} as much as in the paper: ratio of least times",
+        summary(STUDY, f"{stage}_speedup"),
+        within_factor(round(seconds[0][1] / seconds[2][1]), 3),
+        obstacle=never("The paper's times are from other hardware, and from a population that it does not give."),
+    )
+table_1.claim(
+    "Method 3 finds the equilibrium orders of magnitude faster than method 1: ratio of least times",
+    summary(STUDY, "solver_speedup"),
+    at_least(100),
+    published=round(SECONDS["solver"][0][1] / SECONDS["solver"][2][1]),
+    why="Our method 1 is vectorised, and the ratio grows with the population.",
+)
+table_1.claim(
+    "Method 2 is slower than method 1: ratio of the solver's least times (only the order is judged)",
+    summary(STUDY, "method_2_slowdown"),
+    CLEARLY_MORE,
+    published=round(SECONDS["solver"][1][1] / SECONDS["solver"][0][1]),
+    why="Our method 2 evaluates only the basis functions that are not zero.",
+)
+
+
+@EXHIBITS.figure("Figure 1", "Labour supply by exact and by fast aggregation", columns=2)
+def figure_1(reading: Reading) -> list[Panel]:
+    """The dashed vertical line is the stationary wage. Each seed has its own cross-section, which widens any band on
+    the left. The paper gives no calibration: ours follows public code for the underlying model.
+    """
     study = reading.study(STUDY)
     rows, wage = study.table("labour_supply"), study.values("stationary_wage").mean()
     levels = curve(rows, "wage", "labour", rows["method"].map("method {}".format))
@@ -56,66 +85,12 @@ def _labour_supply(reading: Reading) -> list[Panel]:
     ]
 
 
-def _speed_up(stage: str) -> Claim:
-    published = round(SECONDS[stage][0][1] / SECONDS[stage][2][1])
-    return Claim(
-        f"Method 3 speeds up the {STAGES[stage].lower()} as much as in the paper: ratio of least times",
-        summary(STUDY, f"{stage}_speedup"),
-        within_factor(published, 3),
-        published,
-        obstacle=never("The paper's times are from other hardware, and from a population that it does not give."),
-    )
-
-
-EXHIBITS = (
-    Exhibit(
-        "fast-aggregation",
-        "Table 1",
-        "Times of three ways to find the temporary equilibrium",
-        "Method 1 solves each household's conditions, method 2 interpolates each one's policy, and method 3 "
-        "aggregates the interpolant's coefficients first. That pre-aggregation is paid in every period, and the "
-        "paper does not time it.",
-        table=_timings,
-        claims=(
-            *map(_speed_up, SECONDS),
-            Claim(
-                "Method 3 finds the equilibrium orders of magnitude faster than method 1: ratio of least times",
-                summary(STUDY, "solver_speedup"),
-                at_least(100),
-                round(SECONDS["solver"][0][1] / SECONDS["solver"][2][1]),
-                "Our method 1 is vectorised, and the ratio grows with the population.",
-            ),
-            Claim(
-                "Method 2 is slower than method 1: ratio of the solver's least times (only the order is judged)",
-                summary(STUDY, "method_2_slowdown"),
-                CLEARLY_MORE,
-                round(SECONDS["solver"][1][1] / SECONDS["solver"][0][1]),
-                "Our method 2 evaluates only the basis functions that are not zero.",
-            ),
-        ),
-    ),
-    Exhibit(
-        "fast-aggregation",
-        "Figure 1",
-        "Labour supply by exact and by fast aggregation",
-        "The dashed vertical line is the stationary wage. Each seed has its own cross-section, which widens any band "
-        "on the left. The paper gives no calibration: ours follows public code for the underlying model.",
-        figure=_labour_supply,
-        claims=(
-            Claim(
-                "The labour supply schedules are practically identical: largest gap from method 1, %",
-                summary(STUDY, "max_deviation_percent"),
-                at_most(0.1),
-                why="The gap is the interpolation error of the policy, which more grid points reduce.",
-            ),
-            Claim(
-                "Methods 2 and 3 are equal: largest relative gap",
-                summary(STUDY, "methods_2_3_gap"),
-                at_most(1e-12),
-                0.0,
-                kind="identity",
-            ),
-        ),
-        columns=2,
-    ),
+figure_1.claim(
+    "The labour supply schedules are practically identical: largest gap from method 1, %",
+    summary(STUDY, "max_deviation_percent"),
+    at_most(0.1),
+    why="The gap is the interpolation error of the policy, which more grid points reduce.",
+)
+figure_1.identity(
+    "Methods 2 and 3 are equal: largest relative gap", summary(STUDY, "methods_2_3_gap"), at_most(1e-12), published=0.0
 )

@@ -5,33 +5,28 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from srl_pipeline.report.claims import Claim, at_most
-from srl_pipeline.report.exhibits import Exhibit, curve, labels
-from srl_pipeline.report.panels import path_panel, policy_panel, residual_panel
-from srl_pipeline.report.papers.common import (
-    CLEARLY_MORE,
-    MOVEMENT,
-    NEGLIGIBLE,
-    OPPOSED,
-    TABLE_NOISE,
-    THROUGHOUT,
-    TOGETHER,
-    consumption_shape,
-    of,
-    summary,
-    tight_bands,
-)
+from srl_pipeline.report.claims import at_most
+from srl_pipeline.report.exhibits import Exhibits
+from srl_pipeline.report.panels import curve, path_panel, policy_panel, residual_panel
+from srl_pipeline.report.papers import common
+from srl_pipeline.report.papers.common import CLEARLY_MORE, MOVEMENT, NEGLIGIBLE, TABLE_NOISE, THROUGHOUT, of, summary
 from srl_pipeline.report.results import Reading, Study
 from srl_pipeline.report.statistics import by_seed, dent, movement_share, rising_share
 from srlcore.plots.panel import Panel, Quote
 
 BOND_RESIDUAL = 0.003  # percent
 
+EXHIBITS = Exhibits("srl")
 
-def _policies(reading: Reading) -> list[Panel]:
+
+@EXHIBITS.figure("Figure 10", "Households' and firms' policies in the HANK economy")
+def figure_10(reading: Reading) -> list[Panel]:
+    """Households are at median shocks. Firms face the wage that is usual at each z, or one 1% away from it, which
+    changes their marginal cost w/z by as much.
+    """
     study = reading.study("hank")
     rows = study.table("firms")
-    wages = labels(rows["price_gap"], "wage {:+.0%}").replace("wage +0%", "usual wage")
+    wages = rows["price_gap"].map("wage {:+.0%}".format).replace("wage +0%", "usual wage")
     inflation = curve(rows.assign(log_z=np.log(rows["z"])), "log_z", "inflation", wages)
     firms = Panel("Policy: firms' inflation", "Log productivity", "Inflation", inflation)
     return [policy_panel(study, "c"), policy_panel(study, "n"), firms]
@@ -44,7 +39,36 @@ def _inflation_steps(study: Study, fixed: str, sign: int) -> pd.Series:
     return by_seed(study.table("firms"), share)
 
 
-def _simulation(reading: Reading) -> list[Panel]:
+SHAPES = {
+    "HANK consumption rises with labour productivity": partial(rising_share, choice="c", along="income"),
+    "Hours fall with wealth": partial(rising_share, choice="n", sign=-1),
+    "Inflation falls with z": partial(_inflation_steps, fixed="price_gap", sign=-1),
+    "Inflation rises with marginal cost": partial(_inflation_steps, fixed="z", sign=1),
+}
+
+
+common.claim_consumption_shape(figure_10, "hank", "HANK")
+for text, share in SHAPES.items():
+    figure_10.claim(f"{text}: {MOVEMENT}", of("hank", share), THROUGHOUT, why=TABLE_NOISE)
+figure_10.claim(
+    "Hours are convex in wealth: highest bump, % of hours",
+    of("hank", dent, choice="n", sign=-1),
+    NEGLIGIBLE,
+    why=TABLE_NOISE,
+)
+figure_10.claim(
+    f"Hours rise with labour productivity: {MOVEMENT}",
+    of("hank", rising_share, choice="n", along="income"),
+    THROUGHOUT,
+    why="With log utility hours are w y / c. Near the borrowing limit consumption can rise faster than "
+    "y, and then hours fall.",
+)
+common.claim_tight_bands(figure_10, "hank", "HANK")
+
+
+@EXHIBITS.figure("Figure 11", "The HANK economy: simulation")
+def figure_11(reading: Reading) -> list[Panel]:
+    """The paper's panel (e) shows bond demand beside the fixed supply. Ours shows their difference."""
     study = reading.study("hank")
     paths = [path_panel(study, column) for column in ("z", "monetary_shock", "q", "C")]
     quote = Quote(BOND_RESIDUAL / 100 * study.model["bond_supply"], label="paper's mean, 0.003% of supply")
@@ -63,64 +87,17 @@ def _relative_sensitivity(study: Study) -> pd.Series:
     return by_seed(study.table("simulation"), ratio)
 
 
-SHAPES = {
-    "HANK consumption rises with labour productivity": partial(rising_share, choice="c", along="income"),
-    "Hours fall with wealth": partial(rising_share, choice="n", sign=-1),
-    "Inflation falls with z": partial(_inflation_steps, fixed="price_gap", sign=-1),
-    "Inflation rises with marginal cost": partial(_inflation_steps, fixed="z", sign=1),
-}
-
-EXHIBITS = (
-    Exhibit(
-        "srl",
-        "Figure 10",
-        "Households' and firms' policies in the HANK economy",
-        "Households are at median shocks. Firms face the wage that is usual at each z, or one 1% away from it, "
-        "which changes their marginal cost w/z by as much.",
-        figure=_policies,
-        claims=(
-            *consumption_shape("hank", "HANK"),
-            *(
-                Claim(f"{text}: {MOVEMENT}", of("hank", share), THROUGHOUT, why=TABLE_NOISE)
-                for text, share in SHAPES.items()
-            ),
-            Claim(
-                "Hours are convex in wealth: highest bump, % of hours",
-                of("hank", partial(dent, choice="n", sign=-1)),
-                NEGLIGIBLE,
-                why=TABLE_NOISE,
-            ),
-            Claim(
-                f"Hours rise with labour productivity: {MOVEMENT}",
-                of("hank", partial(rising_share, choice="n", along="income")),
-                THROUGHOUT,
-                why="With log utility hours are w y / c. Near the borrowing limit consumption can rise faster than "
-                "y, and then hours fall.",
-            ),
-            tight_bands("hank", "HANK"),
-        ),
-    ),
-    Exhibit(
-        "srl",
-        "Figure 11",
-        "The HANK economy: simulation",
-        "The paper's panel (e) shows bond demand beside the fixed supply. Ours shows their difference.",
-        figure=_simulation,
-        claims=(
-            Claim("HANK consumption is procyclical: correlation with z", summary("hank", "corr_C_z"), TOGETHER),
-            Claim("Inflation is countercyclical: correlation with z", summary("hank", "corr_inflation_z"), OPPOSED),
-            Claim(
-                "TFP moves aggregates more than monetary shocks do: smallest ratio among C, q and inflation",
-                of("hank", _relative_sensitivity),
-                CLEARLY_MORE,
-            ),
-            Claim(
-                "HANK's bond market clears at least about as closely as the paper says: mean gap, % of supply",
-                summary("hank", "bond_residual", 100),
-                at_most(2 * BOND_RESIDUAL),
-                BOND_RESIDUAL,
-                "In some periods no prices on the grids clear the markets: see the share of periods off the grid.",
-            ),
-        ),
-    ),
+figure_11.claim("HANK consumption is procyclical: correlation with z", summary("hank", "corr_C_z"), common.TOGETHER)
+figure_11.claim("Inflation is countercyclical: correlation with z", summary("hank", "corr_inflation_z"), common.OPPOSED)
+figure_11.claim(
+    "TFP moves aggregates more than monetary shocks do: smallest ratio among C, q and inflation",
+    of("hank", _relative_sensitivity),
+    CLEARLY_MORE,
+)
+figure_11.claim(
+    "HANK's bond market clears at least about as closely as the paper says: mean gap, % of supply",
+    summary("hank", "bond_residual", 100),
+    at_most(2 * BOND_RESIDUAL),
+    published=BOND_RESIDUAL,
+    why="In some periods no prices on the grids clear the markets: see the share of periods off the grid.",
 )

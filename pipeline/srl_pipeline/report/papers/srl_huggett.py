@@ -4,41 +4,34 @@ import math
 
 import pandas as pd
 
-from srl_pipeline.report.claims import Claim, at_least, within_factor
-from srl_pipeline.report.exhibits import Exhibit, curve, labels
-from srl_pipeline.report.panels import path_panel, policy_panel, residual_panel, thinned
-from srl_pipeline.report.papers.common import (
-    MOVEMENT,
-    NEGLIGIBLE,
-    THROUGHOUT,
-    between,
-    consumption_shape,
-    of,
-    sample_size_exhibit,
-    summary,
-)
+from srl_pipeline.report import statistics
+from srl_pipeline.report.claims import at_least, within_factor
+from srl_pipeline.report.exhibits import Exhibits
+from srl_pipeline.report.panels import curve, path_panel, policy_panel, residual_panel, thinned
+from srl_pipeline.report.papers import common
+from srl_pipeline.report.papers.common import BOTH_ERRORS, MOVEMENT, NEGLIGIBLE, THROUGHOUT, between, of, summary
 from srl_pipeline.report.results import Reading, Study
-from srl_pipeline.report.statistics import (
-    CELL,
-    by_seed,
-    extremes,
-    lag_effect,
-    lag_gaps,
-    lived,
-    movement_share,
-    paired,
-    policy_gap,
-)
+from srl_pipeline.report.statistics import CELL, by_seed, lived, movement_share, paired, policy_gap
 from srlcore.plots.panel import Panel, Quote
 
 CLEARING_GAP = 1.4e-5
 LAGS = {-2: "last price low", 0: "last price the same", 2: "last price high"}
 
+EXHIBITS = Exhibits("srl")
+
 
 def _demand_panel(study: Study) -> Panel:
     rows = study.table("demand")
-    curves = curve(rows, "q", "excess_demand", labels(rows["z"], "z = {:.3f}"))
+    curves = curve(rows, "q", "excess_demand", rows["z"].map("z = {:.3f}".format))
     return Panel("Bond demand", "Bond price q", "Demand less supply", curves, level=0)
+
+
+@EXHIBITS.figure("Figure 1", "Aggregate bond demand in the Huggett economy")
+def figure_1(reading: Reading) -> list[Panel]:
+    """Demand at the steady state's distribution, in several states of z. The market clears where a line crosses zero.
+    Since z and q move almost together, training says little about demand far from the crossing.
+    """
+    return [_demand_panel(reading.study("huggett"))]
 
 
 def _falling_demand(study: Study) -> pd.Series:
@@ -48,14 +41,41 @@ def _falling_demand(study: Study) -> pd.Series:
     return by_seed(rows, lambda own: movement_share(-own.groupby("z")["excess_demand"].diff().dropna()))
 
 
-def _solution(reading: Reading) -> list[Panel]:
+figure_1.claim(
+    f"Bond demand falls as the price rises: among the prices visited, {MOVEMENT}",
+    of("huggett", _falling_demand),
+    THROUGHOUT,
+    why="Training meets few prices at each z, so it barely identifies the slope.",
+)
+
+
+@EXHIBITS.figure("Figure 3", "The Huggett economy: policy and simulation")
+def figure_3(reading: Reading) -> list[Panel]:
+    """The policy is at median z, over the wealth of 99.9% of households. Every seed meets the same shocks."""
     study = reading.study("huggett")
     paths = [path_panel(study, column) for column in ("z", "C", "q")]
     residual = residual_panel(study, Quote(CLEARING_GAP, label="paper's mean, 1.4e-5"))
     return [policy_panel(study), *paths, _demand_panel(study), residual]
 
 
-def _partial_equilibrium(reading: Reading) -> list[Panel]:
+common.claim_consumption_shape(figure_3, "huggett", "Huggett")
+figure_3.identity(
+    "Aggregate consumption equals income: correlation with z",
+    summary("huggett", "corr_C_z"),
+    at_least(0.999),
+    why="Bonds did not stay in zero net supply: see the clearing residual.",
+)
+figure_3.claim(
+    "Huggett's bond market clears about as closely as the paper says: mean gap",
+    summary("huggett", "clearing_error"),
+    within_factor(CLEARING_GAP, 2),
+    why="The gap is the bend of demand between two nodes of the price grid, to which noise in the table adds.",
+)
+
+
+@EXHIBITS.figure("Figure 4", "Partial equilibrium: SPG against value function iteration")
+def figure_4(reading: Reading) -> list[Panel]:
+    """The lowest and highest incomes, with r one standard deviation below and above its median."""
     spg, vfi = (study.table("policy") for study in reading.alike("huggett_pe", "huggett_pe_vfi"))
     pairs = thinned(lived(paired(spg, vfi, ["shock", "sds", *CELL], "c")))
     pairs = pairs[(pairs["shock"] == "r") & pairs["income"].isin([pairs["income"].min(), pairs["income"].max()])]
@@ -68,10 +88,22 @@ def _partial_equilibrium(reading: Reading) -> list[Panel]:
     return [*panels, Panel("SPG's gap from VFI", "Wealth", "Gap in c (%)", pd.concat(gaps), level=0)]
 
 
-def _lags(reading: Reading) -> list[Panel]:
+figure_4.claim(
+    "SPG is almost indistinguishable from VFI in partial equilibrium: households' mean gap in c, %",
+    between("huggett_pe", "huggett_pe_vfi", policy_gap),
+    NEGLIGIBLE,
+    why="SPG stops on the size of its steps, which can be small while the policy is still off.",
+)
+
+
+@EXHIBITS.figure("Figure 5", "Consumption when households also see last period's price")
+def figure_5(reading: Reading) -> list[Panel]:
+    """At median z and the steady state's price. A low or high last price is two standard deviations of the price's
+    one-period change away. The lower row shows the change from a last price equal to today's.
+    """
     lagged, plain = reading.alike("huggett_lagged", "huggett")
     rows, without = thinned(lived(lagged.table("lag"))), plain.table("lag")
-    gaps, incomes = lag_gaps(lagged), rows["income"].unique()
+    gaps, incomes = statistics.lag_gaps(lagged), rows["income"].unique()
     levels, changes = [], []
     for income in dict.fromkeys(incomes[[0, len(incomes) // 2, -1]]):
         own, base, gap = (
@@ -85,93 +117,24 @@ def _lags(reading: Reading) -> list[Panel]:
     return levels + changes
 
 
-EXHIBITS = (
-    Exhibit(
-        "srl",
-        "Figure 1",
-        "Aggregate bond demand in the Huggett economy",
-        "Demand at the steady state's distribution, in several states of z. The market clears where a line crosses "
-        "zero. Since z and q move almost together, training says little about demand far from the crossing.",
-        figure=lambda reading: [_demand_panel(reading.study("huggett"))],
-        claims=(
-            Claim(
-                f"Bond demand falls as the price rises: among the prices visited, {MOVEMENT}",
-                of("huggett", _falling_demand),
-                THROUGHOUT,
-                why="Training meets few prices at each z, so it barely identifies the slope.",
-            ),
-        ),
-    ),
-    Exhibit(
-        "srl",
-        "Figure 3",
-        "The Huggett economy: policy and simulation",
-        "The policy is at median z, over the wealth of 99.9% of households. Every seed meets the same shocks.",
-        figure=_solution,
-        claims=(
-            *consumption_shape("huggett", "Huggett"),
-            Claim(
-                "Aggregate consumption equals income: correlation with z",
-                summary("huggett", "corr_C_z"),
-                at_least(0.999),
-                why="Bonds did not stay in zero net supply: see the clearing residual.",
-                kind="identity",
-            ),
-            Claim(
-                "Huggett's bond market clears about as closely as the paper says: mean gap",
-                summary("huggett", "clearing_error"),
-                within_factor(CLEARING_GAP, 2),
-                CLEARING_GAP,
-                "The gap is the bend of demand between two nodes of the price grid, to which noise in the table adds.",
-            ),
-        ),
-    ),
-    Exhibit(
-        "srl",
-        "Figure 4",
-        "Partial equilibrium: SPG against value function iteration",
-        "The lowest and highest incomes, with r one standard deviation below and above its median.",
-        figure=_partial_equilibrium,
-        claims=(
-            Claim(
-                "SPG is almost indistinguishable from VFI in partial equilibrium: households' mean gap in c, %",
-                between("huggett_pe", "huggett_pe_vfi", policy_gap),
-                NEGLIGIBLE,
-                why="SPG stops on the size of its steps, which can be small while the policy is still off.",
-            ),
-        ),
-    ),
-    Exhibit(
-        "srl",
-        "Figure 5",
-        "Consumption when households also see last period's price",
-        "At median z and the steady state's price. A low or high last price is two standard deviations of the price's "
-        "one-period change away. The lower row shows the change from a last price equal to today's.",
-        figure=_lags,
-        claims=(
-            Claim(
-                "Consumption is almost insensitive to the last price: households' mean change at a low or high one, %",
-                of("huggett_lagged", lag_effect),
-                NEGLIGIBLE,
-                why="At a given z, few periods train the entries for a low or high last price. Refined pools them.",
-            ),
-            Claim(
-                "Seeing the last price barely changes the solution: households' mean gap in consumption from SPG, %",
-                between("huggett_lagged", "huggett", policy_gap),
-                NEGLIGIBLE,
-                why="The gap includes the training error of both solutions.",
-            ),
-        ),
-    ),
-    sample_size_exhibit(
-        "Figure 6",
-        "huggett",
-        "Huggett",
-        Claim(
-            "Fewer trajectories do not move the policy: households' mean gap between the fewest and the most, %",
-            lambda reading: policy_gap(*extremes(reading.sweep("huggett"))),
-            NEGLIGIBLE,
-            why="The gap includes the training error of both solutions.",
-        ),
-    ),
+figure_5.claim(
+    "Consumption is almost insensitive to the last price: households' mean change at a low or high one, %",
+    of("huggett_lagged", statistics.lag_effect),
+    NEGLIGIBLE,
+    why="At a given z, few periods train the entries for a low or high last price. Refined pools them.",
+)
+figure_5.claim(
+    "Seeing the last price barely changes the solution: households' mean gap in consumption from SPG, %",
+    between("huggett_lagged", "huggett", policy_gap),
+    NEGLIGIBLE,
+    why=BOTH_ERRORS,
+)
+
+
+figure_6 = common.add_sample_size_figure(EXHIBITS, "Figure 6", "huggett", "Huggett")
+figure_6.claim(
+    "Fewer trajectories do not move the policy: households' mean gap between the fewest and the most, %",
+    lambda reading: policy_gap(*statistics.extremes(reading.sweep("huggett"))),
+    NEGLIGIBLE,
+    why=BOTH_ERRORS,
 )

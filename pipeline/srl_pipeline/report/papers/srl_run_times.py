@@ -1,9 +1,11 @@
 """Yang, Wang, Schaab and Moll, Table 1."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
-from srl_pipeline.report.claims import Claim, at_least, at_most, needs_published_recipe, within_factor, within_percent
-from srl_pipeline.report.exhibits import Exhibit
+from srl_pipeline.report.claims import at_least, at_most, needs_published_recipe, within_factor, within_percent
+from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.papers.common import of, summary
 from srl_pipeline.report.results import NOT_RUN, Reading, Study
@@ -17,27 +19,35 @@ PUBLISHED = {
 }
 OWN_SCHEDULES = ("krusell_smith", "hank")
 
+EXHIBITS = Exhibits("srl")
 
-def _table(reading: Reading) -> pd.DataFrame:
-    rows = []
+
+@EXHIBITS.table("Table 1", "Epochs and run times")
+def table_1(reading: Reading) -> Iterator[Row]:
+    """Adam's steps shrink with its rate, so meeting the stopping rule shows little. Krusell-Smith and HANK meet it only
+    because our rates fall faster than the paper's.
+    """
     for name in reading.present(*PUBLISHED):
         study, (economy, trajectories, epochs, seconds) = reading.study(name), PUBLISHED[name]
-        rows.append(
-            {
-                "Economy": economy,
-                "Recipe": study.recipe,
-                "Seeds": study.seeds,
-                "Trajectories, paper": trajectories,
-                "Trajectories": study.trajectory_counts[0],
-                "Epochs, paper": epochs,
-                "Epochs": estimate(study.values("epochs")),
-                "Seconds, paper (A100)": seconds,
-                "Seconds": estimate(study.training_seconds()),
-                **study.device_column(),
-                "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}",
-            }
-        )
-    return pd.DataFrame(rows)
+        yield {
+            "Economy": economy,
+            "Recipe": study.recipe,
+            "Seeds": study.seeds,
+            "Trajectories, paper": trajectories,
+            "Trajectories": study.trajectory_counts[0],
+            "Epochs, paper": epochs,
+            "Epochs": estimate(study.values("epochs")),
+            "Seconds, paper (A100)": seconds,
+            "Seconds": estimate(study.training_seconds()),
+            **study.device_column(),
+            "Converged": f"{len(study.runs) - study.capped} of {len(study.runs)}",
+        }
+
+
+def _cost_of_equilibrium(reading: Reading) -> pd.Series:
+    partial = reading.study("huggett_pe")
+    general = reading.note(reading.sweep("huggett").at(partial.trajectory_counts[0]))
+    return general.training_seconds() / partial.training_seconds().mean()
 
 
 def _off_a100(reading: Reading) -> str | None:
@@ -45,7 +55,7 @@ def _off_a100(reading: Reading) -> str | None:
     return None if on_a100 else "The paper's times are on an NVIDIA A100, and ours are not."
 
 
-def _claims(name: str) -> tuple[Claim, ...]:
+def _add_claims(name: str) -> None:
     economy, trajectories, epochs, seconds = PUBLISHED[name]
 
     def other_training(reading: Reading) -> str | None:
@@ -58,60 +68,36 @@ def _claims(name: str) -> tuple[Claim, ...]:
             )
         return needs_published_recipe(reading)
 
-    def other_hardware(reading: Reading) -> str | None:
-        return _off_a100(reading) or other_training(reading)
-
-    return (
-        Claim(
-            f"{economy} training meets its stopping rule: share of runs",
-            summary(name, "converged"),
-            at_least(1),
-            why="Some runs reached the epoch cap before the stopping rule was met.",
-            obstacle=lambda reading: "It has no stopping rule." if reading.variant == "untrained" else None,
-            kind="identity",  # steps shrink with the rate, whatever is learnt
-        ),
-        Claim(
-            f"{economy} training takes as many epochs as the paper's: epochs",
-            summary(name, "epochs"),
-            within_percent(epochs, 25),
-            epochs,
-            "Adam's steps fall below the tolerance only once its rate has decayed enough.",
-            other_training,
-        ),
-        Claim(
-            f"{economy} training takes as long as the paper's: seconds",
-            of(name, Study.training_seconds),
-            within_factor(seconds, 2),
-            seconds,
-            "The gradient is computed by a different program.",
-            other_hardware,
-        ),
+    # Steps shrink with the rate, whatever is learnt.
+    table_1.identity(
+        f"{economy} training meets its stopping rule: share of runs",
+        summary(name, "converged"),
+        at_least(1),
+        why="Some runs reached the epoch cap before the stopping rule was met.",
+        obstacle=lambda reading: "It has no stopping rule." if reading.variant == "untrained" else None,
+    )
+    table_1.claim(
+        f"{economy} training takes as many epochs as the paper's: epochs",
+        summary(name, "epochs"),
+        within_percent(epochs, 25),
+        why="Adam's steps fall below the tolerance only once its rate has decayed enough.",
+        obstacle=other_training,
+    )
+    table_1.claim(
+        f"{economy} training takes as long as the paper's: seconds",
+        of(name, Study.training_seconds),
+        within_factor(seconds, 2),
+        why="The gradient is computed by a different program.",
+        obstacle=lambda reading: _off_a100(reading) or other_training(reading),
     )
 
 
-def _cost_of_equilibrium(reading: Reading) -> pd.Series:
-    partial = reading.study("huggett_pe")
-    general = reading.note(reading.sweep("huggett").at(partial.trajectory_counts[0]))
-    return general.training_seconds() / partial.training_seconds().mean()
-
-
-EXHIBITS = (
-    Exhibit(
-        "srl",
-        "Table 1",
-        "Epochs and run times",
-        "Adam's steps shrink with its rate, so meeting the stopping rule shows little. Krusell-Smith and HANK meet it "
-        "only because our rates fall faster than the paper's.",
-        table=_table,
-        claims=(
-            *(claim for name in PUBLISHED for claim in _claims(name)),
-            Claim(
-                "General equilibrium costs only modestly more than partial: ratio of Huggett's seconds",
-                _cost_of_equilibrium,
-                at_most(3),
-                45.91 / 24.50,
-                obstacle=_off_a100,
-            ),
-        ),
-    ),
+for name in PUBLISHED:
+    _add_claims(name)
+table_1.claim(
+    "General equilibrium costs only modestly more than partial: ratio of Huggett's seconds",
+    _cost_of_equilibrium,
+    at_most(3),
+    published=45.91 / 24.50,
+    obstacle=_off_a100,
 )
