@@ -1,13 +1,14 @@
 """The locally rational economy's parameters, efficiency process, preferences and firm (the paper's section 4)."""
 
 import math
-from typing import ClassVar, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from srlcore.numerics.markov import MarkovChain, rouwenhorst
+from srlcore.runtime.ranges import between
 from srlcore.runtime.settings import Settings
 
 Number = TypeVar("Number", float, np.ndarray, Array)
@@ -18,41 +19,26 @@ class LocallyRationalEconomy(Settings):
 
     section: ClassVar[str] = "economy"
 
-    beta: float = 0.98172
-    sigma: float = 2.0
-    gamma: float = 2.0
-    leisure_weight: float = 1.09332
-    alpha: float = 0.36
-    delta: float = 0.025
-    tfp_rho: float = 0.95
-    tfp_shock_sd: float = 0.007
-    income_rho: float = 0.9923
-    income_shock_sd: float = 0.0983
-    persistent_points: int = 7
-    transitory_variance: float = 0.053
-    transitory_points: int = 3
-    gain: float = 0.005
+    beta: Annotated[float, between(0.5, 0.999)] = 0.98172
+    sigma: Annotated[float, between(0.5, 10)] = 2.0
+    gamma: Annotated[float, between(0.5, 10)] = 2.0
+    leisure_weight: Annotated[float, between(0, 100)] = 1.09332
+    alpha: Annotated[float, between(0.1, 0.7)] = 0.36
+    delta: Annotated[float, between(0.001, 0.5)] = 0.025
+    tfp_rho: Annotated[float, between(0, 0.999)] = 0.95
+    tfp_shock_sd: Annotated[float, between(1e-6, 0.1)] = 0.007
+    income_rho: Annotated[float, between(0, 0.999)] = 0.9923
+    income_shock_sd: Annotated[float, between(0.001, 1)] = 0.0983
+    persistent_points: Annotated[int, between(2, 25)] = 7
+    transitory_variance: Annotated[float, between(0, 1)] = 0.053
+    transitory_points: Annotated[int, between(1, 9)] = 3
+    gain: Annotated[float, between(0, 0.1)] = 0.005
     initial_beliefs: tuple[float, float, float] = (0.00017, -0.812, -0.662)
     wealth_max: float = 1000.0
-    wealth_points: int = 200
+    wealth_points: Annotated[int, between(20, 2000)] = 200
 
     def check_values(self) -> None:
-        self.require_between("beta", 0.5, 0.999)
-        self.require_between("sigma", 0.5, 10)
-        self.require_between("gamma", 0.5, 10)
-        self.require_between("leisure_weight", 0, 100)
-        self.require_between("alpha", 0.1, 0.7)
-        self.require_between("delta", 0.001, 0.5)
-        self.require_between("tfp_rho", 0, 0.999)
-        self.require_between("tfp_shock_sd", 1e-6, 0.1)
-        self.require_between("income_rho", 0, 0.999)
-        self.require_between("income_shock_sd", 0.001, 1)
-        self.require_between("persistent_points", 2, 25)
-        self.require_between("transitory_variance", 0, 1)
-        self.require_between("transitory_points", 1, 9)
-        self.require_between("gain", 0, 0.1)
         self.require("wealth_max", self.wealth_max >= 1, "it must be at least 1, and above the richest household")
-        self.require_between("wealth_points", 20, 2000)
 
     def persistent_chain(self) -> MarkovChain:
         stationary_sd = self.income_shock_sd / math.sqrt(1 - self.income_rho**2)

@@ -2,20 +2,22 @@
 
 import math
 import warnings
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import jax
 import numpy as np
 import pandas as pd
+from pydantic import NonNegativeFloat
 
 from srlcore.fast_aggregation.comparison import Comparison
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.equilibrium import RATE_POINTS, labour_policy
 from srlcore.fast_aggregation.learning import BELIEF_COLUMNS, initial_population, pool, simulate
-from srlcore.fast_aggregation.stationary import Stationary, stationary_equilibrium
+from srlcore.fast_aggregation.stationary import stationary_equilibrium
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.errors import AccuracyWarning, InputError
 from srlcore.runtime.experiment import Experiment, Outcome
+from srlcore.runtime.ranges import between
 
 MAX_COEFFICIENTS = 20_000_000
 CLEARING_WARNING = 0.01
@@ -30,33 +32,21 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
 
     name: ClassVar[str] = "fast_aggregation"
 
-    agents: int = 100_000
-    learning_agents: int = 2_000
-    learning_periods: int = 1_500
-    branching_periods: int = 5
-    asset_points: int = 80
-    outlook_points: int = 15
-    outlook_range: float = 0.3
-    wage_points: int = 6
-    wage_range: float = 0.2
-    schedule_points: int = 17
-    timing_samples: int = 1_000
-    timing_seconds: float = 0.05
+    agents: Annotated[int, between(100, 10_000_000)] = 100_000
+    learning_agents: Annotated[int, between(100, 10_000_000)] = 2_000
+    learning_periods: Annotated[int, between(2, 1_000_000)] = 1_500
+    branching_periods: Annotated[int, between(0, 1_000_000)] = 5
+    asset_points: Annotated[int, between(2, 2_000)] = 80
+    outlook_points: Annotated[int, between(2, 200)] = 15
+    outlook_range: Annotated[float, between(0.001, 5)] = 0.3
+    wage_points: Annotated[int, between(2, 30)] = 6
+    wage_range: Annotated[float, between(0.01, 0.5)] = 0.2
+    schedule_points: Annotated[int, between(2, 10_000)] = 17
+    timing_samples: Annotated[int, between(1, 1_000_000)] = 1_000
+    timing_seconds: NonNegativeFloat = 0.05
 
     def check_values(self) -> None:
         super().check_values()
-        self.require_between("agents", 100, 10_000_000)
-        self.require_between("learning_agents", 100, 10_000_000)
-        self.require_between("learning_periods", 2, 1_000_000)
-        self.require_between("branching_periods", 0, 1_000_000)
-        self.require_between("asset_points", 2, 2_000)
-        self.require_between("outlook_points", 2, 200)
-        self.require_between("outlook_range", 0.001, 5)
-        self.require_between("wage_points", 2, 30)
-        self.require_between("wage_range", 0.01, 0.5)
-        self.require_between("schedule_points", 2, 10_000)
-        self.require_between("timing_samples", 1, 1_000_000)
-        self.require("timing_seconds", self.timing_seconds >= 0, "it cannot be negative")
         self.require(
             "asset_points",
             self._coefficients() <= MAX_COEFFICIENTS,
@@ -80,12 +70,20 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
             wages = comparison.wages()
             schedule = comparison.schedule(self.wage_ratios())
             timings = comparison.timings(self.timing_samples, self.timing_seconds)
+        stationary = comparison.stationary
+        labour = schedule.pivot(index="wage_ratio", columns="method", values="labour")
         summary = {
             "agents": self.agents,
             "learning_agents": self._learners(),
-            **_stationary_summary(comparison.stationary),
-            **_learning_summary(path),
-            **_accuracy_summary(schedule, wages),
+            "stationary_rate": stationary.rate,
+            "stationary_wage": stationary.wage,
+            "capital_output_ratio": stationary.capital / stationary.output,
+            "mean_hours": stationary.hours,
+            **path.iloc[len(path) // 2 :][list(BELIEF_COLUMNS)].mean(),  # over the second half of the simulation
+            "clearing_error": path["clearing_error"].abs().max(),
+            "max_deviation_percent": schedule["deviation_percent"].abs().max(),
+            "methods_2_3_gap": (labour[3] / labour[2] - 1).abs().max(),
+            "wage_deviation_percent": 100 * abs(wages[3] / wages[1] - 1),
             **_speed_summary(timings),
         }
         thinned = path.iloc[:: math.ceil(len(path) / RECORDED_PERIODS)].reset_index(drop=True)
@@ -120,10 +118,15 @@ def prepare(experiment: FastAggregation, seed: int) -> tuple[Comparison, pd.Data
     # TFP has a stream of its own, so that a seed gives the same history at every population size.
     tfp_rng, rng = np.random.default_rng(seed).spawn(2)
     population = initial_population(stationary, experiment._learners(), rng)
-    population, path = simulate(
-        stationary, policy, population, tfp_rng.standard_normal(experiment.learning_periods), rng
-    )
-    _check_clearing(path)
+    tfp_shocks = tfp_rng.standard_normal(experiment.learning_periods)
+    population, path = simulate(stationary, policy, population, tfp_shocks, rng)
+    if (worst := path["clearing_error"].abs().max()) > CLEARING_WARNING:
+        warnings.warn(
+            f"Exact labour supply missed demand by up to {worst:.1%} during learning: widen outlook_range and "
+            "wage_range, or raise asset_points, outlook_points and wage_points.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
     if experiment.agents > experiment.learning_agents:
         # Beliefs take thousands of periods to spread out, so a small economy learns and its copies then drift apart.
         tfp_shocks = tfp_rng.standard_normal(experiment.branching_periods)
@@ -131,41 +134,6 @@ def prepare(experiment: FastAggregation, seed: int) -> tuple[Comparison, pd.Data
         copies = [simulate(stationary, policy, population, tfp_shocks, rng)[0] for _ in range(count)]
         population = pool(copies, experiment.agents)
     return Comparison(stationary, policy, population), path
-
-
-def _check_clearing(path: pd.DataFrame) -> None:
-    worst = path["clearing_error"].abs().max()
-    if worst > CLEARING_WARNING:
-        warnings.warn(
-            f"Exact labour supply missed demand by up to {worst:.1%} during learning: widen outlook_range and "
-            "wage_range, or raise asset_points, outlook_points and wage_points.",
-            AccuracyWarning,
-            stacklevel=4,
-        )
-
-
-def _stationary_summary(stationary: Stationary) -> dict[str, float]:
-    return {
-        "stationary_rate": stationary.rate,
-        "stationary_wage": stationary.wage,
-        "capital_output_ratio": stationary.capital / stationary.output,
-        "mean_hours": stationary.hours,
-    }
-
-
-def _learning_summary(path: pd.DataFrame) -> dict[str, float]:
-    """Beliefs are averaged over the second half of the simulation."""
-    late = path.iloc[len(path) // 2 :]
-    return {**late[list(BELIEF_COLUMNS)].mean(), "clearing_error": path["clearing_error"].abs().max()}
-
-
-def _accuracy_summary(schedule: pd.DataFrame, wages: dict[int, float]) -> dict[str, float]:
-    labour = schedule.pivot(index="wage_ratio", columns="method", values="labour")
-    return {
-        "max_deviation_percent": schedule["deviation_percent"].abs().max(),
-        "methods_2_3_gap": (labour[3] / labour[2] - 1).abs().max(),
-        "wage_deviation_percent": 100 * abs(wages[3] / wages[1] - 1),
-    }
 
 
 def _speed_summary(timings: pd.DataFrame) -> dict[str, float]:

@@ -1,20 +1,22 @@
 """An epidemic in general equilibrium, with a risk of death that rises with age (section 3.2, Figures 1-4)."""
 
-from typing import ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
+from pydantic import NonPositiveFloat, PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
+from srlcore.runtime.ranges import between
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Society
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, select
-from srlcore.value_gradients.settings import random_streams
+from srlcore.value_gradients.settings import Lifetime, random_streams
 from srlcore.value_gradients.tables import stack, tidy, training_curve
 
 GOOD_NAMES = ("remote", "social")
@@ -45,32 +47,26 @@ class Epidemic(EquilibriumExperiment):
 
     name: ClassVar[str] = "epidemic"
 
-    periods: int = 40
-    epochs: int = 144
-    lives: int = 96
-    updates: int = 60
+    periods: Lifetime = 40
+    epochs: PositiveInt = 144
+    lives: PositiveInt = 96
+    updates: PositiveInt = 60
     households: int = 100
-    rounds: int = 24
-    histories: int = 5
-    test_histories: int = 40
-    infection_rate: float = 0.56
+    rounds: PositiveInt = 24
+    histories: PositiveInt = 5
+    test_histories: PositiveInt = 40
+    infection_rate: Annotated[float, between(0, 1)] = 0.56
     recovery_rate: float = 0.2
-    social_risk: float = 0.6  # the social good's share of the risk of shopping
-    first_infected: float = 0.1  # the share of the population, youngest first
-    death_utility: float = -200.0
+    social_risk: Annotated[float, between(0, 1)] = 0.6  # the social good's share of the risk of shopping
+    first_infected: Annotated[float, between(0, 1)] = 0.1  # the share of the population, youngest first
+    death_utility: NonPositiveFloat = -200.0
     homogeneous_death_rate: float | None = None  # unless given, the mean over ages, or the mean age's if `published`
 
     def check_values(self) -> None:
         super().check_values()
-        for key in ("infection_rate", "social_risk", "first_infected"):
-            self.require_between(key, 0, 1)
         self.require("households", self.households >= 6, "give at least 6, so that every age group has members")
         self.require_between("recovery_rate", 0.01, np.floor(100 * (1 - death_rate(np.array(FLAT_FROM_AGE)))) / 100)
         self.require_between("homogeneous_death_rate", 0, 1 - self.recovery_rate)
-        self.require("death_utility", self.death_utility <= 0, "it must not be positive")
-
-    def cost(self) -> float:
-        return 0.2 + 2 * (self._training_seconds() + self._simulation_seconds())
 
     @full_precision
     def run(self, seed: int) -> Outcome:

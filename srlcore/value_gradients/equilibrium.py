@@ -1,13 +1,15 @@
 """What the two general-equilibrium experiments share: their technology, their rounds and their accuracy checks."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import jax
 import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from scipy.optimize import brentq
 
 from srlcore.runtime.errors import DivergenceError
+from srlcore.runtime.ranges import between
 from srlcore.value_gradients.markets import Period, Society
 from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers
 from srlcore.value_gradients.settings import LearningExperiment
@@ -21,24 +23,23 @@ class EquilibriumExperiment(LearningExperiment):
 
     relative_price: Literal["one", "cleared"] | None = None  # of the second good; see `markets`
     households: int
-    rounds: int
-    histories: int  # simulated in each round
-    test_histories: int  # simulated after training, for the results
-    alpha: float = 2 / 3  # the labour share
-    delta: float = 0.0  # the paper gives no value
-    endowment: float = 30.0  # each sector's capital that no household owns
-    initial_assets: float = 15.0
+    rounds: PositiveInt
+    histories: PositiveInt  # simulated in each round
+    test_histories: PositiveInt  # simulated after training, for the results
+    alpha: Annotated[float, between(0.3, 0.95)] = 2 / 3  # the labour share
+    delta: Annotated[float, between(0, 0.15)] = 0.0  # the paper gives no value
+    endowment: PositiveFloat = 30.0  # each sector's capital that no household owns
+    initial_assets: NonNegativeFloat = 15.0
 
     def check_values(self) -> None:
-        super().check_values()
-        self._require_counts("rounds", "histories", "test_histories")
         paired = self.households >= GOODS and self.households % GOODS == 0
         self.require("households", paired, "give a positive even number, so that both sectors employ as many")
         self.require("epochs", self.epochs >= self.rounds, f"every round needs one, so give at least {self.rounds}")
-        self.require_between("alpha", 0.3, 0.95)
-        self.require_between("delta", 0, 0.15)
-        self.require("endowment", self.endowment > 0, "it must be positive")
-        self.require("initial_assets", self.initial_assets >= 0, "it must not be negative")
+
+    def cost(self) -> float:
+        periods = (self.rounds + self._test_batches()) * self.histories * self.periods
+        evaluations = 55 if self.option("relative_price") == "cleared" else 20
+        return 0.2 + 2 * (self._training_seconds() + self._seconds_for(evaluations * periods * self.households))
 
     def untrained(self) -> Self:
         return self.replace(epochs=1, rounds=1, learning_rate=0.0)
@@ -50,19 +51,13 @@ class EquilibriumExperiment(LearningExperiment):
         """Test histories come in batches of a round's size, which is already compiled."""
         return -(-self.test_histories // self.histories)
 
-    def _simulation_seconds(self) -> float:
-        periods = (self.rounds + self._test_batches()) * self.histories * self.periods
-        evaluations = 55 if self.option("relative_price") == "cleared" else 20
-        return self._seconds_for(evaluations * periods * self.households)
-
     def _without_saving(self) -> tuple[float, float, float]:
         """The wage, rental and hours when everyone is healthy, has theta = 1, keeps their assets and pays one."""
         capital = GOODS * self.endowment + self.initial_assets
 
         def prices(hours: float) -> tuple[float, float]:
-            return self.alpha * (capital / hours) ** (1 - self.alpha), (1 - self.alpha) * (
-                hours / capital
-            ) ** self.alpha
+            wage = self.alpha * (capital / hours) ** (1 - self.alpha)
+            return wage, (1 - self.alpha) * (hours / capital) ** self.alpha
 
         def saving(hours: float) -> float:
             wage, rental = prices(hours)

@@ -7,9 +7,9 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
+from srlcore.numerics.networks import Fitted
 from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients.experience import Experience, draw_luck, gather
 from srlcore.value_gradients.problem import Conditions, Household, Problem
@@ -26,9 +26,6 @@ SCHEDULES: dict[str, Callable[[int, float], float]] = {
     "geometric": lambda epoch, progress: max(0.8**epoch, 2e-3),
     "harmonic": lambda epoch, progress: math.exp(-0.01 * epoch) / (1 + epoch),
 }
-ADAM = optax.scale_by_adam(b2=0.99)
-
-Training = tuple[Networks, optax.OptState]
 
 
 def loss(networks: Networks, experience: Experience) -> Array:
@@ -43,17 +40,15 @@ def loss(networks: Networks, experience: Experience) -> Array:
 
 
 @jax.jit
-def fit(training: Training, batches: Experience, learning_rate: float) -> tuple[Training, Array]:
+def fit(fitted: Fitted, batches: Experience, learning_rate: float) -> tuple[Fitted, Array]:
     """An Adam step for each batch, and their mean loss."""
 
-    def update(training: Training, batch: Experience) -> tuple[Training, Array]:
-        networks, moments = training
-        mean, gradient = jax.value_and_grad(lambda own: jax.vmap(partial(loss, own))(batch).mean())(networks)
-        direction, moments = ADAM.update(gradient, moments)
-        return (jax.tree.map(lambda weight, move: weight - learning_rate * move, networks, direction), moments), mean
+    def update(fitted: Fitted, batch: Experience) -> tuple[Fitted, Array]:
+        mean, gradient = jax.value_and_grad(lambda own: jax.vmap(partial(loss, own))(batch).mean())(fitted.weights)
+        return fitted.descend(gradient, learning_rate, b2=0.99), mean
 
-    training, losses = jax.lax.scan(update, training, batches)
-    return training, losses.mean()
+    fitted, losses = jax.lax.scan(update, fitted, batches)
+    return fitted, losses.mean()
 
 
 class Learner:
@@ -72,7 +67,7 @@ class Learner:
         self.networks = init_networks(rng, problem, inputs, settings.width, settings.depth)
         self._earlier = self.networks  # before the last epoch's fit
         self.losses: list[float] = []
-        self._moments = jax.jit(ADAM.init)(self.networks)
+        self._moments = jax.jit(Fitted.start)(self.networks).moments
         self._replay = Replay(prioritised)
 
     def learn(self, households: Household, lives: Conditions) -> None:
@@ -86,7 +81,7 @@ class Learner:
         self._replay.add(fresh, len(fresh.surprise) * (1 if early else REPLAY_EPOCHS))
         batches = self._replay.sample(self.rng, (settings.updates * settings.option("effort"), BATCH))
         learning_rate = settings.learning_rate * SCHEDULES[settings.option("schedule")](len(self.losses), progress)
-        (self.networks, self._moments), mean_loss = fit((self.networks, self._moments), batches, learning_rate)
+        (self.networks, self._moments), mean_loss = fit(Fitted(self.networks, self._moments), batches, learning_rate)
         self.losses.append(float(mean_loss))
         if not np.isfinite(self.losses[-1]):
             raise DivergenceError(

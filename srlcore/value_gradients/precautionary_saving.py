@@ -1,12 +1,13 @@
 """A household that saves ahead of a wage cut it knows is coming (the paper's section 3.1)."""
 
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import jax
 import numpy as np
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
+from srlcore.runtime.ranges import between
 from srlcore.value_gradients.benchmarks import foresight_multipliers
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner
@@ -23,11 +24,7 @@ class PrecautionarySaving(LearningExperiment):
     name: ClassVar[str] = "precautionary_saving"
     published: ClassVar[dict[str, Any]] = GEOMETRIC
 
-    late_wage: float = 0.5  # the wage in the second half of life; it is one in the first
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("late_wage", 0.1, 10)
+    late_wage: Annotated[float, between(0.1, 10)] = 0.5  # the wage in the second half of life; it is one in the first
 
     def cost(self) -> float:
         return 0.2 + self._training_seconds()
@@ -37,15 +34,14 @@ class PrecautionarySaving(LearningExperiment):
         rng = np.random.default_rng(*random_streams(seed, 1))
         wage = np.where(np.arange(self.periods) < self.periods / 2, 1.0, self.late_wage)
         lives, test_lives = (wage_conditions(np.tile(wage, (count, 1))) for count in (self.lives, len(TEST_THETAS)))
+        testers = immortal_households(TEST_THETAS)
         exact = foresight_multipliers(test_lives.wage, TEST_THETAS, self.beta)
         exact_hours = wage * exact / TEST_THETAS[:, None]
 
         learner, errors = Learner(self, self._problem(float(wage.mean())), rng, inputs=2), []
         for _ in range(self.epochs):
             learner.learn(immortal_households(rng.uniform(*THETA_RANGE, self.lives)), lives)
-            plans = jax.device_get(
-                live(learner.networks, learner.problem, immortal_households(TEST_THETAS), test_lives)
-            )
+            plans = jax.device_get(live(learner.networks, learner.problem, testers, test_lives))
             gaps = np.abs(plans.consumption[..., 0] * exact - 1)
             errors.append(gaps.mean())
 

@@ -1,14 +1,16 @@
 """General equilibrium with a technology shock in each sector (the paper's section 3.4 and Figure 5)."""
 
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from pydantic import PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
+from srlcore.runtime.ranges import between
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets
@@ -47,21 +49,13 @@ class SectorShocks(EquilibriumExperiment):
     name: ClassVar[str] = "sector_shocks"
     published: ClassVar[dict[str, Any]] = HARMONIC
 
-    lives: int = 128
+    lives: PositiveInt = 128
     households: int = 10
-    rounds: int = 30  # the paper's 12 let prices and savings overshoot each other at some calibrations
-    histories: int = 32
-    test_histories: int = 256
-    z_rho: float = 0.97
-    z_sd: float = 0.1  # of the innovation
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("z_rho", 0, 1)
-        self.require_between("z_sd", 0, 0.25)
-
-    def cost(self) -> float:
-        return 0.2 + 2 * (self._training_seconds() + self._simulation_seconds())
+    rounds: PositiveInt = 30  # the paper's 12 let prices and savings overshoot each other at some calibrations
+    histories: PositiveInt = 32
+    test_histories: PositiveInt = 256
+    z_rho: Annotated[float, between(0, 1)] = 0.97
+    z_sd: Annotated[float, between(0, 0.25)] = 0.1  # of the innovation
 
     @full_precision
     def run(self, seed: int) -> Outcome:

@@ -1,12 +1,14 @@
 """The parameters that the four experiments share."""
 
 from numbers import Integral
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import NonNegativeFloat, PositiveInt
 
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.experiment import Experiment
+from srlcore.runtime.ranges import between
 from srlcore.value_gradients.no_ponzi import INSTANT
 from srlcore.value_gradients.problem import Problem
 
@@ -16,6 +18,7 @@ PUBLISHED = {**REFINED, "no_ponzi": "learnt", "double_dqn": True, "relative_pric
 # of those of `spread`, so four times as many steps let the networks travel about as far.
 GEOMETRIC = {**PUBLISHED, "schedule": "geometric", "effort": 4}
 HARMONIC = {**PUBLISHED, "schedule": "harmonic", "effort": 4}
+Lifetime = Annotated[int, between(4, 200)]
 
 
 class LearningExperiment(Experiment):
@@ -30,23 +33,16 @@ class LearningExperiment(Experiment):
     no_ponzi: Literal["imposed", "learnt"] | None = None  # the last period spends everything, or a reward teaches it
     double_dqn: bool | None = None  # with clipped targets for U
     schedule: Literal["spread", "geometric", "harmonic"] | None = None  # of the learning rate; see `learner`
-    effort: int | None = None  # multiplies `updates`
-    beta: float = 0.97
-    periods: int = 20
-    width: int = 32  # the paper's networks have 5 hidden layers of 50
-    depth: int = 3
-    epochs: int = 60
-    lives: int = 64  # lived in each epoch; each gives about one experience a period
-    updates: int = 50  # Adam steps in each epoch
-    lookahead: int = 4  # the n of the n-step targets
-    learning_rate: float = 5e-3  # in the first epoch; 0 leaves the networks as they start
-
-    def check_values(self) -> None:
-        self.require_between("beta", 0.8, 0.9999)
-        self.require_between("periods", 4, 200)
-        self._require_counts("width", "depth", "epochs", "lives", "updates", "lookahead")
-        self.require_between("effort", 1, 1000)
-        self.require("learning_rate", self.learning_rate >= 0, "it must not be negative")
+    effort: Annotated[int | None, between(1, 1000)] = None  # multiplies `updates`
+    beta: Annotated[float, between(0.8, 0.9999)] = 0.97
+    periods: Lifetime = 20
+    width: PositiveInt = 32  # the paper's networks have 5 hidden layers of 50
+    depth: PositiveInt = 3
+    epochs: PositiveInt = 60
+    lives: PositiveInt = 64  # lived in each epoch; each gives about one experience a period
+    updates: PositiveInt = 50  # Adam steps in each epoch
+    lookahead: PositiveInt = 4  # the n of the n-step targets
+    learning_rate: NonNegativeFloat = 5e-3  # in the first epoch; 0 leaves the networks as they start
 
     def option(self, key: str) -> Any:
         given = getattr(self, key)
@@ -59,10 +55,6 @@ class LearningExperiment(Experiment):
     def _problem(self, typical_wage: float, **risks: Any) -> Problem:
         instant = INSTANT if self.option("no_ponzi") == "learnt" else None
         return Problem(self.beta, typical_wage, instant=instant, **risks)
-
-    def _require_counts(self, *keys: str) -> None:
-        for key in keys:
-            self.require(key, getattr(self, key) >= 1, "it must be at least 1")
 
     def _seconds_for(self, evaluations: float) -> float:
         """The rough cost of so many evaluations of one network, with the arithmetic around them."""

@@ -5,7 +5,6 @@ their outputs on one scale at every date, and keeps D falling in savings outside
 The rule knows nothing of the no-Ponzi reward: in the last period it saves as if there were one more.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import jax
@@ -13,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.numerics.networks import Layers, apply_mlp
+from srlcore.numerics.networks import Layers, apply_mlp, init_mlp
 from srlcore.value_gradients.problem import Conditions, Household, Problem, spend_everything, utility_at
 
 OWN_FEATURES = 3  # those that `describe` puts before the traits and signals
@@ -36,18 +35,10 @@ class Description(NamedTuple):
 
 
 def init_networks(rng: np.random.Generator, problem: Problem, inputs: int, width: int, depth: int) -> Networks:
-    """Corrections that start near zero. NumPy draws them: compiling JAX's generator costs more than some whole runs."""
+    """Corrections that start near zero."""
     features = OWN_FEATURES + (0 if problem.instant is None else FINAL_FEATURES) + inputs
-    shapes = list(pairwise([features, *[width] * depth, len(problem.exposure)]))
-    scales = [fan_in**-0.5 for fan_in, _ in shapes[:-1]] + [0.01 * width**-0.5]
-
-    def layers() -> Layers:
-        return [
-            jax.device_put({"weight": rng.normal(0, scale, shape), "bias": np.zeros(shape[1])})
-            for scale, shape in zip(scales, shapes, strict=True)
-        ]
-
-    return Networks(layers(), layers())
+    sizes = [features, *[width] * depth, len(problem.exposure)]
+    return Networks(init_mlp(rng, sizes, 0.01), init_mlp(rng, sizes, 0.01))
 
 
 def describe(problem: Problem, household: Household, now: Conditions, savings: Array) -> Description:

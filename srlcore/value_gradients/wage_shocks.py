@@ -1,12 +1,15 @@
 """A household whose wage follows a log-autoregression (the paper's section 3.3 and Table 1)."""
 
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
+from srlcore.runtime.ranges import between
 from srlcore.value_gradients import benchmarks
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner
@@ -30,18 +33,12 @@ class WageShocks(LearningExperiment):
     name: ClassVar[str] = "wage_shocks"
     published: ClassVar[dict[str, Any]] = HARMONIC
 
-    lives: int = 128
-    wage_rho: float = 0.97
-    wage_sd: float = 0.1  # of the innovation
-    histories: int = 1000
-    few_histories: int = 100
-    test_histories: int = 2000  # the paper's 50 leave more noise than there is difference between agents
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("wage_rho", 0, 1)
-        self.require_between("wage_sd", 0, 0.25)
-        self._require_counts("histories", "few_histories", "test_histories")
+    lives: PositiveInt = 128
+    wage_rho: Annotated[float, between(0, 1)] = 0.97
+    wage_sd: Annotated[float, between(0, 0.25)] = 0.1  # of the innovation
+    histories: PositiveInt = 1000
+    few_histories: PositiveInt = 100
+    test_histories: PositiveInt = 2000  # the paper's 50 leave more noise than there is difference between agents
 
     def cost(self) -> float:
         return 0.2 + 4 * (self._training_seconds() + self._seconds_for(10 * self.test_histories * self.periods))
@@ -50,9 +47,8 @@ class WageShocks(LearningExperiment):
     def run(self, seed: int) -> Outcome:
         wage_stream, learning_stream = random_streams(seed, 2)
         count = self.test_histories + max(self.histories, self.few_histories)
-        wages = log_autoregression(
-            np.random.default_rng(wage_stream), self.wage_rho, self.wage_sd, (count, self.periods)
-        )
+        rng = np.random.default_rng(wage_stream)
+        wages = log_autoregression(rng, self.wage_rho, self.wage_sd, (count, self.periods))
         test_wages, training_wages = np.split(wages, [self.test_histories])
         agents = {
             "observing_prioritised": Agent(True, True, self.histories),
@@ -73,7 +69,7 @@ class WageShocks(LearningExperiment):
         multipliers |= self._benchmarks(test_wages)
 
         unusual = self._deviations(test_wages) > UNUSUAL_DEVIATION
-        table = self._compare(multipliers, test_wages, unusual)
+        table = pd.DataFrame(self._compare(multipliers, test_wages, unusual))
         summary = {
             "terminal_assets": float(np.max(terminal_assets)),
             "mean_terminal_assets": float(np.mean(terminal_assets, axis=1).max()),
@@ -106,23 +102,19 @@ class WageShocks(LearningExperiment):
         mean_path = np.exp(self.wage_sd**2 / 2 * (np.cumsum(powers) - powers))
         return np.abs(wages / mean_path - 1).mean(axis=1)
 
-    def _compare(self, multipliers: dict[str, np.ndarray], wages: np.ndarray, unusual: np.ndarray) -> pd.DataFrame:
+    def _compare(self, multipliers: dict[str, np.ndarray], wages: np.ndarray, unusual: np.ndarray) -> Iterator[dict]:
         def utility(agent: str) -> np.ndarray:
             return benchmarks.lifetime_utility(multipliers[agent], wages, TEST_THETA, self.beta)
 
         groups = {"all": np.ones_like(unusual)} | ({"unusual": unusual} if unusual.any() else {})
-        rows = []
         for agent, path in multipliers.items():
             for group, members in groups.items():
                 gains = (utility(agent) - utility("approximation"))[members]
-                rows.append(
-                    {
-                        "agent": agent,
-                        "histories": group,
-                        "utility": utility(agent)[members].mean(),
-                        "gain": gains.mean(),
-                        "gain_se": gains.std() / np.sqrt(len(gains)),
-                        "consumption_error": np.abs(multipliers["optimum"] / path - 1)[members].mean(),
-                    }
-                )
-        return pd.DataFrame(rows)
+                yield {
+                    "agent": agent,
+                    "histories": group,
+                    "utility": utility(agent)[members].mean(),
+                    "gain": gains.mean(),
+                    "gain_se": gains.std() / np.sqrt(len(gains)),
+                    "consumption_error": np.abs(multipliers["optimum"] / path - 1)[members].mean(),
+                }
