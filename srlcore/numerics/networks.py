@@ -1,6 +1,6 @@
 """A multilayer perceptron as a plain pytree of arrays, so that it saves without pickle, and its fitting by Adam."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -34,6 +34,17 @@ def apply_mlp(layers: Layers, inputs: Array, activation: Callable[[Array], Array
         inputs = (activation(inputs) if depth else inputs) @ layer["weight"]
         inputs = inputs + jnp.broadcast_to(layer["bias"], inputs.shape)
     return inputs
+
+
+def by_name(layers: Layers, prefix: str = "") -> dict[str, Array]:
+    """The arrays as a solution stores them: `<prefix>weight.<layer>` and `<prefix>bias.<layer>`."""
+    return {f"{prefix}{kind}.{i}": array for i, layer in enumerate(layers) for kind, array in layer.items()}
+
+
+def from_names(arrays: Mapping[str, Array], prefix: str = "") -> Layers:
+    """The inverse of `by_name`."""
+    depth = sum(name.startswith(f"{prefix}weight.") for name in arrays)
+    return [{kind: arrays[f"{prefix}{kind}.{i}"] for kind in ("weight", "bias")} for i in range(depth)]
 
 
 class Fitted(NamedTuple):

@@ -1,5 +1,7 @@
 """The range of a setting, declared on its field: `beta: Annotated[float, between(0.5, 0.999)] = 0.98`."""
 
+from typing import Annotated
+
 from pydantic import AfterValidator
 from pydantic_core import PydanticCustomError
 
@@ -13,3 +15,9 @@ def between(low: float, high: float) -> AfterValidator:
         return value
 
     return AfterValidator(checked)
+
+
+Count = Annotated[int, between(1, 100_000)]
+Steps = Annotated[int, between(0, 10_000_000)]
+Rate = Annotated[float, between(1e-8, 1)]
+Share = Annotated[float, between(0, 1)]

@@ -1,6 +1,6 @@
 """An epidemic in general equilibrium, with a risk of death that rises with age (section 3.2, Figures 1-4)."""
 
-from typing import Annotated, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import NonPositiveFloat, PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
-from srlcore.runtime.ranges import between
+from srlcore.runtime.ranges import Share
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
@@ -55,10 +55,10 @@ class Epidemic(EquilibriumExperiment):
     rounds: PositiveInt = 24
     histories: PositiveInt = 5
     test_histories: PositiveInt = 40
-    infection_rate: Annotated[float, between(0, 1)] = 0.56
+    infection_rate: Share = 0.56
     recovery_rate: float = 0.2
-    social_risk: Annotated[float, between(0, 1)] = 0.6  # the social good's share of the risk of shopping
-    first_infected: Annotated[float, between(0, 1)] = 0.1  # the share of the population, youngest first
+    social_risk: Share = 0.6  # the social good's share of the risk of shopping
+    first_infected: Share = 0.1  # the share of the population, youngest first
     death_utility: NonPositiveFloat = -200.0
     homogeneous_death_rate: float | None = None  # unless given, the mean over ages, or the mean age's if `published`
 

@@ -10,7 +10,7 @@ from pydantic import PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
-from srlcore.runtime.ranges import between
+from srlcore.runtime.ranges import Share, between
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets
@@ -54,7 +54,7 @@ class SectorShocks(EquilibriumExperiment):
     rounds: PositiveInt = 30  # the paper's 12 let prices and savings overshoot each other at some calibrations
     histories: PositiveInt = 32
     test_histories: PositiveInt = 256
-    z_rho: Annotated[float, between(0, 1)] = 0.97
+    z_rho: Share = 0.97
     z_sd: Annotated[float, between(0, 0.25)] = 0.1  # of the innovation
 
     @full_precision

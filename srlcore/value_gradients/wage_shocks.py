@@ -9,7 +9,7 @@ from pydantic import PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
-from srlcore.runtime.ranges import between
+from srlcore.runtime.ranges import Share, between
 from srlcore.value_gradients import benchmarks
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner
@@ -34,7 +34,7 @@ class WageShocks(LearningExperiment):
     published: ClassVar[dict[str, Any]] = HARMONIC
 
     lives: PositiveInt = 128
-    wage_rho: Annotated[float, between(0, 1)] = 0.97
+    wage_rho: Share = 0.97
     wage_sd: Annotated[float, between(0, 0.25)] = 0.1  # of the innovation
     histories: PositiveInt = 1000
     few_histories: PositiveInt = 100

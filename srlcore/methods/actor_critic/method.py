@@ -1,13 +1,14 @@
 """The actor-critic's settings."""
 
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from srlcore.economies.base import Economy
 from srlcore.methods.actor_critic.networks import Actor
 from srlcore.methods.actor_critic.population import World
-from srlcore.methods.actor_critic.training import Plan, Training
+from srlcore.methods.actor_critic.training import Training
 from srlcore.methods.base import Learner, Method
 from srlcore.methods.model_free.household import why_not_consumption_alone
+from srlcore.runtime.ranges import Count, Rate, Share, Steps, between
 
 MAX_ACTIVATIONS = 100_000_000
 USUAL_EPOCHS = 38  # until the stopping rule is met
@@ -26,34 +27,22 @@ class ActorCritic(Method):
     name: ClassVar[str] = "actor_critic"
     random_start: ClassVar[bool] = True
 
-    trajectories: int | None = None  # populations, each with its own shocks and markets
-    agents: int | None = None  # in each
-    draws: int = 2  # of next period's shocks, averaged in each target
-    width: int = 32
-    pretraining_steps: int = 1000  # of fitting the actor to the steady state's policy; 0 leaves it random
-    burn_in: int = 200
-    critic_periods: int = 1000  # of fitting the critic to the first policy
-    episodes: int = 200  # in an epoch; each ends with one update of both networks
-    horizon: int | None = None  # periods in an episode
-    learning_rate: float = 3e-4  # the actor's
-    critic_learning_rate: float = 3e-3
-    learning_rate_decay: float = 0.86  # the factor on both after each epoch
-    tolerance: float = 1e-3  # on the mean relative change of consumption over an epoch; 0 runs all the epochs
+    trajectories: Count | None = None  # populations, each with its own shocks and markets
+    agents: Annotated[int | None, between(2, 1_000_000)] = None  # in each
+    draws: Count = 2  # of next period's shocks, averaged in each target
+    width: Annotated[int, between(2, 1024)] = 32
+    pretraining_steps: Steps = 1000  # of fitting the actor to the steady state's policy; 0 leaves it random
+    burn_in: Steps = 200
+    critic_periods: Steps = 1000  # of fitting the critic to the first policy
+    episodes: Count = 200  # in an epoch; each ends with one update of both networks
+    horizon: Count | None = None  # periods in an episode
+    learning_rate: Rate = 3e-4  # the actor's
+    critic_learning_rate: Rate = 3e-3
+    learning_rate_decay: Rate = 0.86  # the factor on both after each epoch
+    tolerance: Share = 1e-3  # on the mean relative change of consumption over an epoch; 0 runs all the epochs
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         return RECIPES[self.recipe]
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("agents", 2, 1_000_000)
-        self.require_between("width", 2, 1024)
-        for key in ("trajectories", "draws", "episodes", "horizon"):
-            self.require_between(key, 1, 100_000)
-        for key in ("pretraining_steps", "burn_in", "critic_periods"):
-            self.require_between(key, 0, 10_000_000)
-        for key in ("learning_rate", "critic_learning_rate", "learning_rate_decay"):
-            self.require_between(key, 1e-8, 1)
-        self.require_between("tolerance", 0, 1)
 
     def obstacle(self, economy: Economy) -> str | None:
         if economy.markets() and not economy.clears_at_fixed_choices:
@@ -69,16 +58,14 @@ class ActorCritic(Method):
         return Actor(tuple(economy.shock_chains), tuple(economy.markets()))
 
     def learner(self, economy: Economy) -> Learner:
-        plan = Plan(**{key: getattr(self, key) for key in Plan._fields})
-        return Training(World(economy, self.policy(economy), self.draws), plan)
+        return Training(World(economy, self.policy(economy), self.draws), self.options(economy))
 
     def untrained(self) -> Self:
         # The first epoch moves the actor by pretraining alone. Its one period of simulation supplies the metrics.
         return self.replace(epochs=1, burn_in=0, critic_periods=1)
 
     def cost(self, economy: Economy) -> float:
-        run = self.for_economy(economy)
-        epochs = (run.epochs or 1) - 1
-        epochs = min(epochs, USUAL_EPOCHS) if self.tolerance else epochs
-        periods = self.burn_in + self.critic_periods + epochs * self.episodes * (run.horizon or 0)
-        return 1 + 9e-9 * periods * (run.trajectories or 0) * (run.agents or 0) * (3 + self.draws) * self.width
+        run = self.options(economy)
+        epochs = min(run.epochs - 1, USUAL_EPOCHS) if self.tolerance else run.epochs - 1
+        periods = self.burn_in + self.critic_periods + epochs * self.episodes * run.horizon
+        return 1 + 9e-9 * periods * run.trajectories * run.agents * (3 + self.draws) * self.width

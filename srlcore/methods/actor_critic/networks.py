@@ -12,7 +12,7 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.networks import Layers, apply_mlp, init_mlp
+from srlcore.numerics.networks import Layers, apply_mlp, from_names, init_mlp
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
 
@@ -77,13 +77,8 @@ class Actor(Policy):
         return centre + scale * _network(critic, units, wealth, income, x, self.states)
 
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
-        actor = [{part: prepared[f"{part}.{i}"] for part in ("weight", "bias")} for i in range(HIDDEN_LAYERS + 1)]
         wealth, income = jnp.meshgrid(prepared["grid.wealth"], prepared["grid.income"])
-        return lambda x: self.share(actor, prepared, wealth, income, x)[None]
-
-
-def flatten(actor: Layers) -> Parameters:
-    return {f"{part}.{i}": array for i, layer in enumerate(actor) for part, array in layer.items()}
+        return lambda x: self.share(from_names(prepared), prepared, wealth, income, x)[None]
 
 
 def _network(

@@ -10,34 +10,15 @@ import numpy as np
 from jax import Array
 
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.actor_critic.networks import flatten
 from srlcore.methods.actor_critic.population import METRICS, Population, World
 from srlcore.methods.base import Learner
-from srlcore.methods.model_free.base import Fitted
 from srlcore.methods.model_free.household import spend
-from srlcore.numerics.networks import Layers
+from srlcore.numerics.networks import Fitted, Layers, by_name
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 
 PRETRAINING_RATE = 1e-2
 CALM_EPOCHS = 3  # in a row below the tolerance, to stop
-
-
-class Plan(NamedTuple):
-    """The settings of `ActorCritic` that training reads."""
-
-    trajectories: int
-    agents: int
-    width: int
-    pretraining_steps: int
-    burn_in: int
-    critic_periods: int
-    episodes: int
-    horizon: int
-    learning_rate: float
-    critic_learning_rate: float
-    learning_rate_decay: float
-    tolerance: float
 
 
 class Labels(NamedTuple):
@@ -62,44 +43,44 @@ class State(NamedTuple):
 @dataclass(frozen=True)
 class Training(Learner):
     world: World
-    plan: Plan
+    run: Values  # the settings of `ActorCritic`
 
     def init(self, seed: int, pretrained: SteadyState) -> State:
-        economy, plan, rng = self.world.economy, self.plan, np.random.default_rng(seed)
+        economy, run, rng = self.world.economy, self.run, np.random.default_rng(seed)
         mass = pretrained["distribution"]
-        income, node = np.divmod(rng.choice(mass.size, (plan.trajectories, plan.agents), p=mass.ravel()), mass.shape[1])
+        income, node = np.divmod(rng.choice(mass.size, (run.trajectories, run.agents), p=mass.ravel()), mass.shape[1])
         shocks = [
-            rng.choice(chain.size, plan.trajectories, p=chain.stationary) for chain in economy.shock_chains.values()
+            rng.choice(chain.size, run.trajectories, p=chain.stationary) for chain in economy.shock_chains.values()
         ]
-        unknowns = np.tile([pretrained.aggregates[name] for name in economy.markets()], (plan.trajectories, 1))
+        unknowns = np.tile([pretrained.aggregates[name] for name in economy.markets()], (run.trajectories, 1))
         populations = Population(*jax.device_put((economy.grid.nodes[node], income, np.stack(shocks, 1), unknowns)))
-        actor, critic, key = _new_networks(self.world, plan.width, jax.random.PRNGKey(seed))
+        actor, critic, key = _new_networks(self.world, run.width, jax.random.PRNGKey(seed))
         labels = Labels(pretrained["choices"][0], Values(pretrained.group("x")), mass)
         units, labels, zero = jax.device_put((self.world.policy.units(economy, pretrained), labels, np.int32(0)))
         return State(actor, critic, populations, key, units, labels, zero, zero)
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
-        plan, epoch, before = self.plan, int(state.epoch), state.actor.weights
+        run, epoch, before = self.run, int(state.epoch), state.actor.weights
         if epoch == 0:
             state, metrics = self._first_part(state)
         else:
-            rates = np.array([plan.learning_rate, plan.critic_learning_rate]) * plan.learning_rate_decay ** (epoch - 1)
-            state, metrics = _episodes(self.world, state, plan.episodes, plan.horizon, rates)
+            rates = np.array([run.learning_rate, run.critic_learning_rate]) * run.learning_rate_decay ** (epoch - 1)
+            state, metrics = _episodes(self.world, state, run.episodes, run.horizon, rates)
         change, gap = map(float, _inspect(self.world, state, before))
-        calm = int(state.calm) + 1 if epoch and change < plan.tolerance else 0
+        calm = int(state.calm) + 1 if epoch and change < run.tolerance else 0
         state = state._replace(epoch=jnp.int32(epoch + 1), calm=jnp.int32(calm))
         numbers = {name: float(number) for name, number in metrics.items()}
         return state, {**numbers, "update": change, "clearing_error": gap, "converged": float(calm >= CALM_EPOCHS)}
 
     def parameters(self, state: State) -> Parameters:
-        return {**state.units, **flatten(state.actor.weights)}
+        return {**state.units, **by_name(state.actor.weights)}
 
     def _first_part(self, state: State) -> tuple[State, dict[str, Array]]:
-        plan = self.plan
-        if plan.pretraining_steps:
-            state = state._replace(actor=_pretrain(self.world, state, plan.pretraining_steps))
-        state = _episodes(self.world, state, plan.burn_in, 1, np.zeros(2))[0]
-        return _episodes(self.world, state, plan.critic_periods, 1, np.array([0, plan.critic_learning_rate]))
+        run = self.run
+        if run.pretraining_steps:
+            state = state._replace(actor=_pretrain(self.world, state, run.pretraining_steps))
+        state = _episodes(self.world, state, run.burn_in, 1, np.zeros(2))[0]
+        return _episodes(self.world, state, run.critic_periods, 1, np.array([0, run.critic_learning_rate]))
 
 
 @partial(jax.jit, static_argnums=1)

@@ -1,12 +1,13 @@
 """DeepHAM's settings."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from srlcore.economies.base import Economy, why_unsupported
 from srlcore.methods.base import Learner, Method
 from srlcore.methods.classic.ks_algorithm import prices_follow_mean_wealth
 from srlcore.methods.deepham.networks import Networks
-from srlcore.methods.deepham.training import Plan, Training
+from srlcore.methods.deepham.training import Training
+from srlcore.runtime.ranges import Count, Rate, Steps, between
 
 MAX_NUMBERS = 300_000_000  # held at once
 RECIPES: dict[str, dict[str, Any]] = {
@@ -33,38 +34,26 @@ class DeepHAM(Method):
 
     name: ClassVar[str] = "deepham"
 
-    agents: int | None = None  # in a population
+    agents: Annotated[int | None, between(2, 100_000)] = None  # in a population
     moment: Literal["mean", "learnt"] = "mean"  # of the population's wealth, which the networks see
-    width: int | None = None  # of both hidden layers
+    width: Annotated[int | None, between(2, 1024)] = None  # of both hidden layers
     start: Literal["random", "steady_state"] | None = None  # from the latter, the networks learn only gaps from it
     gradient: Literal["one_agent", "every_agent"] | None = None  # the latter takes prices as given
     sampling: Literal["independent", "stratified"] | None = None  # the latter averages out within a population
-    updates: int | None = None
-    trajectories: int | None = None  # snapshots unrolled in a step
-    horizon: int | None = None  # periods unrolled
-    learning_rate: float | None = None
-    learning_rate_decay: float | None = None  # the factor by which both rates fall over the whole run
-    snapshots: int | None = None  # simulated populations, renewed at each refit of the value
-    refit_epochs: int | None = None  # from one refit to the next
-    value_horizon: int | None = None  # periods of realised utility
-    value_updates: int | None = None  # steps in a refit
-    value_learning_rate: float | None = None
-    slope_weight: float | None = None  # on the value's error in its slope, beside that in its level
+    updates: Steps | None = None
+    trajectories: Count | None = None  # snapshots unrolled in a step
+    horizon: Count | None = None  # periods unrolled
+    learning_rate: Rate | None = None
+    learning_rate_decay: Rate | None = None  # the factor by which both rates fall over the whole run
+    snapshots: Count | None = None  # simulated populations, renewed at each refit of the value
+    refit_epochs: Count | None = None  # from one refit to the next
+    value_horizon: Count | None = None  # periods of realised utility
+    value_updates: Steps | None = None  # steps in a refit
+    value_learning_rate: Rate | None = None
+    slope_weight: Annotated[float | None, between(0, 1e6)] = None  # on the value's error in slope, beside its level's
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         return RECIPES[self.recipe]
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("agents", 2, 100_000)
-        self.require_between("width", 2, 1024)
-        for key in ("trajectories", "horizon", "snapshots", "refit_epochs", "value_horizon"):
-            self.require_between(key, 1, 100_000)
-        for key in ("updates", "value_updates"):
-            self.require_between(key, 0, 10_000_000)
-        for key in ("learning_rate", "value_learning_rate", "learning_rate_decay"):
-            self.require_between(key, 1e-8, 1)
-        self.require_between("slope_weight", 0, 1e6)
 
     def obstacle(self, economy: Economy) -> str | None:
         if reason := why_unsupported(economy, "aggregate_state_guesses"):
@@ -88,18 +77,13 @@ class DeepHAM(Method):
             self.require(key, run.agents * numbers <= MAX_NUMBERS, "it would not fit in memory; lower it, or agents")
 
     def policy(self, economy: Economy) -> Networks:
-        return Networks(tuple(economy.shock_chains), self.moment == "learnt", not self._starts_at_random)
+        return Networks(tuple(economy.shock_chains), self.moment == "learnt", not self.has_random_start())
 
     def learner(self, economy: Economy) -> Learner:
         run = self.options(economy)
-        plan = Plan(**{key: run[key] for key in Plan._fields})
-        return Training(economy, self.policy(economy), plan, max(plan.epochs, RECIPES[self.recipe]["epochs"]))
+        return Training(economy, self.policy(economy), run, max(run.epochs, RECIPES[self.recipe]["epochs"]))
 
     def has_random_start(self) -> bool:
-        return self._starts_at_random
-
-    @property
-    def _starts_at_random(self) -> bool:
         return (self.start or RECIPES[self.recipe]["start"]) == "random"
 
     def untrained(self) -> Self:

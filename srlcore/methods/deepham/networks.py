@@ -1,7 +1,6 @@
 """The policy and value networks. Each sees a household's own states, the shocks and one moment of wealth."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import jax
@@ -11,12 +10,11 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.networks import Layers, apply_mlp
+from srlcore.numerics.networks import Layers, apply_mlp, by_name, from_names, init_mlp
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
 
 Network = dict[str, Layers]  # its `body`, and the `moment` if that is learnt
-DEPTH = 3  # of weights, so two hidden layers
 MOMENT_WIDTH = 12
 GAP_SCALE = 0.1  # of a network's output, where it is only a gap from the steady state
 AGGREGATE_DAMPING = 4.0  # an aggregate matters far less to a household than its own state, and its input says so
@@ -54,10 +52,10 @@ class Networks(Policy):
 
     def new_network(self, rng: np.random.Generator, units: Parameters, width: int) -> Network:
         own = 1 + units["grid.own"].shape[1]
-        body = _new_layers(rng, (own + len(self.shocks) + 1, width, width, 1), 0.0 if self.anchored else 0.1)
+        body = init_mlp(rng, (own + len(self.shocks) + 1, width, width, 1), 0.0 if self.anchored else 0.1)
         if not self.learns_moment:
             return {"body": body}
-        return {"body": body, "moment": _new_layers(rng, (1, MOMENT_WIDTH, MOMENT_WIDTH, 1), 1.0)}
+        return {"body": body, "moment": init_mlp(rng, (1, MOMENT_WIDTH, MOMENT_WIDTH, 1), 1.0)}
 
     def aggregate_inputs(
         self, network: Network, units: Parameters, shocks: Values, wealth: Array, mass: Array | float
@@ -86,10 +84,7 @@ class Networks(Policy):
         return jax.nn.sigmoid(jax.scipy.special.logit(units["steady.share"]) + output)
 
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
-        network = {
-            part: [{kind: prepared[f"{part}.{kind}.{i}"] for kind in ("weight", "bias")} for i in range(DEPTH)]
-            for part in ("body", "moment")[: 1 + self.learns_moment]
-        }
+        network = {part: from_names(prepared, f"{part}.") for part in ("body", "moment")}
         wealth, row = jnp.meshgrid(prepared["grid.wealth"], jnp.arange(len(distribution)))
         aggregates = self.aggregate_inputs(network, prepared, known, wealth[0], distribution.sum(axis=0))
         output = self.output(network, prepared, wealth, row, aggregates)
@@ -98,12 +93,7 @@ class Networks(Policy):
 
 
 def flatten(network: Network) -> Parameters:
-    return {
-        f"{part}.{kind}.{i}": array
-        for part, layers in network.items()
-        for i, layer in enumerate(layers)
-        for kind, array in layer.items()
-    }
+    return by_name(network["body"], "body.") | by_name(network.get("moment", []), "moment.")
 
 
 def standard_unit(mass: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -111,15 +101,6 @@ def standard_unit(mass: np.ndarray, cells: np.ndarray) -> np.ndarray:
     mean = np.sum(mass * cells)
     sd = np.sqrt(np.sum(mass * (cells - mean) ** 2))
     return np.array([mean, sd if sd > 1e-9 else 1.0])
-
-
-def _new_layers(rng: np.random.Generator, sizes: tuple[int, ...], output_scale: float) -> Layers:
-    """As `init_mlp`, which takes seconds to compile."""
-    layers: Any = [
-        {"weight": rng.normal(size=shape) / shape[0] ** 0.5, "bias": np.zeros(shape[1])} for shape in pairwise(sizes)
-    ]
-    layers[-1]["weight"] *= output_scale
-    return layers
 
 
 def _standard(level: Any, unit: Any) -> Any:

@@ -17,32 +17,11 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Learner
 from srlcore.methods.deepham.networks import Network, Networks, flatten
 from srlcore.methods.deepham.population import Population, World, value_units
-from srlcore.methods.model_free.base import Fitted
+from srlcore.numerics.networks import Fitted
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 
 VALUE_BATCH = 16  # snapshots in a step of fitting the value
-
-
-class Plan(NamedTuple):
-    """The settings of `DeepHAM` that training reads."""
-
-    epochs: int
-    updates: int
-    trajectories: int
-    agents: int
-    horizon: int
-    gradient: str
-    sampling: str
-    learning_rate: float
-    learning_rate_decay: float
-    width: int
-    snapshots: int
-    refit_epochs: int
-    value_horizon: int
-    value_updates: int
-    value_learning_rate: float
-    slope_weight: float
 
 
 class State(NamedTuple):
@@ -69,37 +48,37 @@ class Unrolled(NamedTuple):
 class Training(Learner):
     economy: Economy
     networks: Networks
-    plan: Plan
+    run: Values  # the settings of `DeepHAM`
     enough_epochs: int  # there is no stopping rule, so a run converges by lasting this long
 
     def init(self, seed: int, pretrained: SteadyState) -> State:
-        economy, plan, rng = self.economy, self.plan, np.random.default_rng(seed)
+        economy, run, rng = self.economy, self.run, np.random.default_rng(seed)
         mass = pretrained["distribution"]
         # Stratified draws give every population about the steady state's mean wealth, and mix of permanent types.
-        draws = _stratified(rng, rng.random((plan.snapshots, plan.agents)))
+        draws = _stratified(rng, rng.random((run.snapshots, run.agents)))
         row, node = np.divmod(np.cumsum(mass)[:-1].searchsorted(draws), mass.shape[1])
-        shocks = [rng.choice(chain.size, plan.snapshots, p=chain.stationary) for chain in economy.shock_chains.values()]
+        shocks = [rng.choice(chain.size, run.snapshots, p=chain.stationary) for chain in economy.shock_chains.values()]
         snapshots = Population(*jax.device_put((economy.grid.nodes[node], row, np.stack(shocks, axis=1))))
         units = self.networks.units(economy, pretrained) | value_units(economy, pretrained)
-        policy, critic = (_start(self.networks.new_network(rng, units, plan.width)) for _ in range(2))
+        policy, critic = (_start(self.networks.new_network(rng, units, run.width)) for _ in range(2))
         return jax.device_put(State(policy, critic, snapshots, units, mass, np.zeros(()), np.int32(seed), np.int32(0)))
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
-        plan, epoch = self.plan, int(state.epoch)
+        run, epoch = self.run, int(state.epoch)
         rng = np.random.default_rng([int(state.seed), epoch + 1])
-        world = jax.device_put(World(self.economy, state.units, self.networks, plan.gradient == "every_agent"))
+        world = jax.device_put(World(self.economy, state.units, self.networks, run.gradient == "every_agent"))
         state = state._replace(snapshots=jax.device_get(state.snapshots))
-        decay = plan.learning_rate_decay ** (epoch / max(plan.epochs - 1, 1))
+        decay = run.learning_rate_decay ** (epoch / max(run.epochs - 1, 1))
         if epoch == 0:  # a burn-in, which moves the snapshots to where the first policy leads
             state = state._replace(snapshots=self._simulated(world, state, rng).ends)
-        if epoch % plan.refit_epochs == 0:
-            state = self._refit(world, state, rng, plan.value_learning_rate * decay)
+        if epoch % run.refit_epochs == 0:
+            state = self._refit(world, state, rng, run.value_learning_rate * decay)
         policy, reached = state.policy, 0.0
-        for _ in range(plan.updates):
-            starts = _rows(state.snapshots, rng.integers(plan.snapshots, size=plan.trajectories))
-            found = unroll(world, policy.weights, state.critic.weights, starts, self._uniforms(rng, plan.horizon))
-            policy = _descend(policy, found.gradient, -plan.learning_rate * decay)
-            reached += float(np.mean(np.asarray(found.values))) / plan.updates
+        for _ in range(run.updates):
+            starts = _rows(state.snapshots, rng.integers(run.snapshots, size=run.trajectories))
+            found = unroll(world, policy.weights, state.critic.weights, starts, self._uniforms(rng, run.horizon))
+            policy = _descend(policy, found.gradient, -run.learning_rate * decay)
+            reached += float(np.mean(np.asarray(found.values))) / run.updates
         now, before = (np.asarray(_steady_shares(world, one.weights, state.mass)) for one in (policy, state.policy))
         return state._replace(policy=policy, epoch=np.int32(epoch + 1)), {
             "objective": reached,
@@ -114,30 +93,30 @@ class Training(Learner):
 
     def _simulated(self, world: World, state: State, rng: np.random.Generator) -> Unrolled:
         """Every snapshot, in batches of a policy step's size, so that one compiled program can serve both."""
-        plan, parts = self.plan, []
-        run = partial(unroll, replace(world, takes_prices=True)) if plan.slope_weight else partial(_forward, world)
-        for first in range(0, plan.snapshots, plan.trajectories):
-            starts = _rows(state.snapshots, (first + np.arange(plan.trajectories)) % plan.snapshots)
-            found = run(state.policy.weights, state.critic.weights, starts, self._uniforms(rng, plan.value_horizon))
+        run, parts = self.run, []
+        simulate = partial(unroll, replace(world, takes_prices=True)) if run.slope_weight else partial(_forward, world)
+        for first in range(0, run.snapshots, run.trajectories):
+            starts = _rows(state.snapshots, (first + np.arange(run.trajectories)) % run.snapshots)
+            found = simulate(state.policy.weights, state.critic.weights, starts, self._uniforms(rng, run.value_horizon))
             parts.append(jax.device_get(found._replace(gradient=None)))
-        return jax.tree.map(lambda *fields: np.concatenate(fields)[: plan.snapshots], *parts)
+        return jax.tree.map(lambda *fields: np.concatenate(fields)[: run.snapshots], *parts)
 
     def _refit(self, world: World, state: State, rng: np.random.Generator, rate: float) -> State:
         """Fit the value to what each snapshot's agents go on to realise, and keep where it ends as the next."""
-        plan, critic, loss = self.plan, state.critic, 0.0
+        run, critic, loss = self.run, state.critic, 0.0
         found, given = self._simulated(world, state, rng), replace(world, takes_prices=True)
-        for _ in range(plan.value_updates):
-            batch = _rows((state.snapshots, found.values, found.slopes), rng.integers(plan.snapshots, size=VALUE_BATCH))
-            error, gradient = _value_loss(critic.weights, given, plan.slope_weight, *batch)
-            critic, loss = _descend(critic, gradient, rate), loss + float(error) / plan.value_updates
+        for _ in range(run.value_updates):
+            batch = _rows((state.snapshots, found.values, found.slopes), rng.integers(run.snapshots, size=VALUE_BATCH))
+            error, gradient = _value_loss(critic.weights, given, run.slope_weight, *batch)
+            critic, loss = _descend(critic, gradient, rate), loss + float(error) / run.value_updates
         return state._replace(critic=critic, snapshots=found.ends, value_loss=np.float32(loss))
 
     def _uniforms(self, rng: np.random.Generator, periods: int) -> np.ndarray:
         """(trajectories, periods, agents + shocks). Strata are across agents, and for a shock across trajectories."""
-        plan, shocks = self.plan, len(self.economy.shock_chains)
-        uniforms = rng.random((plan.trajectories, periods, plan.agents + shocks), np.float32)
-        if plan.sampling == "stratified":
-            own, shared = uniforms[..., : plan.agents], uniforms[..., plan.agents :]
+        run, shocks = self.run, len(self.economy.shock_chains)
+        uniforms = rng.random((run.trajectories, periods, run.agents + shocks), np.float32)
+        if run.sampling == "stratified":
+            own, shared = uniforms[..., : run.agents], uniforms[..., run.agents :]
             own[:], shared[:] = _stratified(rng, own), _stratified(rng, shared.T).T
         return uniforms
 

@@ -3,11 +3,10 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from srlcore.economies.base import Economy
@@ -19,25 +18,11 @@ from srlcore.methods.model_free.environment import Environment, Transitions
 from srlcore.methods.model_free.household import why_not_consumption_alone
 from srlcore.numerics.trees import traced
 from srlcore.policies.base import Parameters, Policy
+from srlcore.runtime.ranges import Count, Rate, between
 
 MAX_ACTIVATIONS = 50_000_000
 PUBLISHED = {"epochs": 500, "width": 128, "learning_rate": 3e-4, "learning_rate_decay": 1.0, "wealth_scale": "linear"}
 REFINED = {"width": 64, "learning_rate": 2e-3, "learning_rate_decay": 0.05, "wealth_scale": "log"}
-
-
-class Fitted(NamedTuple):
-    """Weights with the state of their optimiser."""
-
-    weights: Any
-    moments: Any
-
-    @classmethod
-    def start(cls, weights: Any) -> "Fitted":
-        return cls(weights, optax.scale_by_adam().init(weights))
-
-    def descend(self, gradient: Any, rate: Array | float) -> "Fitted":
-        direction, moments = optax.scale_by_adam().update(gradient, self.moments)
-        return Fitted(jax.tree.map(lambda weight, step: weight - rate * step, self.weights, direction), moments)
 
 
 class ModelFree(Method):
@@ -47,13 +32,13 @@ class ModelFree(Method):
     refined_epochs: ClassVar[int]
     update_seconds: ClassVar[float]  # of one gradient step on 256 transitions at a width of 128
 
-    trajectories: int = 32  # households simulated side by side
-    horizon: int = 64  # periods of each in an epoch
-    updates: int = 80  # gradient steps in an epoch; 0 leaves the policy at its random start
-    batch: int = 256
-    width: int | None = None  # of both hidden layers
-    learning_rate: float | None = None
-    learning_rate_decay: float | None = None  # the factor by which it falls over the whole run
+    trajectories: Count = 32  # households simulated side by side
+    horizon: Count = 64  # periods of each in an epoch
+    updates: Annotated[int, between(0, 100_000)] = 80  # gradient steps in an epoch; 0 keeps the random start
+    batch: Count = 256
+    width: Annotated[int | None, between(2, 2048)] = None  # of both hidden layers
+    learning_rate: Rate | None = None
+    learning_rate_decay: Annotated[float | None, between(1e-6, 1)] = None  # the factor on it over the whole run
     wealth_scale: Literal["linear", "log"] | None = None
 
     @abstractmethod
@@ -74,15 +59,6 @@ class ModelFree(Method):
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         return PUBLISHED if self.recipe == "published" else {**REFINED, "epochs": self.refined_epochs}
-
-    def check_values(self) -> None:
-        super().check_values()
-        for key in ("trajectories", "horizon", "batch"):
-            self.require_between(key, 1, 100_000)
-        self.require_between("updates", 0, 100_000)
-        self.require_between("width", 2, 2048)
-        self.require_between("learning_rate", 1e-8, 1)
-        self.require_between("learning_rate_decay", 1e-6, 1)
 
     def obstacle(self, economy: Economy) -> str | None:
         return joint_grid.why_not_partial_equilibrium(economy) or why_not_consumption_alone(economy)

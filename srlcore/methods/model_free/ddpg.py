@@ -8,6 +8,7 @@ from jax import Array
 
 from srlcore.methods.model_free.off_policy import Agent, Networks, OffPolicy
 from srlcore.numerics.networks import Layers, apply_mlp
+from srlcore.runtime.ranges import Share
 
 
 class DDPG(OffPolicy):
@@ -22,13 +23,8 @@ class DDPG(OffPolicy):
     actor_outputs: ClassVar[int] = 1
     critic_count: ClassVar[int] = 1
 
-    first_noise: float = 0.1
-    last_noise: float = 0.02
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("first_noise", 0, 1)
-        self.require_between("last_noise", 0, 1)
+    first_noise: Share = 0.1
+    last_noise: Share = 0.02
 
     def propose(self, actor: Layers, observation: Array, noise: Array) -> tuple[Array, Array]:
         return _share(actor, observation), jnp.zeros(())

@@ -67,10 +67,8 @@ class Environment:
         economy = self.economy
 
         def period(own: Situation, share: Array) -> tuple[Array, Array]:
-            known, income = (
-                shock_values(economy, own.shocks),
-                jnp.asarray(economy.income_chain.values, own.wealth.dtype)[own.income],
-            )
+            known = shock_values(economy, own.shocks)
+            income = jnp.asarray(economy.income_chain.values, own.wealth.dtype)[own.income]
             choice = spend(economy, own.wealth, income, share, Values(known, **economy.implied(known)))
             return choice.savings, economy.utility(choice)
 
@@ -89,19 +87,17 @@ class Environment:
             return following, Transitions(observation, share, reward, self.observe(following))
 
         uniforms = jax.random.uniform(shock_key, (periods, households, self.inputs - 1))
-        return jax.lax.scan(
-            period, self.reset(start_key, households), (jax.random.split(action_key, periods), uniforms)
-        )[1]
+        draws = jax.random.split(action_key, periods), uniforms
+        return jax.lax.scan(period, self.reset(start_key, households), draws)[1]
 
     def tabulate(self, act: Callable[[Array], Array]) -> Array:
         """`act(observation)` in every cell, as (joint states, 1, income, wealth)."""
         economy = self.economy
         income, node = np.indices(economy.cells).reshape(2, -1)
+        wealth = jnp.asarray(economy.grid.nodes[node])
 
         def in_state(shocks: Array) -> Array:
-            cells = Situation(
-                jnp.asarray(economy.grid.nodes[node]), jnp.asarray(income), jnp.tile(shocks, (node.size, 1))
-            )
+            cells = Situation(wealth, jnp.asarray(income), jnp.tile(shocks, (node.size, 1)))
             return act(self.observe(cells)).reshape(1, *economy.cells)
 
         return jax.lax.map(in_state, joint_grid.joint_states(economy))

@@ -1,7 +1,7 @@
 """What SAC and DDPG share: a replay buffer, action-value critics with slow copies, and an actor that climbs them."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,10 @@ import optax
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.methods.model_free.base import Fitted, ModelFree
+from srlcore.methods.model_free.base import ModelFree
 from srlcore.methods.model_free.environment import Transitions
-from srlcore.numerics.networks import Layers, apply_mlp, init_mlp
+from srlcore.numerics.networks import Fitted, Layers, apply_mlp, init_mlp
+from srlcore.runtime.ranges import Steps, between
 
 
 class Networks(NamedTuple):
@@ -31,9 +32,9 @@ class OffPolicy(ModelFree):
     actor_outputs: ClassVar[int]
     critic_count: ClassVar[int]
 
-    target_rate: float = 0.005  # of the slow copies toward the networks, at each update
-    replay_capacity: int = 500_000
-    warm_up: int = 5000  # transitions before the first update
+    target_rate: Annotated[float, between(1e-6, 1)] = 0.005  # of the slow copies toward the networks, at each update
+    replay_capacity: Annotated[int, between(1, 10_000_000)] = 500_000
+    warm_up: Steps = 5000  # transitions before the first update
 
     @abstractmethod
     def propose(self, actor: Layers, observation: Array, noise: Array) -> tuple[Array, Array]:
@@ -42,12 +43,6 @@ class OffPolicy(ModelFree):
     @abstractmethod
     def target_actor(self, networks: Networks) -> Layers:
         """The actor that chooses next period's share in the critics' targets."""
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("target_rate", 1e-6, 1)
-        self.require_between("replay_capacity", 1, 10_000_000)
-        self.require_between("warm_up", 0, 10_000_000)
 
     def check_size(self, economy: Economy) -> None:
         super().check_size(economy)

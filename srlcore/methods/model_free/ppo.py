@@ -1,15 +1,16 @@
 """Proximal policy optimisation (Schulman, Wolski, Dhariwal, Radford and Klimov 2017), with a Beta-distributed share."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import digamma, gammaln
 
-from srlcore.methods.model_free.base import Fitted, ModelFree
+from srlcore.methods.model_free.base import ModelFree
 from srlcore.methods.model_free.environment import Transitions
-from srlcore.numerics.networks import Layers, apply_mlp, init_mlp
+from srlcore.numerics.networks import Fitted, Layers, apply_mlp, init_mlp
+from srlcore.runtime.ranges import Share, between
 
 EDGE = 1e-6  # keeps shares where their log density is finite
 
@@ -24,17 +25,10 @@ class PPO(ModelFree):
     refined_epochs: ClassVar[int] = 170
     update_seconds: ClassVar[float] = 1.6e-3
 
-    gae_lambda: float = 0.95
-    clip: float = 0.2
-    value_weight: float = 0.5
-    entropy_weight: float = 0.01
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("gae_lambda", 0, 1)
-        self.require_between("clip", 1e-3, 1)
-        self.require_between("value_weight", 0, 100)
-        self.require_between("entropy_weight", 0, 100)
+    gae_lambda: Share = 0.95
+    clip: Annotated[float, between(1e-3, 1)] = 0.2
+    value_weight: Annotated[float, between(0, 100)] = 0.5
+    entropy_weight: Annotated[float, between(0, 100)] = 0.01
 
     def new_agent(self, key: Array, inputs: int) -> Fitted:
         assert self.width
@@ -71,9 +65,8 @@ class PPO(ModelFree):
             return agent.descend(gradient, rate), error
 
         drawn = self.updates * self.batch
-        passes = jax.vmap(lambda key: jax.random.permutation(key, gains.size))(
-            jax.random.split(key, -(-drawn // gains.size))
-        )
+        pass_keys = jax.random.split(key, -(-drawn // gains.size))
+        passes = jax.vmap(lambda key: jax.random.permutation(key, gains.size))(pass_keys)
         agent, errors = jax.lax.scan(update, agent, passes.ravel()[:drawn].reshape(self.updates, self.batch))
         return agent, errors.mean()
 

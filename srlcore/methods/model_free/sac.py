@@ -1,7 +1,7 @@
 """Soft actor-critic (Haarnoja, Zhou, Abbeel and Levine 2018), with twin critics and a fixed temperature."""
 
 import math
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ from jax import Array
 
 from srlcore.methods.model_free.off_policy import Agent, Networks, OffPolicy
 from srlcore.numerics.networks import Layers, apply_mlp
+from srlcore.runtime.ranges import between
 
 LOG_SD_RANGE = (-20.0, 2.0)
 
@@ -25,11 +26,7 @@ class SAC(OffPolicy):
     actor_outputs: ClassVar[int] = 2
     critic_count: ClassVar[int] = 2
 
-    temperature: float = 0.2
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("temperature", 0, 100)
+    temperature: Annotated[float, between(0, 100)] = 0.2
 
     def propose(self, actor: Layers, observation: Array, noise: Array) -> tuple[Array, Array]:
         mean, log_sd = apply_mlp(actor, observation, jax.nn.relu).T
