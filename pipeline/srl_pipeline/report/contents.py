@@ -3,7 +3,7 @@
 from srl_pipeline.report import concerns, evidence, hank_responses, papers
 from srl_pipeline.report.exhibits import Exhibit
 from srl_pipeline.report.inequality import inequality_exhibits
-from srl_pipeline.report.published import PAPERS, SHORT_NAMES
+from srl_pipeline.report.published import SHORT_NAMES
 from srl_pipeline.report.results import Results
 from srl_pipeline.report.standard import standard_exhibit
 
@@ -28,7 +28,3 @@ def exhibits(results: Results) -> list[Exhibit]:
         *hank_responses.EXHIBITS,
         *evidence.SETTINGS,
     ]
-
-
-def full_name(exhibit: Exhibit) -> str:
-    return f"{SHORT_NAMES[exhibit.paper]} {exhibit.item}" if exhibit.paper in PAPERS else exhibit.item

@@ -12,7 +12,7 @@ from PIL import Image
 
 from srl_pipeline.report import formats
 from srl_pipeline.report.claims import STANDINGS, Finding, examine
-from srl_pipeline.report.contents import SECTIONS, exhibits, full_name
+from srl_pipeline.report.contents import SECTIONS, exhibits
 from srl_pipeline.report.exhibits import Exhibit
 from srl_pipeline.report.overview import TERMS, overview
 from srl_pipeline.report.published import CAVEATS, PAPERS
@@ -36,10 +36,6 @@ class Entry:
     absences: list[str] = field(default_factory=list)
 
     @property
-    def name(self) -> str:
-        return full_name(self.exhibit)
-
-    @property
     def tally(self) -> str:
         """How its claims stand."""
         standings = [finding.standing for finding in self.findings]
@@ -59,7 +55,7 @@ def write_report(aggregated: Path, out: Path) -> None:
         csv, tex = (tables / f"{entry.exhibit.stem}.{ending}" for ending in ("csv", "tex"))
         if entry.table is not None:
             formats.write_csv(entry.table.assign(Basis=entry.label), csv)
-            formats.write_latex(entry.table, f"{entry.name}: {entry.exhibit.title} ({entry.label})", tex)
+            formats.write_latex(entry.table, f"{entry.exhibit.name}: {entry.exhibit.title} ({entry.label})", tex)
     formats.write_csv(_claims(entries), out / "claims.csv")
     context = _context(entries, results)
     (out / "README.md").write_text(_template("report.md", formats.markdown).render(context), encoding="utf-8")

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from srl_pipeline.report.claims import Claim, Measure, Rule
+from srl_pipeline.report.published import SHORT_NAMES
 from srl_pipeline.report.results import Reading
 from srlcore.plots.panel import Panel
 
@@ -28,6 +29,10 @@ class Exhibit:
     rows: Rows | None = None
     columns: int = 3
     claims: list[Claim] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{SHORT_NAMES[self.paper]} {self.item}" if self.paper in SHORT_NAMES else self.item
 
     @property
     def stem(self) -> str:

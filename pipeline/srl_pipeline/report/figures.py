@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from srl_pipeline.report.contents import exhibits, full_name
+from srl_pipeline.report.contents import exhibits
 from srl_pipeline.report.formats import write_csv
 from srl_pipeline.report.results import Reading, Results, UnavailableError
 from srlcore.plots.drawing import compose, panel_letter
@@ -18,12 +18,12 @@ def draw_figures(aggregated: Path, out: Path) -> None:
     for exhibit in exhibits(results):
         if not exhibit.figure:
             continue
-        reading, stem = Reading(results), folder / exhibit.stem
+        reading = Reading(results)
         try:
             panels = exhibit.figure(reading)
         except UnavailableError:  # the report says why
             continue
-        figure = compose(panels, f"{full_name(exhibit)}: {exhibit.title}", reading.label(), exhibit.columns)
+        figure = compose(panels, f"{exhibit.name}: {exhibit.title}", reading.label(), exhibit.columns)
         write_files(folder, figure.files(exhibit.stem))
         data = pd.concat({panel_letter(place): panel.data() for place, panel in enumerate(panels)}, names=["panel"])
-        write_csv(data.reset_index("panel").reset_index(drop=True), Path(f"{stem}.csv"))
+        write_csv(data.reset_index("panel").reset_index(drop=True), folder / f"{exhibit.stem}.csv")

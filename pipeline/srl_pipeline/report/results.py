@@ -100,7 +100,7 @@ class Study:
 
     @property
     def concerns(self) -> list[list[str]]:
-        """Each run's sentences. The tables of version 0.1 have none."""
+        """Each run's sentences."""
         return [json.loads(text or "[]") for text in self.runs.get("concerns", ())]
 
     def where(self, cell: Mapping[str, str]) -> "Study":
@@ -146,11 +146,15 @@ class Study:
         """Without compilation, which only the first seed in a process pays."""
         return self.timed().values("epochs") * self.values("epoch_seconds")
 
+    def has_table(self, name: str) -> bool:
+        return (self.folder / f"{name}.csv").is_file()
+
     def table(self, name: str) -> pd.DataFrame:
-        if not (path := self.folder / f"{name}.csv").is_file():
+        if not self.has_table(name):
             raise UnavailableError(f"The study {self.name} has no table '{name}'. List it under its `tables`.")
         if name not in self.loaded:
             text = dict.fromkeys([*self.axes, "trajectories", "shock"], str)
+            path = self.folder / f"{name}.csv"
             self.loaded[name] = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
         rows = _within(self.loaded[name], self.cell)
         return rows[rows["seed"].isin(self.runs["seed"].astype(int))]

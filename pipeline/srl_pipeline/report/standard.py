@@ -79,7 +79,7 @@ def _compared_policies(cells: dict[str, Study], choice: str) -> Panel:
 
 
 def _training(study: Study, cells: dict[str, Study]) -> Panel:
-    if not (study.folder / "history.csv").is_file():
+    if not study.has_table("history"):
         raise UnavailableError(f"The study {study.name} has no training history to draw.")
     history = study.table("history")
     column = next((name for name in PROGRESS if name in history), "seconds")
