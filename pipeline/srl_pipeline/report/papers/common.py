@@ -62,7 +62,7 @@ def add_sample_size_figure(exhibits: Exhibits, item: str, study: str, economy: s
     claim_tight_bands(exhibit, study, economy)
     exhibit.claim(
         f"{economy} bands narrow with more trajectories: mean width with the fewest over that with the most",
-        lambda reading: np.divide(*map(statistics.mean_band_width, statistics.extremes(reading.sweep(study)))),
+        lambda reading: _narrowing(reading.sweep(study)),
         CLEARLY_MORE,
         why="A spread between seeds is a noisy estimate, above all from two.",
     )
@@ -104,6 +104,11 @@ def _gaps_of_runs(study: Study, best: Study) -> pd.DataFrame:
 
 def _width_by_wealth(study: Study) -> pd.DataFrame:
     return thinned(statistics.band_widths(study).groupby("wealth")["percent"].mean().reset_index())
+
+
+def _narrowing(sweep: Study) -> float:
+    fewest, most = map(statistics.mean_band_width, statistics.extremes(sweep))
+    return float(np.divide(fewest, most))
 
 
 def _tail_widening(sweep: Study) -> float:
