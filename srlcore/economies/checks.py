@@ -1,7 +1,6 @@
 """A dry run of an economy's functions, so that a slip is named before training hides it."""
 
 import math
-import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import jaxprs_in_params
 
 from srlcore.economies.base import MAX_CELLS, Economy, Households
 from srlcore.numerics.markov import MarkovChain
@@ -17,6 +17,7 @@ from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 RESERVED = {"t", "C", "excess_demand", "mean_wealth", "wealth", "income", "savings", "mass"}
+KINKS = {"max", "min", "abs", "select_n", "clamp", "cond"}  # JAX's primitives
 
 
 @lru_cache(maxsize=32)
@@ -81,7 +82,7 @@ def _check_household_law(check: "_Checker") -> None:
 def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     economy, cells = check.economy, check.economy.cells
     wealth, income = economy.cell_states()
-    marginal_utility = jnp.full(cells, 1.3)
+    marginal_utility = jnp.asarray(np.full(cells, 1.3))  # of the type that `examine` uses, so they share programs
     own = economy.with_own_states(x)
     choice = Values(check.mapping("choices_at", check.traced("choices_at", cells, marginal_utility, income, own)))
     check.that("choices_at", set(choice) == set(economy.choices), f"must return exactly {economy.choices}")
@@ -90,7 +91,7 @@ def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     check.that("choices_at", np.allclose(slope, marginal_utility), "must invert the marginal utility of `utility`")
     resources = check.traced("resources", cells, wealth, income, choice, own)
     check.traced("asset_price", (), x)
-    distribution = jnp.full(cells, 1 / np.prod(cells))
+    distribution = jnp.asarray(np.full(cells, 1 / np.prod(cells)))
     cross_section = Values(choice, wealth=wealth, income=income, savings=resources, distribution=distribution)
     cross_section.update(economy.with_own_states(Values()))
     excess = check.traced("excess_demand", (), cross_section, x, first=Households)
@@ -172,5 +173,10 @@ def has_kinked_aggregates(economy: Economy) -> bool:
         return jax.tree.map(jnp.asarray, (x, economy.borrowing_limit_at(x)))
 
     names = [*economy.shock_chains, *economy.markets(), *economy.aggregate_state_guesses(), economy.firm_action]
-    program = jax.make_jaxpr(derived)(Values({name: np.float32(1) for name in names if name}))
-    return bool(re.search(r"= (max|min|abs|select_n|clamp|cond)\b", str(program)))
+    return _has_kink(jax.make_jaxpr(derived)(Values({name: np.float32(1) for name in names if name})))
+
+
+def _has_kink(program: Any) -> bool:
+    return any(
+        step.primitive.name in KINKS or any(map(_has_kink, jaxprs_in_params(step.params))) for step in program.eqns
+    )

@@ -1,10 +1,9 @@
 """What a user's economy computes, wherever its functions get their inputs from, and which of those can be traced."""
 
-import hashlib
+import contextlib
 import math
 import uuid
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -16,39 +15,51 @@ from jax import Array
 from srlcore.economies import form
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.values import Values
-from srlcore.runtime.devices import full_precision
+from srlcore.runtime.devices import float64_on_cpu
+from srlcore.runtime.files import checksum
 
 MIN_PROBES = 8
 DECIMALS = 9  # processors differ in the last digits
 TOLERANCE = 1e-6  # and by this much in what a user's code computes in float32
 UNSHARED = "unshared "  # begins the code of an economy that can share programs with no other
+HASTY = {"xla_backend_optimization_level": 0}  # a probe runs for far less time than it takes to compile
 
-_last_fixed: dict[Any, frozenset[str]] = defaultdict(frozenset)  # by class: a guess for its next economy
+Points = dict[str, np.ndarray]
+_last_fixed: dict[Any, frozenset[str]] = {}  # by class: a guess for its next economy
 
 
 def examine(economy: Economy) -> form.Findings:
-    """Run its functions on plain numbers, and then compiled with as many traced as give the same results."""
-    given, kind, names = _probe_points(economy), economy._identity()[0], frozenset(form.part_names(economy))
-    with jax.enable_x64():
+    """Run its functions on plain numbers, and then with as many of its parts traced as give the same results.
+
+    Tracing can change a result without failing, if the code asks for a parameter's type. So can training's float32, as
+    in 0.3 // 0.1. Neither shows in a trace, so the traced program is run in both precisions.
+    """
+    given = _probe_points(economy)
+    with float64_on_cpu():
         plain = [_probe(economy, {name: jnp.asarray(rows[i]) for name, rows in given.items()}) for i in (0, -1)]
-        guesses = dict.fromkeys([frozenset(), _last_fixed[kind]])
-        found = next(filter(None, (_compiled_like(plain, economy, fixed, given) for fixed in guesses)), None)
-        if not found:
-            fixed = frozenset(name for name in names if not _can_trace(economy, names - {name}, given))
-            _last_fixed[kind] = fixed
-            found = _compiled_like(plain, economy, fixed, given) or _compiled(economy, names, given)
-    findings, probed = found
-    return findings._replace(fingerprint=_fingerprint(economy, probed))
+    for fixed in _parts_to_fix(economy, given):
+        with contextlib.suppress(Exception):  # a user's code can raise anything
+            code, probed = _run(economy, fixed, given)
+            is_exact = _agree(probed, plain, rtol=TOLERANCE, atol=1e-9)
+            if is_exact and _agree(_run(economy, fixed, given, in_float64=False)[1], plain, rtol=1e-3, atol=1e-4):
+                return form.Findings(fixed, code, _fingerprint(economy, probed))
+    return examine_with(economy, frozenset(form.part_names(economy)))
 
 
-def examine_again(economy: Economy, before: form.Findings) -> form.Findings:
-    with jax.enable_x64():
-        now, probed = _compiled(economy, before.fixed, _probe_points(economy))
-    code = before.code if before.code.startswith(UNSHARED) else now.code
-    return form.Findings(before.fixed, code, _fingerprint(economy, probed))
+def examine_with(economy: Economy, fixed: frozenset[str]) -> form.Findings:
+    code, probed = _run(economy, fixed, _probe_points(economy))
+    return form.Findings(fixed, code, _fingerprint(economy, probed))
 
 
-def _probe_points(economy: Economy) -> dict[str, np.ndarray]:
+def _parts_to_fix(economy: Economy, given: Points) -> Iterator[frozenset[str]]:
+    """Guess none, then those of its class's last economy, and then those that cannot be traced even alone."""
+    kind, names = economy._identity()[0], frozenset(form.part_names(economy))
+    yield from dict.fromkeys([frozenset(), _last_fixed.get(kind, frozenset())])
+    _last_fixed[kind] = frozenset(name for name in names if not _can_trace(economy, names - {name}, given))
+    yield _last_fixed[kind]
+
+
+def _probe_points(economy: Economy) -> Points:
     """Aggregates that visit every node of every shock."""
     chains = economy.shock_chains
     count = max(MIN_PROBES, *(chain.size for chain in chains.values()))
@@ -60,58 +71,41 @@ def _probe_points(economy: Economy) -> dict[str, np.ndarray]:
     return given
 
 
-def _probing(economy: Economy, fixed: frozenset[str]) -> tuple[Callable[..., Any], list[Any]]:
-    """A new function each time, so that JAX traces it again and sees whatever has changed outside the economy."""
+def _traced(economy: Economy, fixed: frozenset[str], given: Points) -> tuple[jax.stages.Traced, list[Any]]:
+    """It is a new function each time, so that JAX traces it again and sees whatever has changed outside the economy."""
     parts, shape = form.split(economy, form.Findings(fixed, "", {}))
 
     def probe(parts: list[Any], given: dict[str, Array]) -> dict[str, Any]:
         twin = form.unflatten(shape, parts)
         return jax.lax.map(lambda x: _probe(twin, x), given)
 
-    return probe, parts
+    return jax.jit(probe, keep_unused=True).trace(parts, given), parts
 
 
-def _can_trace(economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]) -> bool:
-    try:
-        jax.eval_shape(*_probing(economy, fixed), given)
-    except Exception:  # a user's code can raise anything
-        return False
-    return True
+def _can_trace(economy: Economy, fixed: frozenset[str], given: Points) -> bool:
+    with contextlib.suppress(Exception), float64_on_cpu():
+        return bool(_traced(economy, fixed, given))
+    return False
 
 
 @lru_cache(maxsize=32)
-def _programs(text: str) -> list[Any]:
-    """The place for the one compiled program with this text."""
+def _programs(code: str) -> list[Any]:
+    """Return the place for the one compiled program with this checksum."""
     return []
 
 
-def _compiled(economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]) -> tuple[form.Findings, Any]:
-    probe, parts = _probing(economy, fixed)
-    lowered = full_precision(jax.jit(probe, keep_unused=True).lower)(parts, given)
-    text = lowered.as_text() + str(lowered.in_tree) + str(lowered.out_tree)
-    # The text does not show what the Python function behind a callback computes.
-    code = UNSHARED + uuid.uuid4().hex if "callback" in text else hashlib.sha256(text.encode()).hexdigest()
-    if not (place := _programs(code)):
-        place.append(lowered.compile())
-    return form.Findings(fixed, code, {}), jax.device_get(place[0](parts, given))
-
-
-def _compiled_like(
-    plain: list[Any], economy: Economy, fixed: frozenset[str], given: dict[str, np.ndarray]
-) -> tuple[form.Findings, Any] | None:
-    """None if tracing fails, or changes a result: code that asks for a parameter's type, say, would not fail.
-
-    Nor would arithmetic on parameters alone that comes out differently in training's float32, such as 0.3 // 0.1.
-    """
-    try:
-        findings, probed = _compiled(economy, fixed, given)
-        if not _agree(probed, plain, rtol=TOLERANCE, atol=1e-9):
-            return None
-        with jax.enable_x64(False):
-            rough = _compiled(economy, fixed, {name: rows.astype(np.float32) for name, rows in given.items()})[1]
-        return (findings, probed) if _agree(rough, plain, rtol=1e-3, atol=1e-4) else None
-    except Exception:
-        return None
+def _run(economy: Economy, fixed: frozenset[str], given: Points, in_float64: bool = True) -> tuple[str, Any]:
+    """Return a checksum of the probe's program, and its results. A jaxpr's text would leave out constant arrays."""
+    with jax.default_device("cpu"), jax.enable_x64(in_float64):
+        given = {name: rows if in_float64 else rows.astype(np.float32) for name, rows in given.items()}
+        traced, parts = _traced(economy, fixed, given)
+        lowered = traced.lower()
+        text = lowered.as_text() + str(lowered.in_tree) + str(lowered.out_tree)
+        # The text does not show what the Python function behind a callback computes.
+        code = UNSHARED + uuid.uuid4().hex if "callback" in text else checksum(text.encode())
+        if not (place := _programs(code)):
+            place.append(lowered.compile(HASTY))
+        return code, jax.device_get(place[0](parts, given))
 
 
 def _agree(probed: Any, plain: list[Any], rtol: float, atol: float) -> bool:
@@ -147,10 +141,10 @@ def _probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
     x = Values(given)
     x.update(implied := economy.implied(x))
     wealth, income = economy.cell_states()
-    marginal_utility = jnp.linspace(2.0, 0.2, math.prod(economy.cells)).reshape(economy.cells)
-    choice = Values(economy.choices_at(marginal_utility, income, economy.with_own_states(x)))
+    marginal_utility = np.linspace(2.0, 0.2, math.prod(economy.cells)).reshape(economy.cells)
+    choice = Values(economy.choices_at(jnp.asarray(marginal_utility), income, economy.with_own_states(x)))
     resources = economy.resources(wealth, income, choice, economy.with_own_states(x))
-    mass = marginal_utility / marginal_utility.sum()
+    mass = jnp.asarray(marginal_utility / marginal_utility.sum())
     households = Households(choice, wealth=wealth, income=income, savings=resources, distribution=mass)
     households.update(economy.with_own_states(Values()))
     return {

@@ -7,7 +7,7 @@ import jax
 
 from srlcore.economies import form
 from srlcore.economies.base import Economy
-from srlcore.economies.fingerprint import differences, examine_again
+from srlcore.economies.fingerprint import UNSHARED, differences, examine_with
 from srlcore.runtime.errors import InputError
 
 
@@ -16,8 +16,9 @@ def is_outdated(economy: Economy) -> bool:
     before = vars(economy).get("_findings")
     if not before or not before.fingerprint:
         return False
-    now = examine_again(economy, before)
-    return now.code != before.code or bool(differences(before.fingerprint, now.fingerprint))
+    now = examine_with(economy, before.fixed)
+    has_other_code = now.code != before.code and not before.code.startswith(UNSHARED)
+    return has_other_code or bool(differences(before.fingerprint, now.fingerprint))
 
 
 @contextlib.contextmanager

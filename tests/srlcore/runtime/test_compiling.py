@@ -14,9 +14,9 @@ from srlcore import DSPG, SPG, LaggedSPG
 from srlcore.economies import HANK, Huggett, KrusellSmith, MarkovChain, OpenHuggett, rouwenhorst
 from srlcore.results import catalog
 from srlcore.runtime.compiling import watching
+from tests.shared import SMALL
 
 pytestmark = pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
-SMALL = {"wealth_points": 24, "z_points": 3}
 SHORT = {"trajectories": 4, "epochs": 3}
 HOUSEHOLDS = {"beta": 0.94, "sigma": 2.5, "income_rho": 0.7, "income_sd": 0.25, "z_sd": 0.015, "z_rho": 0.8}
 
