@@ -3,7 +3,6 @@
 import uuid
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar
 
 import jax
@@ -167,24 +166,24 @@ class Economy(Settings):
         holdable = self.borrowing_limit < getattr(self, key) < self.wealth_max / 2
         self.require(key, holdable, "it must be above borrowing_limit and below half of wealth_max")
 
-    @cached_property
+    @form.cached
     def grid(self) -> WealthGrid:
         return WealthGrid(self.borrowing_limit, self.wealth_max, self.wealth_points)
 
-    @cached_property
+    @form.cached
     def state_chains(self) -> dict[str, MarkovChain]:
         return {
             "income": self.income(),
             **(self.household_state_chains() if "household_state_chains" in self.optional_methods else {}),
         }
 
-    @cached_property
+    @form.cached
     def income_chain(self) -> MarkovChain:
         """Over the rows of the grid, which are the combinations of income and any further states."""
         is_plain = not {"household_state_chains", "household_transitions"} & set(self.optional_methods)
         return self.state_chains["income"] if is_plain else self._tabulated[0]
 
-    @cached_property
+    @form.cached
     def household_law(self) -> HouseholdLaw:
         if set(HOUSEHOLD_FEATURES) & set(self.optional_methods):
             return self._tabulated[1]
@@ -192,7 +191,7 @@ class Economy(Settings):
         discount = np.full(chain.size, beta)
         return HouseholdLaw((), chain.transition[None, None], discount[None, None], discount, beta, Values())
 
-    @cached_property
+    @form.cached
     def _tabulated(self) -> tuple[MarkovChain, HouseholdLaw]:
         return tabulate(self, self.state_chains)
 
@@ -201,11 +200,11 @@ class Economy(Settings):
         """Those of `FEATURES` that this economy defines."""
         return tuple(name for name in FEATURES if getattr(type(self), name) is not getattr(Economy, name))
 
-    @cached_property
+    @form.cached
     def shock_chains(self) -> dict[str, MarkovChain]:
         return self.shocks()
 
-    @cached_property
+    @form.cached
     def _findings(self) -> form.Findings:
         """Equal fields do not make a user's economies equal: one may have read a file that has changed since."""
         if type(self).__module__.startswith("srlcore."):
@@ -220,7 +219,7 @@ class Economy(Settings):
         except Exception:  # `dry_run` names what is wrong
             return unknown
         finally:
-            del vars(self)["_findings"]
+            vars(self).pop("_findings", None)
 
     @property
     def _fingerprint(self) -> dict[str, float]:

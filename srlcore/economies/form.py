@@ -2,8 +2,9 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import numpy as np
@@ -12,6 +13,18 @@ TABLES = ("markets", "aggregate_state_guesses")  # methods that give numbers by 
 DERIVED = ("grid", "income_chain", "household_law", "shock_chains", *TABLES)
 
 twins_made = 0  # a program cannot be traced without one
+Value = TypeVar("Value")
+
+
+def cached(method: Callable[[Any], Value]) -> Value:
+    """Make a `cached_property` without Python 3.11's lock, on which threads with users' economies could deadlock."""
+
+    def get(economy: Any) -> Value:
+        if method.__name__ not in vars(economy):
+            vars(economy)[method.__name__] = method(economy)
+        return vars(economy)[method.__name__]
+
+    return cast(Value, property(get, doc=method.__doc__))
 
 
 class Findings(NamedTuple):

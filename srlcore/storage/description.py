@@ -1,7 +1,6 @@
 """A user's economy: found by `file.py:Class` or `module:Class`, described as JSON, and rebuilt from that."""
 
 import contextlib
-import hashlib
 import inspect
 import io
 import json
@@ -9,54 +8,61 @@ import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import jax
 import numpy as np
 
 from srlcore.economies import Economy, MarkovChain, dry_run
 from srlcore.economies.base import HOUSEHOLD_FEATURES
 from srlcore.economies.fingerprint import differences
 from srlcore.runtime.errors import AccuracyWarning, InputError, SrlError, suggestion
-from srlcore.storage.data_files import DataFile
-from srlcore.storage.modules import ECONOMY_MODULE, Source, UserCode, code_of, read_source
+from srlcore.runtime.files import checksum
+from srlcore.storage.data_files import DataFile, watcher
+from srlcore.storage.modules import ECONOMY_MODULE, Source, UserCode, code_of, is_imported_own, read_source
 
 READING = re.compile(r"\b(open|load|read|genfromtxt|fromfile|ExcelFile)\w*\(")
-_running_again: set[str] = set()
+_replayed: dict[str, type[Economy]] = {}  # the last class that each set of stored files made
 
 
 def make(address: str, settings: Mapping[str, Any], base_dir: Path, earlier: dict[str, Any]) -> Economy:
     """`earlier` keeps its class for further settings, so that the user's file need not run for each."""
-    kind = earlier.pop(address, None) or _find_class(address, base_dir)
-    code = code_of(kind) or UserCode([])
-    contents = code.contents()
-    economy = _instance(kind, settings)
-    dry_run(economy)
-    if code.contents() == contents:  # or other settings would inherit the files that these led it to read
-        earlier[address] = kind
-    return economy
-
-
-def _find_class(address: str, base_dir: Path) -> type[Economy]:
     place, _, name = address.rpartition(":")
     if not place or not name.isidentifier():
         raise InputError(f"economy = '{address}': name the class too, as file.py:Class or module:Class.")
-    path, is_file = base_dir / Path(place).expanduser(), place.endswith(".py")
-    code = UserCode([base_dir, path.parent] if is_file else [base_dir])
-    with _explained(code, "" if is_file else f"Cannot import {place}: "):
-        module = code.run(ECONOMY_MODULE, read_source(path)) if is_file else code.run(place)
-    return _economy_in(module, name, place)
+    file = base_dir / Path(place).expanduser() if place.endswith(".py") else None
+    folders = [base_dir, file.parent] if file else [base_dir]
+
+    def made_from(start: Path) -> Economy:
+        key = f"{address} from {start}"
+        code, kind = earlier.pop(key, None) or (UserCode([start, *folders]), None)
+        if file and not kind:
+            code.sources[ECONOMY_MODULE] = read_source(file)
+        with _explained(code, "" if file else f"Cannot import {place}: "), code.loading():
+            if not kind:
+                kind = _economy_in(code.run(ECONOMY_MODULE if file else place), name, place)
+            contents = code.contents()
+            economy = kind(**settings)
+            dry_run(economy)
+        if code.contents() == contents:  # or other settings would inherit the files that these led it to read
+            earlier[key] = code, kind
+        return economy
+
+    try:
+        return made_from(base_dir)
+    except InputError as error:
+        if isinstance(error.__context__, FileNotFoundError) and folders[-1].resolve() != base_dir.resolve():
+            return made_from(folders[-1])
+        raise
 
 
 def describe(economy: Economy) -> dict[str, Any]:
     """Its code and data where they can be seen, and in any case the numbers that they gave."""
     kind, numbers = type(economy), economy._fingerprint
-    chains = {"income": _as_json(economy.income_chain)}
-    chains["shocks"] = {name: _as_json(chain) for name, chain in economy.shock_chains.items()}
     described: dict[str, Any] = {"class": kind.__name__, "module": kind.__module__, "source": None}
-    described |= {"numbers": numbers, "chains": chains}
+    described |= {"numbers": numbers, "chains": _chains_of(economy)}
     if not (code := code_of(kind) or _run_again(economy)):
         return described
     sources = dict(code.sources)
@@ -81,16 +87,16 @@ def essence(description: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def restore(description: Mapping[str, Any], kind: type[Economy] | None = None) -> Economy:
-    """With the chains that it had. It warns if anything else has changed. `kind` replaces the saved source."""
-    economy = _instance(kind, description["settings"]) if kind else _still_imported(description) or _replay(description)
+    """Rebuild it with the chains that it had, and warn if anything else has changed. `kind` replaces its source."""
+    if known := kind or _still_imported(description):
+        with _explained(code_of(known) or UserCode([])):
+            economy = known(**description["settings"])
+    else:
+        economy = _replay(description)
     name = type(economy).__name__
-    if "numbers" not in description:
-        if not kind and (code := code_of(type(economy))) and code.data.files:
-            _warn(f"{name} was saved without {code.data.files[0].path}, and reads it as it is now.")
-        return economy
-    if _put_back_chains(economy, description["chains"]) and kind:
+    if "chains" in description and _put_back_chains(economy, description["chains"]) and kind:
         _warn(f"The chains of {name} have changed since it was saved. The solution keeps those it was trained on.")
-    if changed := differences(description["numbers"], economy._fingerprint):
+    if changed := differences(description.get("numbers", {}), economy._fingerprint):
         _warn(
             f"{name} gives other numbers than it did, in: {', '.join(changed)}. Something that could not be saved "
             "with it has changed, such as a package, a variable, or a file that compiled code reads. Restore that, "
@@ -100,48 +106,41 @@ def restore(description: Mapping[str, Any], kind: type[Economy] | None = None) -
 
 
 def _replay(description: Mapping[str, Any]) -> Economy:
-    name, inputs = description["class"], description.get("inputs", {"modules": {}, "files": []})
+    """This is the only place where stored code runs."""
+    name, module = description["class"], description["module"]
     if description["source"] is None:
         raise InputError(
             f"The economy {name} was defined in a script or a notebook, so its source was not saved. "
             f"Define it again and call srlcore.load(directory, economy={name})."
         )
-    sources = {module: Source(**source) for module, source in inputs["modules"].items()}
+    inputs = description.get("inputs", {"modules": {}, "files": []})
+    sources = {other: Source(**source) for other, source in inputs["modules"].items()}
+    sources[module] = Source(description["source"], description.get("file", f"the saved source of {name}"))
     code = UserCode([], sources, [DataFile.from_json(file) for file in inputs["files"]])
-    source = Source(description["source"], description.get("file", f"the saved source of {name}"))
-    with _explained(code):
-        module = code.run(description["module"], source, may_write=False)
-    economy = _instance(_economy_in(module, name, description["module"]), description["settings"])
-    return _of_earlier_class(economy, description)
-
-
-def _of_earlier_class(economy: Economy, description: Mapping[str, Any]) -> Economy:
-    """JAX traces each class anew. So one that the same files made earlier stands in, if it computes the same."""
-    files = json.dumps([description.get(key) for key in ("class", "module", "file", "source", "inputs")])
-    classes = _replayed(hashlib.sha256(files.encode()).digest())
-    if classes:
-        with contextlib.suppress(SrlError):
-            twin = _instance(classes[0], description["settings"])
-            if twin._findings == economy._findings:
-                return twin
-    classes[:] = [type(economy)]
+    with _explained(code), code.loading():
+        economy = _economy_in(code.run(module), name, module)(**description["settings"])
+        findings = economy._findings
+    if (unsaved := code.data.files[len(inputs["files"]) :]) and not description.get("numbers"):
+        _warn(f"{name} was saved without {unsaved[0].path}, and reads it as it is now.")
+    # JAX traces each class anew. So one that the same files made earlier stands in, if it computes the same.
+    key = checksum(json.dumps([name, sources, inputs]).encode())
+    with contextlib.suppress(SrlError):
+        if key in _replayed and (twin := _replayed[key](**description["settings"]))._findings == findings:
+            assert code.mirror
+            code.mirror.remove()
+            return twin
+    _replayed[key] = type(economy)
     return economy
 
 
-@lru_cache(maxsize=16)
-def _replayed(files: bytes) -> list[type[Economy]]:
-    """The place for the last class that these files made."""
-    return []
-
-
-def _still_imported(description: Mapping[str, Any]) -> Economy | None:
-    """The class that this process has imported, where that is the saved one or there is no other."""
+def _still_imported(description: Mapping[str, Any]) -> type[Economy] | None:
+    """Return the class that this process has imported, where that is the saved one or there is no other."""
     module = sys.modules.get(description["module"])
     if module is None or not hasattr(module, description["class"]):
         return None
     if description["source"] is not None and ("inputs" in description or _text_of(module) != description["source"]):
         return None
-    return _instance(_economy_in(module, description["class"], module.__name__), description["settings"])
+    return _economy_in(module, description["class"], module.__name__)
 
 
 def _run_again(economy: Economy) -> UserCode | None:
@@ -152,31 +151,20 @@ def _run_again(economy: Economy) -> UserCode | None:
         return None
     if (text := _text_of(module)) is None:
         return None
-    name, source = module.__name__, Source(text, str(module.__file__))
-    folders = [Path.cwd(), Path(source.file).parent]
-    watched, alone = UserCode(folders), UserCode([], {name: source})
-    alone.entry = name
+    folders = [Path.cwd(), Path(str(module.__file__)).parent]
+    sources = {module.__name__: Source(text, str(module.__file__))}
     imported = re.findall(r"^\s*(?:from|import)\s+(\.|\w+)", text, re.MULTILINE)
-    has_imports = any(other == "." or watched.is_imported_own(other) for other in imported)
-    if name in _running_again or not (has_imports or READING.search(text)):
-        return alone
-    _running_again.add(name)
-    try:
-        with contextlib.redirect_stdout(io.StringIO()), _explained(watched):
-            _ = _instance(
-                getattr(watched.run(name, source, may_write=False), kind.__name__), economy.settings()
-            )._fingerprint
-        return watched
-    except SrlError:  # the numbers are still saved, and checked on loading
-        return alone
-    finally:
-        _running_again.discard(name)
-
-
-def _instance(kind: type[Economy], settings: Mapping[str, Any]) -> Economy:
-    code = code_of(kind)
-    with _explained(code or UserCode([])), code.active() if code else contextlib.nullcontext():
-        return kind(**settings)
+    has_inputs = READING.search(text) or any(name == "." or is_imported_own(name, folders) for name in imported)
+    if has_inputs and not watcher.get():  # a module that saves a solution as it runs would be run without end
+        code = UserCode(folders, sources)
+        # If this fails, the numbers are still saved, and checked on loading.
+        with contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()), code.loading():
+            dry_run(getattr(code.run(module.__name__), kind.__name__)(**economy.settings()))
+            return code
+    alone = UserCode([])
+    alone.sources = sources
+    alone.entry = module.__name__
+    return alone
 
 
 @contextlib.contextmanager
@@ -190,27 +178,23 @@ def _explained(code: UserCode, prefix: str = "") -> Iterator[None]:
 
 
 def _put_back_chains(economy: Economy, saved: Mapping[str, Any]) -> bool:
-    """Returns whether they had changed. Further states are not saved one by one, so a change there is only reported."""
+    """Return whether they had changed. Further states are not saved one by one, so a change there is only reported."""
     if set(HOUSEHOLD_FEATURES) & set(economy.optional_methods):
         return False
-    income, shocks = _as_chain(saved["income"]), {name: _as_chain(chain) for name, chain in saved["shocks"].items()}
-    now = economy.shock_chains
-    pairs = [(income, economy.income_chain), *((chain, now.get(name)) for name, chain in shocks.items())]
-    if len(now) == len(shocks) and all(_alike(*pair) for pair in pairs):
+    then, now = jax.tree.leaves(saved), jax.tree.leaves(chains := _chains_of(economy))
+    is_same_size = saved["shocks"].keys() == chains["shocks"].keys() and len(then) == len(now)
+    if is_same_size and np.allclose(then, now, rtol=1e-12, atol=1e-12):
         return False
-    vars(economy).update(income_chain=income, shock_chains=shocks)
+    shocks = {name: _as_chain(chain) for name, chain in saved["shocks"].items()}
+    vars(economy).update(income_chain=_as_chain(saved["income"]), shock_chains=shocks)
     for derived in ("_findings", "household_law"):
         vars(economy).pop(derived, None)
     return True
 
 
-def _alike(one: MarkovChain, other: MarkovChain | None) -> bool:
-    if other is None or one.size != other.size:
-        return False
-    pairs = [(one.values, other.values), (one.transition, other.transition)]
-    if one.shares is not None:
-        pairs.append((one.shares, other.stationary))
-    return all(np.allclose(*pair, rtol=1e-12, atol=1e-12) for pair in pairs)
+def _chains_of(economy: Economy) -> dict[str, Any]:
+    shocks = {name: _as_json(chain) for name, chain in economy.shock_chains.items()}
+    return {"income": _as_json(economy.income_chain), "shocks": shocks}
 
 
 def _as_json(chain: MarkovChain) -> dict[str, Any]:

@@ -8,13 +8,14 @@ import pytest
 from srlcore import AccuracyWarning, InputError
 from srlcore.economies import BUILT_IN, Huggett, dry_run
 from srlcore.results import catalog
+from tests.shared import SMALL
 
 SOURCE = (Path(__file__).parents[3] / "examples" / "countercyclical.py").read_text()
 
 
 def make(folder, source=SOURCE, address="my model.py:Countercyclical"):
     (folder / "my model.py").write_text(source, encoding="utf-8-sig")
-    return catalog.make_economy(address, {"tax": 0.3}, folder)
+    return catalog.make_economy(address, {**SMALL, "tax": 0.3}, folder)
 
 
 def test_it_is_restored_without_its_file(tmp_path):
@@ -26,7 +27,7 @@ def test_it_is_restored_without_its_file(tmp_path):
 
 def test_a_module_is_restored_as_it_was_saved(tmp_path):
     (tmp_path / "own_bond_model.py").write_text(SOURCE)
-    economy = catalog.make_economy("own_bond_model:Countercyclical", {}, tmp_path)
+    economy = catalog.make_economy("own_bond_model:Countercyclical", SMALL, tmp_path)
     description = catalog.describe_economy(economy)
     assert catalog.restore_economy(description) == economy
     older = {**description, "source": SOURCE.replace("(self.beta, 1.5)", "(self.beta, 1.25)")}
@@ -38,7 +39,8 @@ def test_a_module_is_restored_as_it_was_saved(tmp_path):
     ("module", "first_line"), [("absent.model", ""), ("srlcore.economies.huggett", "from .base import crra\n")]
 )
 def test_a_module_of_an_absent_or_installed_package_is_restored_from_format_1(module, first_line):
-    saved = {"class": "Countercyclical", "module": module, "source": first_line + SOURCE, "settings": {"tax": 0.3}}
+    settings = {**SMALL, "tax": 0.3}
+    saved = {"class": "Countercyclical", "module": module, "source": first_line + SOURCE, "settings": settings}
     assert catalog.restore_economy(saved).tax == 0.3
     assert sys.modules["srlcore.economies"].huggett.Huggett is Huggett and "absent" not in sys.modules
 
@@ -48,7 +50,7 @@ def test_a_class_without_source_asks_to_be_passed_in():
         pass
 
     with pytest.raises(InputError, match="economy=Local"):
-        catalog.restore_economy(catalog.describe_economy(Local()))
+        catalog.restore_economy(catalog.describe_economy(Local(**SMALL)))
 
 
 @pytest.mark.parametrize(
