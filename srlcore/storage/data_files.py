@@ -62,8 +62,9 @@ class DataFiles:
         self.mirror = mirror
         self.files = list(files)
         self.was_read = False
-        self.may_overwrite = True
+        self.is_loading = False
         self.refusals: list[InputError] = []
+        self._earlier = files
         self._by_place = {Path(file.path): file for file in files}
         self._written: set[Path] = set()
         for file in reversed(files):  # of two files with one relative path, the first is kept
@@ -75,26 +76,27 @@ class DataFiles:
 
     def note_reading(self, path: Path) -> None:
         real = path.resolve()
-        if real in self._written or not real.is_file():
+        if real in self._written or not real.is_file() or not (path in self._by_place or self._is_data(real)):
             return
-        if file := self._by_place.get(path):
-            if file_checksum(path) != file.sha256:
-                self._refuse(
-                    f"{file.path} has changed since the economy first read it. Put it back as it was, or solve again."
-                )
-        elif self._is_data(real):
-            content = path.read_bytes()
+        self.was_read = True
+        content = path.read_bytes()
+        sha256 = checksum(content)
+        # A path that is built from the home folder, say, is another one on another machine.
+        namesakes = [file for file in self._earlier if self.is_loading and Path(file.path).name == path.name]
+        expected = [self._by_place[path]] if path in self._by_place else namesakes
+        original, start = (self.mirror.original(one) if self.mirror else one for one in (path, Path.cwd()))
+        if not expected:
             carried = content if len(content) <= MAX_CARRIED_BYTES else None
-            original, start = (self.mirror.original(one) if self.mirror else one for one in (path, Path.cwd()))
-            self._by_place[path] = DataFile(str(original), os.path.relpath(original, start), checksum(content), carried)
+            self._by_place[path] = DataFile(str(original), os.path.relpath(original, start), sha256, carried)
             self.files.append(self._by_place[path])
-        self.was_read |= path in self._by_place
+        elif all(file.sha256 != sha256 for file in expected):
+            self._refuse(f"{original} has changed since the economy first read it. Put it back, or solve again.")
 
     def note_writing(self, path: Path) -> None:
         if self.mirror:
             self.mirror.detach(path)
         real = path.resolve()
-        is_spared = not self.may_overwrite and self.mirror and not real.is_relative_to(self.mirror.root)
+        is_spared = self.is_loading and self.mirror and not real.is_relative_to(self.mirror.root)
         if is_spared and real not in self._written and real.is_file() and self._is_data(real):
             self._refuse(
                 f"The economy's code would write over {real} as it is run again. Move that file aside for now, and put "

@@ -91,12 +91,12 @@ class UserCode(Loader):
     @contextlib.contextmanager
     def loading(self) -> Iterator[None]:
         """Within this the economy is made and tried out. Code that is run again may write over nothing."""
-        self.data.may_overwrite = False
+        self.data.is_loading = True
         try:
             with self._active(changes_folder=True):
                 yield
         finally:
-            self.data.may_overwrite = True
+            self.data.is_loading = False
 
     def find_spec(self, name: str, path: Sequence[str] | None = None, target: object = None) -> ModuleSpec | None:
         """Python's import asks this first. It answers for the user's own modules."""

@@ -159,11 +159,16 @@ def test_a_path_that_cannot_be_mirrored_is_checked_and_never_written_over(tmp_pa
     edit(tmp_path)
     with pytest.raises(InputError, match=r"income\.csv has changed since .* Put it back"):
         catalog.restore_economy(reading)
+    monkeypatch.setenv("DATA", str(write(tmp_path / "other machine")))
+    assert catalog.restore_economy(reading).income_chain.values[0] == 0.5
+    edit(tmp_path / "other machine")
+    with pytest.raises(InputError, match=r"other machine/income\.csv has changed"):
+        catalog.restore_economy(reading)
 
     writing = describe(write(tmp_path, "levels = [1, 2]; open(os.environ['DATA'] + '/log', 'a').write('ran')"))
     with pytest.raises(InputError, match=r"would write over .*log"):
         catalog.restore_economy(writing)
-    assert (tmp_path / "log").read_text() == "ran"
+    assert (tmp_path / "other machine" / "log").read_text() == "ran"
 
 
 def test_a_method_refuses_a_file_that_was_edited_after_it_first_read_it(tmp_path):
