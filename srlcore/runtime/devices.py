@@ -13,6 +13,11 @@ import jax
 import jaxlib.version
 
 QUICK_FLAGS = {"0.10.2": ("--xla_cpu_use_fusion_emitters=false", "--xla_backend_optimization_level=1")}  # by jaxlib
+GPU_ADVICE = (
+    "Install JAX's CUDA build: `make CUDA=yes` in srlcore's folder, or `pip install 'jax[cuda13]'` ('jax[cuda12]' for "
+    "a driver before 580). Check with nvidia-smi that the GPU has room, and unset JAX_PLATFORMS and "
+    "XLA_PYTHON_CLIENT_MEM_FRACTION."
+)
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
@@ -26,10 +31,18 @@ def use_cpu_cores(count: int | None = None) -> None:
 
     JAX fixes its devices at its first computation. After that, or when the user has chosen a count, this does nothing.
     """
+    share_gpus()
     chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "device_count" in os.environ.get("XLA_FLAGS", "")
     if not chosen:
         with contextlib.suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", count or available_cores())
+
+
+def share_gpus() -> None:
+    """Have JAX take a GPU's memory as it needs it, unless the user has chosen, and keep the CPU beside the GPUs."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    if (platforms := jax.config.values["jax_platforms"]) and "cpu" not in platforms.split(","):
+        jax.config.update("jax_platforms", f"{platforms},cpu")  # the first stays the default
 
 
 def compile_quickly() -> None:
@@ -55,9 +68,22 @@ def full_precision(function: Callable[Arguments, Returned]) -> Callable[Argument
     return call
 
 
+def without_empty_inputs(function: Callable[..., Returned]) -> Callable[..., Returned]:
+    """For `pmap`, whose compiler in JAX 0.11.2 crashes if several devices are passed an array with no elements.
+
+    Such arguments are made afresh, and `jit` keeps such constants from becoming arguments.
+    """
+
+    def afresh(array: jax.Array) -> jax.Array:
+        return array if array.size else jax.numpy.zeros(array.shape, array.dtype)
+
+    return lambda *arguments: jax.jit(function)(*jax.tree.map(afresh, arguments))
+
+
 @contextlib.contextmanager
 def float64_on_cpu() -> Iterator[None]:
     """For steady states and simulations. Their loops have unknown lengths, so a GPU would wait for the host."""
+    share_gpus()
     with jax.enable_x64(), jax.default_device("cpu"):
         yield
 
@@ -72,7 +98,7 @@ def on_gpu() -> bool:
 
 
 def free_bytes() -> int | None:
-    """The memory that JAX can still take on each GPU. None on CPUs."""
+    """The memory that JAX may still take on a GPU, whether or not it took its share in advance. None on CPUs."""
     stats = jax.local_devices()[0].memory_stats()
     return stats["bytes_limit"] - stats["bytes_in_use"] if stats and "bytes_limit" in stats else None
 

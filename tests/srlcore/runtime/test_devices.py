@@ -1,6 +1,9 @@
 """What a GPU needs, checked on the programs that it would be given."""
 
+import os
 import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import jax
@@ -12,6 +15,7 @@ from srlcore.economies import HANK, Huggett, OpenHuggett
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.methods.structural import base, engine, sharding
 from srlcore.results import catalog
+from srlcore.runtime.devices import share_gpus
 
 SHORT = {"epochs": 1, "periods": 4, "lives": 4, "updates": 2, "width": 4, "depth": 1}
 
@@ -38,6 +42,26 @@ def test_a_gpus_block_shrinks_to_fit(monkeypatch, gigabytes, block):
     monkeypatch.setattr(base, "free_bytes", lambda: gigabytes * 10**9)
     method = srlcore.DSPG(recipe="published", trajectories=512).for_economy(OpenHuggett())
     assert min(method.learner(OpenHuggett()).fitting_block, sharding.GPU_BLOCK) == block
+
+
+FIRST_USE = """
+import os, jax, srlcore
+print(os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE"), jax.config.jax_platforms)
+srlcore.results.steady.usable(srlcore.economies.Huggett())
+print(os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE"), jax.config.jax_platforms)
+"""
+
+
+def test_first_use_leaves_a_gpus_memory_to_others_and_keeps_the_cpu_at_hand():
+    environment = {name: value for name, value in os.environ.items() if "PREALLOCATE" not in name}
+    said = subprocess.check_output([sys.executable, "-c", FIRST_USE], env=environment | {"JAX_PLATFORMS": "cuda"})
+    assert said.splitlines() == [b"None cuda", b"false cuda,cpu"]
+
+
+def test_a_users_own_choice_about_memory_is_kept(monkeypatch):
+    monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "true")
+    share_gpus()
+    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "true"
 
 
 def test_a_gpu_too_small_for_one_trajectory_is_refused():
