@@ -119,10 +119,8 @@ def sweep(
 def redraw(folder: Annotated[Path, Argument(help="A report that `srl sweep --add-to` made.")]) -> None:
     """Draw a lasting report again from the tables that it keeps, with no training."""
     from srl_pipeline import stages
-    from srl_pipeline.project.project import Project
 
-    _leave_gpus_to_workers()
-    stages.redraw(Project.here(), folder)
+    stages.redraw(_project(), folder)
 
 
 @app.command()
@@ -134,10 +132,9 @@ def status(
 ) -> None:
     """Show which runs are done, running, failed, interrupted or waiting."""
     from srl_pipeline.commands.overview import show_status, show_stored
-    from srl_pipeline.project.project import Project
 
     if stored:
-        show_stored(Project.here().store)
+        show_stored(_project().store)
         return
     project, chosen = _choose(studies, profile, max_seeds)
     show_status(chosen, project.store)
@@ -146,44 +143,40 @@ def status(
 @app.command()
 def ui(port: Annotated[int, Option(min=1, max=65535, help="The port, on 127.0.0.1.")] = 5000) -> None:
     """Serve the MLflow UI on this project's runs."""
-    from srl_pipeline.project.project import Project
     from srl_pipeline.tracking.ui import serve_ui
 
-    serve_ui(Project.here(), port)
+    serve_ui(_project(), port)
 
 
 @app.command()
 def check_gpu(
     rehearse: Annotated[bool, Option("--rehearse", help="Without a GPU, run its programs on the cores.")] = False,
+    out: Annotated[Path | None, Option(help="A new file for the table, in place of gpu-check-DATE-TIME.txt.")] = None,
 ) -> None:
-    """Compare a few epochs on this machine's GPUs with the same on its cores, and time them."""
+    """Compare and time a few epochs of every method on this machine's GPUs and on its cores, within eight minutes."""
     from srl_pipeline.commands.gpu_check import check
 
-    check(rehearse)
+    check(rehearse, out)
 
 
 @app.command(hidden=True)
 def stage(name: str) -> None:
     """Run one stage of dvc.yaml."""
-    from srl_pipeline.project.project import Project
-
-    _switch_to_queued_code(Project.here())
+    project = _project()
+    _switch_to_queued_code(project)
     from srl_pipeline.stages import STAGES
     from srlcore.runtime.errors import InputError, suggestion
 
     if name not in STAGES:
         raise InputError(f"There is no stage '{name}'. {suggestion(name, STAGES)}")
-    _leave_gpus_to_workers()
-    STAGES[name](Project.here())
+    STAGES[name](project)
 
 
 def _choose(studies: list[str] | None, profile: str | None, max_seeds: int | None) -> tuple["Project", "Plan"]:
     from srl_pipeline.project.params import read_params
-    from srl_pipeline.project.project import Project
     from srl_pipeline.runs.plan import make_plan
 
-    _leave_gpus_to_workers()
-    project = Project.here()
+    project = _project()
     flags = {"only": studies, "profile": profile, "max_seeds": max_seeds}
     params = read_params(project.params).model_copy(update={key: value for key, value in flags.items() if value})
     return project, make_plan(params, project.root)
@@ -202,14 +195,16 @@ def _switch_to_queued_code(project: "Project") -> None:
         os.execve(sys.executable, [sys.executable, "-P", "-m", "srl_pipeline.commands.cli", *sys.argv[1:]], environment)
 
 
-def _leave_gpus_to_workers() -> None:
-    """Checking an economy starts JAX, which would take most of every GPU's memory."""
+def _project() -> "Project":
+    """The project here. Its driver keeps to the CPU, or checking an economy would take memory on every GPU."""
     import jax
 
+    from srl_pipeline.project.project import Project
     from srlcore.runtime.compiling import prepare_compiler
 
     jax.config.update("jax_platforms", "cpu")
     prepare_compiler()
+    return Project.here()
 
 
 def main() -> None:

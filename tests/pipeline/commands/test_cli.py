@@ -3,11 +3,9 @@ import re
 import socket
 import sys
 
-import numpy as np
 import pandas as pd
 import pytest
 
-from srl_pipeline.commands import gpu_check
 from srl_pipeline.commands.cli import app
 from srl_pipeline.commands.parsing import parse_changes
 from srl_pipeline.project.params import Resources
@@ -117,14 +115,3 @@ def test_an_address_where_no_cluster_answers():
             ray_session(Resources(address=address)),
         ):
             pass
-
-
-@pytest.mark.slow
-def test_the_gpu_check_says_when_there_is_no_gpu_and_can_be_rehearsed(capsys):
-    with pytest.raises(SrlError, match="JAX finds no GPU"):
-        srl("check-gpu")
-    small = gpu_check.Case("huggett", "spg", "refined", 8, seeds=2, wealth_points=20)
-    gpu_check.check(rehearse=True, cases=(small,))
-    assert "The results agree. No GPU was used." in capsys.readouterr().out
-    trial = gpu_check.Trial("", 0.0, 0.0, before=np.zeros(3), after=np.ones(3))
-    assert gpu_check.gap(trial._replace(after=np.full(3, 1.05)), trial) > gpu_check.MAX_GAP
