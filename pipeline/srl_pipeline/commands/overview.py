@@ -39,16 +39,14 @@ def show_plan(plan: Plan, project: Project, add_to: Path | None = None) -> None:
         table.add_row(
             "steady states and pretraining", "", str(len(shared)), duration(sum(due[job.key] for job in shared))
         )
-    console = _console()
-    console.print(table)
-    console.print(
+    _show(table)
+    print(
         f"Profile {plan.profile}: {sum(run.job.key in due for run in plan.runs)} of {len(plan.runs)} runs to do, "
-        f"roughly {duration(sum(due.values()))} on one core.",
-        soft_wrap=True,
+        f"roughly {duration(sum(due.values()))} on one core."
     )
     if jobs:
         share = sum(due[job.key] for job in jobs if estimator.has_measured(job)) / sum(due.values())
-        console.print(f"Similar runs that are done back {share:.0%} of this estimate.")
+        print(f"Similar runs that are done back {share:.0%} of this estimate.")
 
 
 def show_status(plan: Plan, store: Store) -> None:
@@ -62,10 +60,9 @@ def show_status(plan: Plan, store: Store) -> None:
     table = _table("study", *STATES)
     for study, count in counts.items():
         table.add_row(study, *(str(count[state]) for state in STATES))
-    console = _console()
-    console.print(table)
+    _show(table)
     done = sum(count["done"] for count in counts.values())
-    console.print(*details, f"Profile {plan.profile}: {done} of {len(plan.runs)} runs done.", sep="\n", soft_wrap=True)
+    print(*details, f"Profile {plan.profile}: {done} of {len(plan.runs)} runs done.", sep="\n")
 
 
 def show_stored(store: Store) -> None:
@@ -97,5 +94,5 @@ def _table(first: str, *numbers: str) -> Table:
     return table
 
 
-def _console() -> Console:
-    return Console(markup=False, highlight=False, emoji=False)
+def _show(table: Table) -> None:
+    Console(markup=False, highlight=False, emoji=False).print(table)

@@ -17,12 +17,12 @@ import numpy as np
 
 import srlcore
 from srl_pipeline.project.jobs import Job, Result
-from srl_pipeline.runs.estimate import timing
+from srl_pipeline.runs.estimate import ON_CORES, ON_GPU, timing
 from srl_pipeline.runs.machine import describe_machine
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.results import catalog
 from srlcore.runtime.compiling import watching
-from srlcore.runtime.devices import describe_device, on_gpu
+from srlcore.runtime.devices import describe_device
 from srlcore.runtime.errors import AccuracyWarning, InputError, SrlError
 from srlcore.runtime.experiment import Outcome
 from srlcore.runtime.files import read_files, write_files
@@ -35,12 +35,12 @@ ARRAYS = "arrays.npz"
 Files = dict[str, bytes]
 
 
-def execute(jobs: list[Job], needed: Files, requests: list[Request]) -> Iterator[Result | SrlError]:
+def execute(jobs: list[Job], needed: Files, requests: list[Request], gpu: bool = False) -> Iterator[Result | SrlError]:
     """Do one job, or several seeds of one lot side by side, given the files of the job that they need."""
     if jobs[0].kind != "solutions":
         with _observed() as own:
             result = _prepare_or_measure(jobs[0], needed)
-        yield _stamped(jobs[0], result, own, is_whole=True)
+        yield _stamped(jobs[0], result, own, gpu)
         return
     with _observed() as shared:
         trainings = train(_economy(jobs[0]), _method(jobs[0]), requests, _unpacked(needed))
@@ -55,10 +55,10 @@ def execute(jobs: list[Job], needed: Files, requests: list[Request]) -> Iterator
         except SrlError as error:
             yield error
         else:
-            total = Observed(
-                seconds + between_epochs + own.seconds, shared.compiling + own.compiling, shared.cautions + own.cautions
-            )
-            yield _stamped(job, result, total, is_whole=not earlier)
+            own.seconds += seconds + between_epochs
+            own.compiling += shared.compiling / len(jobs)
+            own.cautions[:0] = shared.cautions
+            yield _stamped(job, result, own, gpu, is_whole=not earlier)
 
 
 @dataclass
@@ -78,7 +78,7 @@ def _observed() -> Iterator[Observed]:
     seen.cautions = [str(warning.message) for warning in caught if issubclass(warning.category, AccuracyWarning)]
 
 
-def _stamped(job: Job, result: Result, seen: Observed, is_whole: bool) -> Result:
+def _stamped(job: Job, result: Result, seen: Observed, gpu: bool, is_whole: bool = True) -> Result:
     brief = {"economy": essence(job.settings["economy"])} if "economy" in job.settings else {}
     circumstances = {
         "label": job.label,
@@ -89,9 +89,10 @@ def _stamped(job: Job, result: Result, seen: Observed, is_whole: bool) -> Result
         "device": describe_device(),
         "machine": describe_machine(),
     }
-    if is_whole and not on_gpu():
-        cores = jax.local_device_count() if job.kind == "solutions" else 1
-        circumstances["timing"] = timing(job, cores * max(seen.seconds - seen.compiling, 0.0), seen.compiling)
+    if is_whole:
+        devices = jax.local_device_count() if job.kind == "solutions" else 1
+        work = devices * max(seen.seconds - seen.compiling, 0.0)
+        circumstances[ON_GPU if gpu else ON_CORES] = timing(job, work, seen.compiling)
     return Result(circumstances | result.record, result.files)
 
 

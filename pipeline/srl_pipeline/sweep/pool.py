@@ -15,6 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from srl_pipeline.project.jobs import Job, Update
 from srl_pipeline.project.params import Resources
 from srl_pipeline.project.store import Store
+from srl_pipeline.runs.estimate import Estimator
 from srl_pipeline.runs.machine import code_version
 from srl_pipeline.sweep.capacity import AUTOSCALING, cluster_capacity
 from srl_pipeline.sweep.display import Display, duration, first_line
@@ -22,6 +23,7 @@ from srl_pipeline.sweep.roster import PLACING_SECONDS, Device, Roster, Seat
 from srl_pipeline.sweep.schedule import Schedule
 from srl_pipeline.sweep.session import cluster_address
 from srl_pipeline.sweep.worker import Worker
+from srlcore.runtime.devices import GPU_ADVICE
 from srlcore.runtime.errors import SrlError
 
 MAX_ATTEMPTS = 3  # in a row, with no new checkpoint between them
@@ -41,8 +43,8 @@ class Pool:
         hurry: bool,
     ) -> None:
         self.store, self.resources, self.display, self.on_end = store, resources, display, on_end
-        self.hurry = hurry  # workers on cores compile quickly
-        self.schedule, self.roster = Schedule(jobs), Roster(resources)
+        self.hurry = hurry  # workers compile quickly
+        self.schedule, self.roster = Schedule(jobs), Roster(resources, Estimator(store))
         self.joined = cluster_address(resources) is not None
         cluster_capacity(self.joined).require_room(resources.cpus_per_run, 0 if self.roster.mixed else self.roster.gpus)
         self.calls: dict[Any, Seat] = {}  # the one unanswered call to each worker that is not idle
@@ -69,6 +71,8 @@ class Pool:
                     self._lose(seat, error)
                 else:
                     self._hear(seat, answer)
+        for seat in list(self.roster.seats):
+            self._dismiss(seat)  # a worker that ends by itself can crash in Ray's own clearing up, and say so at length
 
     def _resize(self) -> None:
         """Workers that wait for a node make an autoscaler add one; releasing idle ones lets it shrink again."""
@@ -85,9 +89,12 @@ class Pool:
 
     def _require_workers(self) -> None:
         seats = self.roster.seats
-        problem = next((seat.problem for seat in seats if seat.problem), None)
-        if problem and not any(seat.is_expected(PLACING_SECONDS) and not seat.problem for seat in seats):
-            raise SrlError(problem)
+        hopeful = any(seat.is_expected(PLACING_SECONDS) and not seat.useless for seat in seats)
+        if not hopeful and any(seat.useless for seat in seats):
+            raise SrlError(
+                f"Ray gave a worker a GPU, but its JAX fell back to the CPU. {GPU_ADVICE} "
+                "Or set resources.gpus_per_run to auto or 0."
+            )
         if any(seat.place for seat in seats):
             self.last_staffed = time.monotonic()
         waited = time.monotonic() - self.last_staffed
@@ -115,8 +122,19 @@ class Pool:
                 busy = [other.cell for other in self.roster.seats if other.jobs and other.cell]
                 if len(busy) == self.resources.workers:
                     return
-                if job := self.schedule.take(seat.cell, set(busy), self.roster.suits(seat, self.schedule.large_work)):
+                suits = self.roster.suits(seat, self.schedule.ready)
+                job = self.schedule.take(seat.cell, set(busy), suits)
+                if job := job or (self._take_over() if seat.on_gpu else None):
                     self._begin(seat, [job, *self._companions(seat, job)])
+
+    def _take_over(self) -> Job | None:
+        """Stop a run on cores, for an idle GPU to resume from its checkpoint."""
+        if not (slow := self.roster.overtaken()):
+            return None
+        [job] = slow.jobs
+        self._dismiss(slow)
+        self.display.note(f"Moving {job.label} to an idle GPU.")
+        return job
 
     def _companions(self, seat: Seat, job: Job) -> list[Job]:
         """Seeds to train beside it. One that has failed or been interrupted goes alone."""
@@ -124,7 +142,7 @@ class Pool:
         def is_fresh(job: Job) -> bool:
             return not self.roster.failed_on.get(job.key) and not self.store.has_checkpoint(job)
 
-        count = self.roster.batch(seat, job, 1 + self.schedule.ready) - 1
+        count = self.roster.batch(seat, job, 1 + len(self.schedule.ready)) - 1
         if not count or not is_fresh(job):
             return []
         companions = list(itertools.islice(filter(is_fresh, self.schedule.other_seeds(job)), count))
@@ -142,7 +160,9 @@ class Pool:
         resume = self.store.checkpoint(job)
         if resume:
             self.display.note(f"Resuming {job.label} from its checkpoint.")
-        seat.jobs, seat.cell = {job: {} for job in jobs}, job.cell
+        seat.jobs = {job: {} for job in jobs}
+        seat.cell = job.cell
+        seat.began = time.monotonic()
         call = seat.actor.begin.remote(jobs, needed.files if needed else {}, resume, self.resources.checkpoint_seconds)
         self.calls[call] = seat
 
@@ -152,7 +172,7 @@ class Pool:
         elif seat.place is None:
             self._prepare(seat, answer)
         else:
-            self._welcome(seat, seat.place[0], *answer)
+            self._welcome(seat, Device(seat.place[0], answer))
 
     def _prepare(self, seat: Seat, node: str) -> None:
         taken = {other.place for other in self.roster.seats}
@@ -160,23 +180,16 @@ class Pool:
         seat.place, self.next_review = (node, slot), 0.0
         node_cpus = next(other["Resources"].get("CPU", 0) for other in ray.nodes() if other["NodeID"] == node)
         # The offset keeps small sweeps on one machine from all choosing its first cores.
-        call = seat.actor.prepare.remote(
-            slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus, self.hurry
-        )
-        self.calls[call] = seat
+        share = slot + os.getpid(), node_cpus, self.resources.cpus_per_run, seat.gpus
+        self.calls[seat.actor.prepare.remote(*share, self.hurry)] = seat
 
-    def _welcome(self, seat: Seat, node: str, gpus: tuple[str, ...], unusable: str | None) -> None:
+    def _welcome(self, seat: Seat, device: Device) -> None:
         self.failed_starts, self.next_review = 0, 0.0
-        if unusable and not self.roster.mixed:
-            seat.problem = (
-                f"Ray gave a worker a GPU, but its JAX fell back to the CPU. {unusable} "
-                "Or set resources.gpus_per_run to auto or 0."
-            )
-            self.display.note_once(f"A worker cannot use its GPU, and gets no runs. {unusable}")
-            return
-        if unusable:
-            self.display.note_once(f"JAX cannot use a GPU that Ray found, so runs use the CPUs instead. {unusable}")
-        seat.device = Device(node, gpus)
+        if seat.gpus and not device.gpus:
+            seat.useless = not self.roster.mixed
+            outcome = "its worker gets no runs" if seat.useless else "runs use the CPUs instead"
+            self.display.note_once(f"JAX cannot use a GPU that Ray found, so {outcome}. {GPU_ADVICE}")
+        seat.device = None if seat.useless else device
 
     def _follow(self, seat: Seat, updates: dict[str, Update]) -> None:
         for job in [job for job in seat.jobs if job.key in updates]:
@@ -199,6 +212,7 @@ class Pool:
             self.store.save(job, update.result)
             del seat.jobs[job]
             self.roster.record_success(seat.device)
+            self.roster.estimator.add(job.kind, update.result.record)
             self.schedule.finish(job)
             self.display.finish(job, update.result.record)
             self.on_end(job)
@@ -224,8 +238,7 @@ class Pool:
         """After a fault that may be the worker's. The checkpoints stay whatever happens."""
         assert seat.device
         self.next_review = 0.0
-        first, *others = seat.jobs
-        if self.roster.record_failure(first, seat.device, others):
+        if self.roster.record_failure(seat.device, *seat.jobs):
             self.display.note(f"GPU {', '.join(seat.device.gpus)} keeps failing, and rests while others can work.")
         again = [job for job in seat.jobs if self._attempts(job) < MAX_ATTEMPTS]
         if again:
@@ -252,7 +265,7 @@ class Pool:
 
     def _show_progress(self) -> None:
         running = {job: _describe(job, progress) for seat in self.roster.seats for job, progress in seat.jobs.items()}
-        self.display.show(running, sum(not seat.device and not seat.problem for seat in self.roster.seats))
+        self.display.show(running, sum(not seat.device and not seat.useless for seat in self.roster.seats))
         self.store.write(
             self.store.progress_path, json.dumps({job.key: text for job, text in running.items()}).encode()
         )
@@ -260,11 +273,9 @@ class Pool:
 
 def _is_gone(node: str) -> bool:
     there = NodeAffinitySchedulingStrategy(node, soft=False)
+    ping = ray.remote(lambda: None).options(num_cpus=0, max_retries=0, scheduling_strategy=there)
     try:
-        ray.get(
-            ray.remote(lambda: None).options(num_cpus=0, max_retries=0, scheduling_strategy=there).remote(),
-            timeout=NODE_ANSWER_SECONDS,
-        )
+        ray.get(ping.remote(), timeout=NODE_ANSWER_SECONDS)
     except RayError:
         return True
     return False

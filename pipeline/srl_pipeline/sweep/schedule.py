@@ -8,7 +8,6 @@ from itertools import chain, islice
 from srl_pipeline.project.jobs import Job
 
 SHORT_RUN_SECONDS = 30.0  # below this, compiling a cell on a second worker costs a good part of a run
-SMALL_RUN_SECONDS = 60.0  # below this, starting and compiling outweigh what a GPU could save
 LOOKAHEAD = 16  # if a cell's first few jobs and its shortest do not suit a worker, the rest will not
 
 
@@ -19,7 +18,6 @@ class Schedule:
         self._followers: dict[str, list[Job]] = defaultdict(list)
         self._ready: dict[str, deque[Job]] = {}
         self._length: dict[str, float] = {}  # of a job and the longest line of those that wait for it
-        self.large_work = 0.0  # the core-seconds of the large runs that are ready
         for job in reversed(jobs):
             after = [self._length[follower.key] for follower in self._followers.get(job.key, [])]
             self._length[job.key] = job.cost + max(after, default=0.0)
@@ -31,7 +29,6 @@ class Schedule:
 
     def put(self, job: Job) -> None:
         insort_left(self._ready.setdefault(job.cell, deque()), job, key=self._place_in_cell)
-        self.large_work += job.cost * (job.cost > SMALL_RUN_SECONDS)
 
     def _place_in_cell(self, job: Job) -> tuple[bool, float]:
         """A solved run is measured at once, so that its results show. The others go longest first."""
@@ -54,7 +51,6 @@ class Schedule:
         return job
 
     def remove(self, job: Job) -> None:
-        self.large_work -= job.cost * (job.cost > SMALL_RUN_SECONDS)
         self._ready[job.cell].remove(job)
         if not self._ready[job.cell]:
             del self._ready[job.cell]
@@ -64,8 +60,8 @@ class Schedule:
         return (other for other in self._ready.get(job.cell, ()) if other.lot == job.lot)
 
     @property
-    def ready(self) -> int:
-        return sum(map(len, self._ready.values()))
+    def ready(self) -> list[Job]:
+        return list(chain.from_iterable(self._ready.values()))
 
     def finish(self, job: Job) -> None:
         followers = self._followers.pop(job.key, [])

@@ -16,10 +16,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import joblib
+
 from srl_pipeline.project.params import Resources
 from srl_pipeline.runs.sources import sources
 from srlcore.runtime import cache
-from srlcore.runtime.devices import available_cores
 from srlcore.runtime.errors import InputError, SrlError
 from srlcore.runtime.files import write_files
 
@@ -90,15 +91,15 @@ def _start(folder: Path, options: dict[str, Any]) -> None:
     os.environ.update(RAY_enable_worker_prestart="0", RAY_prestart_worker_first_driver="0")
     # Ray puts this path into a shell command as it is, and a clone's folder may have a space in its name.
     options["runtime_env"]["py_executable"] = shlex.quote(sys.executable)
+    # Ray's own count of cores ignores those that this process is kept from, and it counts Apple's GPUs.
+    options.update(num_cpus=joblib.cpu_count(), num_gpus=0 if sys.platform == "darwin" else None)
     try:
         import ray
-        from ray._private.utils import get_num_cpus
 
-        cpus = max(1, min(available_cores(), int(get_num_cpus(override_docker_cpu_warning=True))))
         with warnings.catch_warnings():
             # JAX warns of every fork, but Ray's children run another program at once.
             warnings.filterwarnings("ignore", r"os\.fork\(\) was called")
-            ray.init(address="local", num_cpus=cpus, include_dashboard=False, _temp_dir=str(folder), **options)
+            ray.init(address="local", include_dashboard=False, _temp_dir=str(folder), **options)
     finally:
         os.environ["HOME"] = home
 

@@ -91,9 +91,8 @@ def _work(
     if resources.gpus_per_run == "auto" and all(job.kind in PRETRAINING for job in jobs):
         resources = resources.model_copy(update={"gpus_per_run": 0.0})  # these are all small
     with ray_session(resources), Display(jobs) as display:
-        from srl_pipeline.sweep.pool import (
-            Pool,  # imports Ray, which reads its settings once, after the session has made them
-        )
+        # This imports Ray, which reads its settings once, so the session must have made them.
+        from srl_pipeline.sweep.pool import Pool
 
         Pool(jobs, store, resources, display, on_end, hurry).run()
 

@@ -1,7 +1,6 @@
 """A Ray worker. It works in a thread, so that it can hand progress and checkpoints to the driver meanwhile."""
 
 import contextlib
-import importlib.util
 import os
 import re
 import subprocess
@@ -13,7 +12,7 @@ from functools import partial
 import ray
 
 from srl_pipeline.project.jobs import Job, Update
-from srl_pipeline.startup import collect_garbage_rarely
+from srl_pipeline.startup import collect_garbage_rarely, prepare_jax
 
 REPORT_SECONDS = 1.0
 GPU_MEMORY_SHARE = 0.85  # the rest is for CUDA itself
@@ -32,27 +31,21 @@ class Worker:
     def node(self) -> str:
         return str(ray.get_runtime_context().get_node_id())
 
-    def prepare(
-        self, slot: int, node_cpus: float, cpus: int, gpus: float, hurry: bool
-    ) -> tuple[tuple[str, ...], str | None]:
-        """Start JAX on this worker's share of its node. Returns its GPUs, and why it cannot use those it was given."""
-        unusable = _why_no_gpu() if gpus else None
-        if gpus and not unusable:
-            self._gpus = tuple(map(str, ray.get_gpu_ids()))
-            os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or sharers of a GPU would starve
-            os.environ.setdefault("XLA_PYTHON_CLIENT_MEM_FRACTION", f"{GPU_MEMORY_SHARE * min(gpus, 1):.3f}")
-        else:
-            os.environ["CUDA_VISIBLE_DEVICES"] = ""
-            os.environ["JAX_PLATFORMS"] = "cpu"  # Ray shows every GPU to a worker that asked for none
+    def prepare(self, slot: int, node_cpus: float, cpus: int, gpus: float, hurry: bool) -> tuple[str, ...]:
+        """Start JAX on this worker's share of its node, and return the GPUs that it really runs on."""
+        if gpus and "XLA_PYTHON_CLIENT_MEM_FRACTION" not in os.environ:  # given both names, JAX gives up the GPU
+            os.environ.setdefault("XLA_CLIENT_MEM_FRACTION", f"{GPU_MEMORY_SHARE * min(gpus, 1):.3f}")
+        declared = bool(gpus and os.environ.get("SRL_LOGICAL_GPUS"))  # see `describe_device`
+        if not declared and not (gpus and _gpu_works()):
+            os.environ.update(CUDA_VISIBLE_DEVICES="", JAX_PLATFORMS="cpu")  # Ray hides no GPU from such a worker
             _keep_to_cores(slot, cpus, node_cpus)
-        from srlcore.runtime.compiling import prepare_compiler
-        from srlcore.runtime.devices import compile_quickly, use_cpu_cores
+        from srlcore.runtime.devices import on_gpu, use_cpu_cores
 
-        if hurry and not self._gpus:
-            compile_quickly()
         use_cpu_cores(cpus)
-        prepare_compiler()
-        return self._gpus, unusable
+        prepare_jax(is_brief=hurry)
+        if declared or on_gpu():
+            self._gpus = tuple(map(str, ray.get_gpu_ids()))
+        return self._gpus
 
     def begin(
         self, jobs: list[Job], needed: dict[str, bytes], resume: bytes | None, checkpoint_seconds: float
@@ -78,12 +71,11 @@ class Worker:
             from srlcore.solving.training import Request
 
             def request(job: Job) -> Request:
-                on_epoch, on_checkpoint = (
-                    partial(self._tell, [job], subject) for subject in ("progress", "checkpoint")
-                )
+                on_epoch = partial(self._tell, [job], "progress")
+                on_checkpoint = partial(self._tell, [job], "checkpoint")
                 return Request(job.settings.get("seed", 0), on_epoch, resume, on_checkpoint, checkpoint_seconds)
 
-            for result in execute(jobs, needed, list(map(request, jobs))):
+            for result in execute(jobs, needed, list(map(request, jobs)), bool(self._gpus)):
                 if isinstance(result, SrlError):
                     self._tell([unfinished.pop(0)], "error", str(result))
                 else:
@@ -102,23 +94,13 @@ class Worker:
                 self._urgent.set()
 
 
-def _why_no_gpu() -> str | None:
+def _gpu_works() -> bool:
     """Ray counts a GPU wherever it finds one. Another process tries it, as JAX cannot be started twice in this one."""
-    if os.environ.get("SRL_LOGICAL_GPUS"):  # see `describe_device`
-        return None
-    if sys.platform == "darwin":
-        return "JAX does not support Apple's GPUs."
-    if importlib.util.find_spec("jax_plugins") is None:
-        return (
-            "For NVIDIA's, install JAX's CUDA build: `make CUDA=yes` in srlcore's folder, or "
-            "`pip install --constraint constraints.txt 'jax[cuda12]'`."
-        )
     environment = {**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
     with contextlib.suppress(subprocess.TimeoutExpired):
         probe = subprocess.run([sys.executable, "-c", PROBE], env=environment, capture_output=True, timeout=300)
-        if probe.stdout.split()[-1:] == [b"gpu"]:
-            return None
-    return "Check with nvidia-smi that the driver is 525 or later and the GPU has room, and unset JAX_PLATFORMS."
+        return probe.stdout.split()[-1:] == [b"gpu"]
+    return False
 
 
 def _is_the_workers(error: BaseException | None) -> bool:

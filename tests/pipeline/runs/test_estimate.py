@@ -5,7 +5,7 @@ import pytest
 from srl_pipeline.project.jobs import Result
 from srl_pipeline.project.params import Params
 from srl_pipeline.project.store import Store
-from srl_pipeline.runs.estimate import Estimator, timing
+from srl_pipeline.runs.estimate import ON_GPU, Estimator, timing
 from srl_pipeline.runs.plan import make_plan
 
 PUBLISHED = {"economy": "huggett", "recipe": "published", "seeds": 2}
@@ -61,6 +61,15 @@ def test_tiny_runs_say_little_about_large_ones(tmp_path):
     unmeasured = total(Estimator(Store(tmp_path / "empty")), large)
     estimator = measured(tmp_path, solves(tmp_path, set={"method.epochs": 1, "method.trajectories": 1}), slowness=20)
     assert total(estimator, large) == pytest.approx(unmeasured, rel=0.25)
+
+
+def test_a_gpus_timings_are_kept_apart_and_count_only_for_similar_runs(tmp_path):
+    [job, seed], [other, _] = solves(tmp_path), solves(tmp_path, economy="krusell_smith")
+    Store(tmp_path).save(job, Result({"started": 0, ON_GPU: timing(job, job.cost / 20, 30)}, {}))
+    estimator = Estimator(Store(tmp_path))
+    assert estimator.gpu_work(seed) == pytest.approx(seed.cost / 20, rel=0.15)
+    assert estimator.work(seed) == seed.cost and not estimator.has_measured(seed)
+    assert estimator.gpu_work(other) == estimator.work(other)
 
 
 def test_a_slow_machine_slows_the_estimates_of_other_studies(tmp_path):

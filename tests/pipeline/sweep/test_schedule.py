@@ -2,6 +2,8 @@ import pytest
 
 from srl_pipeline.project.jobs import Job
 from srl_pipeline.project.params import Resources
+from srl_pipeline.project.store import Store
+from srl_pipeline.runs.estimate import Estimator
 from srl_pipeline.sweep.capacity import Capacity, NodeType, scalable_nodes
 from srl_pipeline.sweep.roster import Roster
 from srl_pipeline.sweep.schedule import Schedule
@@ -65,10 +67,11 @@ def test_gpus_of_different_nodes_do_not_add_up():
         Capacity([NodeType(8, 2), NodeType(8, 2)], []).require_room(1, 4)
 
 
-def test_nodes_that_an_autoscaler_may_add_count_once():
+def test_nodes_that_an_autoscaler_may_add_count_once(tmp_path):
     head, scalable = NodeType(0, 0), scalable_nodes("nodes=8,cpus=4,gpus=1")
-    assert Roster(Resources()).wanted(Capacity([head], []), 100) == {1: 0, 0: 0}
-    assert Roster(Resources()).wanted(Capacity([head], scalable), 100) == {1: 8, 0: 0}
+    roster = Roster(Resources(), Estimator(Store(tmp_path)))
+    assert roster.wanted(Capacity([head], []), 100) == {1: 0, 0: 0}
+    assert roster.wanted(Capacity([head], scalable), 100) == {1: 8, 0: 0}
     assert Capacity([head], scalable).workers(1, 1) == Capacity([head, NodeType(4, 1)], scalable).workers(1, 1) == 8
     with pytest.raises(InputError, match="SRL_AUTOSCALING"):
         scalable_nodes("8")
