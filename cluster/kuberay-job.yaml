@@ -9,18 +9,19 @@ spec:
   # The ConfigMap holds params.yaml and any economies of your own. A killed attempt leaves DVC's list of busy files
   # behind, which a new pod would mistake for a live one.
   entrypoint: bash -c 'cd /project && rm -f .dvc/tmp/rwlock && cp /inputs/* . && srl init . && dvc repro'
-  backoffLimit: 3  # a new cluster keeps the finished runs, and resumes the others from their checkpoints
+  # KubeRay would retry any failure, and rent GPUs to train a diverged seed again. The sweep itself replaces lost workers.
+  backoffLimit: 0
   submitterPodTemplate:  # the default one would lack the registry's secret
     spec:
       restartPolicy: Never
       imagePullSecrets: &secrets [{name: srlcore-registry}]  # for a private registry; without it, only a warning
       containers:
         - name: submitter
-          image: &image REPLACE/srlcore:0.2.0-cuda12  # built from cluster/Dockerfile
+          image: &image REPLACE/srlcore:0.2.0-cuda13  # built from cluster/Dockerfile
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
-    authOptions: {mode: token}
+    authOptions: {mode: token}  # needs KubeRay 1.5.1 or later
     enableInTreeAutoscaling: true
     autoscalerOptions: {version: v2, idleTimeoutSeconds: 120}
     headGroupSpec:

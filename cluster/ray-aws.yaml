@@ -16,7 +16,7 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: REPLACE/srlcore:0.2.0-cuda12  # built from cluster/Dockerfile
+  image: REPLACE/srlcore:0.2.0-cuda13  # built from cluster/Dockerfile
   container_name: srlcore
   run_options:
     - --ulimit nofile=65536:65536
@@ -39,7 +39,7 @@ available_node_types:
     resources: {CPU: 0}
     node_config:
       InstanceType: m6i.xlarge
-      ImageId: &image ami-REPLACE  # Ubuntu with Docker, NVIDIA's driver and its container toolkit
+      ImageId: &image ami-REPLACE  # Ubuntu with Docker, NVIDIA's driver 580 or later and its container toolkit
       # Your own group: SSH from your address, and all traffic from the group itself. Without one, Ray makes a group
       # whose SSH port is open to the world.
       SecurityGroupIds: &groups [sg-REPLACE]
@@ -58,7 +58,7 @@ available_node_types:
       InstanceMarketOptions: {MarketType: spot}  # a pre-empted run resumes from its checkpoint
 
 # `ray rsync-up` sends the project to the head alone. Workers get all they need through Ray.
-rsync_exclude: ["**/.venv", "**/__pycache__", "**/store/compiled"]
+rsync_exclude: ["**/.venv", "**/__pycache__"]
 
 # The image has everything. Left out, these would install a nightly Ray.
 setup_commands: []

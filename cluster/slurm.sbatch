@@ -45,6 +45,9 @@ wait_for_nodes() {
     done
 }
 
+# The head gets a home of its own below, in which its workers would keep compiled programs for this job alone.
+export XDG_CACHE_HOME="${XDG_CACHE_HOME:-$HOME/.cache}" PYTHONUSERBASE="${PYTHONUSERBASE:-$HOME/.local}"
+
 # Without this file in its home, Ray's head asks cloud metadata addresses where it runs.
 ray_home=$(mktemp -d /tmp/srl.XXXXXX)
 echo '{}' >"$ray_home/ray_bootstrap_config.yaml"

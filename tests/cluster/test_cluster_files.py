@@ -5,10 +5,12 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import jsonschema
 import pytest
+from packaging.requirements import Requirement
 from ruamel.yaml import YAML
 
 import srlcore
@@ -66,6 +68,7 @@ def test_every_kuberay_pod_can_pull_the_image_and_deleting_the_job_keeps_the_pro
     assert all(pod["imagePullSecrets"] for pod in pods)
     assert {pod["containers"][0]["image"] for pod in pods} == {documents("ray-aws.yaml")[0]["docker"]["image"]}
     assert srlcore.__version__ in head["containers"][0]["image"]
+    assert job["spec"]["backoffLimit"] == 0  # or a diverged seed would be trained again
     assert head["volumes"][0]["persistentVolumeClaim"]["claimName"] == volume["metadata"]["name"]
     assert {"name": "LD_LIBRARY_PATH", "value": "/usr/local/nvidia/lib64"} in worker["containers"][0]["env"]
 
@@ -76,9 +79,39 @@ def test_the_image_is_pinned_is_not_roots_and_gets_all_that_the_build_reads():
     assert re.search(r"^USER 1000", text, re.MULTILINE)
     pinned = {line.partition("==")[0] for line in (CHECKOUT / "constraints.txt").read_text().splitlines()}
     assert {"boto3", "dvc-s3", "dvc-gs", "jax-cuda12-plugin", "nvidia-cudnn-cu12"} <= pinned
+    assert "ARG CUDA=13" in text and {"jax-cuda13-plugin", "nvidia-cudnn-cu13"} <= pinned
     sent = (CHECKOUT / "cluster" / "Dockerfile.dockerignore").read_text().splitlines()
     needed = ["setup.py", "MANIFEST.in", *(CHECKOUT / "MANIFEST.in").read_text().split()[1:]]
     assert {f"!{name.partition('/')[0]}" for name in needed} <= set(sent)
+
+
+@pytest.mark.parametrize(("python", "jax"), [("3.11", "0.10"), ("3.12", "0.11"), ("3.13", "0.11")])
+def test_each_python_gets_one_version_of_jax_and_of_its_cuda_builds(python, jax):
+    lines = (CHECKOUT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if line.startswith("jax")]
+    chosen = [pin for pin in pins if pin.marker.evaluate({"python_version": python})]
+    assert sorted(pin.name for pin in chosen) == sorted({pin.name for pin in pins})
+    [version] = {str(pin.specifier) for pin in chosen}
+    assert version.startswith(f"=={jax}.")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs bash 4")
+def test_slurms_head_keeps_compiled_programs_in_the_users_own_cache(tmp_path):
+    """Stand-ins take the place of SLURM and Python, so Ray is not started."""
+    stand_ins = {
+        "scontrol": "echo node",
+        "python": "true",
+        "srun": f'echo "$HOME" "$XDG_CACHE_HOME" >{tmp_path}/draft && mv {tmp_path}/draft {tmp_path}/seen',
+        "mktemp": f"mkdir {tmp_path}/private && echo {tmp_path}/private",
+        "work": f"until [ -e {tmp_path}/seen ]; do sleep 0.01; done",
+    }
+    for name, script in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    job = {"SLURM_JOB_NODELIST": "node", "SLURM_JOB_ID": "1", "SLURM_CPUS_PER_TASK": "1"}
+    environment = job | {"PATH": f"{tmp_path}:/usr/bin:/bin", "HOME": "/home/user"}
+    subprocess.run(["bash", CHECKOUT / "cluster" / "slurm.sbatch", "work"], env=environment, check=True, timeout=60)
+    assert (tmp_path / "seen").read_text().split() == [f"{tmp_path}/private", "/home/user/.cache"]
 
 
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
