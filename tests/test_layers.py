@@ -1,6 +1,7 @@
 """Imports point down each list of docs/explanation/architecture.md, and never from the library to the pipeline."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,11 @@ def test_imports_point_down(edges):
 
 def test_each_heavy_tool_has_one_home(edges):
     assert [edge for edge in edges if ONLY_IN.get(edge[2].partition(".")[0], edge[1]) != edge[1]] == []
+
+
+def test_nothing_private_is_imported_from_another_library(edges):
+    theirs = [edge for edge in edges if edge[2].partition(".")[0] not in PARENTS]
+    assert [edge for edge in theirs if re.search(r"(^|\.)_(?!_)", edge[2])] == []
 
 
 def test_no_loose_file_lies_at_the_top_of_the_library():
