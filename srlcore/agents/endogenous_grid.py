@@ -1,12 +1,11 @@
 """One backward step of Carroll's endogenous-grid method, for any economy."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.base import Decision
 from srlcore.agents.budget import borrowing_limit, choose, gross_return, marginal_utility
 from srlcore.economies.base import Economy
 from srlcore.numerics.grids import extrapolate
@@ -14,12 +13,6 @@ from srlcore.numerics.values import Values
 
 # Multiples of the marginal utility at which the limit starts to bind: they trace the constrained households.
 CONSTRAINED = np.geomspace(1e3, 1.0, 400)[:-1]
-
-
-class Decision(NamedTuple):
-    actions: Array  # (choices, income, wealth); consumption as wanted, which the borrowing limit may cut
-    choice: Values
-    marginal_value: Array  # of wealth, on entering the period
 
 
 def decide(economy: Economy, later: Array, x: Values, held: Array | None = None) -> Decision:

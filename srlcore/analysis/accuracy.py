@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import gross_return, marginal_utility
+from srlcore.agents import agents_of
 from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods, Simulator, joined
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_conditions, firm_curvature, firm_envelope
@@ -20,7 +20,6 @@ from srlcore.runtime.devices import float64_on_cpu
 ACCURACY_PERIODS = 1000
 EULER_SAMPLES = 40
 NEGLIGIBLE = 1e-7  # a next state less likely than this counts as the likeliest, which saves simulating it
-KINK_REACH = 1.5  # intervals of the grid, over which a policy cannot tell a kink in the budget from a bend
 
 
 class Errors(NamedTuple):
@@ -129,31 +128,8 @@ def _successors(economy: Economy, state: np.ndarray) -> tuple[np.ndarray, np.nda
 @jax.jit
 def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array) -> tuple[Array, Array]:
     """c implied by the Euler equation / c - 1 in each cell, and the firms' error in units of their action."""
-    (incomes, points), grid, law = economy.cells, economy.grid, economy.household_law
-    savings = jnp.broadcast_to(today.choice.savings.reshape(1, -1), (incomes, incomes * points))
-    reach = KINK_REACH * grid.width(savings, grid.locate(savings)[1])
-
-    def worth_of_saving(x: Values, choice: Values) -> Array:
-        """A little less, and a little more. They differ only at a kink, where the equation is two inequalities."""
-        reached = Values({name: grid.interpolate(choice[name], savings) for name in economy.choices})
-        far_left, left, here, right, far_right = (
-            gross_return(economy, jnp.maximum(savings + step * reach, grid.low), reached, x)
-            for step in (-3, -1, 0, 1, 3)
-        )
-        is_kink = jnp.abs(left - right) > jnp.abs(far_left - left) + jnp.abs(right - far_right)
-        margins = marginal_utility(economy, reached)[None] * jnp.where(
-            is_kink[None], jnp.stack([left, right]), here[None]
-        )
-        step = law.discounted_step(law.index(today.x), law.index(x))
-        return jnp.einsum("ij,sjib->sib", step, margins.reshape(2, incomes, incomes, points))
-
-    expected = jnp.tensordot(weights, jax.vmap(worth_of_saving)(tomorrow.x, tomorrow.choice), 1)
-    value_of_saving, own = expected / economy.asset_price(today.x), economy.with_own_states(today.x)
-    sides = jnp.stack([economy.choices_at(side, economy.cell_states()[1], own)["c"] for side in value_of_saving])
-    implied = jnp.clip(today.choice.c, sides.min(axis=0), sides.max(axis=0))
     firm_error = jnp.zeros(())
     if economy.firm_action:
         later = weights @ jax.vmap(lambda x: firm_envelope(economy, x).worth)(tomorrow.x)
         firm_error = jnp.abs(firm_conditions(economy, today.x, later)[1]) / firm_curvature(economy, today.x)
-    # With several shocks one weight is negative, so a wild policy can make the expectation so. That is a full error.
-    return jnp.where(value_of_saving.min(axis=0) <= 0, 1.0, implied / today.choice.c - 1), firm_error
+    return agents_of(economy).euler_errors(today.x, today.choice, tomorrow.x, tomorrow.choice, weights), firm_error

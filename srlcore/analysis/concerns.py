@@ -51,7 +51,7 @@ def of_training(summary: Mapping[str, Any]) -> list[str]:
 
 
 def of_economy(economy: Economy, steady: SteadyState, was_chosen: bool = True) -> list[str]:
-    """A poor chain is no concern if `discretisation` asks for it, unless that key had no choice yet."""
+    """A poor chain is no concern if the user chose it, through `discretisation`."""
     found = []
     for name, chain in {**economy.state_chains, **economy.shock_chains}.items():
         if (
@@ -96,14 +96,14 @@ def of_top(mass: float) -> list[str]:
 
 
 def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
-    """From those of `Solution.accuracy`. One that an earlier release did not take raises no concern."""
+    """From those of `Solution.accuracy`."""
     found, beta = [], economy.household_law.mean_discount
-    mean, extreme = measures["euler_error"] + measures.get("limit_error", 0.0), measures.get("euler_error_extreme", 0.0)
+    mean, extreme = measures["euler_error"] + measures["limit_error"], measures["euler_error_extreme"]
     if mean > MAX_EULER_ERROR:
         found.append(f"Consumption misses the Euler equation by {mean:.2%} on average. {REFINE}")
     elif extreme > MAX_EXTREME_EULER_ERROR:
         found.append(f"Consumption misses the Euler equation by {extreme:.1%} when a shock is at an extreme. {REFINE}")
-    elif (shift := economy.sigma * measures.get("euler_bias", 0.0)) > MAX_RATE_ERROR * (1 - beta):
+    elif (shift := economy.sigma * measures["euler_bias"]) > MAX_RATE_ERROR * (1 - beta):
         found.append(
             f"Euler errors lean one way, as if the interest rate were off by {100 * shift:.2g} points a period, "
             f"and the effect on wealth adds up. {REFINE}"

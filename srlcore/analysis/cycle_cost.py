@@ -88,15 +88,15 @@ def _value_gaps(
         periods = joined(list(itertools.islice(chunks, length // CHUNK)))
         days = [periods.pick(t) for t in range(length)]
         return [
-            (lifetime.utilities(economy, day.choice)[0], day.choice.savings, steps[joint[t], joint[t + 1]], shares)
+            (lifetime.utilities(economy, day.choice)[0], day.choice, steps[joint[t], joint[t + 1]], shares)
             for t, day, shares in zip(itertools.count(begin), days, periods.position.distribution.sum(axis=2))
         ]
 
     simulated = map(stretch, range(0, len(states) - 1, length))
     for counted, future in itertools.islice(itertools.pairwise(simulated), 1, None):
         value, total = steady_value, np.zeros(economy.cells)
-        for t, (flow, savings, step, shares) in reversed(list(enumerate(counted + future))):
-            value = lifetime.step_back(economy.grid, flow, savings, step, value)
+        for t, (flow, choice, step, shares) in reversed(list(enumerate(counted + future))):
+            value = lifetime.step_back(economy, flow, choice, step, value)
             total += (t < length) * (value - steady_value) * (shares / np.maximum(usual, 1e-300))[:, None]
         yield total / length
 

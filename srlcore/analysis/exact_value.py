@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
@@ -11,14 +12,14 @@ import numpy as np
 from jax import Array
 from jax.scipy.sparse.linalg import bicgstab
 
-from srlcore.agents.budget import choose
+from srlcore.agents import agents_of
+from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, why_unsupported
 from srlcore.equilibrium import joint_grid
-from srlcore.equilibrium.law_of_motion import Position, clear_markets
+from srlcore.equilibrium.law_of_motion import AggregateState, clear_markets
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.classic.value_iteration import optimal_policy
-from srlcore.numerics.grids import take_rows
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
 from srlcore.runtime.devices import float64_on_cpu
@@ -39,8 +40,7 @@ class _Plan(NamedTuple):
     """Each is (last period's states, or 1 without lags; states; income; wealth)."""
 
     utility: Array
-    node: Array
-    fraction: Array
+    lottery: Lottery
 
 
 def is_affordable(economy: Economy) -> bool:
@@ -108,13 +108,13 @@ def _periods_until(economy: Economy, discount: float) -> int:
 
 @partial(jax.jit, static_argnums=1)
 def _plan(economy: Economy, policy: Policy, parameters: Parameters, distribution: Array) -> _Plan:
-    prepared = policy.prepare(parameters)
+    agents, prepared = agents_of(economy), policy.prepare(parameters)
     shocks = shock_values(economy, joint_grid.joint_states(economy))
 
     def in_state(lags: Array, today: Values) -> _Plan:
-        x, actions = clear_markets(economy, policy, prepared, Position(distribution, jnp.zeros(0), lags), today)
-        choice = choose(economy, actions, x, policy.as_share)
-        return _Plan(economy.utility(choice), *economy.grid.locate(choice.savings))
+        x, actions = clear_markets(economy, policy, prepared, AggregateState(distribution, jnp.zeros(0), lags), today)
+        choice = agents.choose(actions, x, policy.as_share)
+        return _Plan(agents.utility(choice), replace(agents.lottery(choice), transition=None))
 
     lags = jnp.zeros((1, 0))
     if policy.lagged:
@@ -125,13 +125,8 @@ def _plan(economy: Economy, policy: Policy, parameters: Parameters, distribution
 
 def _continuation(economy: Economy, plan: _Plan, later: Array) -> Array:
     """Next period's `later` (states, income, wealth), as expected by households who follow `plan` from each cell."""
-    rows = jnp.einsum("ij,sjb->sib", economy.income_chain.transition, later).reshape(-1, economy.wealth_points)
-
-    def read(node: Array, fraction: Array) -> Array:
-        below, above = (take_rows(rows, node.reshape(rows.shape) + step).reshape(node.shape) for step in (0, 1))
-        return below + fraction * (above - below)
-
-    return _over_shocks(economy, jax.vmap(read)(plan.node, plan.fraction))
+    over_incomes = Lottery(transition=economy.income_chain.transition).expect(later)
+    return _over_shocks(economy, jax.vmap(jax.vmap(Lottery.expect), (0, None))(plan.lottery, over_incomes))
 
 
 def _over_shocks(economy: Economy, table: Array) -> Array:

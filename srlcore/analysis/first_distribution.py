@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.stationary import compiled_excess_demand
 from srlcore.equilibrium.steady_state import SteadyState
@@ -38,11 +39,8 @@ def on_grid(economy: Economy, start: Any, row_shares: np.ndarray) -> np.ndarray:
     ):
         remedy = "Check its units, or solve with a lower economy.borrowing_limit or a higher economy.wealth_max."
         raise sheet.refusal(row, f"wealth {wealth[row]:g} is off the grid, {grid.low:g} to {grid.high:g}. {remedy}")
-    node, fraction = grid.bracket(wealth)
-    chances, histogram = _row_chances(economy, sheet, row_shares), np.zeros(economy.cells[::-1])
-    for landing, part in ((node, 1 - fraction), (node + 1, fraction)):  # which keeps mean wealth
-        np.add.at(histogram, landing, (mass * part)[:, None] * chances)
-    return _normalised(histogram.T, sheet.source)
+    landing = Lottery.onto(grid, wealth[None]).matrix()
+    return _normalised(mass * _row_chances(economy, sheet, row_shares).T @ landing, sheet.source)
 
 
 def of_start(economy: Economy, mass: np.ndarray, row_shares: np.ndarray) -> list[str]:

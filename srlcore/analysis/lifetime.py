@@ -1,17 +1,16 @@
 """The lifetime utility of each cell, and differences in it as shares of consumption."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from srlcore.agents.lottery import transition_matrix
+from srlcore.agents import agents_of
+from srlcore.agents.lottery import present_value
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
@@ -38,25 +37,18 @@ def utilities(judge: Economy, choice: Values, factors: np.ndarray = UNSCALED) ->
 
 @jax.jit
 def _utilities(judge: Economy, choice: Values, factors: Any) -> Any:
-    return jax.vmap(lambda factor: judge.utility(Values(choice, c=factor * choice.c)))(factors)
+    return jax.vmap(lambda factor: agents_of(judge).utility(Values(choice, c=factor * choice.c)))(factors)
 
 
 def steady_values(judge: Economy, economy: Economy, steady: SteadyState, factors: np.ndarray = UNSCALED) -> np.ndarray:
     """Of living in the steady state of `economy`, by the preferences of `judge`."""
-    moves = transition_matrix(economy.grid, steady["savings"], economy.income_chain.transition)
-    discount = sparse.diags_array(np.repeat(judge.household_law.steady_discount, economy.wealth_points))
-    flows = utilities(judge, steady.choice(economy), factors)
-    system = splu((sparse.eye_array(moves.shape[0]) - discount @ moves).tocsc())
-    return system.solve(flows.reshape(len(factors), -1).T).T.reshape(flows.shape)
+    choice, discount = steady.choice(economy), judge.household_law.steady_discount
+    return present_value(agents_of(economy).lottery(choice), discount, utilities(judge, choice, factors))
 
 
-def step_back(
-    grid: WealthGrid, flow: np.ndarray, savings: np.ndarray, step: np.ndarray, later: np.ndarray
-) -> np.ndarray:
+def step_back(economy: Economy, flow: np.ndarray, choice: Values, step: np.ndarray, later: np.ndarray) -> np.ndarray:
     """Values (..., income, any) from `later` ones on the grid. `step` holds the discounted chances between rows."""
-    expected, rows = step @ later, np.arange(len(savings))[:, None]
-    node, fraction = grid.bracket(savings)
-    return flow + (1 - fraction) * expected[..., rows, node] + fraction * expected[..., rows, node + 1]
+    return flow + replace(agents_of(economy).lottery(choice), transition=step).expect(later)
 
 
 class Equivalent:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import choose
+from srlcore.agents import agents_of
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import steady_position
@@ -35,9 +35,9 @@ def policy_values(simulator: Simulator, given: Mapping[str, float], distribution
     chains = economy.shock_chains
     states = [np.abs(chain.values - given.get(name, chain.median)).argmin() for name, chain in chains.items()]
     lags = [given.get(f"{name}_lag", lag) for name, lag in zip(policy.lagged, start.lags, strict=True)]
-    if start.stocks is not None:
-        stocks = zip(economy.aggregate_state_guesses(), start.stocks, strict=True)
-        start = start._replace(stocks=np.array([given.get(name, level) for name, level in stocks], dtype=float))
+    if start.predetermined is not None:
+        stocks = zip(economy.aggregate_state_guesses(), start.predetermined, strict=True)
+        start = start._replace(predetermined=np.array([given.get(name, level) for name, level in stocks], dtype=float))
     cleared = simulator.run(np.array([states]), start._replace(lags=np.array(lags, dtype=float))).pick(0).x
     names = [name for name in cleared if not name.endswith("_state")]
     for name, level in given.items():
@@ -62,5 +62,5 @@ def _at(
     levels = Values(cleared, **fixed)
     unknowns = jnp.array([levels[name] for name in economy.markets()])
     x = Values(aggregates(economy, levels, unknowns, partial(policy.firm, prepared)), **fixed)
-    choice = choose(economy, policy.schedule(prepared, x, distribution)(x), x, policy.as_share)
+    choice = agents_of(economy).choose(policy.schedule(prepared, x, distribution)(x), x, policy.as_share)
     return x, choice, excess_demand(economy, choice, distribution, x)[:1].sum()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from srlcore.agents.budget import CHOICE_FLOOR
+from srlcore.agents import agents_of
 from srlcore.analysis import concerns, first_distribution, lifetime
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import made_chains
@@ -44,8 +44,7 @@ def require_same_types(after: Economy, mass: np.ndarray) -> None:
 def require_equilibrium(economy: Economy, found: Found) -> None:
     mass, (x, choice, _), _, _ = found.stretches[0]
     with float64_on_cpu():
-        limit = float(economy.borrowing_limit_at(Values({name: rows[0] for name, rows in x.items()})))
-    unpaid = np.maximum(max(limit, economy.borrowing_limit) - choice.savings, 0.0) * (choice.c <= CHOICE_FLOOR)
+        unpaid = agents_of(economy).unpaid(choice, Values({name: rows[0] for name, rows in x.items()}))
     if np.vdot(mass, unpaid) > MAX_UNPAID:
         raise InputError(
             f"{np.vdot(mass, unpaid > 0):.2%} of households cannot get within the borrowing limit in period 0, even by "

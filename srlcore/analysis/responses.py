@@ -10,7 +10,7 @@ from srlcore.analysis import concerns, history
 from srlcore.analysis.series import Columns, as_table
 from srlcore.analysis.simulator import CHUNK, Periods, Simulator
 from srlcore.analysis.statistics import Groups
-from srlcore.equilibrium.law_of_motion import Position
+from srlcore.equilibrium.law_of_motion import AggregateState
 from srlcore.numerics.markov import MarkovChain
 from srlcore.runtime import frames
 from srlcore.runtime.errors import InputError, suggestion
@@ -18,7 +18,7 @@ from srlcore.runtime.progress import progress
 from srlcore.runtime.spreadsheets import sheet_of
 
 DRAW_SPACING = 10  # periods between the starting points of two draws
-Start = tuple[np.ndarray, Position]  # the shocks' states at t = 0, and where the economy then stands
+Start = tuple[np.ndarray, AggregateState]  # the shocks' states at t = 0, and where the economy then stands
 
 
 def impulse_response(

@@ -10,7 +10,7 @@ from srlcore.analysis import concerns, first_distribution, history
 from srlcore.analysis.series import as_summary, as_table, end_to_end
 from srlcore.analysis.simulator import BURN_IN, Periods, Simulator
 from srlcore.analysis.statistics import Groups, statistics
-from srlcore.equilibrium.law_of_motion import Position
+from srlcore.equilibrium.law_of_motion import AggregateState
 from srlcore.runtime import frames
 from srlcore.runtime.errors import MAX_SEED, InputError, require_count
 from srlcore.runtime.progress import progress
@@ -22,7 +22,7 @@ USUAL_PERIODS, MAX_PERIODS = 5000, 10_000_000
 class Simulation:
     simulator: Simulator
     shocks: history.History
-    start: Position
+    start: AggregateState
     burn_in: int
     is_users: bool  # whether the shocks or the start are
     concerns: list[str]  # complete once `chunks` has run out

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import choose
+from srlcore.agents import agents_of
 from srlcore.analysis.series import Columns, columns_of, end_to_end
 from srlcore.analysis.statistics import Groups, statistics
 from srlcore.economies.base import Economy
 from srlcore.economies.household_law import long_run
-from srlcore.equilibrium.law_of_motion import Position, advance, arrive, clear_markets, steady_position
+from srlcore.equilibrium.law_of_motion import AggregateState, advance, arrive, clear_markets, steady_position
 from srlcore.equilibrium.period import period_outcomes, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
@@ -29,7 +29,7 @@ BURN_IN = 200
 class Periods(NamedTuple):
     """Each field leads with a period axis."""
 
-    position: Position
+    position: AggregateState
     x: Values
     choice: Values
     outcomes: Values  # aggregate choices, excess demand and the economy's own residuals
@@ -77,7 +77,7 @@ class Simulator:
         usual = mass[int(law.index({f"{name}_state": state[i] for i, name in enumerate(economy.shock_chains)}))]
         return usual / usual.sum() if usual.sum() > 0 else shares
 
-    def opening(self, state: np.ndarray, mass: np.ndarray | None = None) -> Position:
+    def opening(self, state: np.ndarray, mass: np.ndarray | None = None) -> AggregateState:
         """The steady state's position, with `mass` or else its own distribution in the shares that suit `state`."""
         with float64_on_cpu():
             position = jax.device_get(steady_position(self.economy, self.policy, self.steady))
@@ -87,7 +87,11 @@ class Simulator:
         return position._replace(distribution=mass)
 
     def chunks(
-        self, states: np.ndarray, start: Position | None = None, stay: bool = False, levels: np.ndarray | None = None
+        self,
+        states: np.ndarray,
+        start: AggregateState | None = None,
+        stay: bool = False,
+        levels: np.ndarray | None = None,
     ) -> Iterator[Periods]:
         """A period for each row of `states`. With `stay`, each is an alternative to the others, all from `start`.
 
@@ -104,7 +108,7 @@ class Simulator:
                 )
             yield periods.pick(slice(count))
 
-    def run(self, states: np.ndarray, start: Position | None = None, stay: bool = False) -> Periods:
+    def run(self, states: np.ndarray, start: AggregateState | None = None, stay: bool = False) -> Periods:
         return joined(list(self.chunks(states, start, stay)))
 
     def ergodic(self, periods: int, seed: int) -> tuple[np.ndarray, Periods]:
@@ -132,22 +136,28 @@ def _prepare(policy: Policy, parameters: Parameters) -> Parameters:
 
 @partial(jax.jit, static_argnums=1)
 def _chunk(
-    economy: Economy, policy: Policy, prepared: Parameters, start: Position, path: tuple, count: Array, stay: Array
-) -> tuple[Position, Periods]:
+    economy: Economy,
+    policy: Policy,
+    prepared: Parameters,
+    start: AggregateState,
+    path: tuple,
+    count: Array,
+    stay: Array,
+) -> tuple[AggregateState, Periods]:
     """The first `count` periods. The other rows cost nothing, and stay zero."""
     states, levels = path
 
     @jax.jit  # so that it is traced once, for its shapes and for the loop
-    def period(position: Position, state: Array, level: Array) -> tuple[Position, Periods]:
+    def period(position: AggregateState, state: Array, level: Array) -> tuple[AggregateState, Periods]:
         shocks = Values(shock_values(economy, state), **dict(zip(economy.shock_chains, level, strict=True)))
         position = arrive(economy, position, shocks)[0]
         x, actions = clear_markets(economy, policy, prepared, position, shocks)
-        choice = choose(economy, actions, x, policy.as_share)
+        choice = agents_of(economy).choose(actions, x, policy.as_share)
         outcomes = period_outcomes(economy, choice, position.distribution, x)
         following = advance(economy, policy, position, x, actions)[0]
         return jax.tree.map(partial(jnp.where, stay), position, following), Periods(position, x, choice, outcomes)
 
-    def record(t: Array, carried: tuple[Position, Periods]) -> tuple[Position, Periods]:
+    def record(t: Array, carried: tuple[AggregateState, Periods]) -> tuple[AggregateState, Periods]:
         position, today = period(carried[0], states[t], levels[t])
         return position, jax.tree.map(
             lambda rows, row: jax.lax.dynamic_update_index_in_dim(rows, row, t, 0), carried[1], today

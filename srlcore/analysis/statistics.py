@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import borrowing_limit
+from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
@@ -128,17 +127,4 @@ def _in_batches(economy: Economy, nodes: np.ndarray, choice: Values, x: Values) 
 
 @jax.jit
 def _by_cell(economy: Economy, nodes: Array, choices: Values, path: Values) -> tuple[Array, Array, Array]:
-    """Income, the marginal propensity to consume, and whether the borrowing limit binds."""
-    wealth, earnings = nodes[None, :], economy.cell_states()[1]
-    below, above = (np.clip(np.arange(len(nodes)) + step, 0, len(nodes) - 1) for step in (-1, 1))
-
-    def period(choice: Values, x: Values) -> tuple[Array, Array, Array]:
-        income = choice.c + economy.asset_price(x) * (choice.savings - wealth)
-        # A windfall is like more wealth, at unchanged hours.
-        richer, poorer = (
-            economy.resources(wealth[:, side], earnings, choice, economy.with_own_states(x)) for side in (above, below)
-        )
-        mpc = (choice.c[:, above] - choice.c[:, below]) / (richer - poorer)
-        return income, mpc, jnp.asarray(choice.savings <= borrowing_limit(economy, x) + 1e-9, float)
-
-    return jax.vmap(period)(choices, path)
+    return jax.vmap(agents_of(economy).spending, (0, 0, None))(choices, path, nodes[None, :])

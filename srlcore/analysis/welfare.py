@@ -19,7 +19,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import discounted_steps
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import horizon_for
-from srlcore.methods.structural.published.adjoint import Worth, value_backward
+from srlcore.methods.structural.published.adjoint import Value, value_backward
 from srlcore.methods.structural.refined.natural import regress, utility_curvature
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
@@ -68,7 +68,7 @@ def _gains(
     economy: Economy,
     table: PolynomialTable,
     frame: Parameters,
-    guess: Worth,
+    guess: Value,
     steady_actions: Array,
     x: Values,
     actions: Array,
@@ -82,7 +82,7 @@ def _gains(
     gram = fitted_on.T @ fitted_on / len(fitted_on)
     curvature = utility_curvature(economy, steady_actions)
 
-    def evaluate(coefficients: Array, forecaster: Worth, half: Array, own: Array) -> tuple:
+    def evaluate(coefficients: Array, forecaster: Value, half: Array, own: Array) -> tuple:
         """On one half of the paths: the policy's own actions, or else the response's."""
 
         def along(path: Array) -> tuple:
@@ -103,7 +103,7 @@ def _gains(
         *sums, values = jax.lax.map(along, jnp.arange(paths))
         return (*jax.tree.map(lambda rows: rows.mean(axis=0), sums), values)
 
-    def iterate(state: tuple[Array, Worth], number: Array) -> tuple[tuple[Array, Worth], Array]:
+    def iterate(state: tuple[Array, Value], number: Array) -> tuple[tuple[Array, Value], Array]:
         # The last two rounds change nothing: they value the response, then the policy, on the other half.
         judging = number >= ITERATIONS
         covariance, evidence, value = evaluate(*state, judging.astype(int), number > ITERATIONS)

@@ -2,7 +2,7 @@
 
 import uuid
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -21,7 +21,6 @@ from srlcore.runtime.settings import Settings
 
 MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200
-FORMER_SETTINGS = {"discretisation": "tauchen"}  # of what was stored before there were such keys
 # Optional methods that not every solution method supports.
 HOUSEHOLD_FEATURES = ("household_state_chains", "household_transitions", "discount_factor_at")
 FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses")
@@ -51,7 +50,6 @@ class Economy(Settings):
     firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`
     clears_at_fixed_choices: ClassVar[bool] = False  # prices move budgets enough to clear markets, as DSPG needs
     utility_omits: ClassVar[str] = ""  # what households mind but do not choose; welfare results then say so
-    published: ClassVar[Mapping[str, Any]] = {}  # what its paper sets, for the `published` recipe
 
     beta: float = 0.96
     sigma: float = 2.0

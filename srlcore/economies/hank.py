@@ -1,7 +1,7 @@
 """The one-account HANK economy of Yang, Wang, Schaab and Moll (sections 4.3 and A.3)."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -20,15 +20,6 @@ class HANK(Economy):
     observed_prices: ClassVar[tuple[str, ...]] = ("w",)  # with the shocks, it reveals inflation and q
     choices: ClassVar[tuple[str, ...]] = ("c", "n")
     firm_action: ClassVar[str | None] = "inflation"
-    # The printed ranges (q 0.96-1, w 0.6-1, Y 0.9-1.1) do not cover the paper's own shocks.
-    published: ClassVar[Mapping[str, Any]] = {
-        "price_grids": {"q": (0.91, 1.05, 40), "w": (0.7, 1.15, 40), "Y": (0.75, 1.25, 10)},
-        "households_observe": ("q", "w"),
-        "firms_observe": ("z", "Y", "w"),
-        "guesses": {"n": 1.5, "inflation": 0.0},
-        "limits": {"n": (0.05, 3.0), "inflation": (-0.05, 0.05)},
-        "spg": {"trajectories": 256, "tolerance": 5e-5, "learning_rate_decay": 0.01, "clearing": "exact"},
-    }
 
     beta: float = 0.975
     sigma: float = 1.0

@@ -1,7 +1,7 @@
 """The Huggett economy of Yang, Wang, Schaab and Moll (sections 2 and 4.1), and its partial equilibrium (A.1)."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 from jax import Array
 
@@ -43,10 +43,6 @@ class Huggett(BondHouseholds):
 
     name: ClassVar[str] = "huggett"
     observed_prices: ClassVar[tuple[str, ...]] = ("q",)
-    published: ClassVar[Mapping[str, Any]] = {
-        "price_grids": {"q": (0.95, 0.99, 20)},
-        "spg": {"start": "closed_form", "table": "increments", "warm_up": 0},
-    }
 
     bond_supply: float = 0.0
 
@@ -71,7 +67,6 @@ class HuggettPE(BondHouseholds):
     name: ClassVar[str] = "huggett_pe"
     observed_prices: ClassVar[tuple[str, ...]] = ("r",)
     clears_at_fixed_choices: ClassVar[bool] = True
-    published: ClassVar[Mapping[str, Any]] = {"spg": {"start": "closed_form", "table": "increments"}}
 
     r_mean: float = 0.038
     r_rho: float = 0.8

@@ -1,7 +1,7 @@
 """The Krusell-Smith economy of Yang, Wang, Schaab and Moll (sections 4.2 and A.2), and the DSPG paper's."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 from jax import Array
 
@@ -17,12 +17,6 @@ class KrusellSmith(Economy):
     observed_shocks: ClassVar[tuple[str, ...]] = ()
     observed_prices: ClassVar[tuple[str, ...]] = ("r", "w")
     clears_at_fixed_choices: ClassVar[bool] = True
-    published: ClassVar[Mapping[str, Any]] = {
-        "price_grids": {"r": (0.02, 0.07, 30), "w": (0.9, 1.5, 50)},
-        # At the printed rate, 5e-4 falling to half, no entry can get from the constant start to its solution in time.
-        "spg": {"start": "constant", "learning_rate": 1e-2, "learning_rate_decay": 0.005},
-        "former_rate": 5e-4,  # for checkpoints of version 0.1
-    }
 
     beta: float = 0.95
     sigma: float = 3.0
@@ -66,7 +60,6 @@ class TwoStateKrusellSmith(KrusellSmith):
     """Appendix B of the DSPG paper: z is 1 - z_sd or 1 + z_sd, and stays with probability (1 + z_rho) / 2."""
 
     name: ClassVar[str] = "two_state_krusell_smith"
-    published: ClassVar[Mapping[str, Any]] = {}
 
     beta: float = 0.975
     sigma: float = 1.0

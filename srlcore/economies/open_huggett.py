@@ -1,7 +1,7 @@
 """The Huggett economy of the DSPG paper (section 3), and its partial equilibrium (appendix C)."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 from jax import Array
 
@@ -64,7 +64,6 @@ class OpenHuggettPE(Economy):
     observed_shocks: ClassVar[tuple[str, ...]] = ()
     observed_prices: ClassVar[tuple[str, ...]] = ("r", "w")
     clears_at_fixed_choices: ClassVar[bool] = True
-    published: ClassVar[Mapping[str, Any]] = {"dspg": {"horizon": 182, "heads": "one"}}
 
     beta: float = 0.975
     sigma: float = 1.0

@@ -6,11 +6,9 @@ A period's unknowns are those of the markets, then the aggregate states, then th
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from srlcore.agents.endogenous_grid import decide
-from srlcore.agents.lottery import mix
+from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import (
     aggregates,
@@ -20,7 +18,7 @@ from srlcore.equilibrium.period import (
     next_stocks,
     period_outcomes,
 )
-from srlcore.equilibrium.stationary import discounted, firm_marginal_value
+from srlcore.equilibrium.stationary import firm_marginal_value
 from srlcore.numerics.values import Values
 
 
@@ -31,7 +29,7 @@ class Outlook(NamedTuple):
     firm: Array
 
 
-class Plan(NamedTuple):
+class PlannedPeriod(NamedTuple):
     x: Values
     choice: Values
     firm_gap: Array  # from its best action; empty without firms
@@ -54,33 +52,33 @@ def aggregates_at(economy: Economy, unknowns: Array) -> Values:
     return aggregates(economy, known, unknowns, lambda _: unknowns[-1])
 
 
-def lasting_outlook(economy: Economy, marginal_value: Array, unknowns: Array) -> Outlook:
+def stationary_outlook(economy: Economy, marginal_value: Array, unknowns: Array) -> Outlook:
     firm = firm_marginal_value(economy, aggregates_at(economy, unknowns)) if economy.firm_action else jnp.zeros(())
     return Outlook(marginal_value, firm)
 
 
-def look_back(economy: Economy, later: Outlook, unknowns: Array, held: Array | None = None) -> tuple[Outlook, Plan]:
+def look_back(
+    economy: Economy, later: Outlook, unknowns: Array, held: Array | None = None
+) -> tuple[Outlook, PlannedPeriod]:
     """`held` is households' wealth (1, any), if not the grid's."""
     x, firm, gap = aggregates_at(economy, unknowns), later.firm, jnp.zeros(0)
-    decision = decide(economy, discounted(economy, later.households), x, held)
+    agents = agents_of(economy)
+    decision = agents.decide(agents.expected(later.households), x, held)
     if economy.firm_action:
         firm, gain = firm_conditions(economy, x, later.firm)
         gap = (gain / firm_curvature(economy, x))[None]
-    return Outlook(decision.marginal_value, firm), Plan(x, decision.choice, gap)
+    return Outlook(decision.marginal_value, firm), PlannedPeriod(x, decision.choice, gap)
 
 
-def move_on(economy: Economy, now: Holdings, plan: Plan, held: Array | None = None) -> tuple[Holdings, Array]:
+def move_on(economy: Economy, now: Holdings, plan: PlannedPeriod, held: Array | None = None) -> tuple[Holdings, Array]:
     """Next period's holdings, and this period's residual for each unknown."""
     x, choice, firm_gap = plan
     stocks = jnp.array([x[name] for name in economy.aggregate_state_guesses()], float)
     residuals = jnp.concatenate([excess_demand(economy, choice, now.mass, x, held), stocks - now.stocks, firm_gap])
-    (node, fraction), rows = economy.grid.locate(choice.savings), np.arange(economy.cells[0])[:, None]
-    saved = jnp.zeros(economy.cells).at[rows, node].add((1 - fraction) * now.mass)
-    saved = saved.at[rows, node + 1].add(fraction * now.mass)
-    return Holdings(mix(economy.income_chain.transition.T, saved), next_stocks(economy, x)), residuals
+    return Holdings(agents_of(economy).lottery(choice).push(now.mass), next_stocks(economy, x)), residuals
 
 
-def outcomes(economy: Economy, mass: Array, plan: Plan, held: Array | None = None) -> Values:
+def outcomes(economy: Economy, mass: Array, plan: PlannedPeriod, held: Array | None = None) -> Values:
     """Every aggregate that a simulation has."""
     wealth = economy.cell_states()[0] if held is None else held
     x = Values(plan.x, mean_wealth=jnp.sum(mass * wealth))

@@ -5,11 +5,10 @@ from functools import lru_cache
 import jax
 import numpy as np
 
-from srlcore.agents.budget import gross_return
+from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.stationary import Trial
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.grids import PIVOT, WealthGrid
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
@@ -24,15 +23,7 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
     """Estimated errors in mean wealth, relative, and in the return on it. Empty where there is no estimate."""
     if not economy.markets():
         return {}
-    # Every second node, continued upward: as many points as before, so that nothing is compiled.
-    grid, coarse = economy.grid, economy.model_copy()
-    vars(coarse)["grid"] = WealthGrid(
-        grid.low, grid.low + PIVOT * (grid.ratio ** (2 * grid.points - 2) - 1), grid.points
-    )
-    spending = steady["marginal_value"] ** (-1 / economy.sigma)  # nearly linear in wealth
-    rise = np.abs(spending[:, -1:] - spending[:, -2:-1]) / (grid.nodes[-1] - grid.nodes[-2])
-    added = spending[:, -1:] + rise * (coarse.grid.nodes[(grid.points + 1) // 2 :] - grid.high)
-    trial = Trial(coarse, np.hstack([spending[:, ::2], added]) ** -economy.sigma, tolerance=1e-5)
+    trial = Trial(*agents_of(economy).coarsened(steady["marginal_value"]), tolerance=1e-5)
     unknowns = np.array([steady.aggregates[name] for name in economy.markets()])
     with float64_on_cpu():
         try:
@@ -64,7 +55,4 @@ def _cleared_wealth(trial: Trial, unknowns: np.ndarray) -> float | None:
     return None
 
 
-@jax.jit
-def _returns(economy: Economy, choice: Values, x: Values) -> jax.Array:
-    wealth = jax.numpy.broadcast_to(economy.cell_states()[0], economy.cells)
-    return gross_return(economy, wealth, choice, x) / economy.asset_price(x)
+_returns = jax.jit(lambda economy, choice, x: agents_of(economy).returns(choice, x))

@@ -17,7 +17,7 @@ from srlcore.equilibrium.foresight import Holdings, Outlook, look_back, move_on
 BLOCK = 100  # periods in one compiled call, so that every horizon shares its programs
 
 
-def path_slopes(
+def sequence_jacobian(
     economy: Economy, outlook: Outlook, holdings: Holdings, unknowns: np.ndarray, periods: int
 ) -> np.ndarray:
     """(periods x residuals, periods x unknowns), for a multiple of `BLOCK` periods."""

@@ -1,6 +1,7 @@
 """The economy rolled forward under a policy, with its markets cleared inside every period."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import choose
-from srlcore.agents.lottery import mix, push_forward
+from srlcore.agents import agents_of
+from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import aggregates, excess_demand, next_stocks, shock_values
 from srlcore.equilibrium.steady_state import SteadyState
@@ -19,15 +20,15 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges
 
 
-class Position(NamedTuple):
+class AggregateState(NamedTuple):
     """Where an economy stands on entering a period."""
 
     distribution: Array  # (income, wealth)
     unknowns: Array  # last period's, less their `response` to its shocks: the search for prices starts from these
     lags: Array
     response: Array | None = None  # (unknowns, shocks)
-    rising: Array | None = None  # the sign of asset demand's slope in the first unknown
-    stocks: Array | None = None  # the aggregate states, if there are any
+    demand_slope_sign: Array | None = None  # of asset demand, in the first unknown
+    predetermined: Any = None  # aggregates that the last period fixed, if there are any
     # Where households' transitions depend on the shocks, `arrive` draws their states once those are known. It needs the
     # histogram after saving, and last period's joint state in their law. A state of -1 leaves `distribution` as it is.
     saved: tuple[Array, Array] | None = None
@@ -40,35 +41,35 @@ class Path(NamedTuple):
     actions: Array
     distribution: Any
     cohort: Any  # a second population that meets the same prices, if there is one
-    landing: Any  # the node and the fraction at which savings lie on the wealth grid
+    landing: Lottery  # of savings on the wealth grid, before the next rows are drawn
 
 
-def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> Position:
+def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> AggregateState:
     unknowns, shocks, lags, stocks = (
         np.array([steady.aggregates[name] for name in names])
         for names in (economy.markets(), economy.shock_chains, policy.lagged, economy.aggregate_state_guesses())
     )
     slopes = steady["price_response"]
     position = first_position(economy, steady["distribution"], unknowns - slopes @ shocks, lags)
-    further: Any = {"response": slopes, "rising": steady["rising"], "stocks": stocks if stocks.size else None}
-    return jax.device_put(position._replace(**further))
+    further: Any = {"response": slopes, "demand_slope_sign": steady["rising"]}
+    return jax.device_put(position._replace(**further, predetermined=stocks if stocks.size else None))
 
 
-def first_position(economy: Economy, distribution: Any, unknowns: Any, lags: Any) -> Position:
+def first_position(economy: Economy, distribution: Any, unknowns: Any, lags: Any) -> AggregateState:
     saved: Any = (distribution, np.int32(-1)) if economy.household_law.moves_with_shocks else None
-    return Position(distribution, unknowns, lags, saved=saved)
+    return AggregateState(distribution, unknowns, lags, saved=saved)
 
 
 def arrive(
-    economy: Economy, position: Position, shocks: Values, cohorts: Iterable[Array] = ()
-) -> tuple[Position, list[Array]]:
+    economy: Economy, position: AggregateState, shocks: Values, cohorts: Iterable[Array] = ()
+) -> tuple[AggregateState, list[Array]]:
     """The position and any further `cohorts`, once households' states have been drawn under these shocks."""
     if position.saved is None:
         return position, list(cohorts)
     (saved, last), law = position.saved, economy.household_law
-    step = law.step(jnp.maximum(last, 0), law.index(shocks)).T
-    distribution = jnp.where(last < 0, position.distribution, mix(step, saved))
-    return position._replace(distribution=distribution), [jnp.where(last < 0, one, mix(step, one)) for one in cohorts]
+    draw = Lottery(transition=law.step(jnp.maximum(last, 0), law.index(shocks)))
+    distribution = jnp.where(last < 0, position.distribution, draw.push(saved))
+    return position._replace(distribution=distribution), [jnp.where(last < 0, one, draw.push(one)) for one in cohorts]
 
 
 def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
@@ -91,7 +92,7 @@ def clear_markets(
     economy: Economy,
     policy: Policy,
     prepared: Parameters,
-    position: Position,
+    position: AggregateState,
     shocks: Values,
     fixed_steps: bool = False,
 ) -> tuple[Values, Array]:
@@ -99,14 +100,14 @@ def clear_markets(
     distribution = position.distribution
     known = Values(shocks, mean_wealth=jnp.sum(distribution * economy.cell_states()[0]))
     known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
-    if position.stocks is not None:
-        known.update(zip(economy.aggregate_state_guesses(), position.stocks, strict=True))
+    if position.predetermined is not None:
+        known.update(zip(economy.aggregate_state_guesses(), position.predetermined, strict=True))
     schedule = policy.schedule(prepared, known, distribution)
     at = partial(aggregates, economy, known, firm=partial(policy.firm, prepared))
 
     def excess(unknowns: Array) -> Array:
         x = at(unknowns)
-        return excess_demand(economy, choose(economy, schedule(x), x, policy.as_share), distribution, x)
+        return excess_demand(economy, agents_of(economy).choose(schedule(x), x, policy.as_share), distribution, x)
 
     # A good start saves steps, and keeps to the ordinary equilibrium where a far-off one exists too.
     unknowns = position.unknowns + _explained(economy, position, known)
@@ -120,7 +121,7 @@ def clear_markets(
         unknowns = bracketed_newton(
             between_nodes(excess, grids) if grids else excess,
             unknowns,
-            rising=position.rising,
+            rising=position.demand_slope_sign,
             bounds=(low, high),
             max_move=0.1 * jnp.maximum(jnp.abs(unknowns[0]), 1.0),
             tolerance=tolerance,
@@ -132,26 +133,25 @@ def clear_markets(
 
 
 def advance(
-    economy: Economy, policy: Policy, position: Position, x: Values, actions: Array, cohorts: Iterable[Array] = ()
-) -> tuple[Position, list[Array], tuple[Array, Array]]:
+    economy: Economy, policy: Policy, position: AggregateState, x: Values, actions: Array, cohorts: Iterable[Array] = ()
+) -> tuple[AggregateState, list[Array], Lottery]:
     """Next period's position and histogram of any further `cohorts`, and where savings landed."""
-    node, fraction = economy.grid.locate(choose(economy, actions, x, policy.as_share).savings)
-    transition = economy.income_chain.transition if position.saved is None else None
-    distribution, *cohorts = (
-        push_forward(mass, node, fraction, transition) for mass in (position.distribution, *cohorts)
+    agents, precision = agents_of(economy), position.distribution.dtype
+    lottery = agents.lottery(agents.choose(actions, x, policy.as_share))
+    landing = replace(lottery, transition=None)
+    distribution, *cohorts = map(
+        (lottery if position.saved is None else landing).push, (position.distribution, *cohorts)
     )
     if position.saved is not None:
         position = position._replace(saved=(distribution, economy.household_law.index(x)))
-    if position.stocks is not None:
-        position = position._replace(stocks=next_stocks(economy, x).astype(fraction.dtype))
-    unknowns, lags = (
-        jnp.array([x[name] for name in names], fraction.dtype) for names in (economy.markets(), policy.lagged)
-    )
+    if position.predetermined is not None:
+        position = position._replace(predetermined=next_stocks(economy, x).astype(precision))
+    unknowns, lags = (jnp.array([x[name] for name in names], precision) for names in (economy.markets(), policy.lagged))
     unexplained = unknowns - _explained(economy, position, x)
-    return position._replace(distribution=distribution, unknowns=unexplained, lags=lags), cohorts, (node, fraction)
+    return position._replace(distribution=distribution, unknowns=unexplained, lags=lags), cohorts, landing
 
 
-def _explained(economy: Economy, position: Position, shocks: Values) -> Array | int:
+def _explained(economy: Economy, position: AggregateState, shocks: Values) -> Array | int:
     if position.response is None:
         return 0
     return sum(position.response[:, i] * shocks[name] for i, name in enumerate(economy.shock_chains))
@@ -161,13 +161,13 @@ def roll_forward(
     economy: Economy,
     policy: Policy,
     prepared: Parameters,
-    start: Position,
+    start: AggregateState,
     states: Array,
     *,
     cohort: Array | None = None,
     live: Array | None = None,
     fixed_steps: bool = False,
-) -> tuple[tuple[Position, Array | None], Path]:
+) -> tuple[tuple[AggregateState, Array | None], Path]:
     """One period for each row of `states` (periods, shocks), and where the economy and the `cohort` end.
 
     After the first `live` periods, they stand still. For `fixed_steps`, see `bracketed_newton`.
@@ -175,7 +175,7 @@ def roll_forward(
     shocks = shock_values(economy, states)
     names: list[str] = []
 
-    def period(carry: tuple[Position, list[Array]], inputs: tuple[Values, Array]) -> tuple[tuple, tuple]:
+    def period(carry: tuple[AggregateState, list[Array]], inputs: tuple[Values, Array]) -> tuple[tuple, tuple]:
         (position, cohorts), (today, number) = carry, inputs
         position, cohorts = arrive(economy, position, today, cohorts)
         x, actions = clear_markets(economy, policy, prepared, position, today, fixed_steps)

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.agents.budget import cells_holding
-from srlcore.economies.base import Economy, Households
+from srlcore.agents import agents_of
+from srlcore.economies.base import Economy
 from srlcore.numerics.values import Values
 
 
@@ -45,20 +45,15 @@ def next_stocks(economy: Economy, x: Values) -> Array:
     return jnp.array([following[name] for name in economy.aggregate_state_guesses()], float)
 
 
-def cross_section(economy: Economy, choice: Values, distribution: Array, held: Array | None = None) -> Households:
-    wealth, income = cells_holding(economy, held)
-    return Households(economy.with_own_states(choice), wealth=wealth, income=income, distribution=distribution)
-
-
 def excess_demand(economy: Economy, choice: Values, distribution: Array, x: Values, held: Array | None = None) -> Array:
-    return jnp.asarray(economy.excess_demand(cross_section(economy, choice, distribution, held), x))
+    return jnp.asarray(economy.excess_demand(agents_of(economy).cross_section(choice, distribution, held), x))
 
 
 def period_outcomes(
     economy: Economy, choice: Values, distribution: Array, x: Values, held: Array | None = None
 ) -> Values:
     """Aggregate choices, excess demand for the asset, and the economy's own residuals."""
-    households = cross_section(economy, choice, distribution, held)
+    households = agents_of(economy).cross_section(choice, distribution, held)
     return Values(
         {name.upper(): households.mean(choice[name]) for name in economy.choices},
         savings=households.mean(choice.savings),

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.endogenous_grid import Decision
+from srlcore.agents.base import Decision
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import aggregates, next_stocks
-from srlcore.equilibrium.stationary import STEPS, backward, compiled_excess_demand, lasting_aggregates
+from srlcore.equilibrium.stationary import STEPS, backward, compiled_excess_demand, stationary_aggregates
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 
@@ -19,7 +19,7 @@ PERSISTENCE = 0.9  # of the disturbances
 Arrays = Mapping[str, np.ndarray]  # a steady state's
 
 
-def tilts(economy: Economy, steady: Arrays, observed: Sequence[str]) -> dict[str, np.ndarray]:
+def policy_derivatives(economy: Economy, steady: Arrays, observed: Sequence[str]) -> dict[str, np.ndarray]:
     """The response of today's actions to a slowly decaying change in each observed aggregate.
 
     The other observed aggregates stay put; the rest follow by the economy's own relations.
@@ -31,7 +31,7 @@ def tilts(economy: Economy, steady: Arrays, observed: Sequence[str]) -> dict[str
     return responses
 
 
-def firm_tilts(economy: Economy, steady: Arrays, observed: Sequence[str]) -> dict[str, np.ndarray]:
+def firm_derivatives(economy: Economy, steady: Arrays, observed: Sequence[str]) -> dict[str, np.ndarray]:
     """The same for the firms' action."""
     action = str(economy.firm_action)
     disturbed = {name: _disturb(economy, steady, name, ()) for name in observed}
@@ -69,7 +69,7 @@ def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -
     known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *stocks)}
     with float64_on_cpu():
         unknowns = np.array([moved[key] for key in economy.markets()])
-        x = lasting_aggregates(economy, known, unknowns, persistence, levels if economy.firm_action else None)
+        x = stationary_aggregates(economy, known, unknowns, persistence, levels if economy.firm_action else None)
         impact = Values({key: np.float64(moved[key] if key in held else x[key]) for key in x})
         decay = persistence ** np.arange(STEPS)
         path = Values({key: levels[key] + (level - levels[key]) * decay for key, level in impact.items()})

@@ -1,14 +1,13 @@
 """Aggregates and households' choices when today's conditions last for ever, or slowly pass."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.endogenous_grid import Decision, decide
-from srlcore.agents.lottery import mix, stationary_histogram, transition_matrix
+from srlcore.agents import agents_of
+from srlcore.agents.base import Decision
+from srlcore.agents.lottery import stationary_mass
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import aggregates, excess_demand, firm_conditions, next_stocks
 from srlcore.numerics.roots import newton
@@ -20,14 +19,13 @@ MAX_CALLS = 200
 
 
 class Trial:
-    """Excess demand at lasting trial prices. Each trial starts from the last one's policy."""
+    """Excess demand at trial prices that last for ever. Each trial starts from the last one's policy."""
 
     def __init__(self, economy: Economy, marginal_value: np.ndarray | None = None, tolerance: float = 1e-9) -> None:
         self.tolerance = tolerance  # on the relative change of marginal values
         self.economy, self._last = economy, (b"none", np.zeros(0))
         self.shocks = {name: np.float64(chain.median) for name, chain in economy.shock_chains.items()}
-        falling = np.ones(economy.cells) / (1 + 0.05 * (economy.grid.nodes - economy.grid.low))[None, :]
-        self.marginal_value = falling if marginal_value is None else marginal_value
+        self.marginal_value = agents_of(economy).first_guess() if marginal_value is None else marginal_value
 
     def excess(self, unknowns: np.ndarray) -> np.ndarray:
         if self._last[0] != unknowns.tobytes():
@@ -36,7 +34,7 @@ class Trial:
         return self._last[1]
 
     def aggregates(self, unknowns: np.ndarray) -> Values:
-        return jax.device_get(lasting_aggregates(self.economy, self.shocks, np.asarray(unknowns, dtype=float), 1.0))
+        return jax.device_get(stationary_aggregates(self.economy, self.shocks, np.asarray(unknowns, dtype=float), 1.0))
 
     @property
     def top_mass(self) -> float:
@@ -60,8 +58,7 @@ class Trial:
             if change < self.tolerance:
                 self.marginal_value = marginal_value
                 break
-        self.transition = transition_matrix(economy.grid, self.decision.choice.savings, economy.income_chain.transition)
-        mass = stationary_histogram(self.transition).reshape(economy.cells)
+        mass = stationary_mass(agents_of(economy).lottery(self.decision.choice).matrix()).reshape(economy.cells)
         if (shares := economy.income_chain.shares) is not None:  # nothing else fixes those of permanent types
             mass *= (shares / np.maximum(mass.sum(axis=1), 1e-300))[:, None]
         self.distribution = mass
@@ -76,7 +73,7 @@ def firm_marginal_value(economy: Economy, x: Values, persistence: float = 1.0, s
 
 
 @jax.jit
-def lasting_aggregates(
+def stationary_aggregates(
     economy: Economy, known: dict, unknowns: Array, persistence: float, steady: dict | None = None
 ) -> Values:
     """Aggregates with firms acting optimally, when today's conditions last for ever or decay to `steady`.
@@ -101,19 +98,15 @@ def lasting_aggregates(
     return at(newton(conditions, first, tolerance=1e-11, max_steps=50) if first.size else first)
 
 
-def discounted(economy: Economy, later: Array) -> Array:
-    """Next period's `later` (income, wealth), as expected and discounted without aggregate risk."""
-    return mix(economy.household_law.steady_discount[:, None] * economy.income_chain.transition, later)
-
-
 @jax.jit
 def backward(economy: Economy, marginal_value: Array, path: Values) -> Decision:
     """The decision at the start of `path`, given the marginal value at its end."""
+    agents = agents_of(economy)
 
     def step(later: Decision, x: Values) -> tuple[Decision, None]:
-        return decide(economy, discounted(economy, later.marginal_value), x), None
+        return agents.decide(agents.expected(later.marginal_value), x), None
 
-    shapes = jax.eval_shape(partial(decide, economy), marginal_value, jax.tree.map(lambda row: row[0], path))
+    shapes = jax.eval_shape(agents.decide, marginal_value, jax.tree.map(lambda row: row[0], path))
     last = jax.tree.map(lambda shape: jnp.zeros(shape.shape), shapes)._replace(marginal_value=marginal_value)
     return jax.lax.scan(step, last, path, reverse=True)[0]
 

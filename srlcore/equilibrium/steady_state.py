@@ -8,9 +8,9 @@ from functools import cached_property, lru_cache
 
 import jax
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
+from srlcore.agents import agents_of
+from srlcore.agents.lottery import present_value
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import steady_search
 from srlcore.equilibrium.period import next_stocks
@@ -77,9 +77,8 @@ def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
 def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
     economy, excess, decision = trial.economy, trial.excess(found.unknowns), trial.decision
     _require_consistent(economy, trial.x)
-    flow = np.asarray(_utility(economy, decision.choice)).ravel()
-    discount = sparse.diags_array(np.repeat(economy.household_law.steady_discount, economy.wealth_points))
-    value = spsolve((sparse.eye_array(flow.size) - discount @ trial.transition).tocsc(), flow)
+    flow = np.asarray(_utility(economy, decision.choice))
+    value = present_value(agents_of(economy).lottery(decision.choice), economy.household_law.steady_discount, flow)
     described = {
         **{f"x.{name}": level for name, level in trial.x.items()},
         "x.mean_wealth": trial.mean_wealth,
@@ -87,7 +86,7 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
         "choices": [decision.choice[name] for name in economy.choices],
         "savings": decision.choice.savings,
         "distribution": trial.distribution,
-        "value": value.reshape(economy.cells),
+        "value": value,
         "marginal_value": decision.marginal_value,
         "excess_demand": excess,
         **({"rivals": found.rivals} if found.rivals else {}),
@@ -110,4 +109,4 @@ def _require_consistent(economy: Economy, x: Values) -> None:
         economy.require("borrowing_limit", economy.borrowing_limit <= lowest + 1e-9, remedy)
 
 
-_utility = jax.jit(lambda economy, choice: economy.utility(choice))
+_utility = jax.jit(lambda economy, choice: agents_of(economy).utility(choice))

@@ -13,8 +13,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import foresight
-from srlcore.equilibrium.foresight import Holdings, Outlook, Plan
-from srlcore.equilibrium.jacobians import BLOCK, path_slopes
+from srlcore.equilibrium.foresight import Holdings, Outlook, PlannedPeriod
+from srlcore.equilibrium.jacobians import BLOCK, sequence_jacobian
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.runtime.devices import float64_on_cpu
 
@@ -28,7 +28,7 @@ class Stretch(NamedTuple):
     """Consecutive periods. Each field leads with a period axis."""
 
     mass: np.ndarray
-    plan: Plan
+    plan: PlannedPeriod
     residuals: np.ndarray
     held: np.ndarray | None = None  # wealth (1, any), if not the grid's
 
@@ -72,7 +72,7 @@ class PathSearch:
 
     @cached_property
     def outlook(self) -> Outlook:
-        return jax.device_get(_lasting_outlook(self.economy, self.steady["marginal_value"], self.resting))
+        return jax.device_get(_stationary_outlook(self.economy, self.steady["marginal_value"], self.resting))
 
     def _along(self, path: np.ndarray) -> list[Stretch]:
         economy, outlook, plans, held = self.economy, self.outlook, [], self.nodes[None]
@@ -91,7 +91,7 @@ class PathSearch:
         """Newton-Krylov steps on residuals that the steady state's slopes have put in the units of the unknowns."""
         stocks = np.array([self.steady.aggregates[name] for name in self.economy.aggregate_state_guesses()], float)
         resting = Holdings(self.steady["distribution"], stocks)
-        slopes = path_slopes(self.economy, self.outlook, resting, self.resting, len(path) - 1 + BLOCK)
+        slopes = sequence_jacobian(self.economy, self.outlook, resting, self.resting, len(path) - 1 + BLOCK)
         factors, sizes = linalg.lu_factor(slopes[: path.size, : path.size]), np.tile(self.sizes, len(path))
 
         def error_at(scaled: np.ndarray) -> np.ndarray:
@@ -125,24 +125,26 @@ def _improved(error_at: Callable, point: np.ndarray, error: np.ndarray) -> tuple
     return None
 
 
-_lasting_outlook = jax.jit(foresight.lasting_outlook)
+_stationary_outlook = jax.jit(foresight.stationary_outlook)
 
 
 @jax.jit
-def _backward(economy: Economy, later: Outlook, path: Any) -> tuple[Outlook, Plan]:
+def _backward(economy: Economy, later: Outlook, path: Any) -> tuple[Outlook, PlannedPeriod]:
     return jax.lax.scan(partial(foresight.look_back, economy), later, path, reverse=True)
 
 
 @jax.jit
-def _opening(economy: Economy, later: Outlook, first: Holdings, unknowns: Any, held: Any) -> tuple[Holdings, Plan, Any]:
+def _opening(
+    economy: Economy, later: Outlook, first: Holdings, unknowns: Any, held: Any
+) -> tuple[Holdings, PlannedPeriod, Any]:
     plan = foresight.look_back(economy, later, unknowns, held)[1]
     following, residuals = foresight.move_on(economy, first, plan, held)
     return following, plan, residuals
 
 
 @jax.jit
-def _forward(economy: Economy, first: Holdings, plans: Plan) -> tuple[Holdings, tuple]:
-    def period(now: Holdings, plan: Plan) -> tuple[Holdings, tuple]:
+def _forward(economy: Economy, first: Holdings, plans: PlannedPeriod) -> tuple[Holdings, tuple]:
+    def period(now: Holdings, plan: PlannedPeriod) -> tuple[Holdings, tuple]:
         following, residuals = foresight.move_on(economy, now, plan)
         return following, (now.mass, residuals)
 

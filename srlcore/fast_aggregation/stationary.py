@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from scipy import optimize, sparse
 
-from srlcore.agents.lottery import stationary_histogram, transition_matrix
+from srlcore.agents.lottery import Lottery, stationary_mass
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.households import Choices, States, choose, wealth_grid
 from srlcore.runtime.errors import DivergenceError, InputError
@@ -119,6 +119,6 @@ def _stationary_mass(economy: LocallyRationalEconomy, savings: np.ndarray) -> np
     by_shock = savings.reshape(persistent.size, len(shares), -1)
     transition = sparse.csr_array((by_shock[:, 0].size,) * 2)
     for shock, share in enumerate(shares):
-        transition += share * transition_matrix(wealth_grid(economy), by_shock[:, shock], persistent.transition)
-    mass = stationary_histogram(transition).reshape(persistent.size, 1, -1)
+        transition += share * Lottery.onto(wealth_grid(economy), by_shock[:, shock], persistent.transition).matrix()
+    mass = stationary_mass(transition).reshape(persistent.size, 1, -1)
     return (mass * shares[None, :, None]).reshape(savings.shape)

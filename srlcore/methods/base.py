@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-import jax
 import numpy as np
 
 from srlcore.economies import BUILT_IN
@@ -50,10 +49,6 @@ class Learner(ABC):
         """The state in the form that `init` gave it, which does not depend on the devices."""
         return state
 
-    def restored(self, first: Any, leaves: Sequence[np.ndarray], version: int) -> Any:
-        """The state that a checkpoint of this format holds, given the `first` state of the same run."""
-        return jax.tree.unflatten(jax.tree.structure(first), leaves)
-
     @abstractmethod
     def parameters(self, state: Any) -> Parameters:
         """The policy's parameters."""
@@ -69,7 +64,6 @@ class Method(Settings):
     section: ClassVar[str] = "method"
     name: ClassVar[str]
     random_start: ClassVar[bool] = False  # the first policy depends on the seed
-    added_keys: ClassVar[Mapping[str, Any]] = {}  # each with its value in what was stored before there was such a key
 
     recipe: Literal["refined", "published"] = "refined"
     epochs: int | None = None  # the cap
@@ -122,14 +116,6 @@ class Method(Settings):
     def untrained(self) -> Self | None:
         """A resolved method whose policy stays at its start. None for a reference solution, which is left as it is."""
         return None
-
-    def with_former_defaults(self, economy: Economy) -> Self:
-        """As version 0.1 would have run it. A checkpoint of that version goes on with these settings."""
-        return self.replace(**{key: value for key, value in self.added_keys.items() if getattr(self, key) is None})
-
-    def as_earlier_releases_ran(self, economy: Economy) -> list[Self]:
-        """What these settings meant in each earlier release, oldest first."""
-        return [self.with_former_defaults(economy), self]
 
     def check_values(self) -> None:
         self.require_between("epochs", 1, MAX_EPOCHS)

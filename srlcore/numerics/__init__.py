@@ -1,1 +1,1 @@
-"""Grids, Markov chains, the histogram step, root finders and small networks. No economics."""
+"""Grids, Markov chains, root finders and small networks. No economics."""

@@ -90,11 +90,6 @@ def between_cells(table: Array, cells: Array, fraction: Array) -> Array:
     return below + fraction * (take_cells(table, cells + 1) - below)
 
 
-def take_rows(table: Array, node: Array) -> Array:
-    """`table[i, node[i, j]]`."""
-    return take_cells(table, flat_cells(node, table.shape[1]))
-
-
 def extrapolate(x: Array, nodes: ArrayLike, values: ArrayLike) -> Array:
     """Piecewise-linear through (`nodes`, `values`), continued in a straight line past both ends."""
     nodes, values = jnp.asarray(nodes), jnp.asarray(values)

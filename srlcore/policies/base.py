@@ -45,6 +45,9 @@ class Gradients(NamedTuple):
     actions: Array  # (periods, choices, income, wealth)
     firm: Array  # (periods,)
 
+    def weighted(self, periods: Array, cells: Array) -> "Gradients":
+        return Gradients((periods[:, None, None] * cells)[:, None] * self.actions, periods * self.firm)
+
 
 class Trainable(Policy):
     """A policy that structural gradients can train."""

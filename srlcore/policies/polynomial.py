@@ -19,7 +19,7 @@ from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 
 RARE = 1e-6  # a state less likely than this gets no knot
 # With this among its parameters, a table is linear in a price beyond that price's range: a product could turn demand
-# upward out there, and no price would clear the market. Tables of earlier releases lack it.
+# upward out there, and no price would clear the market.
 STRAIGHT = "straight_beyond_range"
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from srlcore.economies import BUILT_IN
-from srlcore.economies.base import FORMER_SETTINGS, Economy
+from srlcore.economies.base import Economy
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.base import Method
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
@@ -51,12 +51,6 @@ def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method
     return _look_up("method", name, METHODS)(**by_name("method", overrides))
 
 
-def restore_method(description: Mapping[str, Any]) -> Method:
-    """A stored method. A key that its release did not have takes the value that describes what that release did."""
-    kind = _look_up("method", description["name"], METHODS)
-    return make_method(kind.name, {**kind.added_keys, **description["settings"]})
-
-
 def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Experiment:
     module, _, kind = _look_up("experiment", name, EXPERIMENTS).partition(":")
     return getattr(importlib.import_module(module), kind)(**by_name("experiment", overrides))
@@ -70,7 +64,6 @@ def describe_economy(economy: Economy) -> dict[str, Any]:
 
 def restore_economy(description: Mapping[str, Any], kind: type[Economy] | None = None) -> Economy:
     """`kind` takes the place of the class that was described."""
-    description = {**description, "settings": {**FORMER_SETTINGS, **description["settings"]}}
     if "class" in description:
         return portable.restore(description, kind)
     return (kind or _look_up("economy", description["name"], BUILT_IN))(**description["settings"])

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,7 @@ from srlcore.results.steady import Steady
 from srlcore.runtime import frames
 from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.errors import MAX_SEED, InputError, require_count
-from srlcore.storage import formats
+from srlcore.storage import formats, migrations
 
 if TYPE_CHECKING:
     from srlcore.plots.drawing import Picture
@@ -215,7 +215,8 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> 
     saved_economy, method = stored.description["economy"], stored.description["method"]
     restored = catalog.restore_economy(saved_economy, economy)
     steady = Steady(stored.groups["steady"], economy=restored)
-    summary = stored.summary
-    if "concerns" not in summary:  # of an earlier release
-        summary = {**summary, "concerns": concerns.of_solution(restored, steady, summary, was_chosen=False)}
-    return Solution(restored, catalog.restore_method(method), summary, stored.history, stored.groups["policy"], steady)
+    summary = migrations.with_concerns(
+        stored.summary, partial(concerns.of_solution, restored, steady, was_chosen=False)
+    )
+    trained_by = catalog.make_method(method["name"], method["settings"])
+    return Solution(restored, trained_by, summary, stored.history, stored.groups["policy"], steady)

@@ -161,13 +161,11 @@ def _values(
     for stretch in reversed(stretches):
         for t in reversed(range(len(stretch.mass))):
             choice = Values({name: cells[t] for name, cells in stretch.plan.choice.items()})
-            values = lifetime.step_back(
-                economy.grid, lifetime.utilities(judge, choice, factors), choice.savings, step, values
-            )
+            values = lifetime.step_back(economy, lifetime.utilities(judge, choice, factors), choice, step, values)
     return values
 
 
-def _aggregates(economy: Economy, mass: np.ndarray, plan: foresight.Plan, held: np.ndarray | None) -> Values:
+def _aggregates(economy: Economy, mass: np.ndarray, plan: foresight.PlannedPeriod, held: np.ndarray | None) -> Values:
     with float64_on_cpu():
         return jax.device_get(_outcomes(economy, mass, plan, held))
 

@@ -2,11 +2,11 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from srlcore.economies.base import FORMER_SETTINGS, Economy
+from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
 from srlcore.methods.base import Method
 from srlcore.methods.structural.spg import SPG
@@ -16,7 +16,8 @@ from srlcore.runtime.devices import full_precision
 from srlcore.runtime.errors import MAX_SEED, DivergenceError, InputError, require_count
 from srlcore.runtime.progress import progress
 from srlcore.solving import warm_start
-from srlcore.solving.training import Request, Training, run_hash
+from srlcore.solving.resuming import run_of
+from srlcore.solving.training import Request, Training
 from srlcore.storage import formats
 
 
@@ -66,16 +67,25 @@ def train(
 ) -> list[Training]:
     """Train several seeds side by side, which fills a GPU. They share each epoch's time, and each stops by itself."""
     began = time.perf_counter()
-    asked, (economy, method) = economy, _checked(economy, method, requests)
-    chose_chains = economy.discretisation == asked.discretisation
+    if not isinstance(method, Method):
+        raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
+    for request in requests:
+        require_count("seed", request.seed, 0, MAX_SEED)
+    economy = usable(economy)
+    saved = [formats.read_checkpoint(request.resume) if request.resume else None for request in requests]
+    settings = [run_of(economy, method, int(one.seed), resume) for one, resume in zip(requests, saved, strict=True)]
+    economy, method = settings[0].economy, settings[0].method
     earlier = None if start is None else warm_start.fitting(start, economy, method)
     if not pretrained:
         found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
         pretrained = method.pretrain(economy, found.arrays)
     if start is not None and not warm_start.has_useful_policy(start):
         earlier = None
-    runs = [Training(economy, method, SteadyState(pretrained), request, earlier, chose_chains) for request in requests]
-    if fresh := [run for run in runs if not run.request.resume]:
+    runs = [
+        Training(run, SteadyState(pretrained), request, resume, earlier)
+        for run, request, resume in zip(settings, requests, saved, strict=True)
+    ]
+    if fresh := [run for run in runs if run.is_unprepared]:
         rehearsed = full_precision(runs[0].learner.rehearse)([run.state for run in fresh])
         for run, state in zip(fresh, rehearsed, strict=True):
             run.state = state
@@ -92,26 +102,3 @@ def train(
                 run.send_checkpoint()  # it must wait for the others, and would be lost with them
         began = time.perf_counter()
     return runs
-
-
-def _checked(economy: Economy, method: Method, requests: Sequence[Request]) -> tuple[Economy, Method]:
-    if not isinstance(method, Method):
-        raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
-    for request in requests:
-        require_count("seed", request.seed, 0, MAX_SEED)
-    economy = usable(economy)
-    if resume := requests[0].resume:
-        run = formats.read_checkpoint(resume).run
-        for was in as_earlier_releases_ran(economy, method):
-            if run == run_hash(*was, requests[0].seed):
-                return was
-    return economy, method.for_economy(economy)
-
-
-def as_earlier_releases_ran(economy: Economy, method: Method) -> Iterator[tuple[Economy, Method]]:
-    economies = [economy]
-    with contextlib.suppress(InputError):  # its settings may not have been possible then
-        economies += [economy.replace(**FORMER_SETTINGS)] if economy.discretisation == "auto" else []
-    for former in economies:
-        for settings in method.as_earlier_releases_ran(former):
-            yield former, settings.for_economy(former)

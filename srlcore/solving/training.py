@@ -1,31 +1,27 @@
 """One seed's training: its epochs, its checkpoints, and the verdict at the end."""
 
-import hashlib
-import json
 import math
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from srlcore.analysis import concerns
 from srlcore.analysis.accuracy import ACCURACY_PERIODS, accuracy
 from srlcore.analysis.exact_value import is_affordable, value_metrics
-from srlcore.economies.base import FORMER_SETTINGS, Economy
-from srlcore.economies.fingerprint import differences
 from srlcore.economies.outside_values import unchanged
 from srlcore.economies.processes import made_chains
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.base import Earlier, Method
+from srlcore.methods.base import Earlier
 from srlcore.results.solution import Solution
 from srlcore.results.steady import Steady
 from srlcore.runtime import frames
 from srlcore.runtime.devices import describe_device, full_precision
-from srlcore.runtime.errors import DivergenceError, InputError
+from srlcore.runtime.errors import DivergenceError
+from srlcore.solving.resuming import Run, named_arrays, restored
 from srlcore.storage import formats
 
 MAX_FIRST_STEP = 0.01  # from a start; one that is further off saves no time, and may leave its mark
@@ -41,35 +37,30 @@ class Request(NamedTuple):
     checkpoint_seconds: float = 60.0
 
 
-def run_hash(economy: Economy, method: Method, seed: int) -> str:
-    options = dict(item for item in method.settings().items() if item not in method.added_keys.items())
-    parameters = dict(item for item in economy.settings().items() if item not in FORMER_SETTINGS.items())
-    settings = [economy.name, parameters, method.name, options, int(seed)]
-    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
-
-
 class Training:
     def __init__(
         self,
-        economy: Economy,
-        method: Method,
+        run: Run,
         steady: SteadyState,
         request: Request,
+        resume: formats.Checkpoint | None,
         earlier: Earlier | None,
-        chose_chains: bool,
     ) -> None:
-        self.chose_chains = chose_chains  # rather than the earlier release whose checkpoint this resumes
-        self.economy, self.method, self.steady, self.request = economy, method, steady, request
+        economy, method, seed, _ = run
+        self.run, self.economy, self.method, self.steady, self.request = run, economy, method, steady, request
         self.learner, self.cap = method.learner(economy), method.options(economy).epochs
-        self.run, seed = run_hash(economy, method, request.seed), int(request.seed)
         self.history: list[dict[str, float]] = []
         self.devices = [describe_device()]
         self.failure: DivergenceError | None = None
-        warm = method.warm_start(economy, seed, steady, earlier) if earlier and not request.resume else None
+        warm = method.warm_start(economy, seed, steady, earlier) if earlier and not resume else None
         self.state = self.learner.init(seed, steady) if warm is None else warm
         self.warm_starts = earlier.generation if earlier and warm is not None else 0
-        if request.resume:
-            self._resume(formats.read_checkpoint(request.resume))
+        self.is_unprepared = True
+        if resume:
+            self.state, self.is_unprepared = restored(self.state, resume)
+            self.history = resume.history
+            self.devices = list(dict.fromkeys(resume.devices + self.devices))
+            self.warm_starts = resume.warm_starts
         self.saved_at = time.perf_counter()
 
     @property
@@ -96,9 +87,9 @@ class Training:
 
     def send_checkpoint(self) -> None:
         if self.request.on_checkpoint and not self.failure:
-            leaves = jax.device_get(jax.tree.leaves(self.learner.portable(self.state)))
+            arrays = named_arrays(self.learner.portable(self.state))
             saved = formats.Checkpoint(
-                self.run, self.economy._fingerprint, self.devices, self.history, leaves, self.warm_starts
+                self.run.as_json(), self.economy._fingerprint, self.devices, self.history, arrays, self.warm_starts
             )
             self.request.on_checkpoint(formats.write_checkpoint(saved))
             self.saved_at = time.perf_counter()
@@ -130,19 +121,13 @@ class Training:
         if failure := _divergence(measures, len(history)):
             raise failure
         summary.update(measures, **of_grid.result())
-        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, self.chose_chains)
+        chose_chains = "economy.discretisation" not in self.run.defaults
+        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, chose_chains)
         concerns.warn(summary["concerns"])
         return solution
 
     def _parameters(self) -> dict[str, Any]:
         return full_precision(self.learner.parameters)(self.state)
-
-    def _resume(self, checkpoint: formats.Checkpoint) -> None:
-        if checkpoint.run != self.run or differences(checkpoint.numbers, self.economy._fingerprint):
-            raise InputError("The checkpoint belongs to another economy, method or seed. Solve again without it.")
-        self.history, self.devices = checkpoint.history, list(dict.fromkeys(checkpoint.devices + self.devices))
-        self.warm_starts = checkpoint.warm_starts
-        self.state = self.learner.restored(self.state, checkpoint.leaves, checkpoint.format)
 
 
 def _progress(history: list[dict[str, float]]) -> dict[str, Any]:

@@ -12,9 +12,10 @@ import numpy as np
 from srlcore.runtime import frames
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import Output, checksum
+from srlcore.storage import migrations
 
 SOLUTION_FORMAT = 2
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 SOLUTION_FILES = ("arrays.npz", "solution.json", "history.csv", "summary.json")
 UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
@@ -27,11 +28,11 @@ class Stored(NamedTuple):
 
 
 class Checkpoint(NamedTuple):
-    run: str  # a hash of the settings and the seed
+    run: Any  # the economy's and the method's names and settings, the seed, and the keys that were left to defaults
     numbers: dict[str, float]  # the fingerprint of a user's economy
     devices: list[str]  # that it has trained on
     history: list[dict[str, float]]
-    leaves: list[np.ndarray]
+    arrays: Mapping[str, np.ndarray]  # the learner's state
     warm_starts: int = 0
     format: int = CHECKPOINT_FORMAT
 
@@ -41,8 +42,7 @@ def write_solution(directory: Path, stored: Stored) -> None:
         {f"{group}:{name}": array for group, named in stored.groups.items() for name, array in named.items()}
     )
     manifest = {
-        # Format 2 adds an economy's other modules and data files, without which version 0.1 would misread it.
-        "format": 2 if "inputs" in stored.description["economy"] else 1,
+        "format": SOLUTION_FORMAT,
         **stored.description,
         "summary": stored.summary,
         "arrays_sha256": checksum(arrays),
@@ -86,7 +86,7 @@ def read_solution(directory: Path) -> Stored:
         for key, array in _unpack(arrays).items():
             group, _, name = key.partition(":")
             groups.setdefault(group, {})[name] = array
-        description = {part: manifest[part] for part in ("economy", "method")}
+        description = migrations.solution_settings(manifest)
         return Stored(description, manifest["summary"], frames.table(manifest["history"]), groups)
     except InputError:
         raise
@@ -96,28 +96,21 @@ def read_solution(directory: Path) -> Stored:
 
 def write_checkpoint(checkpoint: Checkpoint) -> bytes:
     header = checkpoint._asdict()
-    leaves = {str(i): leaf for i, leaf in enumerate(header.pop("leaves"))}
+    arrays = header.pop("arrays")
     text = json.dumps(header).encode()
-    return _pack({"header": np.frombuffer(text, np.uint8), **leaves})
+    return _pack({"header": np.frombuffer(text, np.uint8), **arrays})
 
 
 def read_checkpoint(content: bytes) -> Checkpoint:
     try:
         arrays = _unpack(content)
         header = json.loads(arrays.pop("header").tobytes())
-        leaves = [arrays[str(i)] for i in range(len(arrays))]
+        _require_known(header["format"], CHECKPOINT_FORMAT, "The checkpoint")
+        return Checkpoint(**migrations.checkpoint_header(header), arrays=arrays)
+    except InputError:
+        raise
     except UNREADABLE as error:
         raise InputError(f"The checkpoint is damaged ({error}). Solve again without it.") from None
-    _require_known(header["format"], CHECKPOINT_FORMAT, "The checkpoint")
-    return Checkpoint(
-        header["run"],
-        header.get("numbers", {}),
-        header.get("devices", []),
-        header["history"],
-        leaves,
-        header.get("warm_starts", 0),
-        header["format"],
-    )
 
 
 def _require_known(version: int, newest: int, what: str) -> None:

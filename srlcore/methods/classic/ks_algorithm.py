@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import chebyshev
 
-from srlcore.agents.endogenous_grid import decide
+from srlcore.agents import agents_of
 from srlcore.economies.base import Economy, Households, why_unsupported
 from srlcore.equilibrium import joint_grid
-from srlcore.equilibrium.law_of_motion import Position, first_position, roll_forward, shock_path
+from srlcore.equilibrium.law_of_motion import AggregateState, first_position, roll_forward, shock_path
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Learner, Method
@@ -214,7 +214,7 @@ def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Arr
 
     def at_node(inputs: tuple[Array, Values]) -> tuple[Array, Array]:
         expected, x = inputs
-        decision = decide(economy, expected, Values(x, **economy.implied(x)))
+        decision = agents_of(economy).decide(expected, Values(x, **economy.implied(x)))
         return decision.marginal_value, decision.actions
 
     def step(later: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
@@ -229,7 +229,7 @@ def _backward(economy: Economy, degree: int, state: _State) -> tuple[_State, Arr
 
 @partial(jax.jit, static_argnums=(1, 2))
 def _simulate(
-    economy: Economy, policy: Policy, degree: int, parameters: Parameters, start: Position, uniforms: Array
+    economy: Economy, policy: Policy, degree: int, parameters: Parameters, start: AggregateState, uniforms: Array
 ) -> tuple[Array, Array, Array]:
     """After a burn-in: capital's gaps, the rule's regressors, and the gaps that the rule alone predicts."""
     middle = jnp.array([size // 2 for size in joint_grid.shock_sizes(economy)], jnp.int32)

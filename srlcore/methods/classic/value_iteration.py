@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.endogenous_grid import decide
+from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.period import shock_values
@@ -110,7 +110,7 @@ def _backward(economy: Economy, state: _State) -> tuple[_State, Array]:
 
     def in_state(inputs: tuple[Array, Values]) -> _State:
         expected, known = inputs
-        decision = decide(economy, expected, Values(known, **economy.implied(known)))
+        decision = agents_of(economy).decide(expected, Values(known, **economy.implied(known)))
         return _State(decision.marginal_value, decision.actions)
 
     def step(later: _State, _: None) -> tuple[_State, Array]:

@@ -1,11 +1,11 @@
-"""The settings that SPG, lagged-price SPG and DSPG share, and the two recipes as options of the engine."""
+"""The settings that SPG, lagged-price SPG and DSPG share, and the engine that each recipe leads to."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import has_kinked_aggregates
@@ -13,9 +13,11 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.engine import Engine, State
-from srlcore.methods.structural.optimiser import Adam, Optimiser
-from srlcore.methods.structural.plan import Plan
+from srlcore.methods.structural.published.adam import Adam
+from srlcore.methods.structural.published.recipe import Published
+from srlcore.methods.structural.recipe import Recipe
 from srlcore.methods.structural.refined.natural import NaturalGradient
+from srlcore.methods.structural.refined.recipe import Refined, RefinedEngine
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
@@ -28,12 +30,12 @@ MAX_BATCHED_SEEDS = 16
 KNOTS = 15
 SLOW_PERSISTENCE = 0.94
 MAX_ARRAY_ENTRIES = 100_000_000  # in any one array; an epoch holds about ten of the largest
+AnyEngine = TypeVar("AnyEngine", bound=Engine)
 
 
 class StructuralMethod(Method):
-    added_keys: ClassVar[Mapping[str, Any]] = {"knots": 0}
-    refined_keys: ClassVar[tuple[str, ...]] = ("knots",)  # the other added keys are the published recipe's
-    former_trajectories: ClassVar[int] = 64
+    # By recipe: the keys that only the other recipe uses, with the values that they then hold.
+    unused: ClassVar[Mapping[str, Mapping[str, Any]]]
 
     trajectories: int | None = None
     tolerance: float | None = None  # 0 never stops early
@@ -56,18 +58,18 @@ class StructuralMethod(Method):
         """The part of the refined policy that takes natural steps."""
 
     @abstractmethod
-    def published_plan(self, options: Values) -> dict[str, Any]:
-        """The options of `Plan` in which this method's paper differs from the others."""
+    def published_options(self, options: Values) -> dict[str, Any]:
+        """The options of `Published` in which this method's paper differs from the others."""
 
     def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
         return self.first_parameters(economy, pretrained)
 
     def check_values(self) -> None:
         super().check_values()
-        for key, unused in self.added_keys.items():
-            recipe = "refined" if key in self.refined_keys else "published"
-            remedy = f"only the {recipe} recipe uses it; remove it or set the recipe"
-            self.require(key, self.recipe == recipe or getattr(self, key) in (None, unused), remedy)
+        other = "published" if self.recipe == "refined" else "refined"
+        for key, held in self.unused[self.recipe].items():
+            remedy = f"only the {other} recipe uses it; remove it or set the recipe"
+            self.require(key, getattr(self, key) in (None, held), remedy)
         self.require_between("trajectories", 1, MAX_TRAJECTORIES)
         self.require_between("tolerance", 0, 1)
         self.require("learning_rate", self.learning_rate is None or self.learning_rate > 0, "it must be positive")
@@ -104,44 +106,31 @@ class StructuralMethod(Method):
             **({"trajectories": 128, "horizon": 32} if knots else {}),
         }
 
-    def with_former_defaults(self, economy: Economy) -> Self:
-        is_default = self.recipe == "refined" and self.trajectories is None
-        former = super().with_former_defaults(economy)._with_former_horizon(economy)
-        return former.replace(trajectories=self.former_trajectories) if is_default else former
-
-    def as_earlier_releases_ran(self, economy: Economy) -> list[Self]:
-        return [self.with_former_defaults(economy), self.replace(knots=self.knots or 0)._with_former_horizon(economy)]
-
-    def _with_former_horizon(self, economy: Economy) -> Self:
-        is_default = self.recipe == "refined" and self.horizon is None
-        return self.replace(horizon=min(max(horizon_for(economy, 0.02), 60), 450)) if is_default else self
-
     def untrained(self) -> Self:
         return self.replace(epochs=1, trajectories=1, learning_rate=1e-9, tolerance=0.0)
 
     def learner(self, economy: Economy) -> Engine:
-        refined, options = self.recipe == "refined", self.options(economy)
+        if self.recipe == "refined":
+            return self._refined_engine(economy)
+        options = self.options(economy)
         schedule = options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up
-        is_held = not economy.clears_at_fixed_choices
-        optimiser: Optimiser = (
-            NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance, is_held)
-            if refined
-            else Adam(*schedule, options.tolerance, options.get("stopping", "quantile"))
+        adam = Adam(*schedule, options.tolerance, options.get("stopping", "quantile"))
+        own = self.published_options(options)
+        return self._engine(
+            Engine, Published(economy, self.policy(economy), options.horizon, options.warm_up, adam, **own)
         )
-        plan = Plan(
-            economy,
-            self.policy(economy),
-            optimiser,
-            options.horizon,
-            options.warm_up,
-            restart_shocks=not refined or options.knots > 0,
-            **({"weighting": "stationary"} if refined else self.published_plan(options)),
-        )
-        fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
+
+    def _refined_engine(self, economy: Economy) -> RefinedEngine:
+        options, holds_prices = self.options(economy), not economy.clears_at_fixed_choices
+        optimiser = NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance, holds_prices)
+        recipe = Refined(economy, self.policy(economy), options.horizon, options.warm_up, optimiser)
+        return self._engine(RefinedEngine, recipe)
+
+    def _engine(self, kind: type[AnyEngine], recipe: Recipe) -> AnyEngine:
+        economy = recipe.economy
         start = partial(self.seeded_parameters, economy)
-        return Engine(
-            plan, options.trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu(), knots=options.knots
-        )
+        fitting = fitting_block(self.trajectory_bytes(economy), free_bytes())
+        return kind(recipe, self.options(economy).trajectories, start, self.block, fitting_block=fitting, gpu=on_gpu())
 
     def warm_start(self, economy: Economy, seed: int, pretrained: SteadyState, earlier: Earlier) -> State | None:
         """The start is part of a paper's algorithm, so only the refined recipe takes another."""
@@ -152,7 +141,7 @@ class StructuralMethod(Method):
             return None
         before = self.first_parameters(earlier.economy, earlier.steady)
         parameters = starts.corrected(self.polynomial(economy), first, before, earlier.parameters)
-        return replace(self.learner(economy), start=lambda *_: parameters).init_warm(seed, pretrained, earlier)
+        return replace(self._refined_engine(economy), start=lambda *_: parameters).init_warm(seed, pretrained, earlier)
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {"method.degree": self.degree}

@@ -15,6 +15,7 @@ from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import StructuralMethod, horizon_for
+from srlcore.methods.structural.published.papers import paper_of
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK, DistributionPolicy
@@ -26,19 +27,14 @@ FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's c
 FIT_STEPS = 1000
 PUBLISHED_EPOCHS = 1000  # the paper has no stopping rule
 HEAD = f"{NETWORK}head"
+AS_PRINTED = {"weighting": "same_period", "heads": "by_state", "start": "steady_state"}
 
 
 class DSPG(StructuralMethod):
     """Distribution-based SPG: households condition on the shocks and the whole distribution."""
 
     name: ClassVar[str] = "dspg"
-    added_keys: ClassVar[Mapping[str, Any]] = {
-        **StructuralMethod.added_keys,
-        "weighting": "same_period",
-        "heads": "by_state",
-        "start": "steady_state",
-    }
-    former_trajectories = 32
+    unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": {"knots": 0}, "refined": AS_PRINTED}
 
     channels: int = 4
     # For `published` only.
@@ -51,7 +47,7 @@ class DSPG(StructuralMethod):
             # Prices must move further to clear a market when choices do not respond to them.
             shared = self.refined_defaults(economy)
             trajectories = shared["trajectories"] if shared["knots"] else 32
-            return {**self.added_keys, **shared, "trajectories": trajectories, "learning_rate": 0.25}
+            return {**AS_PRINTED, **shared, "trajectories": trajectories, "learning_rate": 0.25}
         return {
             "trajectories": 64,
             "epochs": PUBLISHED_EPOCHS,
@@ -60,15 +56,16 @@ class DSPG(StructuralMethod):
             "learning_rate_decay": 0.5,
             "horizon": max(horizon_for(economy, 1e-2) - 1, 3),
             "warm_up": 50,
-            **self.added_keys,
-            **economy.published.get("dspg", {}),
+            "knots": 0,
+            **AS_PRINTED,
+            **paper_of(economy).dspg,
         }
 
     def check_values(self) -> None:
         super().check_values()
         self.require_between("channels", 1, 64)
 
-    def published_plan(self, options: Values) -> dict[str, Any]:
+    def published_options(self, options: Values) -> dict[str, Any]:
         weighting = "population" if options.weighting == "same_period" else "next_population"
         return {"weighting": weighting, "length": max(options.epochs, PUBLISHED_EPOCHS)}
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
-from srlcore.methods.structural.optimiser import Stopping
+from srlcore.methods.structural.published.adam import Stopping
+from srlcore.methods.structural.published.papers import paper_of
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
@@ -21,11 +22,15 @@ class SPG(StructuralMethod):
     """Structural policy gradient: households condition on the shocks and prices that their economy lets them see."""
 
     name: ClassVar[str] = "spg"
-    added_keys: ClassVar[Mapping[str, Any]] = {
-        **StructuralMethod.added_keys,
-        "table": "increments",
-        "clearing": "exact",
-        "stopping": "quantile",
+    unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "published": {"knots": 0},
+        "refined": {
+            "start": "steady_state",
+            "table": "increments",
+            "clearing": "exact",
+            "stopping": "quantile",
+            "price_grids": (),
+        },
     }
 
     # For `published` only. Each grid is (name, low, high, points); a price without one gets a derived grid.
@@ -37,7 +42,7 @@ class SPG(StructuralMethod):
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
-            return {**self.added_keys, **self.refined_defaults(economy), "start": "steady_state", "price_grids": ()}
+            return {**self.unused["refined"], **self.refined_defaults(economy)}
         return {
             "trajectories": 128,
             "epochs": 1000,
@@ -51,29 +56,17 @@ class SPG(StructuralMethod):
             "table": "levels",
             "clearing": "grid",
             "stopping": "quantile",
-            "price_grids": tuple((name, *grid) for name, grid in economy.published.get("price_grids", {}).items()),
-            **economy.published.get("spg", {}),
+            "price_grids": (),
+            **paper_of(economy).spg,
         }
 
-    def published_plan(self, options: Values) -> dict[str, Any]:
+    def published_options(self, options: Values) -> dict[str, Any]:
         return {"weighting": "cohort"}
-
-    def with_former_defaults(self, economy: Economy) -> Self:
-        former = super().with_former_defaults(economy)
-        if self.recipe == "refined":
-            return former
-        start = self.start or self.options(economy).start.replace("constant", "steady_state")
-        rate = self.learning_rate or economy.published.get("former_rate", self.options(economy).learning_rate)
-        return former.replace(start=start, learning_rate=rate, learning_rate_decay=self.learning_rate_decay or 0.1)
 
     def check_values(self) -> None:
         super().check_values()
         for _, low, high, points in self.price_grids or ():
             self.require("price_grids", low < high and points > 1, "give [name, low, high, points] with low below high")
-        if self.recipe == "refined":
-            remedy = "only the published recipe uses it; remove it or set the recipe"
-            self.require("price_grids", not self.price_grids, remedy)
-            self.require("start", self.start in (None, "steady_state"), remedy)
 
     def check_size(self, economy: Economy) -> None:
         super().check_size(economy)
@@ -104,11 +97,11 @@ class SPG(StructuralMethod):
         def axes(names: tuple[str, ...]) -> tuple[Axis, ...]:
             return tuple(Axis(name, points.get(name, DERIVED_POINTS), name in economy.shock_chains) for name in names)
 
-        prices = economy.published.get("households_observe", economy.observed_prices)
-        observed = prices if "households_observe" in economy.published else (*prices, *economy.observed_shocks)
-        firms = economy.published.get("firms_observe", observed) if economy.firm_action else ()
-        lags = self.lag_axes(prices)
-        options, limits = self.options(economy), {"c": SHARE_RANGE, **economy.published.get("limits", {})}
+        paper = paper_of(economy)
+        observed = paper.households_observe or (*economy.observed_prices, *economy.observed_shocks)
+        firms = (paper.firms_observe or observed) if economy.firm_action else ()
+        lags = self.lag_axes(paper.households_observe or economy.observed_prices)
+        options, limits = self.options(economy), {"c": SHARE_RANGE, **paper.limits}
         actions = (*economy.choices, *filter(None, [economy.firm_action]))
         gridded = [name for name in economy.markets() if name in (*observed, *firms) and options.clearing == "grid"]
         return GridTable(
@@ -144,7 +137,7 @@ class LaggedSPG(SPG):
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         # A lag matters little, and a full grid for it would leave most of the table unvisited.
-        prices = economy.published.get("households_observe", economy.observed_prices)
+        prices = paper_of(economy).households_observe or economy.observed_prices
         return {**super().defaults(economy), "lag_points": 5 if len(prices) == 1 else 2}
 
     def check_values(self) -> None:

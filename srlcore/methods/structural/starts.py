@@ -11,10 +11,18 @@ from jax import Array
 
 from srlcore.agents.budget import choose
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.law_of_motion import Path, Position, draw_shocks, roll_forward, shock_path, steady_position
+from srlcore.equilibrium.law_of_motion import (
+    AggregateState,
+    Path,
+    draw_shocks,
+    roll_forward,
+    shock_path,
+    steady_position,
+)
 from srlcore.equilibrium.period import aggregates
-from srlcore.equilibrium.policy_derivatives import firm_tilts, tilts
+from srlcore.equilibrium.policy_derivatives import firm_derivatives, policy_derivatives
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.methods.structural.published.papers import paper_of
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK
@@ -49,11 +57,11 @@ def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, ti
             rows[1 + current.index(name)] = slope.reshape(np.shape(level)) * parameters["scale"][current.index(name)]
         return rows
 
-    slopes = tilts(economy, steady.arrays, current) if tilted else {}
+    slopes = policy_derivatives(economy, steady.arrays, current) if tilted else {}
     parameters["actions"] = coefficients(steady["actions"], slopes)
     if economy.firm_action:
         parameters["firm"] = coefficients(
-            steady[f"x.{economy.firm_action}"], firm_tilts(economy, steady.arrays, current)
+            steady[f"x.{economy.firm_action}"], firm_derivatives(economy, steady.arrays, current)
         )
     prices = [name for name in table.endogenous if name in economy.observed_prices]
     spans = {f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}
@@ -63,7 +71,7 @@ def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, ti
 def corrected(table: PolynomialTable, first: Parameters, before: Parameters, after: Parameters) -> Parameters:
     """`first`, plus what training added in a similar economy, where it went from `before` to `after`.
 
-    The steady state and its tilts are this economy's own, so only the effects of risk are borrowed.
+    The steady state and its policy_derivatives are this economy's own, so only the effects of risk are borrowed.
     """
     units = dict(zip(table.variables, first["scale"] / before["scale"], strict=True))
     factors = np.array([math.prod(units.get(name, 1.0) for name in term) for term in table.terms])
@@ -108,7 +116,7 @@ def grid_table(
     parameters = {"actions": table.entries(levels)}
     if table.firm_axes:
         nodes = mesh(table.firm_axes)
-        slopes = firm_tilts(economy, steady.arrays, list(nodes))
+        slopes = firm_derivatives(economy, steady.arrays, list(nodes))
         leaning = sum(slopes[name] * (nodes[name] - steady.aggregates[name]) for name in nodes)
         parameters["firm"] = (steady[f"x.{economy.firm_action}"] + leaning).reshape([a.points for a in table.firm_axes])
     return {**parameters, **ends}
@@ -118,7 +126,7 @@ def _constant_table(economy: Economy, table: GridTable, steady: SteadyState) -> 
     """The paper's guesses, the same in every cell and at every price. One that it lacks is the steady state's mean."""
     means = np.sum(steady["choices"] * steady["distribution"], axis=(1, 2))
     guesses = {**steady.aggregates, **dict(zip(economy.choices, means, strict=True)), "c": FIRST_SHARE}
-    guesses |= economy.published.get("guesses", {})
+    guesses |= paper_of(economy).guesses
     levels = np.array([guesses[name] for name in economy.choices])[:, None, None]
     shape = (*(axis.points for axis in table.axes), len(economy.choices), *economy.cells)
     parameters = {"actions": table.entries(np.broadcast_to(levels, shape))}
@@ -162,7 +170,7 @@ def _shares(
 def _slopes(economy: Economy, pilot: PolynomialTable, steady: SteadyState, names: list[str]) -> dict[str, np.ndarray]:
     """A table that sees other aggregates than the pilot does copies its behaviour as well as it can."""
     if set(names) == set(pilot.variables):
-        return tilts(economy, steady.arrays, names)
+        return policy_derivatives(economy, steady.arrays, names)
     path = _pilot_path(economy, pilot, steady)
     regressors = np.column_stack([*(path.x[name] for name in names), np.ones(PILOT_PERIODS)])
     fitted = np.linalg.lstsq(regressors, np.reshape(path.actions, (PILOT_PERIODS, -1)))[0]
@@ -182,7 +190,7 @@ def _pilot_path(economy: Economy, pilot: PolynomialTable, steady: SteadyState) -
 
 
 @partial(jax.jit, static_argnums=1)
-def _simulate_pilot(economy: Economy, pilot: PolynomialTable, parameters: Parameters, start: Position) -> Path:
+def _simulate_pilot(economy: Economy, pilot: PolynomialTable, parameters: Parameters, start: AggregateState) -> Path:
     uniforms = jax.random.uniform(jax.random.PRNGKey(0), (PILOT_PERIODS, len(economy.shock_chains)))
     states = shock_path(economy, draw_shocks(economy, uniforms[0]), uniforms[1:])
     return roll_forward(economy, pilot, parameters, start, states)[1]

@@ -1,4 +1,4 @@
-"""The histogram step conserves mass and wealth, and equals the sparse matrix and a cell-by-cell loop."""
+"""The lottery conserves mass and wealth, and equals the sparse matrix and a cell-by-cell loop."""
 
 import jax
 import jax.numpy as jnp
@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from srlcore.agents.lottery import mix, push_forward, stationary_histogram, transition_matrix
+from srlcore.agents.lottery import Lottery, mix, present_value, stationary_mass
 from srlcore.numerics.grids import WealthGrid
 
 GRID = WealthGrid(-1.0, 20.0, 30)
@@ -24,7 +24,10 @@ def random_population(seed):
 
 @jax.jit
 def compiled_step(mass, savings):
-    return push_forward(mass, *GRID.locate(savings), INCOME)
+    return Lottery.onto(GRID, savings, INCOME).push(mass)
+
+
+both_ways = jax.jit(lambda lottery, mass, later: (lottery.push(mass), lottery.expect(later)))
 
 
 def step(mass, savings):
@@ -50,12 +53,29 @@ def test_the_step_and_the_sparse_matrix_equal_a_loop_over_cells(seed):
         for income in range(len(INCOME)):
             expected[:, node] += INCOME[income] * (mass[income] @ np.interp(savings[income], GRID.nodes, tent))
     np.testing.assert_allclose(step(mass, savings), expected, atol=1e-14)
-    np.testing.assert_allclose(mass.ravel() @ transition_matrix(GRID, savings, INCOME), expected.ravel(), atol=1e-14)
+    np.testing.assert_allclose(
+        mass.ravel() @ Lottery.onto(GRID, savings, INCOME).matrix(), expected.ravel(), atol=1e-14
+    )
 
 
-def test_a_stack_of_histograms_moves_as_each_would_alone():
-    (first, savings), (second, _) = random_population(0), random_population(1)
-    np.testing.assert_allclose(step(np.stack([first, second]), savings), [step(first, savings), step(second, savings)])
+@given(seed=st.integers(0, 2**32), held=st.sampled_from([7, GRID.points]), mixes=st.booleans())
+def test_push_expect_and_the_matrix_agree_from_any_wealth_and_on_a_stack(seed, held, mixes):
+    mass, savings = (part[:, :held] for part in random_population(seed))
+    lottery = Lottery.onto(GRID, savings, INCOME if mixes else None)
+    later = np.random.default_rng(seed).normal(size=(2, *CELLS))
+    with jax.enable_x64():
+        following, compiled = jax.device_get(both_ways(lottery, mass, later))
+    np.testing.assert_allclose(following.ravel(), mass.ravel() @ lottery.matrix(), atol=1e-14)
+    np.testing.assert_allclose(lottery.expect(later), compiled, atol=1e-13)
+    np.testing.assert_allclose(np.tensordot(compiled, mass), np.tensordot(later, following), atol=1e-13)
+
+
+@SEEDS
+def test_the_present_value_solves_the_bellman_equation(seed):
+    (flows, savings), discount = random_population(seed), np.array([0.9, 0.95, 0.99])
+    lottery = Lottery.onto(GRID, savings, INCOME)
+    value = present_value(lottery, discount, flows)
+    np.testing.assert_allclose(value, flows + discount[:, None] * lottery.expect(value), atol=1e-13)
 
 
 def test_single_precision_loses_little_mass_over_a_long_horizon():
@@ -69,9 +89,9 @@ def test_single_precision_loses_little_mass_over_a_long_horizon():
 def test_the_stationary_histogram_is_the_limit_of_stepping(seed):
     rng = np.random.default_rng(seed)
     savings = rng.uniform(0.5, 0.95) * GRID.nodes[None, :] + rng.uniform(0.3, 1.5) * np.array([[-1.0], [0.0], [1.0]])
-    transition = transition_matrix(GRID, savings, INCOME)
+    transition = Lottery.onto(GRID, savings, INCOME).matrix()
     limit = np.linalg.matrix_power(transition.toarray(), 2**14)[0]
-    np.testing.assert_allclose(stationary_histogram(transition), limit, atol=1e-9)
+    np.testing.assert_allclose(stationary_mass(transition), limit, atol=1e-9)
 
 
 @pytest.mark.parametrize("shape", [(3,), (3, 5), (3, 2, 4)])

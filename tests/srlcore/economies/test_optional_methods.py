@@ -15,7 +15,7 @@ from srlcore.economies import DenHaan, Economy, MarkovChain, dry_run
 from srlcore.equilibrium.law_of_motion import advance, arrive, first_position
 from srlcore.equilibrium.period import discounted_steps, shock_values
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural.published.adjoint import Worth, value_backward
+from srlcore.methods.structural.published.adjoint import Value, value_backward
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.results import catalog
 
@@ -121,7 +121,7 @@ def test_the_adjoint_in_values_is_the_gradient_of_discounted_utility(float64):
     @jax.jit
     def adjoint(actions):
         steps = discounted_steps(economy, states)
-        return value_backward(economy, x, actions, Worth(jnp.zeros(economy.cells), 0.0), steps=steps)
+        return value_backward(economy, x, actions, Value(jnp.zeros(economy.cells), 0.0), steps=steps)
 
     (worth, slopes), (value, gradient) = adjoint(actions), jax.jit(jax.value_and_grad(utility))(actions)
     assert np.sum(first * worth.households[0]) == pytest.approx(float(value), rel=1e-10)

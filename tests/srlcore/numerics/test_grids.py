@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import make_interp_spline
 
-from srlcore.numerics.grids import WealthGrid, extrapolate, take_rows
+from srlcore.numerics.grids import WealthGrid, extrapolate, flat_cells, take_cells
 
 GRIDS = pytest.mark.parametrize(
     "grid", [WealthGrid(-1.0, 50.0, 200), WealthGrid(0.0, 1e4, 8), WealthGrid(2.0, 3.5, 5000)], ids=str
@@ -55,10 +55,13 @@ def test_interpolate_matches_numpy_row_by_row(grid, float64):
     np.testing.assert_allclose(grid.interpolate(jnp.asarray(table), jnp.asarray(wealth)), expected, atol=1e-9)
 
 
-def test_take_rows_matches_numpy():
+def test_taking_flat_cells_matches_numpy():
     rng = np.random.default_rng(2)
     table, node = rng.integers(1000, size=(4, 9)), rng.integers(9, size=(4, 13))
-    np.testing.assert_array_equal(take_rows(jnp.asarray(table), jnp.asarray(node)), np.take_along_axis(table, node, 1))
+    np.testing.assert_array_equal(
+        take_cells(jnp.asarray(table), flat_cells(jnp.asarray(node), table.shape[1])),
+        np.take_along_axis(table, node, 1),
+    )
 
 
 def test_extrapolate_matches_a_linear_spline_inside_and_outside(float64):

@@ -12,14 +12,15 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents.budget import CHOICE_FLOOR, choose, marginal_utility
+from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_conditions
-from srlcore.numerics.grids import WealthGrid, flat_cells, take_cells
+from srlcore.numerics.grids import WealthGrid, take_cells
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients
 
 
-class Worth(NamedTuple):
+class Value(NamedTuple):
     """What entering a period is worth."""
 
     households: Array  # the value of each (income, wealth) cell
@@ -30,22 +31,22 @@ def value_backward(
     economy: Economy,
     x: Values,
     actions: Array,
-    terminal: Worth,
-    luck: Worth | None = None,
+    terminal: Value,
+    noise: Value | None = None,
     *,
     as_share: bool = False,
     smooth: bool = False,
     live: Array | None = None,
-    landing: tuple[Array, Array] | None = None,
+    landing: Lottery | None = None,
     masses: tuple[Array, Array] | None = None,
     steps: Array | None = None,
-) -> tuple[Worth, Gradients]:
-    """Each period's worth, and its derivatives by that period's actions, cell by cell and not yet weighted.
+) -> tuple[Value, Gradients]:
+    """Each period's value, and its derivatives by that period's actions, cell by cell and not yet weighted.
 
-    `luck` is subtracted from the worth that each period looks forward to; it must have a conditional mean of zero.
+    `noise` is subtracted from the value that each period looks forward to; it must have a conditional mean of zero.
     Without `smooth` this is exactly the histogram's derivative. With it, values are interpolated quadratically, and a
     household at the borrowing limit also learns how much it would like to consume, so that it can leave the limit.
-    Periods at the end that are not `live` pass `terminal` on. They must have no luck. `landing` is where
+    Periods at the end that are not `live` pass `terminal` on. They must have no noise. `landing` is where
     savings lie on the grid, if the way forward has found that already.
     Given the `masses` of each period and of the next, a period's utility is weighted by the next's, and the
     derivatives come weighted. `steps` are the discounted transitions after each period, needed if they vary.
@@ -59,19 +60,22 @@ def value_backward(
 
     results, pull_back, choice = jax.vjp(outcomes, actions, has_aux=True)
     flow, savings = results
-    node, fraction = landing or grid.locate(savings)
+    landing = landing or Lottery.onto(grid, savings)
+    fraction = landing.fraction
     width = grid.width(savings, fraction)
     if smooth:
         fraction += jnp.maximum(savings - grid.high, 0.0) / width
 
     usual = jnp.asarray(economy.household_law.steady_discount[:, None] * economy.income_chain.transition, flow.dtype)
-    # A step that depends on the shocks would give luck a mean, so luck takes the usual one.
+    # A step that depends on the shocks would give noise a mean, so noise takes the usual one.
     varying = steps if economy.household_law.shocks else None
 
-    def discounted(later: Array, luck: Array | None = None, step: Array | None = None) -> Array:
-        if step is not None and luck is not None:
-            return discounted(later, step=step) - discounted(luck)
-        return jnp.matmul(usual if step is None else step, later if luck is None else later - luck, precision="highest")
+    def discounted(later: Array, noise: Array | None = None, step: Array | None = None) -> Array:
+        if step is not None and noise is not None:
+            return discounted(later, step=step) - discounted(noise)
+        return jnp.matmul(
+            usual if step is None else step, later if noise is None else later - noise, precision="highest"
+        )
 
     # Carrying the expectation, not the value, keeps the compiler from recomputing it for every lookup.
     def period(expected: Array, today: Any) -> tuple[Array, Any]:
@@ -82,10 +86,10 @@ def value_backward(
         value = jnp.where(is_live, flow + level, terminal.households)
         return discounted(value, *on_entry), (value, rise)
 
-    on_leaving = None if luck is None else luck.households, varying
+    on_leaving = None if noise is None else noise.households, varying
     last = discounted(terminal.households, *jax.tree.map(lambda rows: rows[-1], on_leaving))
     on_entry = jax.tree.map(lambda rows: jnp.roll(rows, 1, 0), on_leaving)
-    inputs = (flow, flat_cells(node, grid.points), fraction, on_entry, live)
+    inputs = (flow, landing.cells, fraction, on_entry, live)
     _, (values, rise) = jax.lax.scan(period, last, inputs, reverse=True)
     slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
     (gradient,) = pull_back((jnp.ones_like(flow), slope) if masses is None else (masses[1], masses[0] * slope))
@@ -94,8 +98,8 @@ def value_backward(
         price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
         desire = jax.vmap(lambda plan: marginal_utility(economy, plan))(wanted) - slope / price
         gradient = jnp.concatenate([desire[:, None], gradient[:, 1:]], axis=1)
-    firm_worth, firm_gradient = _firm_backward(economy, x, terminal.firm, None if luck is None else luck.firm, live)
-    return Worth(values, firm_worth), Gradients(gradient, firm_gradient)
+    firm_value, firm_gradient = _firm_backward(economy, x, terminal.firm, None if noise is None else noise.firm, live)
+    return Value(values, firm_value), Gradients(gradient, firm_gradient)
 
 
 def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, smooth: bool) -> tuple[Array, Array]:
@@ -113,7 +117,7 @@ def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, 
 
 
 def _firm_backward(
-    economy: Economy, x: Values, terminal: Array, luck: Array | None, live: Array
+    economy: Economy, x: Values, terminal: Array, noise: Array | None, live: Array
 ) -> tuple[Array, Array]:
     nothing = jnp.zeros_like(x.mean_wealth)
     if not economy.firm_action:
@@ -124,4 +128,4 @@ def _firm_backward(
         worth = jnp.where(today[2], worth, later)
         return worth, (worth, gradient)
 
-    return jax.lax.scan(period, terminal, (x, nothing if luck is None else luck, live), reverse=True)[1]
+    return jax.lax.scan(period, terminal, (x, nothing if noise is None else noise, live), reverse=True)[1]

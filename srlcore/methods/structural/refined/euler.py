@@ -13,13 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents import agents_of
 from srlcore.agents.budget import CHOICE_FLOOR, choose, gross_return, marginal_utility
+from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_envelope
-from srlcore.equilibrium.stationary import discounted
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.structural.published.adjoint import Worth
-from srlcore.numerics.grids import between_cells, flat_cells
+from srlcore.numerics.grids import between_cells
 from srlcore.numerics.powers import power
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients
@@ -30,6 +30,20 @@ from srlcore.runtime.devices import float64_on_cpu
 HOUSEHOLD_TRACE, FIRM_TRACE = 0.98, 0.6
 # A larger gap comes from a poor policy that leaves someone nothing to consume, and would swamp all the others.
 MAX_GAP = 10.0
+
+
+class MarginalValue(NamedTuple):
+    """The marginal values of entering a period."""
+
+    households: Array  # of wealth, in each cell
+    firm: Array  # of a firm's own state
+
+
+class Residuals(NamedTuple):
+    """The gaps in the first-order conditions."""
+
+    households: Array
+    firm: Array
 
 
 class Baseline(NamedTuple):
@@ -58,7 +72,7 @@ def baseline(economy: Economy, steady: SteadyState) -> Baseline:
 @jax.jit
 def _steady_margins(economy: Economy, marginal_value: Array, actions: Array, x: Values) -> tuple[Array, Array, Array]:
     wanted = marginal_utility(economy, Values(zip(economy.choices, actions, strict=True)))
-    return discounted(economy, marginal_value), wanted, jnp.asarray(economy.asset_price(x))
+    return agents_of(economy).expected(marginal_value), wanted, jnp.asarray(economy.asset_price(x))
 
 
 def marginal_backward(
@@ -66,19 +80,19 @@ def marginal_backward(
     steady: Baseline,
     x: Values,
     actions: Array,
-    landing: tuple[Array, Array],
+    landing: Lottery,
     steps: Array,
-    later: Worth,
-    luck: Worth,
+    later: MarginalValue,
+    noise: Residuals,
     has_future: Array,
-) -> tuple[Worth, Worth, Gradients]:
-    """The marginal worth of entering the first period, each period's gaps, and its gradients, not yet weighted.
+) -> tuple[MarginalValue, Residuals, Gradients]:
+    """The marginal value of entering the first period, each period's gaps, and its gradients, not yet weighted.
 
-    `steps` are the discounted transitions after each period, and `later` the marginal worth after the last. `luck` is
+    `steps` are the discounted transitions after each period, and `later` the marginal value after the last. `noise` is
     subtracted from the gaps, and must have a conditional mean of zero. A period without a future has no gap.
     """
-    grid, (node, fraction) = economy.grid, landing
-    cells, wealth = flat_cells(node, grid.points), jnp.broadcast_to(economy.cell_states()[0], economy.cells)
+    grid, cells, fraction = economy.grid, landing.cells, landing.fraction
+    wealth = jnp.broadcast_to(economy.cell_states()[0], economy.cells)
     choice = jax.vmap(lambda action, today: choose(economy, action, today))(actions, x)
     wanted = Values(choice, c=jnp.maximum(actions[:, 0], CHOICE_FLOOR))
     margin, wanted_margin = (jax.vmap(lambda plan: marginal_utility(economy, plan))(plan) for plan in (choice, wanted))
@@ -91,23 +105,23 @@ def marginal_backward(
     usual = power(between_cells(steady.spending, cells, fraction + beyond), -economy.sigma) / (price * wanted_margin)
 
     def period(following: Array, today: tuple[Array, ...]) -> tuple[Array, Array]:
-        step, cells, fraction, usual, luck, envelope, carried, has_future = today
+        step, cells, fraction, usual, noise, envelope, carried, has_future = today
         ratio = jnp.matmul(step, following, precision="highest") * inverse_worth
         gap = jnp.where(
-            has_future, jnp.clip(between_cells(ratio, cells, fraction) * usual - 1 - luck, -MAX_GAP, MAX_GAP), 0.0
+            has_future, jnp.clip(between_cells(ratio, cells, fraction) * usual - 1 - noise, -MAX_GAP, MAX_GAP), 0.0
         )
         return envelope + carried * gap, gap
 
     inverse_worth = 1 / steady.worth_of_saving
-    inputs = (steps, cells, fraction, usual, luck.households, envelope, carried, has_future)
+    inputs = (steps, cells, fraction, usual, noise.households, envelope, carried, has_future)
     households, gaps = jax.lax.scan(period, later.households, inputs, reverse=True)
     slopes = (steady.slope_per_gap[None] * jnp.maximum(wanted.c, steady.least_scale[None]) * gaps)[:, None]
     if len(economy.choices) > 1:
         shadow = margin * jnp.where(choice.slack > 0, 1 + gaps, 1.0)
         others = jax.vmap(lambda *today: _other_slopes(economy, *today))(choice, shadow, x)
         slopes = jnp.concatenate([slopes, others], axis=1)
-    firm, firm_gaps = _firm_backward(economy, x, later.firm, luck.firm, has_future)
-    return Worth(households, firm), Worth(gaps, firm_gaps), Gradients(slopes, firm_gaps)
+    firm, firm_gaps = _firm_backward(economy, x, later.firm, noise.firm, has_future)
+    return MarginalValue(households, firm), Residuals(gaps, firm_gaps), Gradients(slopes, firm_gaps)
 
 
 def _other_slopes(economy: Economy, choice: Values, shadow: Array, x: Values) -> Array:
@@ -122,14 +136,14 @@ def _other_slopes(economy: Economy, choice: Values, shadow: Array, x: Values) ->
     return jax.grad(objective)(jnp.stack([choice[name] for name in names]))
 
 
-def _firm_backward(economy: Economy, x: Values, later: Array, luck: Array, has_future: Array) -> tuple[Array, Array]:
+def _firm_backward(economy: Economy, x: Values, later: Array, noise: Array, has_future: Array) -> tuple[Array, Array]:
     if not economy.firm_action:
         return later, jnp.zeros_like(x.mean_wealth)
 
     def period(following: Array, today: tuple) -> tuple[Array, Array]:
-        firm, luck, has_future = today
-        gain = jnp.where(has_future, firm.gain + firm.gain_per_later * following - luck, 0.0)
+        firm, noise, has_future = today
+        gain = jnp.where(has_future, firm.gain + firm.gain_per_later * following - noise, 0.0)
         return firm.worth + FIRM_TRACE * firm.worth_per_gain * gain, gain
 
     firms = jax.vmap(lambda today: firm_envelope(economy, today))(x)
-    return jax.lax.scan(period, later, (firms, luck, has_future), reverse=True)
+    return jax.lax.scan(period, later, (firms, noise, has_future), reverse=True)

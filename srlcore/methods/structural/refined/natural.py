@@ -14,7 +14,7 @@ from jax import Array
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_curvature
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.structural.optimiser import Optimiser, Progress, blank_state, living_weights
+from srlcore.methods.structural.recipe import Progress, blank_state
 from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
@@ -39,6 +39,7 @@ QUIET_EPOCHS = 10
 REPEATED_EPOCHS = 8  # of an earlier solution's quiet ones; they leave about a third of an error in the start
 MAX_INHERITED = 30
 RANGE_SDS = 5.0
+EMPTY_CELLS_WEIGHT = 0.01
 USUAL_SWING = 0.015  # the relative standard deviation of choices, from aggregates, that `tolerance` is meant for
 MIN_SWING = 0.02 * USUAL_SWING  # a tolerance for less would be below float32's noise
 
@@ -63,7 +64,7 @@ class NaturalState(NamedTuple):
 
 @traced("damping", "tolerance", static=["table", "holds_prices"])
 @dataclass(frozen=True)
-class NaturalGradient(Optimiser):
+class NaturalGradient:
     """Each cell moves by `damping` times its gradient over its weight and the curvature of its utility.
 
     Damping falls once the steps are noise, which averages that away. Training has converged after `QUIET_EPOCHS` such
@@ -87,16 +88,17 @@ class NaturalGradient(Optimiser):
         others = {name: array for name, array in policy.trained(parameters).items() if name not in trained}
         moments = blank_state(optax.scale_by_adam(), others)
         best = Best(trained, np.array(np.inf), np.zeros(()))
-        return jax.device_put(NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments, best))
+        return NaturalState(curvature, units, recent, np.zeros(()), np.ones(()), moments, best)
 
-    def moments(self, policy: Trainable, prepared: Parameters, x: Values, weights: Array) -> Array:
+    def gram(self, prepared: Parameters, x: Values, weights: Array) -> Array:
+        """The terms' weighted products. `update` gets their total, in which the weights add to one."""
         features = self.table.features(prepared, x)
         return jnp.matmul(features * weights[None], features.T, precision="highest")
 
     def update(
-        self, policy: Trainable, state: NaturalState, parameters: Parameters, gradient: Parameters, moments: Array
+        self, state: NaturalState, parameters: Parameters, gradient: Parameters, gram: Array
     ) -> tuple[Parameters, NaturalState, Progress]:
-        moved, following, size, progress = self._advance(state, parameters, gradient, moments)
+        moved, following, size, progress = self._advance(state, parameters, gradient, gram)
         best = state.best
         is_stalled = best.retreats >= MAX_RETREATS
         is_worse = ~(size < jnp.maximum(WORSE * best.size, CALM)) & jnp.isfinite(best.size) & ~is_stalled
@@ -147,11 +149,6 @@ class NaturalGradient(Optimiser):
         state = state._replace(recent=recent, quiet=quiet, caution=caution, others=others, best=best)
         return moved, state, size, {"update": damping * size, "quiet_epochs": quiet, "converged": averaged | negligible}
 
-    def inheriting(self, state: NaturalState, earlier: Mapping[str, float]) -> NaturalState:
-        """An earlier solution, whose last epoch had these metrics, has averaged much of the noise away already."""
-        quiet = np.clip(earlier.get("quiet_epochs", 0.0) - REPEATED_EPOCHS, 0, MAX_INHERITED)
-        return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
-
     def _excess(self, gram: Array, step: Array, level: Array) -> Array:
         """By what factor each cell's step is too long, or 1."""
         squared = jnp.sum(jnp.tensordot(gram, step, 1, precision="highest") * step, axis=0)
@@ -173,6 +170,18 @@ class NaturalGradient(Optimiser):
                 standard = jnp.stack([mean - reach, mean + reach])
                 spans[f"range.{name}"] = parameters["centre"][place] + parameters["scale"][place] * standard
         return spans
+
+
+def living_weights(steady: SteadyState) -> np.ndarray:
+    """The steady state's distribution, with a little weight everywhere so that empty cells learn too."""
+    distribution = steady["distribution"]
+    return (1 - EMPTY_CELLS_WEIGHT) * distribution + EMPTY_CELLS_WEIGHT / distribution.size
+
+
+def inheriting(state: NaturalState, earlier: Mapping[str, float]) -> NaturalState:
+    """An earlier solution, whose last epoch had these metrics, has averaged much of the noise away already."""
+    quiet = np.clip(earlier.get("quiet_epochs", 0.0) - REPEATED_EPOCHS, 0, MAX_INHERITED)
+    return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
 
 
 def regress(table: PolynomialTable, gram: Array, covariances: Array, holds_prices: bool = True) -> Array:
@@ -204,10 +213,10 @@ def _quiet(quiet: Array, products: Array, tolerance: Array, was_full: Array) -> 
     differences = jnp.where(lengths[1:] > 0, lengths[1:] + lengths[:-1] - 2 * jnp.diag(products, 1), 0.0)
     variance = jnp.abs(differences.sum()) / (2 * (filled - 1))
     is_noise = drift < 1.5 * jnp.sqrt(variance / filled) + tolerance
-    # Inherited epochs are on trust. If drift shows before the window has filled, training is a cold start's.
-    on_trust = ~was_full & (quiet >= filled)
-    counted = jnp.where(is_noise, quiet + 1, jnp.where(on_trust, 0.0, jnp.maximum(quiet - 1, 0.0)))
-    return jnp.where(filled < MIN_WINDOW, quiet + on_trust, counted)
+    # A warm start's count of quiet epochs is reset if its first steps show a trend.
+    is_inherited = ~was_full & (quiet >= filled)
+    counted = jnp.where(is_noise, quiet + 1, jnp.where(is_inherited, 0.0, jnp.maximum(quiet - 1, 0.0)))
+    return jnp.where(filled < MIN_WINDOW, quiet + is_inherited, counted)
 
 
 def _inner_products(gram: Array, window: Array) -> Array:

@@ -13,7 +13,7 @@ from srlcore.agents.budget import choose
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural import engine, sharding
-from srlcore.methods.structural.published.adjoint import Worth, value_backward
+from srlcore.methods.structural.published.adjoint import Value, value_backward
 from srlcore.numerics.values import Values
 
 SMALL = {"wealth_points": 24, "z_points": 3}
@@ -35,29 +35,29 @@ def adjoint_gradient(economy, method):
     # Near the optimum the gradient is too close to zero to tell two versions apart.
     noisy = {
         name: array + rng.normal(size=array.shape) * (0.05 if name.startswith("network") else 2e-4)
-        for name, array in learner.plan.policy.trained(state.shared.parameters).items()
+        for name, array in learner.recipe.policy.trained(state.shared.parameters).items()
     }
     shared = state.shared._replace(parameters={**state.shared.parameters, **noisy})
     layout = replace(learner, devices=2).layout()
     average = jax.pmap(partial(engine.average_gradient, layout), sharding.AXIS, in_axes=(None, None, None, 0))
     totals, dealt = jax.device_get(
-        average(learner.plan, np.int32(3), shared, sharding.deal(state.trajectories, layout))
+        average(learner.recipe, np.int32(3), shared, sharding.deal(state.trajectories, layout))
     )
-    return learner.plan, shared, jax.tree.map(lambda rows: rows[0], totals), sharding.collect(dealt, 3)
+    return learner.recipe, shared, jax.tree.map(lambda rows: rows[0], totals), sharding.collect(dealt, 3)
 
 
 @pytest.mark.parametrize(
     "case", ["huggett", "hank", "dspg", *(pytest.param(case, marks=pytest.mark.slow) for case in ("authors", "lagged"))]
 )
 def test_adjoint_is_the_gradient_at_given_prices(float64, case):
-    plan, shared, totals, ends = adjoint_gradient(*CASES[case])
+    recipe, shared, totals, ends = adjoint_gradient(*CASES[case])
     parameters = shared.parameters
-    equilibrium = jax.jit(lambda trial: autodiff.equilibrium_paths(plan, shared, trial, np.arange(3, dtype=np.int32)))
+    equilibrium = jax.jit(lambda trial: autodiff.equilibrium_paths(recipe, shared, trial, np.arange(3, dtype=np.int32)))
     paths = equilibrium(parameters)
 
-    expected = jax.jit(partial(autodiff.gradient, plan))(parameters, paths)
-    if plan.economy.firm_action:
-        expected["firm"] = jax.jit(partial(autodiff.gradient, plan, firm=True))(parameters, paths)["firm"]
+    expected = jax.jit(partial(autodiff.gradient, recipe))(parameters, paths)
+    if recipe.economy.firm_action:
+        expected["firm"] = jax.jit(partial(autodiff.gradient, recipe, firm=True))(parameters, paths)["firm"]
     for name, gradient in expected.items():
         assert np.abs(gradient).max() > 1e-9
         np.testing.assert_allclose(totals.gradient[name], gradient, rtol=1e-7, atol=1e-12, err_msg=name)
@@ -66,7 +66,7 @@ def test_adjoint_is_the_gradient_at_given_prices(float64, case):
 
     direction = {name: np.sign(gradient) for name, gradient in totals.gradient.items() if name != "firm"}
     predicted = sum(np.sum(totals.gradient[name] * step) for name, step in direction.items())
-    value = jax.jit(partial(autodiff.objective, plan))
+    value = jax.jit(partial(autodiff.objective, recipe))
     up, down = ({**parameters, **{n: parameters[n] + h * d for n, d in direction.items()}} for h in (1e-8, -1e-8))
     assert (value(up, paths) - value(down, paths)) / 2e-8 == pytest.approx(predicted, rel=1e-4)
     # A gradient that leaked through prices would match this difference instead.
@@ -82,7 +82,7 @@ def test_smooth_gradient_vanishes_at_the_endogenous_grid_policy(float64, economy
     def relative_steps(actions):
         x = Values({name: np.full(periods, level) for name, level in steady.aggregates.items()})
         repeated = jax.numpy.broadcast_to(actions, (periods, *actions.shape))
-        slopes = value_backward(economy, x, repeated, Worth(steady["value"], 0.0), smooth=True)[1]
+        slopes = value_backward(economy, x, repeated, Value(steady["value"], 0.0), smooth=True)[1]
         consumption = choose(economy, actions, Values(steady.aggregates)).c
         return slopes.actions[0, 0] * consumption**economy.sigma / economy.sigma
 

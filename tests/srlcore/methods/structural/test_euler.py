@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from srlcore.agents.budget import choose
+from srlcore.agents.lottery import Lottery
 from srlcore.economies import HANK, Huggett, KrusellSmith
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural.published.adjoint import Worth
 from srlcore.methods.structural.refined import euler
 from srlcore.numerics.values import Values
 
@@ -23,10 +23,10 @@ pytestmark = pytest.mark.usefixtures("float64")
 def compiled(economy, baseline, x, actions, noise):
     savings = jax.vmap(lambda action, today: choose(economy, action, today).savings)(actions, x)
     steps = jnp.stack([economy.beta * economy.income_chain.transition] * PERIODS)
-    nothing = Worth(jnp.zeros(economy.cells), jnp.zeros(()))
+    nothing = euler.MarginalValue(jnp.zeros(economy.cells), jnp.zeros(()))
     has_future = jnp.arange(PERIODS) < PERIODS - 1
     return euler.marginal_backward(
-        economy, baseline, x, actions, economy.grid.locate(savings), steps, nothing, noise, has_future
+        economy, baseline, x, actions, Lottery.onto(economy.grid, savings), steps, nothing, noise, has_future
     )
 
 
@@ -35,7 +35,7 @@ def way_back(economy, factors=1.0, noise=0.0, **paths):
     steady = steady_state(economy)
     x = Values({name: np.full(PERIODS, level) for name, level in steady.aggregates.items()}, **paths)
     actions = steady["actions"] * np.broadcast_to(factors, (PERIODS, len(economy.choices)))[:, :, None, None]
-    noise = Worth(np.full((PERIODS, *economy.cells), noise), np.full(PERIODS, noise))
+    noise = euler.Residuals(np.full((PERIODS, *economy.cells), noise), np.full(PERIODS, noise))
     return jax.device_get(compiled(economy, euler.baseline(economy, steady), x, actions, noise))
 
 

@@ -14,7 +14,7 @@ SMALL = {"wealth_points": 20, "z_points": 5}
 ECONOMIES = [Huggett(**SMALL), Huggett(**SMALL, beta=0.93, sigma=3.0, borrowing_limit=-0.5)]
 TABLE = PolynomialTable(("z",), (), 2)
 GRAM = np.array([[1.0, 0, 1], [0, 1, 0], [1, 0, 3]])  # of 1, z and z squared, for a standard normal z
-update = jax.jit(lambda optimiser, *arguments: optimiser.update(TABLE, *arguments))
+update = jax.jit(natural.NaturalGradient.update)
 
 
 class Quadratic:
@@ -25,7 +25,7 @@ class Quadratic:
         self.level, self.optimiser = steady["actions"], natural.NaturalGradient(TABLE, 0.3, 1e-4)
         self.optimum = np.multiply.outer([1 + distance, 0.015, 0], self.level)
         self.parameters = {"actions": np.multiply.outer([1, 0.015, 0], self.level).astype(np.float32)}
-        self.state = self.optimiser.init(economy, TABLE, self.parameters, steady)
+        self.state = jax.device_put(self.optimiser.init(economy, TABLE, self.parameters, steady))
         weights = 0.99 * steady["distribution"] + 0.01 / steady["distribution"].size
         self.curvature = weights * economy.sigma * self.level ** (-economy.sigma - 1)
 

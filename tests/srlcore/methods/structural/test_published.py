@@ -6,7 +6,7 @@ import pytest
 import srlcore
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHuggettPE
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural.optimiser import Adam
+from srlcore.methods.structural.published.adam import Adam
 from srlcore.policies.grid_table import Axis, GridTable
 from tests.accuracy.targets import solved
 
@@ -65,8 +65,8 @@ def test_one_moving_entry_in_thousands_holds_up_the_sup_norm_alone(stopping, sto
     table, adam = GridTable((Axis("q", 2, False),), increments=False), Adam(1e-3, 0.5, 10, 0, 1e-4, stopping)
     parameters, gradient = {"actions": np.full((2, 1, 3, 500), 0.5, np.float32)}, np.zeros((2, 1, 3, 500), np.float32)
     gradient[0, 0, 0, 0] = 1
-    state = adam.init(None, table, parameters, None)
-    assert bool(adam.update(table, state, parameters, {"actions": gradient}, None)[2]["converged"]) == stops
+    state = adam.init(table, parameters)
+    assert bool(adam.update(table, state, parameters, {"actions": gradient})[2]["converged"]) == stops
 
 
 @pytest.mark.slow

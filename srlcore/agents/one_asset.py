@@ -1,0 +1,99 @@
+"""Households with one asset, and the budget c + asset_price * savings = resources."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from srlcore.agents import budget, endogenous_grid
+from srlcore.agents.base import Agents, Decision
+from srlcore.agents.lottery import Lottery, mix
+from srlcore.economies.base import Economy, Households
+from srlcore.numerics.grids import PIVOT, WealthGrid
+from srlcore.numerics.values import Values
+
+KINK_REACH = 1.5  # intervals of the grid, over which a policy cannot tell a kink in the budget from a bend
+
+
+class OneAsset(Agents):
+    def first_guess(self) -> np.ndarray:
+        grid = self.economy.grid
+        return np.ones(self.economy.cells) / (1 + 0.05 * (grid.nodes - grid.low))[None, :]
+
+    def expected(self, later: Array) -> Array:
+        economy = self.economy
+        return mix(economy.household_law.steady_discount[:, None] * economy.income_chain.transition, later)
+
+    def decide(self, expected: Array, x: Values, held: Array | None = None) -> Decision:
+        return endogenous_grid.decide(self.economy, expected, x, held)
+
+    def choose(self, actions: Array, x: Values, as_share: bool = False) -> Values:
+        return budget.choose(self.economy, actions, x, as_share)
+
+    def lottery(self, choice: Values) -> Lottery:
+        return Lottery.onto(self.economy.grid, choice.savings, self.economy.income_chain.transition)
+
+    def cross_section(self, choice: Values, distribution: Array, held: Array | None = None) -> Households:
+        wealth, income = budget.cells_holding(self.economy, held)
+        return Households(self.economy.with_own_states(choice), wealth=wealth, income=income, distribution=distribution)
+
+    def utility(self, choice: Values) -> Array:
+        return self.economy.utility(choice)
+
+    def returns(self, choice: Values, x: Values) -> Array:
+        economy = self.economy
+        wealth = jnp.broadcast_to(economy.cell_states()[0], economy.cells)
+        return budget.gross_return(economy, wealth, choice, x) / economy.asset_price(x)
+
+    def euler_errors(self, x: Values, choice: Values, next_x: Values, next_choice: Values, weights: Array) -> Array:
+        economy, grid, law = self.economy, self.economy.grid, self.economy.household_law
+        incomes, points = economy.cells
+        savings = jnp.broadcast_to(choice.savings.reshape(1, -1), (incomes, incomes * points))
+        reach = KINK_REACH * grid.width(savings, grid.locate(savings)[1])
+
+        def marginal_values(following: Values, chosen: Values) -> Array:
+            """Saving a little less and a little more differ only at a kink, where the equation is two inequalities."""
+            reached = Values({name: grid.interpolate(chosen[name], savings) for name in economy.choices})
+            far_left, left, here, right, far_right = (
+                budget.gross_return(economy, jnp.maximum(savings + step * reach, grid.low), reached, following)
+                for step in (-3, -1, 0, 1, 3)
+            )
+            is_kink = jnp.abs(left - right) > jnp.abs(far_left - left) + jnp.abs(right - far_right)
+            returns = jnp.where(is_kink[None], jnp.stack([left, right]), here[None])
+            margins = budget.marginal_utility(economy, reached)[None] * returns
+            step = law.discounted_step(law.index(x), law.index(following))
+            return jnp.einsum("ij,sjib->sib", step, margins.reshape(2, incomes, incomes, points))
+
+        expected = jnp.tensordot(weights, jax.vmap(marginal_values)(next_x, next_choice), 1) / economy.asset_price(x)
+        income, own = economy.cell_states()[1], economy.with_own_states(x)
+        sides = jnp.stack([economy.choices_at(side, income, own)["c"] for side in expected])
+        implied = jnp.clip(choice.c, sides.min(axis=0), sides.max(axis=0))
+        # With several shocks one weight is negative, so a wild policy can make the expectation so: a full error.
+        return jnp.where(expected.min(axis=0) <= 0, 1.0, implied / choice.c - 1)
+
+    def spending(self, choice: Values, x: Values, held: Array) -> tuple[Array, Array, Array]:
+        economy, earnings, points = self.economy, self.economy.cell_states()[1], held.shape[1]
+        below, above = (np.clip(np.arange(points) + step, 0, points - 1) for step in (-1, 1))
+        income = choice.c + economy.asset_price(x) * (choice.savings - held)
+        # A windfall is like more wealth, at unchanged hours.
+        richer, poorer = (
+            economy.resources(held[:, side], earnings, choice, economy.with_own_states(x)) for side in (above, below)
+        )
+        mpc = (choice.c[:, above] - choice.c[:, below]) / (richer - poorer)
+        return income, mpc, jnp.asarray(choice.savings <= budget.borrowing_limit(economy, x) + 1e-9, float)
+
+    def unpaid(self, choice: Values, x: Values) -> Any:
+        beyond = float(budget.borrowing_limit(self.economy, x)) - choice.savings
+        return np.maximum(beyond, 0.0) * (choice.c <= budget.CHOICE_FLOOR)
+
+    def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:
+        # Every second node, continued upward: as many points as before, so that nothing is compiled.
+        grid, sigma, coarse = self.economy.grid, self.economy.sigma, self.economy.model_copy()
+        high = grid.low + PIVOT * (grid.ratio ** (2 * grid.points - 2) - 1)
+        vars(coarse)["grid"] = WealthGrid(grid.low, high, grid.points)
+        spending = marginal_value ** (-1 / sigma)  # nearly linear in wealth
+        rise = np.abs(spending[:, -1:] - spending[:, -2:-1]) / (grid.nodes[-1] - grid.nodes[-2])
+        added = spending[:, -1:] + rise * (coarse.grid.nodes[(grid.points + 1) // 2 :] - grid.high)
+        return coarse, np.hstack([spending[:, ::2], added]) ** -sigma
