@@ -5,17 +5,15 @@ then reruns only those whose file changed, wherever srlcore is installed.
 """
 
 import contextlib
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from srl_pipeline.project.jobs import PRETRAINING, Kind
-from srl_pipeline.project.outputs import REPORTS, deleted_by_stages, output, require_safe_from_dvc, write_beside
+from srl_pipeline.project.outputs import REPORTS, output, require_safe_from_dvc, write_beside
 from srl_pipeline.project.params import read_params
 from srl_pipeline.project.project import Project
 from srl_pipeline.project.store import read_entry
-from srl_pipeline.project.template import update_stages
 from srl_pipeline.runs import sources
 from srl_pipeline.runs.aggregate import aggregate, describe_studies, json_bytes, mean_summaries, write_curves
 from srl_pipeline.runs.archive import Archive
@@ -27,7 +25,7 @@ from srlcore.runtime.files import listed, read_files, write_files
 
 
 def write_plan(project: Project) -> None:
-    _guard(project)
+    require_safe_from_dvc(project)
     plan = _plan(project)
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
     aggregating_code = sources.fingerprint("srl_pipeline/runs/aggregate.py", "srl_pipeline/timings.py")
@@ -134,16 +132,6 @@ def redraw(project: Project, out: Path) -> None:
         _draw(project, draft, out)
         _report(project, draft, out)
     print(f"Drew the report of {count} runs in {listed([out])}.")
-
-
-def _guard(project: Project) -> None:
-    """DVC has read dvc.yaml already, so a new one protects the user's files from the next command on."""
-    deleted = deleted_by_stages(project)
-    if updated := project.root == project.home and update_stages(project.root):
-        print("Updated dvc.yaml, which an earlier srlcore wrote, and the ignore files beside it.", file=sys.stderr)
-    if deleted and updated:
-        raise InputError(f"The earlier dvc.yaml would have deleted your {listed(deleted)}. Repeat the command.")
-    require_safe_from_dvc(project)
 
 
 def _draw(project: Project, aggregated: Path, out: Path) -> dict[str, bytes]:

@@ -9,12 +9,10 @@ import pytest
 
 import srlcore
 from srl_pipeline.commands.cli import app
-from srl_pipeline.project.outputs import REPORTS, deleted_by_stages, output
-from srl_pipeline.project.project import Project
 from srl_pipeline.project.store import read_entry
 from srl_pipeline.project.template import init_project
 from srlcore.results import catalog
-from srlcore.runtime.files import read_files, write_files
+from srlcore.runtime.files import read_files
 
 FROZEN = Path(__file__).with_name("0.1.0")
 
@@ -28,15 +26,6 @@ def unpack(folder, release=FROZEN):
 @pytest.fixture
 def root(tmp_path):
     return unpack(tmp_path)
-
-
-@pytest.fixture
-def project(sandbox):
-    project = sandbox()
-    shutil.rmtree(project.root)
-    unpack(project.root.parent)
-    project.run("git", "init", "--quiet")
-    return project
 
 
 def test_every_entry_of_its_store_opens_whole(root):
@@ -70,46 +59,43 @@ def test_an_economy_of_plain_python_solves_as_it_did_and_follows_its_parameters(
     assert mean_price(untaxed) > mean_price(flat) + 1e-3  # without insurance, households save more
 
 
-@pytest.mark.parametrize("lost", [[], ["tracking", ".dvc/cache"]], ids=["in place", "cloned"])
-def test_its_outputs_are_known_as_ours(root, lost):
-    for name in lost:
-        shutil.rmtree(root / name)
-    (root / "reports/figures/mine.png").write_text("mine")
-    assert deleted_by_stages(Project(root)) == [root / "reports/figures/mine.png"]
+def test_its_files_count_as_the_users_and_are_never_replaced(root, monkeypatch):
+    """It kept no ledgers."""
+    monkeypatch.chdir(root)
+    before = read_files(root)
+    with pytest.raises(srlcore.InputError, match=r"DVC would delete reports/README.md.*`srl init .`"):
+        init_project(root)
+    with pytest.raises(srlcore.InputError, match=r"will not replace runs/own.csv"):
+        app(["simulate", "runs/own", "--periods", "12", "--out", "runs/own.csv"], standalone_mode=False)
+    after = read_files(root)
+    assert {name for name in before if after[name] != before[name]} <= {".gitignore", ".dvcignore"}
 
 
-def test_a_report_that_it_wrote_elsewhere_is_ours_apart_from_an_edit(root):
-    (root / "elsewhere/tables/study-finished.tex").write_text("edited")
-    ours = {name for ledger in REPORTS for name in output(Project(root), ledger, root / "elsewhere").ours()}
-    assert read_files(root / "elsewhere").keys() - ours == {"tables/study-finished.tex"}
-
-
-def test_init_updates_its_files_unless_they_were_edited(root):
-    (root / "cluster/ray-aws.yaml").write_text("edited")
-    assert init_project(root) == ["params.yaml", "cluster/ray-aws.yaml"]
-    assert "persist" in (root / "dvc.yaml").read_text()
-
-
-def test_its_simulation_and_solution_can_be_replaced_and_its_runs_found(root, monkeypatch, capsys):
+def test_its_solution_can_be_replaced_and_its_runs_found(root, monkeypatch, capsys):
     monkeypatch.chdir(root)
     srlcore.load("runs/own").save(root / pd.read_csv("results/aggregated/runs.csv").stored_in[0])
-    app(["simulate", "runs/own", "--periods", "12", "--out", "runs/own.csv"], standalone_mode=False)
-    assert (len(pd.read_csv("runs/own.csv")), len(pd.read_csv("runs/.srl/earlier-own.csv"))) == (12, 10)
     app(["status", "--stored"], standalone_mode=False)
     assert capsys.readouterr().out.count("/solution  ") == 2
 
 
-def test_its_project_runs_and_loses_nothing(project):
-    stored, logged = read_files(project.root / "store"), project.query("SELECT run_uuid, status FROM runs")
-    theirs = {"reports/figures/mine.png": b"mine", "reports/README.md": b"mine"}
-    write_files(project.root, theirs)
-    assert "your reports/README.md, reports/figures/mine.png." in project.run("dvc", "repro", succeeds=False)
-    project.run("dvc", "repro")
-    assert {name: (project.root / name).read_bytes() for name in theirs} == theirs
-    assert [path.name for path in project.root.glob("reports/*.srl.*")] == ["README.srl.md"]
-    assert len(list(project.root.glob("results/steady_states/*/"))) == 2
-    assert stored.items() <= read_files(project.root / "store").items()
-    assert set(logged) <= set(project.query("SELECT run_uuid, status FROM runs"))
-    names = [name for name, _ in project.mlflow_runs()]
-    assert names.count("own (quick)") == 1
-    assert pd.read_csv(project.root / "results/aggregated/runs.csv").study.tolist() == ["finished", "own"]
+def test_its_project_stops_before_dvc_deletes_a_file_and_upgrades_with_nothing_lost(sandbox):
+    """test_0_2_0.py runs the later stages on an earlier release's store and MLflow runs."""
+    project = sandbox()
+    shutil.rmtree(project.root)
+    root = unpack(project.root.parent)
+    project.run("git", "init", "--quiet")
+    (root / "reports/figures/mine.png").write_text("mine")
+    kept = {name: read_files(root / name) for name in ("store", "reports", "results/aggregated")}
+    logged = project.query("SELECT run_uuid, status FROM runs")
+    assert "Move dvc.yaml, results/ and reports/" in project.run("dvc", "repro", succeeds=False)
+    assert {name: read_files(root / name) for name in kept} == kept
+
+    (root / "old").mkdir()
+    for name in ("dvc.yaml", "results", "reports", "cluster", "constraints.txt"):
+        (root / name).rename(root / "old" / name)
+    assert init_project(root) == ["params.yaml"]
+    project.run("dvc", "repro", "aggregate")
+    assert kept["store"].items() <= read_files(root / "store").items()
+    assert set(logged) < set(project.query("SELECT run_uuid, status FROM runs"))
+    assert [name for name, _ in project.mlflow_runs()].count("own (quick)") == 1
+    assert pd.read_csv(root / "results/aggregated/runs.csv").study.tolist() == ["finished", "own"]

@@ -7,13 +7,12 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from srlcore.runtime import frames
 from srlcore.runtime.errors import AccuracyWarning, InputError
-from srlcore.runtime.files import LEDGERS, Output, checksum
+from srlcore.runtime.files import Output
 from srlcore.runtime.spreadsheets import no_formula
 
 
@@ -29,8 +28,7 @@ def require_files(command: str, outputs: Mapping[str, Path | None], *others: Pat
                 raise InputError(f"{flag} {out} is another of this command's files. Name a different one.")
             taken.append(out.resolve())
             require_writable(out, flag)
-            if command != "simulate":  # which can tell an earlier release's file only by what it will write
-                _output(command, out.resolve()).require_free({out.resolve().name: None})
+            _output(command, out.resolve()).require_free({out.resolve().name: None})
 
 
 def require_writable(out: Path, flag: str = "--out") -> None:
@@ -96,27 +94,15 @@ def _is_stream(out: Path) -> bool:
 
 
 def _output(command: str, out: Path) -> Output:
+    """Each file has a ledger of its own, so that saving one never deletes another."""
     return Output(out.parent, f"{command}-{out.name}")
 
 
 def _save(command: str, content: bytes, out: Path) -> None:
     if _is_stream(out):
         out.write_bytes(content)
-        return
-    output = _output(command, out := out.resolve())
-    (_with_earlier_simulation(output, out, content) if command == "simulate" else output).write({out.name: content})
-
-
-def _with_earlier_simulation(output: Output, out: Path, content: bytes) -> Output:
-    """Version 0.1 kept no ledger. A file that looks like its simulation is replaced, and a copy kept."""
-    if output.ledger_path.exists() or not out.is_file() or (earlier := out.read_bytes()) == content:
-        return output
-    header, *rows = earlier.split(b"\n")[:-1] or [b""]
-    periods = [row.partition(b",")[0] for row in rows]
-    if header != content.partition(b"\n")[0] or not rows or periods != [b"%d" % t for t in range(len(rows))]:
-        return output
-    Output(out.parent / LEDGERS).write({f"earlier-{out.name}": earlier})
-    return replace(output, vouched={out.name: checksum(earlier)})
+    else:
+        _output(command, out.resolve()).write({out.resolve().name: content})
 
 
 def _defined(content: Any) -> Any:

@@ -2,11 +2,13 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from srl_pipeline.project.earlier import declared_outputs, vouched_files
+from pathspec import GitIgnoreSpec
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
 from srl_pipeline.project.project import Project
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import Output, listed
@@ -30,14 +32,7 @@ LITTER = {".DS_Store", "Thumbs.db"}
 
 def output(project: Project, ledger: str, elsewhere: Path | None = None) -> Output:
     """One of the project's outputs, or the same in another folder."""
-    plain = Output(elsewhere or _folder(project, ledger), ledger)
-    # Without `persist`, DVC can put back an earlier run's files behind the ledger's back.
-    deleted = {path for path, flags in _dvc_flags(project).items() if not flags.get("persist")}
-    vouched: dict[str, str] = {}
-    for part in (RESULTS | REPORTS)[ledger]:
-        if not plain.ledger_path.exists() or plain.folder / part in deleted:
-            vouched |= vouched_files(project, plain.folder, part)
-    return replace(plain, vouched=vouched)
+    return Output(elsewhere or (project.results if ledger in RESULTS else project.reports), ledger)
 
 
 def write_beside(out: Output, files: Mapping[str, bytes]) -> None:
@@ -54,38 +49,47 @@ def write_beside(out: Output, files: Mapping[str, bytes]) -> None:
     out.write({moved.get(name, name): content for name, content in files.items()})
 
 
-def deleted_by_stages(project: Project) -> list[Path]:
-    """The user's files in outputs that DVC deletes before their stage runs, as they are not marked `persist`."""
-    return _users_files(project, {path for path, flags in _dvc_flags(project).items() if not flags.get("persist")})
-
-
 def require_safe_from_dvc(project: Project) -> None:
     """Stop while a user's file lies where DVC would delete it."""
-    problem = "which srl did not write or which changed since. Move what you want to keep to another folder"
-    if deleted := deleted_by_stages(project):
+    problem = "which srl did not write or which changed since"
+    flags = _dvc_flags(project)
+    # DVC deletes an output before its stage runs, unless it is marked `persist`.
+    if deleted := _users_files(project, {path for path in flags if not flags[path].get("persist")}):
         raise InputError(
-            f"DVC would delete {listed(deleted)}, {problem}. Or rename dvc.yaml, run `srl init .` for one whose "
-            "outputs DVC keeps, and copy your own changes into it."
+            f"DVC would delete {listed(deleted)}, {problem}, as dvc.yaml does not mark its outputs `persist`. Move "
+            "dvc.yaml, results/ and reports/ to another folder, run `srl init .`, and copy your own changes into the "
+            "new dvc.yaml. The runs in store/ and in MLflow are kept."
         )
-    cached = {path for path, flags in _dvc_flags(project).items() if flags.get("cache", True)}
-    if exposed := [path for path in _users_files(project, cached) if not _hidden_from_dvc(project, path)]:
+    cached = _users_files(project, {path for path in flags if flags[path].get("cache", True)})
+    if exposed := [path for path in cached if not _hidden_from_dvc(project, path)]:
         raise InputError(
-            f"`dvc checkout` and `dvc exp run` would delete {listed(exposed)}, {problem}, delete the rest, and repeat "
-            "the command. If DVC restored only some outputs, run `dvc checkout` or `dvc pull` without a target."
+            f"`dvc checkout` and `dvc exp run` would delete {listed(exposed)}, {problem}. Move what you want to keep "
+            "to another folder, delete the rest, and repeat the command. If DVC restored only some outputs, run "
+            "`dvc checkout` or `dvc pull` without a target."
         )
+
+
+def declared_outputs(path: Path) -> dict[str, list[Any]]:
+    """The outputs of each of our stages in dvc.yaml or dvc.lock. A file that cannot be read is for DVC to refuse."""
+    try:
+        stages = YAML(typ="safe").load(path.read_bytes())["stages"]
+        return {
+            name: [out for kind in ("outs", "metrics", "plots") for out in stage.get(kind) or []]
+            for name, stage in stages.items()
+            if f" stage {name}" in str(stage.get("cmd"))
+        }
+    except (OSError, YAMLError, KeyError, TypeError, AttributeError):
+        return {}
 
 
 def _users_files(project: Project, places: set[Path]) -> list[Path]:
     found: list[Path] = []
     for ledger, parts in (RESULTS | REPORTS).items():
-        if covered := places & {_folder(project, ledger) / part for part in parts}:
-            ours = {_folder(project, ledger) / name for name in output(project, ledger).ours()}
+        out = output(project, ledger)
+        if covered := places & {out.folder / part for part in parts}:
+            ours = {out.folder / name for name in out.ours()}
             found += {path for place in covered for path in [place, *place.rglob("*")] if path.is_file()} - ours
     return [path for path in found if path.name not in LITTER and not path.name.startswith(".draft-")]
-
-
-def _folder(project: Project, ledger: str) -> Path:
-    return project.results if ledger in RESULTS else project.reports
 
 
 def _dvc_flags(project: Project) -> dict[Path, dict[str, Any]]:
@@ -95,7 +99,7 @@ def _dvc_flags(project: Project) -> dict[Path, dict[str, Any]]:
 
 
 def _hidden_from_dvc(project: Project, path: Path) -> bool:
-    from dvc.fs import LocalFileSystem
-    from dvc.ignore import DvcIgnoreFilter
-
-    return bool(DvcIgnoreFilter(LocalFileSystem(), str(project.root.resolve())).is_ignored_file(str(path.absolute())))
+    """.dvcignore follows the rules of .gitignore."""
+    rules = project.root / ".dvcignore"
+    lines = rules.read_text(errors="replace").splitlines() if rules.exists() else []
+    return GitIgnoreSpec.from_lines(lines).match_file(path.relative_to(project.root))

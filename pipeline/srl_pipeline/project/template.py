@@ -1,11 +1,10 @@
-"""Making a project, and bringing one that an earlier version made up to date."""
+"""Making a project, or bringing the files of one up to date."""
 
 import os
 import shutil
 import subprocess
 from pathlib import Path
 
-from srl_pipeline.project.earlier import TEMPLATE_CHECKSUMS
 from srl_pipeline.project.outputs import require_safe_from_dvc
 from srl_pipeline.project.project import Project
 from srlcore.runtime.errors import InputError
@@ -27,27 +26,13 @@ def init_project(root: Path) -> list[str]:
     seeds = {"params.yaml": (SOURCE / "params.yaml").read_bytes(), ".dvc/config": DVC_CONFIG}
     if not (root / ".git").exists() and not shutil.which("git"):
         seeds[".dvc/config.local"] = b"[core]\n    no_scm = true\n"
-    kept = _write_free(Output(root), seeds) + _write_free(_maintained(root), _maintained_files())
+    kept = _write_free(Output(root), seeds) + _write_free(Output(root, "init"), _maintained_files())
     _ignore_ours(root)
     if not (root / ".git").exists() and shutil.which("git"):
         unbound = {name: value for name, value in os.environ.items() if name not in ("GIT_DIR", "GIT_WORK_TREE")}
         subprocess.run(["git", "init", "--quiet"], cwd=root, env=unbound, check=True)
     require_safe_from_dvc(Project(root))
     return kept
-
-
-def update_stages(root: Path) -> bool:
-    """Replace a dvc.yaml that an earlier version wrote and nobody has edited. Returns whether there was one."""
-    output, current = _maintained(root), (SOURCE / "dvc.yaml").read_bytes()
-    if "dvc.yaml" not in output.ours() or (root / "dvc.yaml").read_bytes() == current:
-        return False
-    _ignore_ours(root)
-    output.write({"dvc.yaml": current}, keep_earlier=True)
-    return True
-
-
-def _maintained(root: Path) -> Output:
-    return Output(root, "init", TEMPLATE_CHECKSUMS)
 
 
 def _maintained_files() -> dict[str, bytes]:

@@ -147,8 +147,8 @@ class Tracker:
         numbers += _curves(outcome.files.get("history.csv", b""))
         metrics = [Metric(_safe(name), float(value), _milliseconds(ended), step) for name, value, step in numbers]
         tags = {"device": facts.device, "code_version": facts.code_version, "stored_in": facts.folder}
-        if facts.concerns:  # the second name is that of version 0.1
-            tags |= dict.fromkeys(["concerns", "warnings"], " ".join(facts.concerns)[:5000])
+        if facts.concerns:
+            tags["concerns"] = " ".join(facts.concerns)[:5000]
         self.client.log_batch(run_id, metrics, _params(run), [RunTag(*tag) for tag in tags.items()])
         earlier = {} if new else self.client.get_run(run_id).data.tags
         if "error" in earlier:

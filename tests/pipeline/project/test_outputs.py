@@ -42,7 +42,7 @@ def test_files_that_dvc_keeps_or_cannot_see_are_no_obstacle_until_dvc_yaml_drops
     init_project(tmp_path)
     stages = tmp_path / "dvc.yaml"
     stages.write_text(stages.read_text().replace("reports/figures: {persist: true,", "reports/figures: {"))
-    with pytest.raises(InputError, match=r"would delete \S*reports/figures/mine.png, which"):
+    with pytest.raises(InputError, match=r"would delete \S*reports/figures/mine.png, which.*`persist`"):
         require_safe_from_dvc(Project(tmp_path))
 
 
