@@ -1,21 +1,20 @@
 """From a run's page to what the run saved. Paths start at the project's folder, so they survive a move."""
 
+import os
 import re
+import shutil
 import tempfile
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from srl_pipeline.project.project import Project
-from srl_pipeline.project.store import read_entry
 from srl_pipeline.tracking.mlflow_store import artifacts_uri
-from srlcore.runtime.files import write_files
 
 NOTE = "mlflow.note.content"
 LOAD = "srl.load"
 # Anyone can edit a tag, so only a path of the store's own making goes into a line of code or is read.
-STORED_IN = re.compile(r"(?P<entry>store/(?:solutions|outcomes)/[0-9a-f]+)(?P<solution>/solution)?")
+STORED_IN = re.compile(r"store/(?:solutions|outcomes)/[0-9a-f]+(?P<solution>/solution)?")
 SOLUTION_NOTE = """The solution is saved in `{folder}`. To load it, start Python in the project's folder:
 
 ```python
@@ -23,7 +22,6 @@ import srlcore
 {line}
 ```"""
 TABLES_NOTE = "This experiment saves tables and no solution. They are in the project's folder, under `{folder}`."
-_copying = threading.Lock()  # a page asks for its files several times at once
 
 
 def point_to(client: Any, run_id: str, tags: Mapping[str, str]) -> None:
@@ -39,17 +37,15 @@ def point_to(client: Any, run_id: str, tags: Mapping[str, str]) -> None:
 
 
 def attach_files(project: Project, run: Any) -> None:
-    """Copy a run's saved files among its artifacts. Doing so only for runs that are opened saves disk."""
+    """Show a run's saved files among its artifacts. They are hard links, which take no more disk."""
     place = STORED_IN.fullmatch(run.data.tags.get("stored_in", ""))
     inside = f"{run.info.run_id}/artifacts"
     if not place or run.info.artifact_uri != f"{artifacts_uri(project.tracking)}/{inside}":
         return
-    copy = Path(project.tracking, "artifacts", inside, "solution" if place["solution"] else "tables")
-    with _copying:
-        if copy.exists() or not (entry := read_entry(project.home / place["entry"])):
-            return
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=project.tracking) as draft:
-            files = {name.removeprefix("solution/"): content for name, content in entry.files.items()}
-            write_files(Path(draft, copy.name), files)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            Path(draft, copy.name).rename(copy)
+    saved = project.home / place[0]
+    shown = Path(project.tracking, "artifacts", inside, "solution" if place["solution"] else "tables")
+    if saved.is_dir() and not shown.exists():
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=project.tracking) as folder:
+            draft = shutil.copytree(saved, Path(folder, shown.name), copy_function=os.link)
+            shown.parent.mkdir(parents=True, exist_ok=True)
+            draft.rename(shown)

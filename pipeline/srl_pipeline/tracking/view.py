@@ -22,12 +22,17 @@ VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 VIEW_NAME = "Training runs (srl)"
 
 
+def page(experiment: str) -> str:
+    """The address of the saved view, from the server's own."""
+    return f"#/experiments/{experiment}/runs?workflowType=machine_learning&viewStateShareKey={VIEW}"
+
+
 def seed_runs(client: Any, experiment: str) -> list[Any]:
-    page = client.search_runs([experiment], FILTER)
-    runs = list(page)
-    while page.token:
-        page = client.search_runs([experiment], FILTER, page_token=page.token)
-        runs += page
+    found = client.search_runs([experiment], FILTER)
+    runs = list(found)
+    while found.token:
+        found = client.search_runs([experiment], FILTER, page_token=found.token)
+        runs += found
     return runs
 
 

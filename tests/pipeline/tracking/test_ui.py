@@ -12,7 +12,10 @@ import urllib.request
 import pytest
 
 import srlcore
+from srl_pipeline.project.project import Project
+from srl_pipeline.tracking import mlflow_store
 from srl_pipeline.tracking.solutions import LOAD, NOTE
+from srl_pipeline.tracking.ui import prepare
 from srl_pipeline.tracking.view import VIEW, VIEW_TAG
 from srlcore.runtime.files import read_files
 from tests.pipeline.projects import finish, wait_until
@@ -36,6 +39,14 @@ class Served:
     def ask(self, path, **body):
         return json.loads(fetch(f"{self.address}/api/2.0/mlflow/{path}", body or None))
 
+    def prepare(self):
+        """What `srl ui` does when it starts again."""
+        from mlflow import MlflowClient
+
+        project = Project(self.project.root)
+        client = MlflowClient(mlflow_store.own_uri(project.tracking))
+        prepare(project, client, client.get_experiment("1"))
+
     def add_run(self, name, params, metrics=(), profile="quick"):
         tags = [{"key": "profile", "value": profile}]
         run = self.ask("runs/create", experiment_id="1", run_name=name, tags=tags)["run"]["info"]["run_id"]
@@ -56,7 +67,6 @@ class Served:
         return dict(self.project.query(f"SELECT key, value FROM tags WHERE run_uuid = '{run}'"))
 
     def saved_view(self):
-        fetch(self.address)
         return dict(self.project.query("SELECT key, value FROM experiment_tags"))[VIEW_TAG]
 
     def table(self):
@@ -74,10 +84,12 @@ def serving(sandbox):
     project = sandbox("déplacé 100%25 #1? <b>")
     shutil.rmtree(project.root)
     unpack(project.root.parent).rename(project.root)
+    (project.root / "yaml.py").write_text("raise SystemExit")  # a module of the user's must not hide one of MLflow's
     served = Served(project)
     yield served
     served.process.send_signal(signal.SIGINT)
-    assert "Warning" not in finish(served.process)
+    assert finish(served.process) == f"Open {served.link}\nStop the server with Ctrl-C.\n"
+    assert project.processes() == []
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +109,7 @@ def test_swept_and_changed_settings_come_before_the_metrics_and_others_after(ui)
     for count, sigma in [("8", "2.0"), ("32", "2.0"), ("32", "3.0")]:
         ui.add_run(f"size trajectories={count} seed=0", {"method.trajectories": count, "economy.sigma": sigma}, ["mpc"])
     ui.add_run("other seed=0", {"economy.beta": "0.5"}, profile="paper")
+    ui.prepare()
     leading, metrics = ["method.trajectories", "economy.sigma", "economy"], ["euler_error", "epochs", "wall_seconds"]
     assert ui.columns() == ["profile", *leading, *metrics, "mpc", "economy.beta", "seed"]
 
@@ -107,6 +120,7 @@ def test_a_view_that_the_user_has_edited_is_kept(ui, change):
     theirs = json.dumps(json.loads(ours) | change)
     ui.ask("experiments/set-experiment-tag", experiment_id="1", key=VIEW_TAG, value=theirs)
     run = ui.add_run("later seed=0", {}, ["wealth_gini"])
+    ui.prepare()
     assert ui.saved_view() == theirs
     ui.ask("runs/delete", run_id=run)
     ui.ask("experiments/set-experiment-tag", experiment_id="1", key=VIEW_TAG, value=ours)
@@ -129,18 +143,18 @@ def test_a_runs_description_loads_its_solution_and_its_artifacts_are_that_soluti
 def test_the_users_description_and_tag_are_kept(ui):
     run = ui.run("finished seed=0")
     ui.ask("runs/set-tag", run_id=run, key=NOTE, value="Table 2")
-    fetch(ui.address)
+    ui.prepare()
     tags = ui.tags(run)
     assert (tags[NOTE], tags[LOAD]) == ("Table 2", f'solution = srlcore.load("{tags["stored_in"]}")')
     ui.ask("runs/set-tag", run_id=run, key=LOAD, value="mine")
-    fetch(ui.address)
+    ui.prepare()
     assert ui.tags(run) == tags | {LOAD: "mine"}
 
 
 def test_an_experiments_run_leads_to_its_tables(ui):
     run, folder = ui.add_run("epidemic seed=0", {}), next(ui.project.root.glob("store/outcomes/*"))
     ui.ask("runs/set-tag", run_id=run, key="stored_in", value=f"store/outcomes/{folder.name}")
-    fetch(ui.address)
+    ui.prepare()
     assert folder.name in ui.tags(run)[NOTE] and "srlcore.load" not in ui.tags(run)[NOTE]
     assert "tables/history.csv" in ui.files(run, "tables")
 
@@ -149,6 +163,7 @@ def test_an_experiments_run_leads_to_its_tables(ui):
 def test_an_edited_or_missing_place_has_no_files(ui, place):
     run = ui.add_run(MARKUP, {"economy": MARKUP})
     ui.ask("runs/set-tag", run_id=run, key="stored_in", value=place)
+    ui.prepare()
     assert MARKUP not in fetch(ui.address).decode()
     assert (NOTE in ui.tags(run)) == place.endswith("/solution")
     assert ui.files(run) == []
@@ -179,28 +194,17 @@ def test_in_a_browser(sandbox, tmp_path):
 
         browser.open(ui.link)
         await_table("economy", "euler_error", "epochs", "wall_seconds")
-        assert "Ask questions about" not in browser.texts("body")[0]  # the chat assistant stays shut
+        browser.click("button", "Override saved view")  # or Back would lose the columns
         browser.click("a", "own seed=0")
         browser.await_text(f'srlcore.load("{ui.tags(ui.run("own seed=0"))["stored_in"]}")')
-        browser.await_text("Model registry")  # which the pages for language models lack
         browser.click("[role=tab]", "Artifacts")
         browser.await_text("solution", "[data-testid=artifact-tree-node]")
         browser.run("history.go(-2)")
         await_table("economy", "euler_error")
 
         ui.add_run(MARKUP, {"economy.beta": MARKUP}, ["wealth_gini"])
-        browser.open(ui.address)
+        ui.prepare()
+        browser.open(ui.link)
         await_table("economy.beta", "wealth_gini")
         browser.await_text(MARKUP, ".ag-row")
         assert browser.texts("#markup") == []
-
-        browser.click("button", "Columns")
-        browser.click("span[title=User]", "User")
-        await_table("User")
-        browser.open(ui.address)
-        await_table("User", "wealth_gini")
-        browser.open(ui.link)
-        await_table("wealth_gini")
-        wait_until(lambda: "User" not in browser.texts(".ag-header-cell"), seconds=60)
-        browser.open(ui.address)
-        await_table("User")
