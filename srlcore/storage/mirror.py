@@ -26,6 +26,7 @@ class Mirror:
             view.symlink_to("/")
         self.start = Path(f"{self._views[1]}/{Path.cwd()}")
         self._open_up(self.start)
+        self._paths = paths
         known = [*map(Path, [*modules, *paths]), *(Path(path).parent for path in paths)]
         self._beginnings = {path.parts[:3] for path in known if path.is_absolute() and path.name}
 
@@ -40,7 +41,10 @@ class Mirror:
 
     def redirect(self, text: str) -> str:
         """Move a text into the mirror if it begins as a recorded path does, with `/home/me` or the like."""
-        path = os.path.expanduser(text) if text.startswith("~/") else text
+        path = text
+        if text.startswith("~/"):  # the home folder was another, on a worker or another machine
+            homes = [known.rpartition(text[1:])[0] for known in self._paths if text[1:] in known]
+            path = next(iter(homes), str(Path.home())) + text[1:]
         return f"{self._views[0]}{path}" if Path(os.path.normpath(path)).parts[:3] in self._beginnings else text
 
     def put(self, place: Path, content: bytes | Path) -> None:

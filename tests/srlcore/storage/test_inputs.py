@@ -171,6 +171,14 @@ def test_a_path_that_cannot_be_mirrored_is_checked_and_never_written_over(tmp_pa
     assert (tmp_path / "other machine" / "log").read_text() == "ran"
 
 
+def test_a_path_from_the_home_folder_travels_to_another_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    described = describe(write(tmp_path / "a", "levels = pd.read_csv('~/a/income.csv', header=None)[0]"))
+    shutil.rmtree(tmp_path / "a")
+    monkeypatch.setenv("HOME", str(tmp_path / "another"))
+    assert catalog.restore_economy(described).income().values[0] == 0.5
+
+
 def test_a_method_refuses_a_file_that_was_edited_after_it_first_read_it(tmp_path):
     economy = catalog.make_economy("own.py:Own", {}, write(tmp_path, *READERS["by a field"]))
     edit(tmp_path)
