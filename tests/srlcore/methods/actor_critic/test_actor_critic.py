@@ -79,13 +79,24 @@ def test_capital_follows_the_classic_algorithms_better_than_after_pretraining_al
     assert gaps[0] < min(0.03, gaps[1] / 2)
 
 
+@pytest.fixture(scope="module")
+def open_huggett():
+    """The trained solution, and the one that is only pretrained."""
+    return srlcore.solve(OpenHuggett(), ActorCritic()), solve_untrained(OpenHuggett(), ActorCritic())
+
+
 @pytest.mark.slow
-def test_an_interest_rate_clears_each_population():
-    solution, pretrained = srlcore.solve(OpenHuggett(), ActorCritic()), solve_untrained(OpenHuggett(), ActorCritic())
+def test_an_interest_rate_clears_each_population(open_huggett):
+    solution, _ = open_huggett
     assert solution.history.clearing_error.max() < 1e-4
     assert solution.simulate(3000).r.mean() == pytest.approx(steady_state(OpenHuggett()).aggregates["r"], abs=1e-3)
-    if solution.summary["euler_error"] >= pretrained.summary["euler_error"]:
-        pytest.xfail("Markets clear, but in this economy training leaves a larger Euler error than pretraining does.")
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="In this economy, training raises the Euler error.")
+def test_training_improves_on_the_pretrained_actor_where_a_rate_must_clear(open_huggett):
+    solution, pretrained = open_huggett
+    assert solution.summary["euler_error"] < pretrained.summary["euler_error"]
 
 
 @pytest.mark.parametrize(

@@ -69,21 +69,34 @@ def test_one_moving_entry_in_thousands_holds_up_the_sup_norm_alone(stopping, sto
     assert bool(adam.update(table, state, parameters, {"actions": gradient})[2]["converged"]) == stops
 
 
-@pytest.mark.slow
-def test_huggett_stops_near_where_the_papers_runs_do():
-    """One seed can be lucky, so this takes the mean of several, and holds it to the report's rule."""
+@pytest.fixture(scope="module")
+def three_seeds():
+    """The Huggett economy's solutions, and their gaps to the authors' prices by seed and node."""
     solutions = [srlcore.solve(Huggett(), PUBLISHED, seed) for seed in range(3)]
-    epochs, levels = [solution.summary["epochs"] for solution in solutions], Huggett().shock_chains["z"].values
-    print(epochs)
+    levels = Huggett().shock_chains["z"].values
     gaps = np.array([[one.policy(z=levels[node]).q[0] - q for node, q in AUTHORS_PRICES.items()] for one in solutions])
+    return solutions, gaps
+
+
+@pytest.mark.slow
+def test_huggett_stops_near_where_the_papers_runs_do(three_seeds):
+    """One seed can be lucky, so this takes the mean of several, and holds it to the report's rule."""
+    solutions, gaps = three_seeds
+    epochs = [solution.summary["epochs"] for solution in solutions]
+    print(epochs)
     for solution in solutions:
         assert solution.summary["converged"]
         assert solution.history.objective.tail(20).mean() == pytest.approx(0.151, abs=0.002)
     assert np.mean(epochs) == pytest.approx(573, rel=0.25)
     assert np.abs(gaps[:, 1:]).max() < 1e-3
-    if np.abs(gaps[:, 0]).max() >= 1e-3:
-        assert np.abs(gaps[:, 0]).max() < 2e-3
-        pytest.xfail("At the lowest of these z, which is rare, our price is more than 0.001 from the authors'.")
+    assert np.abs(gaps[:, 0]).max() < 2e-3
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="At this rare z, ours is more than 0.001 from theirs.")
+def test_huggetts_price_at_the_lowest_z_is_the_authors(three_seeds):
+    _, gaps = three_seeds
+    assert np.abs(gaps[:, 0]).max() < 1e-3
 
 
 @pytest.mark.slow
