@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 
 import jax
 import jaxlib.version
@@ -38,6 +39,31 @@ PLAIN_CODE = {
     )
 }
 
+# A worker takes a group at a time, in this order, and then the other files one by one. The longest come first, so that
+# the workers end together. The files of a group use the same programs, which its worker then traces only once.
+GROUPS = {
+    "repro": ["pipeline/test_repro.py"],
+    "default-grids": [
+        "accuracy/",
+        "srlcore/equilibrium/",
+        "srlcore/fast_aggregation/test_experiment.py",
+        "srlcore/value_gradients/",
+        "test_docs.py",
+        "test_tutorial.py",
+    ],
+    "releases": ["releases/"],
+    "sweeps": ["pipeline/sweep/"],
+    "accurate-grid": [
+        "pipeline/commands/test_questions.py",
+        "srlcore/analysis/",
+        "srlcore/estimation/",
+        "srlcore/plots/",
+        "srlcore/results/",
+        "srlcore/solving/",
+    ],
+    "small-grid": ["srlcore/methods/structural/", "srlcore/runtime/"],
+}
+
 
 def pytest_configure(config):
     """Quick tests spend most of their time compiling. `make accuracy` runs the compiler as users' sweeps do."""
@@ -45,6 +71,19 @@ def pytest_configure(config):
         os.environ.setdefault("XLA_FLAGS", PLAIN_CODE.get(jaxlib.version.__version__, ""))
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a second thread would spin on the other worker's core
         compile_quickly()
+
+
+@pytest.hookimpl(tryfirst=True)  # xdist reads the marks in a hook of its own
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("markexpr") != "not slow":
+        return
+    places = {}
+    for item in items:
+        file = item.path.relative_to(Path(__file__).parent).as_posix()
+        group = next((name for name, starts in GROUPS.items() if file.startswith(tuple(starts))), file)
+        item.add_marker(pytest.mark.xdist_group(group))
+        places[item] = list(GROUPS).index(group) if group in GROUPS else len(GROUPS)
+    items.sort(key=places.get)
 
 
 @pytest.fixture
