@@ -26,14 +26,14 @@ collect_garbage_rarely()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-# Machine code with less polish takes 40% less time to make, and our small programs run about as fast.
+# Machine code with less polish takes a quarter less time to make, and our small programs run as fast.
 # XLA aborts on an option that it does not know, so these are by the version of jaxlib.
 PLAIN_CODE = {
     "0.10.2": (
         "--xla_cpu_parallel_codegen_split_count=1 --xla_backend_extra_options="
         "xla_cpu_disable_loop_unrolling,xla_cpu_disable_slp_vectorizer,"
         "-force-vector-interleave=1,-enable-epilogue-vectorization=false,"
-        "-fast-isel,-optimize-regalloc=false,-enable-misched=false,-disable-lsr,-disable-cgp,"
+        "-enable-misched=false,-disable-lsr,-disable-cgp,"
         "-disable-machine-licm,-disable-machine-cse,-disable-machine-sink,"
         "-disable-branch-fold,-disable-block-placement,-disable-peephole,-disable-copyprop"
     )

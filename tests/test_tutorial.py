@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import jupytext
 import nbformat
 from nbclient import NotebookClient
@@ -20,6 +21,7 @@ assert working[0] > 0 and working[-1] > 0 and working.min() < 0
 def test_the_tutorial_runs_and_shows_tables_pictures_and_progress(tmp_path, monkeypatch):
     for variable in ("IPYTHONDIR", "JUPYTER_DATA_DIR"):
         monkeypatch.setenv(variable, str(tmp_path / variable))
+    monkeypatch.setenv("JAX_NUM_CPU_DEVICES", str(jax.device_count()))  # so that it shares the other tests' programs
     notebook = jupytext.read(Path(__file__).parents[1] / "docs" / "tutorial.md")
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS))
     shown = []

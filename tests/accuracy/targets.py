@@ -1,11 +1,10 @@
-"""Solutions and oracles shared between tests, and the check that prints each measurement beside its target."""
+"""Oracles shared between tests, and the check that prints each measurement beside its target."""
 
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-import srlcore
 from tests.oracles import linearised
 
 
@@ -43,11 +42,6 @@ def label(settings):
     defaults = type(settings)().settings()
     changed = [f"{key}={value}" for key, value in settings.settings().items() if value != defaults[key]]
     return ",".join([settings.name, *changed])
-
-
-@cache
-def solved(economy, method, seed=0):
-    return srlcore.solve(economy, method, seed)
 
 
 @cache

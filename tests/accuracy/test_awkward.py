@@ -13,9 +13,10 @@ from srlcore.economies import HANK, KrusellSmith
 from srlcore.equilibrium.steady_state import steady_state
 from tests.accuracy import stress
 from tests.accuracy.awkward import BoomOrBust, BorrowingPremium, LowerBound, RareDisaster
-from tests.accuracy.targets import Target, absolute, check, label, regress, solved
+from tests.accuracy.targets import Target, absolute, check, label, regress
 from tests.oracles import lower_bound_twin
 from tests.oracles.primitives import Chain
+from tests.shared import solved
 
 slow = pytest.mark.slow
 
@@ -103,7 +104,7 @@ def test_a_credit_crunch_lowers_the_interest_rate():
 
 @pytest.mark.parametrize("response", [0.2, pytest.param(0.08, marks=slow)])
 def test_debt_follows_its_rule_and_households_hold_it(response):
-    solution = solved(FiscalRule(response=response, wealth_points=80), SPG())
+    solution = solved(FiscalRule(response=response, wealth_points=60), SPG())
     path = solution.simulate(500)
     np.testing.assert_allclose(path.debt[1:], ((path.debt + path.spending - path.tax) / path.q)[:-1])
     np.testing.assert_allclose(path.debt, path.mean_wealth, atol=1e-7)

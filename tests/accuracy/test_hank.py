@@ -5,8 +5,9 @@ import pytest
 
 import srlcore
 from srlcore.economies import HANK
-from tests.accuracy.targets import Target, check, converged, label, linear_oracle, solved
+from tests.accuracy.targets import Target, check, converged, label, linear_oracle
 from tests.oracles.primitives import shock_chain
+from tests.shared import solved
 
 pytestmark = pytest.mark.slow
 

@@ -5,9 +5,10 @@ import pytest
 
 import srlcore
 from srlcore.economies import Huggett
-from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle, regress, relative, solved
+from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle, regress, relative
 from tests.oracles.prices_by_state import huggett_prices
 from tests.oracles.primitives import coarsened, shock_chain
+from tests.shared import solved
 
 DEMANDING = [
     Huggett(beta=0.9),

@@ -8,8 +8,9 @@ import pytest
 import srlcore
 from srlcore.economies import KrusellSmith
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
-from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle, regress, relative, solved
+from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle, regress, relative
 from tests.oracles.primitives import shock_chain
+from tests.shared import solved
 
 pytestmark = pytest.mark.slow
 

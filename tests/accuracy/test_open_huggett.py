@@ -7,9 +7,10 @@ import pytest
 
 import srlcore
 from srlcore.economies import OpenHuggett
-from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle, solved
+from tests.accuracy.targets import Target, absolute, check, converged, label, linear_oracle
 from tests.oracles.prices_by_state import open_huggett_rates
 from tests.oracles.primitives import shock_chain
+from tests.shared import solved
 
 pytestmark = [
     pytest.mark.slow,

@@ -7,8 +7,9 @@ import srlcore
 from srlcore.analysis.exact_value import exact_values
 from srlcore.economies import HuggettPE, OpenHuggettPE
 from srlcore.methods.classic.value_iteration import VFI, optimal_policy
-from tests.accuracy.targets import Target, check, converged, label, solved
+from tests.accuracy.targets import Target, check, converged, label
 from tests.oracles.prices_by_state import Budget, Households
+from tests.shared import solved
 
 pytestmark = pytest.mark.slow
 PAIRS = pytest.mark.parametrize(

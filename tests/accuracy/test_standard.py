@@ -8,10 +8,11 @@ from srlcore.analysis.accuracy import errors_along
 from srlcore.economies import DenHaan, HankZLB, KrusellSmith1998
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
-from tests.accuracy.targets import Target, absolute, check, label, regress, relative, solved
+from tests.accuracy.targets import Target, absolute, check, label, regress, relative
 from tests.oracles import capital_by_forecast, lower_bound_twin
 from tests.oracles.primitives import Chain
 from tests.oracles.test_forecasting import den_haan
+from tests.shared import solved
 
 slow = pytest.mark.slow
 

@@ -1,6 +1,7 @@
 """Small projects, and the real commands run in them."""
 
 import contextlib
+import io
 import json
 import os
 import sqlite3
@@ -10,22 +11,25 @@ import time
 import urllib.request
 import uuid
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import psutil
 
+from srl_pipeline.commands.cli import app
 from srl_pipeline.project.jobs import Job
 from srl_pipeline.project.store import Store
 from srl_pipeline.project.template import init_project
 from srlcore.storage.formats import read_checkpoint
+from tests.shared import SMALL
 
 CHECKOUT = Path(__file__).parents[2]
 TINY = {
     "economy": "huggett",
     "seeds": 1,
     "set": {
-        "economy": {"wealth_points": 20, "z_points": 5},
+        "economy": SMALL,
         "method": {"trajectories": 2, "epochs": 3, "tolerance": 0},
     },
 }
@@ -52,6 +56,11 @@ def study(settings=None, **keys):
     fixed = {f"{part}.{key}": value for part, values in TINY["set"].items() for key, value in values.items()}
     fixed = {key: value for key, value in (fixed | (settings or {})).items() if key not in keys.get("sweep", {})}
     return {**TINY, "set": fixed, **keys}
+
+
+def srl(*arguments):
+    """Run a command in this process, which saves the seconds that a new one spends importing."""
+    app([str(argument) for argument in arguments], standalone_mode=False)
 
 
 class Sandbox:
@@ -94,6 +103,17 @@ class Sandbox:
 
     def run(self, *command, succeeds=True, **environment):
         return finish(self.start(*command, **environment), succeeds)
+
+    def srl(self, *arguments):
+        """The output of a command that is run in this process. It suits those that have nothing to train."""
+        with (
+            contextlib.chdir(self.root),
+            mock.patch.dict(os.environ, self.environment, clear=True),
+            contextlib.redirect_stdout(output := io.StringIO()),
+            contextlib.redirect_stderr(output),
+        ):
+            srl(*arguments)
+        return output.getvalue()
 
     def processes(self):
         found = []

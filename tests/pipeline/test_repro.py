@@ -41,7 +41,8 @@ def project(sandbox):
     temporary.mkdir()
     project.environment["TMPDIR"] = str(temporary)
     project.trace = project.root.parent / "trace"
-    calls = "trace=connect,bind,sendto,sendmsg,sendmmsg"
+    # strace stops a new thread at every call until it makes one of these, and each thread begins with the last.
+    calls = "trace=connect,bind,sendto,sendmsg,sendmmsg,set_robust_list"
     tracer = ["strace", "-f", "--seccomp-bpf", "-qq", "-s0", "-e", calls, "-o", project.trace]
     project.output = project.run(*(tracer if shutil.which("strace") else []), "dvc", "repro")
     return project
@@ -67,9 +68,10 @@ def test_dvc_caches_all_our_files_and_no_others(project):
 
 
 def test_an_edited_data_file_is_trained_again(project):
+    assert "0 of 2 runs to do" in project.srl("plan")
     (project.root / "rebate.csv").write_text("0.9")
     try:
-        assert "2 of 2 runs to do" in project.run("srl", "plan")
+        assert "2 of 2 runs to do" in project.srl("plan")
     finally:
         write_files(project.root, OWN_INPUTS)
 
@@ -119,7 +121,7 @@ def test_mlflow_has_a_parent_its_children_and_the_report(project):
 
 
 def test_a_lasting_report_of_the_same_runs_is_the_same_report(project):
-    project.run("srl", "sweep", "--add-to", "lasting")
+    project.srl("sweep", "--add-to", "lasting")
     lasting, direct = read_files(project.root / "lasting"), read_files(project.root / "reports")
     names = [name for name in lasting if name.startswith(("figures", "tables", "claims", "index"))]
     assert len(names) > 10 and [name for name in names if lasting[name] != direct[name]] == []
@@ -149,7 +151,7 @@ def test_a_moved_project_redoes_nothing_and_serves_its_artifacts(project):
 
 def test_the_users_files_are_kept_and_stay_out_of_mlflow(project):
     assert "Ours is README.srl.md" in project.output
-    assert "Kept your README.md" in project.run("srl", "sweep", "--report", ".")
+    assert "Kept your README.md" in project.srl("sweep", "--report", ".")
     assert {name: (project.root / name).read_bytes() for name in THEIRS} == THEIRS
     assert (project.root / "reports" / "README.srl.md").read_text().startswith("# Reproduction report")
     assert b"mine" not in read_files(project.root / "tracking" / "artifacts").values()

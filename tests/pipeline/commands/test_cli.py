@@ -6,17 +6,12 @@ import sys
 import pandas as pd
 import pytest
 
-from srl_pipeline.commands.cli import app
 from srl_pipeline.commands.parsing import parse_changes
 from srl_pipeline.project.params import Resources
 from srl_pipeline.sweep.session import ray_session
 from srlcore.runtime.devices import available_cores
 from srlcore.runtime.errors import InputError, SrlError
-from tests.pipeline.projects import study
-
-
-def srl(*arguments):
-    app([str(argument) for argument in arguments], standalone_mode=False)
+from tests.pipeline.projects import srl, study
 
 
 def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sandbox):

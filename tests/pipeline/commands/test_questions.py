@@ -8,20 +8,16 @@ import pandas as pd
 import pytest
 
 import srlcore
-from srl_pipeline.commands.cli import app
 from srlcore import InputError, SrlError
+from tests.pipeline.projects import srl
+from tests.shared import ACCURATE, HUGGETT, solved
 
-SMALL = ["--set", "economy.wealth_points=60", "economy.z_points=15"]
-ECONOMY = srlcore.economies.Huggett(wealth_points=60, z_points=15)
-
-
-def srl(*arguments):
-    app([str(argument) for argument in arguments], standalone_mode=False)
+SIZES = ["--set", *(f"economy.{key}={points}" for key, points in ACCURATE.items())]
 
 
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
-    srlcore.solve(ECONOMY, srlcore.SPG(trajectories=16)).save(folder := tmp_path_factory.mktemp("a run"))
+    solved().save(folder := tmp_path_factory.mktemp("a run"))
     return folder
 
 
@@ -35,9 +31,9 @@ def strict_json(name):
 
 
 def test_steady_writes_numbers_and_cells_that_a_simulation_can_start_from(saved):
-    srl("steady", *SMALL, "huggett", "--out", "steady.json", "--cells", "cells.csv")
+    srl("steady", *SIZES, "huggett", "--out", "steady.json", "--cells", "cells.csv")
     found = strict_json("steady.json")
-    assert found["aggregates"] == pytest.approx(srlcore.steady_state(ECONOMY).aggregates)
+    assert found["aggregates"] == pytest.approx(srlcore.steady_state(HUGGETT).aggregates)
     assert found["statistics"]["wealth_gini"] is None and 0 < found["statistics"]["mpc"] < 1
     Path("shocks.csv").write_text("Quarter;Z\n=1+1;1,0\n@A1;1,01\n")
     srl("simulate", saved, "--shocks", "shocks.csv", "--start", "cells.csv", "--statistics", "--out", "path.csv")
@@ -55,15 +51,15 @@ def test_calibrate_takes_lists_and_fails_where_it_misses(capsys):
         "--target",
         "r=0.01",
         "mpc=0.2",
-        *SMALL,
+        *SIZES,
         "--out",
         "a.json",
     )
     found = strict_json("a.json")
-    assert srlcore.steady_state(ECONOMY.replace(**found["parameters"])).aggregates["r"] == pytest.approx(0.01, rel=1e-4)
+    assert srlcore.steady_state(HUGGETT.replace(**found["parameters"])).aggregates["r"] == pytest.approx(0.01, rel=1e-4)
     assert [row["name"] for row in found["fit"]] == ["r", "mpc"] and "Trial 2 misses by" in capsys.readouterr().err
     with pytest.raises(SrlError, match="has not converged"):
-        srl("calibrate", "huggett", "--free=beta", "--target", "r=-0.5", *SMALL, "--out", "a.json")
+        srl("calibrate", "huggett", "--free=beta", "--target", "r=-0.5", *SIZES, "--out", "a.json")
     assert strict_json("a.json")["converged"] is False
 
 

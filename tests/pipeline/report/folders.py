@@ -1,6 +1,7 @@
 """Aggregated folders with invented runs, whose numbers a test can choose."""
 
 import json
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ def cells(scale):
     return rows.assign(c=c, n=rows.income / c, savings=rows.wealth, mass=mass / mass.sum())
 
 
+@cache
 def tables(scale):
     """Every table of an economy, with consumption and the aggregates multiplied by `scale`."""
     own, t, epochs = cells(scale), np.arange(600), np.arange(1, 13)

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import srlcore
 from srlcore import AccuracyWarning, InputError
 from srlcore.analysis.history import place
-from srlcore.economies import Huggett, MarkovChain
+from srlcore.economies import MarkovChain
+from tests.shared import HUGGETT, solved
 
-ECONOMY = Huggett(wealth_points=60, z_points=15)
 Z = [1.01, 0.985, 1.0]
 SAVED = {
     "plain": "z\n1.01\n0.985\n1\n",
@@ -54,7 +53,7 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def solution():
-    return srlcore.solve(ECONOMY, srlcore.SPG(trajectories=16))
+    return solved()
 
 
 def saved(folder, content):
@@ -70,7 +69,7 @@ def test_a_simulation_fed_back_is_the_same(solution, tmp_path):
 
 
 def test_a_shock_between_nodes_is_used_as_it_is(solution):
-    low, high = ECONOMY.shock_chains["z"].values[7:9]
+    low, high = HUGGETT.shock_chains["z"].values[7:9]
     first = [solution.simulate(shocks=[z]).iloc[0] for z in (low, 0.7 * low + 0.3 * high, high)]
     assert pytest.approx(0.7 * first[0].C + 0.3 * first[2].C) == first[1].C
     assert (first[1].q - first[0].q) / (first[2].q - first[0].q) == pytest.approx(0.3, abs=0.01)

@@ -7,15 +7,16 @@ from hypothesis import strategies as st
 
 import srlcore
 from srlcore import AccuracyWarning, InputError
-from srlcore.economies import HANK, DenHaan, Huggett, KrusellSmith
+from srlcore.economies import HANK, DenHaan, KrusellSmith
 from srlcore.results.steady import Steady
+from tests.shared import HUGGETT, solved
 
-BORROWERS = Huggett(wealth_points=60, z_points=15, bond_supply=0.5)
+BORROWERS = HUGGETT.replace(bond_supply=0.5)
 
 
 @pytest.fixture(scope="module")
 def solution():
-    return srlcore.solve(BORROWERS, srlcore.SPG(trajectories=16))
+    return solved(BORROWERS)
 
 
 def gini(amounts, masses):

@@ -6,9 +6,8 @@ import pytest
 import srlcore
 from examples.fiscal_rule import FiscalRule
 from srlcore import AccuracyWarning, InputError
-from srlcore.economies import Huggett, KrusellSmith
-
-HUGGETT, METHOD = Huggett(wealth_points=60, z_points=15), srlcore.SPG(trajectories=16)
+from srlcore.economies import KrusellSmith
+from tests.shared import HUGGETT, METHOD
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,15 @@ import pytest
 
 import srlcore
 from srlcore import InputError
-from srlcore.economies import Huggett
 from srlcore.runtime import progress
+from tests.shared import HUGGETT, solved
 
-ECONOMY = Huggett(wealth_points=60, z_points=15, bond_supply=0.5)
+ECONOMY = HUGGETT.replace(bond_supply=0.5)
 
 
 @pytest.fixture(scope="module")
 def solution():
-    return srlcore.solve(ECONOMY, srlcore.SPG(trajectories=16))
+    return solved(ECONOMY)
 
 
 def labelled(figure):

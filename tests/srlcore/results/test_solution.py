@@ -16,14 +16,14 @@ from srlcore.analysis.concerns import of_grid, of_measures
 from srlcore.economies import Huggett, KrusellSmith
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.equilibrium.steady_state import steady_state
+from tests.shared import HUGGETT, METHOD, solved
 
-ECONOMY, METHOD = Huggett(wealth_points=60, z_points=15), srlcore.SPG(trajectories=16)
 STORED = Path(__file__).parents[2] / "releases" / "stored"
 
 
 @pytest.fixture(scope="module")
 def solution():
-    return srlcore.solve(ECONOMY, METHOD)
+    return solved()
 
 
 def with_parameters(solution, **changes):
@@ -33,7 +33,7 @@ def with_parameters(solution, **changes):
 def test_simulation_obeys_the_resource_constraint(solution):
     series = solution.simulate(120, seed=1)
     assert list(series.t) == list(range(120))
-    np.testing.assert_allclose(series.C, series.z * ECONOMY.income_chain.mean, atol=1e-9)
+    np.testing.assert_allclose(series.C, series.z * HUGGETT.income_chain.mean, atol=1e-9)
     np.testing.assert_allclose(series.r, 1 / series.q - 1)
     assert series.excess_demand.abs().max() < 1e-12
     pd.testing.assert_frame_equal(series.head(30), solution.simulate(30, seed=1))
@@ -44,7 +44,7 @@ def test_policy_values_obey_the_budget_and_demand_slopes_down(solution):
     cleared = solution.policy(z=1.02)
     np.testing.assert_allclose(cleared.c + cleared.q * cleared.savings, cleared.wealth + cleared.income * cleared.z)
     assert abs(cleared.mass @ cleared.savings) < 1e-12
-    assert cleared.savings.min() == pytest.approx(ECONOMY.borrowing_limit)
+    assert cleared.savings.min() == pytest.approx(HUGGETT.borrowing_limit)
     dearer = solution.policy(z=1.02, q=cleared.q[0] + 0.005)
     assert dearer.excess_demand[0] == pytest.approx(dearer.mass @ dearer.savings)
     assert dearer.excess_demand[0] < -1e-3
@@ -54,7 +54,7 @@ def test_policy_values_obey_the_budget_and_demand_slopes_down(solution):
 def test_impulse_response_decays_like_the_shock(solution, size):
     response = solution.impulse_response("z", size, periods=6, draws=150)
     np.testing.assert_allclose(response.z, size * 0.9 ** np.arange(6), rtol=0.2)
-    np.testing.assert_allclose(response.C, response.z * ECONOMY.income_chain.mean, atol=1e-9)
+    np.testing.assert_allclose(response.C, response.z * HUGGETT.income_chain.mean, atol=1e-9)
     series = solution.simulate(1000)
     assert response.q[0] / size == pytest.approx(np.polyfit(series.z, series.q, 1)[0], rel=0.05)
 
@@ -78,9 +78,9 @@ def test_strained_grids_warn(solution):
     with pytest.warns(AccuracyWarning, match="off the price grid"):
         measures = with_parameters(solution, **{"range.q": np.array([0.9766, 1.1])}).accuracy()
     assert 0.2 < measures["off_grid_share"] < 0.8
-    assert not of_measures(ECONOMY, solution.summary)
-    assert "economy.wealth_max" in of_measures(ECONOMY, {**solution.summary, "top_mass": 0.01})[0]
-    assert "lean one way" in of_measures(ECONOMY, {**solution.summary, "euler_bias": 5e-4})[0]
+    assert not of_measures(HUGGETT, solution.summary)
+    assert "economy.wealth_max" in of_measures(HUGGETT, {**solution.summary, "top_mass": 0.01})[0]
+    assert "lean one way" in of_measures(HUGGETT, {**solution.summary, "euler_bias": 5e-4})[0]
     assert solution.summary["concerns"] == []
 
 
@@ -133,23 +133,23 @@ def test_unusable_folders_are_named(solution, tmp_path):
 
 def test_resuming_gives_the_undisturbed_result_bit_for_bit(solution):
     checkpoints = []
-    srlcore.solve(ECONOMY, METHOD, on_checkpoint=checkpoints.append, checkpoint_seconds=0)
+    srlcore.solve(HUGGETT, METHOD, on_checkpoint=checkpoints.append, checkpoint_seconds=0)
     for checkpoint in (checkpoints[4], checkpoints[-1]):
-        resumed = srlcore.solve(ECONOMY, METHOD, resume=checkpoint)
+        resumed = srlcore.solve(HUGGETT, METHOD, resume=checkpoint)
         np.testing.assert_array_equal(resumed.parameters["actions"], solution.parameters["actions"])
         pd.testing.assert_frame_equal(*(run.history.drop(columns="seconds") for run in (resumed, solution)))
     with pytest.raises(InputError, match="another economy, method or seed"):
-        srlcore.solve(ECONOMY, METHOD, seed=1, resume=checkpoints[0])
+        srlcore.solve(HUGGETT, METHOD, seed=1, resume=checkpoints[0])
     with pytest.raises(InputError, match="damaged"):
-        srlcore.solve(ECONOMY, METHOD, resume=checkpoints[0][:200])
+        srlcore.solve(HUGGETT, METHOD, resume=checkpoints[0][:200])
 
 
 def test_the_epoch_cap_warns_and_divergence_is_an_error(solution):
     with pytest.warns(AccuracyWarning, match="not converged after 2 epochs"):
-        assert not srlcore.solve(ECONOMY, METHOD.replace(epochs=2)).summary["converged"]
+        assert not srlcore.solve(HUGGETT, METHOD.replace(epochs=2)).summary["converged"]
     poisoned = {**solution.steady.arrays, "marginal_value": solution.steady["marginal_value"] * np.nan}
     with pytest.raises(DivergenceError, match=r"epoch 1: .* is nan"):
-        srlcore.solve(ECONOMY, METHOD, pretrained=poisoned)
+        srlcore.solve(HUGGETT, METHOD, pretrained=poisoned)
 
 
 @pytest.mark.parametrize(

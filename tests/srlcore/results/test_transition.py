@@ -7,8 +7,7 @@ import srlcore
 from examples.fiscal_rule import FiscalRule
 from srlcore import AccuracyWarning, InputError
 from srlcore.economies import HANK, Economy, Huggett, HuggettPE, KrusellSmith, MarkovChain
-
-HUGGETT = Huggett(wealth_points=60, z_points=15)
+from tests.shared import HUGGETT, METHOD
 
 
 class HandToMouth(Economy):
@@ -61,7 +60,7 @@ def test_a_gain_holds_for_utility_that_is_no_power_of_consumption():
 
 def test_the_cost_of_cycles_matches_lucas():
     economy = HandToMouth(sigma=1.5, beta=0.9)
-    cost, z = srlcore.solve(economy, srlcore.SPG(trajectories=16)).cycle_cost(), economy.shock_chains["z"]
+    cost, z = srlcore.solve(economy, METHOD).cycle_cost(), economy.shock_chains["z"]
     expected = 1 - (z.stationary @ z.values**-0.5) ** -2 / z.median
     assert abs(cost.mean - expected) < max(4 * cost.standard_error, 0.01 * abs(expected)) < 0.1 * abs(expected)
     np.testing.assert_allclose(cost.by("income").cost, expected, rtol=0.05)

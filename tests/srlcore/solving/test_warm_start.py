@@ -2,6 +2,7 @@
 
 import contextlib
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,14 +10,12 @@ import pytest
 import srlcore
 from srlcore import DSPG, SPG, InputError, LaggedSPG
 from srlcore.economies import Huggett, KrusellSmith
-
-SMALL = {"wealth_points": 60, "z_points": 9}
-HUGGETT = Huggett(**SMALL)
+from tests.shared import ACCURATE, HUGGETT, solved
 
 
 @pytest.fixture(scope="module")
 def earlier():
-    return srlcore.solve(HUGGETT)
+    return solved(HUGGETT, SPG())
 
 
 def gap(one, other):
@@ -25,12 +24,18 @@ def gap(one, other):
     return np.sqrt(np.mean((paths[0] / paths[1] - 1) ** 2, axis=0).ravel() @ one.steady["distribution"].ravel())
 
 
+@cache
+def cold_solves(economy):
+    """Four seeds, a long run, and the seeds' largest gap to it."""
+    cold = [srlcore.solve(economy, seed=seed) for seed in (1, 2, 3, 4)]
+    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
+        long = srlcore.solve(economy, SPG(trajectories=64, epochs=30, tolerance=0), seed=5)
+    return cold, long, max(gap(other, long) for other in cold)
+
+
 def assert_like_another_seed(warm):
     """Gaps are to a long run, as seeds share the little that their early stop leaves undone."""
-    cold = [srlcore.solve(warm.economy, seed=seed) for seed in (1, 2, 3, 4)]
-    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
-        long = srlcore.solve(warm.economy, SPG(trajectories=64, epochs=30, tolerance=0), seed=5)
-    of_seeds = max(gap(other, long) for other in cold)
+    cold, long, of_seeds = cold_solves(warm.economy)
     assert warm.summary["converged"] and of_seeds < 1e-3
     assert gap(warm, long) < max(1.25 * of_seeds, warm.method.tolerance)  # where training stops at once
     assert warm.summary["euler_error"] < 1.25 * max(other.summary["euler_error"] for other in cold)
@@ -44,7 +49,7 @@ def test_near_or_far_the_answer_is_a_cold_solve_s(earlier, changes):
 
 
 def test_krusell_smith_from_a_saved_start_takes_fewer_epochs(tmp_path):
-    (first := srlcore.solve(KrusellSmith(**SMALL))).save(tmp_path / "first")
+    (first := srlcore.solve(KrusellSmith(**ACCURATE))).save(tmp_path / "first")
     warm = srlcore.solve(first.economy.replace(beta=first.economy.beta - 0.002), start=srlcore.load(tmp_path / "first"))
     assert warm.summary["epochs"] < first.summary["epochs"] and warm.summary["warm_starts"] == 1
     assert_like_another_seed(warm)
@@ -78,8 +83,8 @@ def test_a_spoilt_start_is_trained_away(earlier, factor):
     [
         (HUGGETT.replace(wealth_points=50), SPG(), "economy.wealth_points is 60"),
         (HUGGETT.replace(income_points=4), SPG(), "economy.income_points is 3"),
-        (KrusellSmith(**SMALL), SPG(), "economy.markets"),
-        (KrusellSmith(**SMALL), DSPG(), "method is 'spg'"),
+        (KrusellSmith(**ACCURATE), SPG(), "economy.markets"),
+        (KrusellSmith(**ACCURATE), DSPG(), "method is 'spg'"),
         (HUGGETT, LaggedSPG(), "method is 'spg'"),
         (HUGGETT, SPG(degree=1), "method.degree is 2"),
         (HUGGETT, SPG(recipe="published"), "method.recipe"),

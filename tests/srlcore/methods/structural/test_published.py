@@ -8,7 +8,7 @@ from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHugg
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural.published.adam import Adam
 from srlcore.policies.grid_table import Axis, GridTable
-from tests.accuracy.targets import solved
+from tests.shared import solved
 
 PUBLISHED = srlcore.SPG(recipe="published")
 # Clearing prices by node of z, to the three decimals printed in the authors' tutorial (StructuralRL/SRL, notebook 5).
