@@ -79,7 +79,7 @@ def test_its_solution_can_be_replaced_and_its_runs_found(root, monkeypatch, caps
 
 
 def test_its_project_stops_before_dvc_deletes_a_file_and_upgrades_with_nothing_lost(sandbox):
-    """test_0_2_0.py runs the later stages on an earlier release's store and MLflow runs."""
+    """test_0_2_0.py runs every stage on an earlier release's store and MLflow runs."""
     project = sandbox()
     shutil.rmtree(project.root)
     root = unpack(project.root.parent)
@@ -94,8 +94,8 @@ def test_its_project_stops_before_dvc_deletes_a_file_and_upgrades_with_nothing_l
     for name in ("dvc.yaml", "results", "reports", "cluster", "constraints.txt"):
         (root / name).rename(root / "old" / name)
     assert init_project(root) == ["params.yaml"]
-    project.run("dvc", "repro", "aggregate")
+    project.run("dvc", "repro", "plan")
+    project.run("srl", "sweep", "own")
     assert kept["store"].items() <= read_files(root / "store").items()
     assert set(logged) < set(project.query("SELECT run_uuid, status FROM runs"))
     assert [name for name, _ in project.mlflow_runs()].count("own (quick)") == 1
-    assert pd.read_csv(root / "results/aggregated/runs.csv").study.tolist() == ["finished", "own"]
