@@ -15,8 +15,8 @@ from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural import engine, sharding
 from srlcore.methods.structural.published.adjoint import Value, value_backward
 from srlcore.numerics.values import Values
+from tests.shared import SMALL
 
-SMALL = {"wealth_points": 24, "z_points": 3}
 SHORT = {"recipe": "published", "trajectories": 3, "horizon": 19}  # one stretch and part of another
 HANK_GRIDS = (("q", 0.9, 1.05, 4), ("w", 0.7, 1.1, 4), ("Y", 0.7, 1.3, 3))
 CASES = {

@@ -11,8 +11,9 @@ from srlcore import SPG
 from srlcore.economies import Huggett
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural import sharding
+from tests.shared import SMALL
 
-ECONOMY = Huggett(wealth_points=24, z_points=3)
+ECONOMY = Huggett(**SMALL)
 
 
 def train(seed=0, **layout):

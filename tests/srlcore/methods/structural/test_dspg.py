@@ -9,13 +9,14 @@ from srlcore.economies import OpenHuggett
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.numerics.values import Values
 from srlcore.policies import unet
+from tests.shared import solved
 
-ECONOMY = OpenHuggett(wealth_points=50)
+ECONOMY = OpenHuggett(wealth_points=60)
 
 
 @pytest.fixture(scope="module")
 def solution():
-    return srlcore.solve(ECONOMY, srlcore.DSPG(trajectories=8))
+    return solved(ECONOMY, srlcore.DSPG(trajectories=8))
 
 
 def test_market_clears_in_every_period_and_the_rate_falls_with_z(solution):
@@ -29,8 +30,8 @@ def test_policy_responds_to_the_shape_of_the_distribution(solution):
     steady, nodes = solution.steady["distribution"], ECONOMY.grid.nodes
     # Two wealth levels with the steady state's mean, so that only the network can tell them from it.
     split = np.zeros(len(nodes))
-    split[35] = (solution.steady.aggregates["mean_wealth"] - nodes[10]) / (nodes[35] - nodes[10])
-    split[10] = 1 - split[35]
+    split[42] = (solution.steady.aggregates["mean_wealth"] - nodes[12]) / (nodes[42] - nodes[12])
+    split[12] = 1 - split[42]
     usual, unusual = solution.policy(), solution.policy(np.outer(steady.sum(axis=1), split))
     assert unusual.mean_wealth[0] == pytest.approx(usual.mean_wealth[0])
     free = (usual.savings > 0.1) & (unusual.savings > 0.1)
@@ -39,7 +40,7 @@ def test_policy_responds_to_the_shape_of_the_distribution(solution):
 
 @given(st.integers(0, 1000), st.floats(0.92, 1.09))
 def test_consumption_rises_with_wealth_at_any_distribution(solution, seed, z):
-    masses = np.random.default_rng(seed).dirichlet(np.full(50, 0.5)) * (ECONOMY.grid.nodes < 30)
+    masses = np.random.default_rng(seed).dirichlet(np.full(60, 0.5)) * (ECONOMY.grid.nodes < 30)
     values = solution.policy(np.outer(ECONOMY.income_chain.stationary, masses / masses.sum()), z=z)
     assert values.groupby("income").c.diff().min() >= 0
 

@@ -11,8 +11,8 @@ from srlcore.economies import HANK, Huggett, KrusellSmith
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural.refined import euler
 from srlcore.numerics.values import Values
+from tests.shared import SMALL
 
-SMALL = {"wealth_points": 20, "z_points": 5}
 SAVERS = [Huggett(**SMALL), Huggett(**SMALL, beta=0.93, sigma=3.0, borrowing_limit=-0.5), KrusellSmith(**SMALL)]
 STICKY = HANK(**SMALL, monetary_points=3)
 PERIODS = 3

@@ -15,8 +15,8 @@ from srlcore.equilibrium.steady_state import steady_state
 from srlcore.solving.solver import train
 from srlcore.solving.training import Request, Training
 from srlcore.storage.formats import read_checkpoint
+from tests.shared import SMALL
 
-SMALL = {"wealth_points": 24, "z_points": 3}
 HUGGETT = Huggett(**SMALL)
 HOST_TRAFFIC = re.compile(r"callback|infeed|outfeed|stablehlo\.(send|recv)|annotate_device_placement")
 
@@ -87,7 +87,7 @@ def test_every_gpu_gets_its_share_of_128_trajectories(gpus):
 
 @pytest.mark.slow
 def test_seeds_trained_side_by_side_end_as_they_would_alone(monkeypatch):
-    economy, method = HUGGETT.replace(z_points=15), SPG()  # three nodes hardly ever switch
+    economy, method = HUGGETT.replace(z_points=15), SPG()  # five nodes hardly ever switch
     alone = [solve(economy, method, seed) for seed in range(3)]
     assert len({solution.summary["epochs"] for solution in alone}) > 1
     assert np.diff(sorted(solution.history.objective[0] for solution in alone)).min() > 1e-3

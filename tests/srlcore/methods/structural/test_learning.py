@@ -2,12 +2,12 @@
 
 import pytest
 
-import srlcore
 from srlcore import DSPG, SPG, LaggedSPG
-from srlcore.economies import Huggett, KrusellSmith, OpenHuggett
+from srlcore.economies import KrusellSmith, OpenHuggett
+from tests.shared import ACCURATE, HUGGETT, solved
 
-HUGGETT, OPEN = Huggett(wealth_points=40, z_points=7), OpenHuggett(wealth_points=50)
-CAPITAL = KrusellSmith(wealth_points=40, z_points=7)
+OPEN = OpenHuggett(wealth_points=60)
+CAPITAL = KrusellSmith(**ACCURATE)
 SHORT = {"recipe": "published", "trajectories": 4, "epochs": 200, "horizon": 100}
 
 
@@ -25,7 +25,7 @@ SHORT = {"recipe": "published", "trajectories": 4, "epochs": 200, "horizon": 100
     ids=lambda part: f"{part.name}-{part.recipe}" if hasattr(part, "recipe") else "",
 )
 def test_the_euler_error_is_met_by_training_and_not_without_it(economy, method, limit):
-    trained, untrained = (srlcore.solve(economy, one).summary for one in (method, method.untrained()))
+    trained, untrained = (solved(economy, one).summary for one in (method, method.untrained()))
     print(trained["euler_error"], untrained["euler_error"])
     assert trained["euler_error"] < limit < untrained["euler_error"]
     assert not untrained["converged"]

@@ -9,8 +9,8 @@ from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural.refined import natural
 from srlcore.numerics.values import Values
 from srlcore.policies.polynomial import PolynomialTable
+from tests.shared import SMALL
 
-SMALL = {"wealth_points": 20, "z_points": 5}
 ECONOMIES = [Huggett(**SMALL), Huggett(**SMALL, beta=0.93, sigma=3.0, borrowing_limit=-0.5)]
 TABLE = PolynomialTable(("z",), (), 2)
 GRAM = np.array([[1.0, 0, 1], [0, 1, 0], [1, 0, 3]])  # of 1, z and z squared, for a standard normal z

@@ -8,12 +8,11 @@ from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHugg
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural.published.adam import Adam
 from srlcore.policies.grid_table import Axis, GridTable
-from tests.shared import solved
+from tests.shared import ACCURATE, SMALL, solved
 
 PUBLISHED = srlcore.SPG(recipe="published")
 # Clearing prices by node of z, to the three decimals printed in the authors' tutorial (StructuralRL/SRL, notebook 5).
 AUTHORS_PRICES = {5: 0.968, 15: 0.972, 24: 0.976, 34: 0.981, 44: 0.987}
-SMALL = {"wealth_points": 40, "z_points": 7}
 
 
 def test_sizes_are_the_papers():
@@ -32,11 +31,11 @@ def test_the_partial_equilibrium_network_has_one_head():
 
 
 @pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
-@pytest.mark.parametrize("economy", [Huggett(**SMALL), Huggett(**SMALL, sigma=1.7, z_sd=0.01)])
+@pytest.mark.parametrize("economy", [Huggett(**ACCURATE), Huggett(**ACCURATE, sigma=1.7, z_sd=0.01)])
 def test_the_price_is_interpolated_in_the_whole_demand_schedule(economy):
     """Equation 14 and footnote 20."""
     solution, nodes = srlcore.solve(economy, PUBLISHED.replace(epochs=3, trajectories=2)), np.linspace(0.95, 0.99, 20)
-    for z in economy.shock_chains["z"].values[3:6]:
+    for z in economy.shock_chains["z"].values[6:9]:
         demand = np.array([solution.policy(z=z, q=q).excess_demand[0] for q in nodes])
         [left] = np.flatnonzero(np.diff(np.sign(demand)))
         expected = nodes[left] - demand[left] / (demand[left + 1] - demand[left]) * (nodes[1] - nodes[0])
@@ -46,7 +45,7 @@ def test_the_price_is_interpolated_in_the_whole_demand_schedule(economy):
 
 
 def test_constant_starts_are_the_papers_guesses():
-    economy = HANK(wealth_points=24, z_points=3, monetary_points=3, z_sd=0.02)
+    economy = HANK(**SMALL, monetary_points=3, z_sd=0.02)
     method = PUBLISHED.replace(start="constant").for_economy(economy)
     first = method.first_parameters(economy, steady_state(economy))
     assert [set(np.unique(first["actions"][..., choice, :, :])) for choice in (0, 1)] == [{0.5}, {1.5}]
