@@ -19,7 +19,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import discounted_steps
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import horizon_for
-from srlcore.methods.structural.published.adjoint import Value, value_backward
+from srlcore.methods.structural.published.adjoint import value_backward
 from srlcore.methods.structural.refined.natural import regress, utility_curvature
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
@@ -57,7 +57,7 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
     successive = np.concatenate([split(states), split(states, 1)[:, :, -1:]], axis=2)
     first = split(history.position.distribution)[1, :, 0]
     with float64_on_cpu():
-        guess = value_forecast.steady_critic(economy, simulator.steady)
+        guess = np.multiply.outer(np.eye(1 + len(economy.shock_chains))[0], simulator.steady["value"])
         steady_actions = simulator.steady["actions"]
         gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, x, actions, successive, first))
     return Gain(float(gains.mean()), float(gains.std(ddof=1) / np.sqrt(paths)))
@@ -68,7 +68,7 @@ def _gains(
     economy: Economy,
     table: PolynomialTable,
     frame: Parameters,
-    guess: Value,
+    guess: Array,
     steady_actions: Array,
     x: Values,
     actions: Array,
@@ -82,34 +82,33 @@ def _gains(
     gram = fitted_on.T @ fitted_on / len(fitted_on)
     curvature = utility_curvature(economy, steady_actions)
 
-    def evaluate(coefficients: Array, forecaster: Value, half: Array, own: Array) -> tuple:
+    def evaluate(coefficients: Array, loadings: Array, half: Array, own: Array) -> tuple:
         """On one half of the paths: the policy's own actions, or else the response's."""
 
         def along(path: Array) -> tuple:
             taken = jnp.where(own, actions[half, path], jnp.tensordot(features[half, path], coefficients, 1))
             levels, surprises = value_forecast.regressors(economy, states[half, path])
             today = jax.tree.map(lambda rows: rows[half, path], x)
-            ending = value_forecast.forecast(forecaster, levels, surprises)
+            terminal, noise = value_forecast.forecast(loadings, levels, surprises)
             steps = discounted_steps(economy, states[half, path])
-            worth, slopes = value_backward(economy, today, taken, *ending, smooth=True, steps=steps)
-            covariance = jnp.tensordot(features[half, path, :counted].T, slopes.actions[:counted], 1) / counted
-            following = jax.tree.map(lambda rows: rows[1 : counted + 1], worth)
+            values, slopes = value_backward(economy, today, taken, terminal, noise, smooth=True, steps=steps)
+            covariance = jnp.tensordot(features[half, path, :counted].T, slopes[:counted], 1) / counted
             return (
                 covariance,
-                value_forecast.observe(following, levels[:counted], surprises[:counted]),
-                jnp.sum(first[path] * worth.households[0]),
+                value_forecast.observe(values[1 : counted + 1], levels[:counted], surprises[:counted]),
+                jnp.sum(first[path] * values[0]),
             )
 
         *sums, values = jax.lax.map(along, jnp.arange(paths))
         return (*jax.tree.map(lambda rows: rows.mean(axis=0), sums), values)
 
-    def iterate(state: tuple[Array, Value], number: Array) -> tuple[tuple[Array, Value], Array]:
+    def iterate(state: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], Array]:
         # The last two rounds change nothing: they value the response, then the policy, on the other half.
         judging = number >= ITERATIONS
         covariance, evidence, value = evaluate(*state, judging.astype(int), number > ITERATIONS)
         step = DAMPING * regress(table, gram, covariance) / curvature[None]
         size = jnp.sqrt(jnp.einsum("k...,kl,l...->...", step, gram, step)) / steady_actions
-        improved = state[0] + step / jnp.maximum(size / MAX_STEP, 1.0)[None], value_forecast.refit(state[1], evidence)
+        improved = state[0] + step / jnp.maximum(size / MAX_STEP, 1.0)[None], value_forecast.refit(state[1], *evidence)
         return jax.tree.map(partial(jnp.where, judging), state, improved), value
 
     start = jnp.zeros((len(gram), *steady_actions.shape)).at[0].set(steady_actions)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from srlcore.methods.base import Learner, Method
 from srlcore.methods.classic import forecast_rule
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
+from srlcore.runtime.ranges import between
 
 BURN_IN = 300
 STEPS_PER_EPOCH = 15
@@ -37,22 +38,16 @@ class KSAlgorithm(Method):
 
     name: ClassVar[str] = "ks_algorithm"
 
-    degree: int = 2  # of the rule, in log capital and the shocks
-    capital_points: int = 5
-    periods: int = 5000
-    learning_rate: float = 0.4  # the weight of each new fit in the rule, halved if the fits swing
-    tolerance: float = 1e-5  # on the change in the forecast of log capital, and in log consumption
+    degree: Annotated[int, between(1, 3)] = 2  # of the rule, in log capital and the shocks
+    capital_points: Annotated[int, between(3, 12)] = 5
+    periods: Annotated[int, between(200, 1_000_000)] = 5000
+    # The weight of each new fit in the rule, halved if the fits swing.
+    learning_rate: Annotated[float, between(1e-3, 1)] = 0.4
+    # On the change in the forecast of log capital, and in log consumption.
+    tolerance: Annotated[float, between(0, 1)] = 1e-5
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         return {"epochs": 300}
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("degree", 1, 3)
-        self.require_between("capital_points", 3, 12)
-        self.require_between("periods", 200, 1_000_000)
-        self.require_between("learning_rate", 1e-3, 1)
-        self.require_between("tolerance", 0, 1)
 
     def obstacle(self, economy: Economy) -> str | None:
         if (reason := why_unsupported(economy, "aggregate_state_guesses")) or prices_follow_mean_wealth(economy):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from srlcore.methods.base import Learner, Method
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
 from srlcore.runtime.errors import InputError
+from srlcore.runtime.ranges import between
 
 STEPS_PER_EPOCH = 10
 
@@ -32,14 +33,10 @@ class VFI(Method):
 
     name: ClassVar[str] = "vfi"
 
-    tolerance: float = 1e-6  # on the largest relative change of consumption in one step
+    tolerance: Annotated[float, between(0, 1)] = 1e-6  # on the largest relative change of consumption in one step
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         return {"epochs": 1000}
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("tolerance", 0, 1)
 
     def obstacle(self, economy: Economy) -> str | None:
         return joint_grid.why_not_partial_equilibrium(economy)

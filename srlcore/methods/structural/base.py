@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import has_kinked_aggregates
@@ -23,6 +23,7 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.runtime.devices import free_bytes, on_gpu
+from srlcore.runtime.ranges import between
 
 MAX_TRAJECTORIES = 16_384
 MAX_HORIZON = 5_000
@@ -37,15 +38,17 @@ class StructuralMethod(Method):
     # By recipe: the keys that only the other recipe uses, with the values that they then hold.
     unused: ClassVar[Mapping[str, Mapping[str, Any]]]
 
-    trajectories: int | None = None
-    tolerance: float | None = None  # 0 never stops early
+    trajectories: Annotated[int | None, between(1, MAX_TRAJECTORIES)] = None
+    tolerance: Annotated[float | None, between(0, 1)] = None  # 0 never stops early
     learning_rate: float | None = None  # Adam's rate when published; the damping of natural steps when refined
-    learning_rate_decay: float | None = None  # published: the factor by which the rate falls over `epochs`
-    horizon: int | None = None
-    warm_up: int | None = None
-    degree: int = 2  # refined: of the polynomial in shocks and prices
-    knots: int | None = None  # refined: values of each shock at which the policy can bend
-    block: int | None = None  # trajectories that a device works on at once; a GPU takes no more than fit
+    # Published: the factor by which the rate falls over `epochs`.
+    learning_rate_decay: Annotated[float | None, between(1e-6, 1)] = None
+    horizon: Annotated[int | None, between(3, MAX_HORIZON)] = None
+    warm_up: Annotated[int | None, between(0, 100_000)] = None
+    degree: Annotated[int, between(1, 4)] = 2  # refined: of the polynomial in shocks and prices
+    knots: Annotated[int | None, between(0, 50)] = None  # refined: values of each shock at which the policy can bend
+    # Trajectories that a device works on at once; a GPU takes no more than fit.
+    block: Annotated[int | None, between(1, 4096)] = None
 
     @abstractmethod
     def policy(self, economy: Economy) -> Trainable: ...
@@ -70,15 +73,7 @@ class StructuralMethod(Method):
         for key, held in self.unused[self.recipe].items():
             remedy = f"only the {other} recipe uses it; remove it or set the recipe"
             self.require(key, getattr(self, key) in (None, held), remedy)
-        self.require_between("trajectories", 1, MAX_TRAJECTORIES)
-        self.require_between("tolerance", 0, 1)
         self.require("learning_rate", self.learning_rate is None or self.learning_rate > 0, "it must be positive")
-        self.require_between("learning_rate_decay", 1e-6, 1)
-        self.require_between("horizon", 3, MAX_HORIZON)
-        self.require_between("warm_up", 0, 100_000)
-        self.require_between("degree", 1, 4)
-        self.require_between("knots", 0, 50)
-        self.require_between("block", 1, 4096)
 
     def check_size(self, economy: Economy) -> None:
         cells, options = math.prod(economy.cells) * len(economy.choices), self.options(economy)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from srlcore.policies.distribution import NETWORK, DistributionPolicy
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.policies.unet import init_unet
 from srlcore.runtime.devices import full_precision
+from srlcore.runtime.ranges import between
 
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
 FIT_STEPS = 1000
@@ -36,7 +37,7 @@ class DSPG(StructuralMethod):
     name: ClassVar[str] = "dspg"
     unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": {"knots": 0}, "refined": AS_PRINTED}
 
-    channels: int = 4
+    channels: Annotated[int, between(1, 64)] = 4
     # For `published` only.
     weighting: Literal["same_period", "next_period"] | None = None  # of utility: equation 12, or the authors' code
     heads: Literal["by_state", "one"] | None = None  # an output for each state of the shocks, or one for all
@@ -60,10 +61,6 @@ class DSPG(StructuralMethod):
             **AS_PRINTED,
             **paper_of(economy).dspg,
         }
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("channels", 1, 64)
 
     def published_options(self, options: Values) -> dict[str, Any]:
         weighting = "population" if options.weighting == "same_period" else "next_population"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
@@ -14,6 +14,7 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import PolynomialTable
+from srlcore.runtime.ranges import between
 
 DERIVED_POINTS = 20
 
@@ -133,16 +134,12 @@ class LaggedSPG(SPG):
 
     name: ClassVar[str] = "lagged_spg"
 
-    lag_points: int | None = None  # published: nodes of each lagged price
+    lag_points: Annotated[int | None, between(2, 100)] = None  # published: nodes of each lagged price
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         # A lag matters little, and a full grid for it would leave most of the table unvisited.
         prices = paper_of(economy).households_observe or economy.observed_prices
         return {**super().defaults(economy), "lag_points": 5 if len(prices) == 1 else 2}
-
-    def check_values(self) -> None:
-        super().check_values()
-        self.require_between("lag_points", 2, 100)
 
     def obstacle(self, economy: Economy) -> str | None:
         return None if economy.observed_prices else "its households observe no price"

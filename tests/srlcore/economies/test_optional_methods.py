@@ -15,7 +15,7 @@ from srlcore.economies import DenHaan, Economy, MarkovChain, dry_run
 from srlcore.equilibrium.law_of_motion import advance, arrive, first_position
 from srlcore.equilibrium.period import discounted_steps, shock_values
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural.published.adjoint import Value, value_backward
+from srlcore.methods.structural.published.adjoint import value_backward
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.results import catalog
 
@@ -121,11 +121,11 @@ def test_the_adjoint_in_values_is_the_gradient_of_discounted_utility(float64):
     @jax.jit
     def adjoint(actions):
         steps = discounted_steps(economy, states)
-        return value_backward(economy, x, actions, Value(jnp.zeros(economy.cells), 0.0), steps=steps)
+        return value_backward(economy, x, actions, jnp.zeros(economy.cells), steps=steps)
 
     (worth, slopes), (value, gradient) = adjoint(actions), jax.jit(jax.value_and_grad(utility))(actions)
-    assert np.sum(first * worth.households[0]) == pytest.approx(float(value), rel=1e-10)
-    np.testing.assert_allclose(first * slopes.actions[0, 0], gradient[0, 0], atol=1e-12)
+    assert np.sum(first * worth[0]) == pytest.approx(float(value), rel=1e-10)
+    np.testing.assert_allclose(first * slopes[0, 0], gradient[0, 0], atol=1e-12)
 
 
 def test_unemployment_is_exactly_its_rate_for_the_shock(float64):

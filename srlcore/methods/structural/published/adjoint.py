@@ -4,7 +4,7 @@ Households take prices as given, so along a path their value obeys v_t = u + bet
 derivative by period t's action in a cell is that cell's weight times d(u + beta E v_{t+1}(b')) / d(action).
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,22 +17,14 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_conditions
 from srlcore.numerics.grids import WealthGrid, take_cells
 from srlcore.numerics.values import Values
-from srlcore.policies.base import Gradients
-
-
-class Value(NamedTuple):
-    """What entering a period is worth."""
-
-    households: Array  # the value of each (income, wealth) cell
-    firm: Array  # the marginal value of a firm's own state
 
 
 def value_backward(
     economy: Economy,
     x: Values,
     actions: Array,
-    terminal: Value,
-    noise: Value | None = None,
+    terminal: Array,
+    noise: Array | None = None,
     *,
     as_share: bool = False,
     smooth: bool = False,
@@ -40,7 +32,7 @@ def value_backward(
     landing: Lottery | None = None,
     masses: tuple[Array, Array] | None = None,
     steps: Array | None = None,
-) -> tuple[Value, Gradients]:
+) -> tuple[Array, Array]:
     """Each period's value, and its derivatives by that period's actions, cell by cell and not yet weighted.
 
     `noise` is subtracted from the value that each period looks forward to; it must have a conditional mean of zero.
@@ -83,11 +75,11 @@ def value_backward(
         if masses is not None:  # a household is then credited with the utility of the cell that it moves to
             expected, flow = expected + discounted(flow) / economy.beta, 0.0
         level, rise = _interpolate(grid, expected, cells, fraction, smooth)
-        value = jnp.where(is_live, flow + level, terminal.households)
+        value = jnp.where(is_live, flow + level, terminal)
         return discounted(value, *on_entry), (value, rise)
 
-    on_leaving = None if noise is None else noise.households, varying
-    last = discounted(terminal.households, *jax.tree.map(lambda rows: rows[-1], on_leaving))
+    on_leaving = noise, varying
+    last = discounted(terminal, *jax.tree.map(lambda rows: rows[-1], on_leaving))
     on_entry = jax.tree.map(lambda rows: jnp.roll(rows, 1, 0), on_leaving)
     inputs = (flow, landing.cells, fraction, on_entry, live)
     _, (values, rise) = jax.lax.scan(period, last, inputs, reverse=True)
@@ -98,8 +90,20 @@ def value_backward(
         price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
         desire = jax.vmap(lambda plan: marginal_utility(economy, plan))(wanted) - slope / price
         gradient = jnp.concatenate([desire[:, None], gradient[:, 1:]], axis=1)
-    firm_value, firm_gradient = _firm_backward(economy, x, terminal.firm, None if noise is None else noise.firm, live)
-    return Value(values, firm_value), Gradients(gradient, firm_gradient)
+    return values, gradient
+
+
+def firm_backward(economy: Economy, x: Values, terminal: Array, live: Array) -> tuple[Array, Array]:
+    """Each period's marginal value of a firm's own state, and the derivative of its value by its action."""
+    if not economy.firm_action:
+        return jnp.zeros_like(x.mean_wealth), jnp.zeros_like(x.mean_wealth)
+
+    def period(later: Array, today: tuple[Values, Array]) -> tuple[Array, tuple[Array, Array]]:
+        marginal_value, gradient = firm_conditions(economy, today[0], later)
+        marginal_value = jnp.where(today[1], marginal_value, later)
+        return marginal_value, (marginal_value, gradient)
+
+    return jax.lax.scan(period, terminal, (x, live), reverse=True)[1]
 
 
 def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, smooth: bool) -> tuple[Array, Array]:
@@ -114,18 +118,3 @@ def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, 
     inner = (rises[:, 2:] / ratio - rises[:, :-2] * ratio) / (2 + ratio + 1 / ratio)
     bend = take_cells(jnp.concatenate([first, inner, np.zeros((len(table), 2), table.dtype)], axis=1), cells)
     return below + fraction * (rise - (1 - fraction) * bend), rise - (1 - 2 * fraction) * bend
-
-
-def _firm_backward(
-    economy: Economy, x: Values, terminal: Array, noise: Array | None, live: Array
-) -> tuple[Array, Array]:
-    nothing = jnp.zeros_like(x.mean_wealth)
-    if not economy.firm_action:
-        return nothing, nothing
-
-    def period(later: Array, today: tuple[Values, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-        worth, gradient = firm_conditions(economy, today[0], later - today[1])
-        worth = jnp.where(today[2], worth, later)
-        return worth, (worth, gradient)
-
-    return jax.lax.scan(period, terminal, (x, nothing if noise is None else noise, live), reverse=True)[1]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +12,19 @@ from srlcore.agents.lottery import Lottery
 from srlcore.equilibrium.period import discounted_steps
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural.published.adam import Adam
-from srlcore.methods.structural.published.adjoint import Value, value_backward
+from srlcore.methods.structural.published.adjoint import firm_backward, value_backward
 from srlcore.methods.structural.recipe import Front, Progress, Recipe, Shared, Stretch, Totals, Trajectory
 from srlcore.numerics.trees import traced
 from srlcore.policies.base import Gradients, Parameters
 
 NEVER = 2**31 - 1
+
+
+class Value(NamedTuple):
+    """What entering a period is worth."""
+
+    households: Array  # the value of each (income, wealth) cell
+    firm: Array  # the marginal value of a firm's own state
 
 
 @traced("economy", "horizon", "warm_up", "adam", "length", static=["policy", "weighting"])
@@ -66,16 +73,17 @@ class Published(Recipe):
             economy,
             path.x,
             path.actions,
-            later,
+            later.households,
             as_share=self.policy.as_share,
             live=live,
             landing=path.landing,
             masses=masses,
             steps=discounted_steps(economy, stretch.states),
         )
+        firms, firm_slopes = firm_backward(economy, path.x, later.firm, live)
         discounts = economy.beta ** stretch.periods.astype(stretch.weights.dtype)
         time = jnp.where(live, stretch.share * self.scale * discounts, 0.0)
-        return jax.tree.map(lambda rows: rows[0], values), slopes.weighted(time, cells), None
+        return Value(values[0], firms[0]), Gradients(slopes, firm_slopes).weighted(time, cells), None
 
     def objective(self, start: Front, end: Front, first: Value, stretches: Array | int) -> Array:
         mass = start.trajectory.position.distribution if start.cohort is None else start.cohort

@@ -13,7 +13,7 @@ from srlcore.agents.budget import choose
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural import engine, sharding
-from srlcore.methods.structural.published.adjoint import Value, value_backward
+from srlcore.methods.structural.published.adjoint import value_backward
 from srlcore.numerics.values import Values
 from tests.shared import SMALL
 
@@ -82,9 +82,9 @@ def test_smooth_gradient_vanishes_at_the_endogenous_grid_policy(float64, economy
     def relative_steps(actions):
         x = Values({name: np.full(periods, level) for name, level in steady.aggregates.items()})
         repeated = jax.numpy.broadcast_to(actions, (periods, *actions.shape))
-        slopes = value_backward(economy, x, repeated, Value(steady["value"], 0.0), smooth=True)[1]
+        slopes = value_backward(economy, x, repeated, steady["value"], smooth=True)[1]
         consumption = choose(economy, actions, Values(steady.aggregates)).c
-        return slopes.actions[0, 0] * consumption**economy.sigma / economy.sigma
+        return slopes[0, 0] * consumption**economy.sigma / economy.sigma
 
     assert np.sum(steady["distribution"] * np.abs(relative_steps(steady["actions"]))) < 1e-4
     assert np.sum(steady["distribution"] * relative_steps(1.01 * steady["actions"])) < -5e-3
