@@ -8,7 +8,7 @@ import sys
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -69,10 +69,10 @@ class DataFiles:
         self._written: set[Path] = set()
         for file in reversed(files):  # of two files with one relative path, the first is kept
             assert mirror
-            content = file.find() if file.content is None else file.content
+            content = file.find() if file.content is None else mirror.redirect_within(file.content)
             for place in (mirror.place(file.path), mirror.relative_place(file.relative)):
                 mirror.put(place, content)
-                self._by_place[place] = file
+                self._by_place[place] = replace(file, sha256=checksum(content)) if isinstance(content, bytes) else file
 
     def note_reading(self, path: Path) -> None:
         real = path.resolve()

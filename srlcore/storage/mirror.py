@@ -2,11 +2,14 @@
 
 import contextlib
 import os
+import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+
+PATH_IN_TEXT = re.compile(rb"""(?<![^\s"'=:,;])/[^\s"',;]+""")
 
 
 class Mirror:
@@ -46,6 +49,27 @@ class Mirror:
             homes = [known.rpartition(text[1:])[0] for known in self._paths if text[1:] in known]
             path = next(iter(homes), str(Path.home())) + text[1:]
         return f"{self._views[0]}{path}" if Path(os.path.normpath(path)).parts[:3] in self._beginnings else text
+
+    def redirect_within(self, content: bytes) -> bytes:
+        """Do the same to each path in a text file, such as settings that say where the data lie."""
+        if b"\0" in content:
+            return content
+        return PATH_IN_TEXT.sub(lambda found: os.fsencode(self.redirect(os.fsdecode(found[0]))), content)
+
+    @contextlib.contextmanager
+    def variables_redirected(self, code: str) -> Iterator[None]:
+        """Within this, an environment variable that the code names, and that leads to a recorded file, leads here."""
+        named = {name for name in os.environ if re.search(rf"['\"$]{re.escape(name)}\b", code)}
+        named |= {"HOME"} & set(os.environ) if re.search(r"\b(home|expanduser)\(", code) else set()
+        before = {name: os.environ[name] for name in named if os.path.isabs(os.environ[name])}
+        before = {
+            name: old for name, old in before.items() if any(Path(one).is_relative_to(old) for one in self._paths)
+        }
+        os.environ.update({name: f"{self._views[0]}{old}" for name, old in before.items()})
+        try:
+            yield
+        finally:
+            os.environ.update(before)
 
     def put(self, place: Path, content: bytes | Path) -> None:
         """Write these bytes, or link to this file."""

@@ -183,6 +183,8 @@ class UserCode(Loader):
                 stack.enter_context(_turn)
             if changes_folder:
                 stack.enter_context(contextlib.chdir(self._current_folder))
+            if changes_folder and self.mirror:
+                stack.enter_context(self.mirror.variables_redirected("".join(self.contents())))
             tops = {name for name in list(sys.modules) if "." not in name and is_imported_own(name, self.folders)}
             tops |= {name for name in self.sources if "." not in name}
             names = [name for name in list(sys.modules) if name in self.sources or name.partition(".")[0] in tops]

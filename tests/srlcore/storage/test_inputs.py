@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import os
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -157,18 +158,31 @@ def test_a_path_that_cannot_be_mirrored_is_checked_and_never_written_over(tmp_pa
     reading = describe(write(tmp_path, careless))
     assert catalog.restore_economy(reading).income_chain.values[0] == 0.5
     edit(tmp_path)
-    with pytest.raises(InputError, match=r"income\.csv has changed since .* Put it back"):
-        catalog.restore_economy(reading)
+    assert catalog.restore_economy(reading).income_chain.values[0] == 0.5
     monkeypatch.setenv("DATA", str(write(tmp_path / "other machine")))
     assert catalog.restore_economy(reading).income_chain.values[0] == 0.5
     edit(tmp_path / "other machine")
-    with pytest.raises(InputError, match=r"other machine/income\.csv has changed"):
+    with pytest.raises(InputError, match=r"other machine/income\.csv has changed since .* Put it back"):
         catalog.restore_economy(reading)
 
     writing = describe(write(tmp_path, "levels = [1, 2]; open(os.environ['DATA'] + '/log', 'a').write('ran')"))
     with pytest.raises(InputError, match=r"would write over .*log"):
         catalog.restore_economy(writing)
     assert (tmp_path / "other machine" / "log").read_text() == "ran"
+
+
+@pytest.mark.parametrize(
+    "path", ["Path.home() / 'a/income.csv'", "os.environ['TABLE']", "json.load(open('where.json'))['income']"]
+)
+def test_a_path_from_outside_the_code_leads_to_the_recorded_file(tmp_path, monkeypatch, path):
+    folder = write(tmp_path / "a", "import json", f"levels = np.loadtxt({path})")
+    (folder / "where.json").write_text(json.dumps({"income": str(folder / "income.csv")}))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("TABLE", str(folder / "income.csv"))
+    described, environment = describe(folder), dict(os.environ)
+    shutil.rmtree(folder)
+    assert catalog.restore_economy(described).income().values[0] == 0.5
+    assert os.environ == environment
 
 
 def test_a_path_from_the_home_folder_travels_to_another_home(tmp_path, monkeypatch):
