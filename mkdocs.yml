@@ -30,7 +30,6 @@ nav:
       - docs/how-to/mlflow.md
       - docs/how-to/clusters.md
       - docs/how-to/cluster-files.md
-      - docs/how-to/upgrade.md
   - Reference:
       - docs/reference/api.md
       - docs/reference/commands.md
@@ -51,4 +50,5 @@ nav:
       - docs/explanation/performance.md
       - docs/explanation/differences.md
       - docs/explanation/architecture.md
+  - CHANGELOG.md
   - CONTRIBUTING.md

@@ -1,5 +1,5 @@
 # srlcore with JAX's CUDA build, for every node of a cluster. From a clone of srlcore:
-#   docker build --platform linux/amd64 --file cluster/Dockerfile --tag REGISTRY/srlcore:0.2.0-cuda13 .
+#   docker build --platform linux/amd64 --file cluster/Dockerfile --tag REGISTRY/srlcore:0.3.0-cuda13 .
 # JAX's wheels bring CUDA and cuDNN. The host supplies NVIDIA's driver, 580 or later, and its container toolkit.
 # For a driver from 525 or a card below compute capability 7.5, add --build-arg CUDA=12. Never do so for Blackwell
 # cards, on which CUDA 12 can give wrong numbers.

@@ -17,7 +17,7 @@ spec:
       imagePullSecrets: &secrets [{name: srlcore-registry}]  # for a private registry; without it, only a warning
       containers:
         - name: submitter
-          image: &image REPLACE/srlcore:0.2.0-cuda13  # built from cluster/Dockerfile
+          image: &image REPLACE/srlcore:0.3.0-cuda13  # built from cluster/Dockerfile
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"

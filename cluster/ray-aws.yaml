@@ -16,7 +16,7 @@ auth:
   ssh_user: ubuntu
 
 docker:
-  image: REPLACE/srlcore:0.2.0-cuda13  # built from cluster/Dockerfile
+  image: REPLACE/srlcore:0.3.0-cuda13  # built from cluster/Dockerfile
   container_name: srlcore
   run_options:
     - --ulimit nofile=65536:65536

@@ -7,7 +7,7 @@ from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
 SHOWN = (
-    *("README.md", "CONTRIBUTING.md", "LICENSE", "CITATION.cff", "docs/**/*.md", "examples/*.py"),
+    *("README.md", "CHANGELOG.md", "CONTRIBUTING.md", "LICENSE", "CITATION.cff", "docs/**/*.md", "examples/*.py"),
     *("reports/paper/index.html", "reports/paper/claims.csv", "reports/paper/figures/*", "reports/paper/tables/*"),
 )
 

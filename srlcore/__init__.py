@@ -18,7 +18,7 @@ from srlcore.results.transition import transition
 from srlcore.runtime.errors import AccuracyWarning, DivergenceError, InputError, SrlError
 from srlcore.solving.solver import solve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "DDPG",
     "DSPG",

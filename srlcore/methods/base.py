@@ -33,7 +33,7 @@ class Learner(ABC):
     @abstractmethod
     def init(self, seed: int, pretrained: SteadyState) -> Any: ...
 
-    def rehearse(self, states: Sequence[Any]) -> list[Any]:
+    def prepare(self, states: Sequence[Any]) -> list[Any]:
         """Work that comes before each seed's first epoch, and leaves the policy as it is."""
         return list(states)
 

@@ -86,8 +86,8 @@ def train(
         for run, request, resume in zip(settings, requests, saved, strict=True)
     ]
     if fresh := [run for run in runs if run.is_unprepared]:
-        rehearsed = full_precision(runs[0].learner.rehearse)([run.state for run in fresh])
-        for run, state in zip(fresh, rehearsed, strict=True):
+        prepared = full_precision(runs[0].learner.prepare)([run.state for run in fresh])
+        for run, state in zip(fresh, prepared, strict=True):
             run.state = state
     step = full_precision(runs[0].learner.step_together)
     while going := [run for run in runs if not run.is_over]:

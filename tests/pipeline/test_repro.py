@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import srlcore
-from srl_pipeline.project.earlier import declared_outputs
+from srl_pipeline.project.outputs import declared_outputs
 from srlcore.runtime.files import read_files, write_files
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
 

@@ -112,7 +112,7 @@ class RefinedEngine(Engine):
         memory = shared.memory._replace(optimiser=inheriting(shared.memory.optimiser, earlier.last_epoch))
         return State(shared._replace(key=key, memory=memory), trajectories)
 
-    def rehearse(self, states: Sequence[State]) -> list[State]:
+    def prepare(self, states: Sequence[State]) -> list[State]:
         """An epoch that only fits the control variates. A step without them is noisy enough to turn demand upward."""
         ready = []
         for (before, _), (stepped, _) in zip(states, self.attempt(states), strict=True):
