@@ -12,7 +12,8 @@ from typing import ParamSpec, TypeVar
 import jax
 import jaxlib.version
 
-QUICK_FLAGS = {"0.10.2": ("--xla_cpu_use_fusion_emitters=false", "--xla_backend_optimization_level=1")}  # by jaxlib
+# By jaxlib's version. 0.11.2 lacks the first flag, and there the second alone saves no time.
+QUICK_FLAGS = {"0.10.2": ("--xla_cpu_use_fusion_emitters=false", "--xla_backend_optimization_level=1")}
 GPU_ADVICE = (
     "Install JAX's CUDA build: `make CUDA=yes` in srlcore's folder, or `pip install 'jax[cuda13]'` ('jax[cuda12]' for "
     "a driver before 580). Check with nvidia-smi that the GPU has room, and unset JAX_PLATFORMS and "
