@@ -53,6 +53,7 @@ GROUPS = {
     ],
     "releases": ["releases/"],
     "sweeps": ["pipeline/sweep/"],
+    "small-grid": ["srlcore/methods/structural/", "srlcore/runtime/"],
     "accurate-grid": [
         "pipeline/commands/test_questions.py",
         "srlcore/analysis/",
@@ -61,7 +62,6 @@ GROUPS = {
         "srlcore/results/",
         "srlcore/solving/",
     ],
-    "small-grid": ["srlcore/methods/structural/", "srlcore/runtime/"],
 }
 
 

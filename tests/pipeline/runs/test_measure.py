@@ -5,6 +5,7 @@ import srlcore
 from srl_pipeline.runs.measure import SHOCK_SEED, TABLES, measure
 from srlcore.economies.base import Economy
 from srlcore.numerics.markov import MarkovChain, tauchen
+from tests.shared import SMALL
 
 
 class Endowment(Economy):
@@ -13,7 +14,7 @@ class Endowment(Economy):
     observed_shocks = ("harvest",)
     observed_prices = ("price",)
 
-    wealth_points: int = 30
+    wealth_points: int = SMALL["wealth_points"]
     borrowing_limit: float = -0.5
 
     def shocks(self):

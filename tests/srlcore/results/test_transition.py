@@ -7,13 +7,13 @@ import srlcore
 from examples.fiscal_rule import FiscalRule
 from srlcore import AccuracyWarning, InputError
 from srlcore.economies import HANK, Economy, Huggett, HuggettPE, KrusellSmith, MarkovChain
-from tests.shared import HUGGETT, METHOD
+from tests.shared import HUGGETT, METHOD, SMALL
 
 
 class HandToMouth(Economy):
     """Savings earn so little that nobody has any, so c = level * z * income."""
 
-    wealth_points: int = 30
+    wealth_points: int = SMALL["wealth_points"]
     level: float = 1.0
     spread: float = 0.0  # raises the inequality of income
     z_sd: float = 0.05
