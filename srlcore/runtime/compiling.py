@@ -11,6 +11,7 @@ from pathlib import Path
 import jax
 
 from srlcore.runtime.cache import keep_compiled_programs
+from srlcore.runtime.devices import share_gpus
 
 STAGES = "/jax/core/compile/"  # tracing, lowering and compiling
 LAST_STAGE = f"{STAGES}backend_compile_duration"
@@ -21,10 +22,11 @@ PROGRAMS_BETWEEN_COUNTS = 20  # counting the regions of memory can take as long 
 
 @cache
 def prepare_compiler() -> None:
-    """Keep programs on disk, and limit what they take in memory. Only a process's first call does anything.
+    """Keep programs on disk, and limit what JAX takes of memory. Only a process's first call does anything.
 
     Whatever a user may call first calls this, so that importing srlcore changes nothing. It starts no backend.
     """
+    share_gpus()
     keep_compiled_programs()
     _return_compiler_memory()
     _limit_programs_in_memory()

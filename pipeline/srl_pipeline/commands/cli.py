@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from srl_pipeline.commands import questions
 from srl_pipeline.commands.arguments import EconomyName, MethodName, Seed, TakesLists
+from srl_pipeline.commands.of_economy import calibrate, steady, transition
+from srl_pipeline.commands.of_solution import cycle_cost, panel, plot, responses, simulate, statistics
 from srl_pipeline.startup import collect_garbage_rarely
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def solve(
     single.solve(economy, method, recipe, seed, changes or [], out)
 
 
-for question in questions.COMMANDS:
+for question in (steady, calibrate, transition, simulate, statistics, panel, responses, cycle_cost, plot):
     app.command(cls=TakesLists)(question)
 
 

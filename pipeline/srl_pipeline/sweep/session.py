@@ -91,6 +91,7 @@ def _start(folder: Path, options: dict[str, Any]) -> None:
     os.environ.update(RAY_enable_worker_prestart="0", RAY_prestart_worker_first_driver="0")
     # Ray puts this path into a shell command as it is, and a clone's folder may have a space in its name.
     options["runtime_env"]["py_executable"] = shlex.quote(sys.executable)
+    options["runtime_env"]["env_vars"] = {"TMPDIR": str(folder)}  # a killed worker leaves copies of the user's data
     # Ray's own count of cores ignores those that this process is kept from, and it counts Apple's GPUs.
     options.update(num_cpus=joblib.cpu_count(), num_gpus=0 if sys.platform == "darwin" else None)
     try:

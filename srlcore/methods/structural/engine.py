@@ -19,6 +19,7 @@ from srlcore.methods.structural.recipe import Recipe, Shared, Totals, Trajectory
 from srlcore.methods.structural.sharding import Layout
 from srlcore.methods.structural.trajectories import CLEARED, Passes
 from srlcore.policies.base import Parameters
+from srlcore.runtime.devices import without_empty_inputs
 
 
 class State(NamedTuple):
@@ -99,7 +100,8 @@ class Engine(Learner):
 
 @lru_cache(maxsize=16)
 def _compiled_epoch(layout: Layout) -> Callable:
-    return jax.pmap(partial(_epochs, layout), sharding.AXIS, in_axes=(None, None, None, 0), out_axes=(None, None, 0))
+    epochs = without_empty_inputs(partial(_epochs, layout))
+    return jax.pmap(epochs, sharding.AXIS, in_axes=(None, None, None, 0), out_axes=(None, None, 0))
 
 
 def _epochs(

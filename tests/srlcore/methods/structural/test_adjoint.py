@@ -15,6 +15,7 @@ from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural import engine, sharding
 from srlcore.methods.structural.published.adjoint import value_backward
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import without_empty_inputs
 from tests.shared import SMALL
 
 SHORT = {"recipe": "published", "trajectories": 3, "horizon": 19}  # one stretch and part of another
@@ -39,7 +40,9 @@ def adjoint_gradient(economy, method):
     }
     shared = state.shared._replace(parameters={**state.shared.parameters, **noisy})
     layout = replace(learner, devices=2).layout()
-    average = jax.pmap(partial(engine.average_gradient, layout), sharding.AXIS, in_axes=(None, None, None, 0))
+    average = jax.pmap(
+        without_empty_inputs(partial(engine.average_gradient, layout)), sharding.AXIS, in_axes=(None, None, None, 0)
+    )
     totals, dealt = jax.device_get(
         average(learner.recipe, np.int32(3), shared, sharding.deal(state.trajectories, layout))
     )

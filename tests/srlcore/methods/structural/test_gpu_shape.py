@@ -72,6 +72,8 @@ def test_nothing_in_the_cuda_program_needs_the_host(economy, method, seeds):
     text = for_cuda(economy, method, gpu=True, seeds=seeds)
     assert all(known := control_flow(text)) and len(known) >= 3
     assert not HOST_TRAFFIC.search(text)
+    [inputs] = re.findall(r"sdy.manual_computation.*", text)
+    assert not re.search(r"[<x]0x", inputs)  # an empty one crashes the compiler of JAX 0.11.2
 
 
 def test_that_check_fails_on_the_cpu_s_program():
