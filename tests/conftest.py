@@ -41,6 +41,7 @@ PLAIN_CODE = {
 
 # A worker takes a group at a time, in this order, and then the other files one by one. The longest come first, so that
 # the workers end together. The files of a group use the same programs, which its worker then traces only once.
+# A file belongs to the first group that has the start of its path.
 GROUPS = {
     "repro": ["pipeline/test_repro.py"],
     "default-grids": [
@@ -53,14 +54,24 @@ GROUPS = {
     ],
     "releases": ["releases/"],
     "sweeps": ["pipeline/sweep/"],
-    "small-grid": ["srlcore/methods/structural/", "srlcore/runtime/"],
     "accurate-grid": [
         "pipeline/commands/test_questions.py",
         "srlcore/analysis/",
         "srlcore/estimation/",
+        "srlcore/methods/structural/test_dspg.py",
+        "srlcore/methods/structural/test_learning.py",
+        "srlcore/methods/structural/test_refined.py",
         "srlcore/plots/",
         "srlcore/results/",
+        "srlcore/solving/test_warm_start.py",
+    ],
+    "small-grid": [
+        "srlcore/agents/",
+        "srlcore/methods/structural/",
+        "srlcore/numerics/",
+        "srlcore/runtime/",
         "srlcore/solving/",
+        "srlcore/storage/",
     ],
 }
 
@@ -84,6 +95,12 @@ def pytest_collection_modifyitems(config, items):
         item.add_marker(pytest.mark.xdist_group(group))
         places[item] = list(GROUPS).index(group) if group in GROUPS else len(GROUPS)
     items.sort(key=places.get)
+
+
+def pytest_runtest_setup(item):
+    """On the small grid a program hardly runs, so it is not worth optimising at all."""
+    groups = [mark.args[0] for mark in item.iter_markers("xdist_group")]
+    jax.config.update("jax_disable_most_optimizations", "small-grid" in groups)
 
 
 @pytest.fixture
