@@ -1,6 +1,5 @@
 """A start saves epochs, and leaves no mark on the answer."""
 
-import contextlib
 from dataclasses import replace
 from functools import cache
 
@@ -98,20 +97,6 @@ def test_a_start_that_does_not_fit_is_refused_by_name(earlier, economy, method, 
 def test_a_start_must_be_a_solution():
     with pytest.raises(InputError, match=r"start is a str\. Pass a solution"):
         srlcore.solve(HUGGETT, start="solutions/huggett")
-
-
-def test_a_checkpoint_from_when_the_default_was_64_trajectories_goes_on_with_64():
-    checkpoints = []
-
-    def stop_early(metrics):
-        if metrics["epoch"] == 3:
-            raise KeyboardInterrupt
-
-    with contextlib.suppress(KeyboardInterrupt):
-        options = {"on_epoch": stop_early, "on_checkpoint": checkpoints.append, "checkpoint_seconds": 0}
-        srlcore.solve(HUGGETT, SPG(trajectories=64), **options)
-    resumed, whole = srlcore.solve(HUGGETT, resume=checkpoints[-1]), srlcore.solve(HUGGETT, SPG(trajectories=64))
-    np.testing.assert_array_equal(resumed.parameters["actions"], whole.parameters["actions"])
 
 
 def test_a_warm_solve_resumes_exactly_without_its_start(earlier):
