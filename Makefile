@@ -29,7 +29,7 @@ all: $(ENVIRONMENT)
 	.venv/bin/dvc repro
 
 test: .venv/installed
-	.venv/bin/python -m pytest --numprocesses 2 --dist loadfile
+	.venv/bin/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/installed
 	.venv/bin/ruff check .
