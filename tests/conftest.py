@@ -52,7 +52,7 @@ GROUPS = {
         "test_docs.py",
         "test_tutorial.py",
     ],
-    "releases": ["releases/"],
+    "releases": ["releases/test_0_"],
     "sweeps": ["pipeline/sweep/"],
     "accurate-grid": [
         "pipeline/commands/test_questions.py",

@@ -19,7 +19,10 @@ from srl_pipeline.runs.plan import make_plan
 from srlcore import AccuracyWarning
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    *(ROOT / f"{name}.md" for name in ("README", "CHANGELOG", "CONTRIBUTING")),
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # test_tutorial.py runs it as a notebook
 REPORT = ROOT / "reports" / "paper"
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)

@@ -120,7 +120,8 @@ class DataFiles:
 
 
 def is_installed(path: Path) -> bool:
-    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    """A package's metadata counts wherever it lies, since JAX reads all of it when it looks for plugins."""
+    return any(part.endswith(("site-packages", "dist-packages", ".egg-info", ".dist-info")) for part in path.parts)
 
 
 @contextlib.contextmanager

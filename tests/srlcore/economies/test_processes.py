@@ -9,6 +9,7 @@ from srlcore.analysis import concerns
 from srlcore.economies import HANK, Huggett, HuggettPE, KrusellSmith, MarkovChain, OpenHuggett, OpenHuggettPE, tauchen
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.results import catalog
+from srlcore.storage import migrations
 from tests.oracles.primitives import Chain, shock_chain
 
 PERSISTENT = {"income_rho": 0.99, "income_sd": 0.9, "income_points": 7}
@@ -39,7 +40,8 @@ def test_a_key_chooses(key, methods):
 
 
 def test_what_was_saved_without_the_key_keeps_tauchens_chain():
-    restored = catalog.restore_economy({"name": "krusell_smith", "settings": PERSISTENT})
+    saved = {"economy": {"name": "krusell_smith", "settings": PERSISTENT}, "method": {"name": "spg", "settings": {}}}
+    restored = catalog.restore_economy(migrations.solution_settings(saved)["economy"])
     np.testing.assert_array_equal(restored.income_chain.transition, tauchen(0.99, 0.9, 7).transition)
 
 

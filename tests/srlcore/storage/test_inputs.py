@@ -244,6 +244,13 @@ def test_hidden_files_are_not_taken_along_but_are_still_found(tmp_path):
     assert catalog.restore_economy(described).income_chain.values[0] == 1
 
 
+def test_a_packages_metadata_is_no_data(tmp_path, monkeypatch):
+    write_files(tmp_path, {"mine.egg-info/entry_points.txt": b"[plugins]\n"})
+    monkeypatch.syspath_prepend(tmp_path)
+    write(tmp_path, "import importlib.metadata; importlib.metadata.entry_points(); levels = [1, 2]")
+    assert "inputs" not in describe(tmp_path)
+
+
 def test_a_large_file_counts_and_must_stay_as_it_was(tmp_path, monkeypatch):
     monkeypatch.setattr(data_files, "MAX_CARRIED_BYTES", 3)
     first = describe(write(tmp_path / "a", *READERS["relative"]))
