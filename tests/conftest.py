@@ -66,6 +66,7 @@ GROUPS = {
         "srlcore/solving/test_warm_start.py",
     ],
     "small-grid": [
+        "releases/test_checkpoints.py",
         "srlcore/agents/",
         "srlcore/methods/structural/",
         "srlcore/numerics/",
