@@ -35,7 +35,10 @@ def is_constant(value):
     if maker is not None and maker.name == "stablehlo.case":
         returned = [list(region.blocks[0].operations)[-1].operands[0] for region in maker.regions]
         return all(map(is_constant, [maker.operands[0], *returned]))
-    return maker is not None and maker.name == "stablehlo.constant"
+    if maker is not None and maker.name == "stablehlo.convert":
+        return is_constant(maker.operands[0])
+    # JAX 0.11 ends a running sum at the size of an axis, and every shape here is fixed.
+    return maker is not None and maker.name in ("stablehlo.constant", "stablehlo.get_dimension_size")
 
 
 def control_flow(text):
