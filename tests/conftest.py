@@ -52,7 +52,7 @@ GROUPS = {
         "test_docs.py",
         "test_tutorial.py",
     ],
-    "releases": ["releases/test_0_"],
+    "releases": ["releases/"],
     "sweeps": ["pipeline/sweep/"],
     "accurate-grid": [
         "pipeline/commands/test_questions.py",
@@ -66,7 +66,6 @@ GROUPS = {
         "srlcore/solving/test_warm_start.py",
     ],
     "small-grid": [
-        "releases/test_checkpoints.py",
         "srlcore/agents/",
         "srlcore/methods/structural/",
         "srlcore/numerics/",
