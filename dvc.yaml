@@ -1,6 +1,7 @@
 # Everything to change is in params.yaml. `plan` turns it, and the code, into one file for each later stage.
 # Trained runs lie in store/, which DVC never deletes: a stage that reruns trains only what is new.
-# `persist` keeps DVC from deleting an output. A stage replaces only its own files, which its ledger in .srl/ lists.
+# DVC deletes what it does not know in an output that it caches, so it caches only the archives in results/.srl/.
+# `persist` keeps it from emptying an output before a stage runs. A stage replaces only the files in its own ledger.
 vars:
   # Through sh, as your shell may be tcsh or fish. It finds srl without activating .venv.
   - srl: sh -c 'PATH="$PATH:$DVC_ROOT/.venv/bin"; exec srl "$@"' srl
@@ -20,57 +21,70 @@ stages:
     deps:
       - results/plan/steady_states.json
     outs:
-      - results/steady_states: {persist: true}
-      - results/.srl/steady_states.json: {persist: true}
+      - results/.srl/steady_states.zip: {persist: true}
 
   pretrain:
     cmd: ${srl} stage pretrain
     deps:
       - results/plan/pretrained.json
-      - results/steady_states
+      - results/.srl/steady_states.zip
     outs:
-      - results/pretrained: {persist: true}
-      - results/.srl/pretrained.json: {persist: true}
+      - results/.srl/pretrained.zip: {persist: true}
 
   sweep:
     cmd: ${srl} stage sweep
     deps:
       - results/plan/runs.json
-      - results/steady_states
-      - results/pretrained
+      - results/.srl/steady_states.zip
+      - results/.srl/pretrained.zip
     outs:
-      - results/runs.json: {persist: true}
-      - results/.srl/runs.json: {persist: true}
+      - results/.srl/runs.zip: {persist: true}
 
   aggregate:
     cmd: ${srl} stage aggregate
     deps:
       - results/plan/studies.json
-      - results/runs.json
+      - results/.srl/runs.zip
     outs:
-      - results/aggregated: {persist: true}
-      - results/curves: {persist: true}
-      - results/.srl/aggregated.json: {persist: true}
+      - results/.srl/aggregated.zip: {persist: true}
       - reports/.srl/metrics.json: {persist: true, cache: false}
     metrics:
       - reports/metrics.json: {persist: true, cache: false}
+
+  unpack_results:  # apart from the stages above, so that after `dvc pull` it trains nothing
+    cmd: ${srl} stage unpack_results
+    deps:
+      - results/.srl/steady_states.zip
+      - results/.srl/pretrained.zip
+      - results/.srl/runs.zip
+      - results/.srl/aggregated.zip
+    outs:
+      - results/steady_states: {persist: true, cache: false}
+      - results/.srl/steady_states.json: {persist: true, cache: false}
+      - results/pretrained: {persist: true, cache: false}
+      - results/.srl/pretrained.json: {persist: true, cache: false}
+      - results/runs.json: {persist: true, cache: false}
+      - results/.srl/runs.json: {persist: true, cache: false}
+      - results/aggregated: {persist: true, cache: false}
+      - results/curves: {persist: true, cache: false}
+      - results/.srl/aggregated.json: {persist: true, cache: false}
 
   figures:
     cmd: ${srl} stage figures
     deps:
       - results/plan/report.json
-      - results/aggregated
+      - results/.srl/aggregated.json
     outs:
       - reports/figures: {persist: true, cache: false}
       - reports/.srl/figures.json: {persist: true, cache: false}
-      - results/images: {persist: true}
-      - results/.srl/images.json: {persist: true}
+      - results/images: {persist: true, cache: false}
+      - results/.srl/images.json: {persist: true, cache: false}
 
   report:
     cmd: ${srl} stage report
     deps:
       - results/plan/report.json
-      - results/aggregated
+      - results/.srl/aggregated.json
       - reports/figures
     outs:
       - reports/tables: {persist: true, cache: false}
@@ -83,7 +97,7 @@ stages:
     cmd: ${srl} stage track
     deps:
       - results/plan/tracking.json
-      - results/aggregated
+      - results/.srl/aggregated.json
       - reports/figures
       - reports/tables
       - reports/index.html

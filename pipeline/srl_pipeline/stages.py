@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from srl_pipeline.project.jobs import PRETRAINING, Kind
-from srl_pipeline.project.outputs import REPORTS, output, require_safe_from_dvc, write_beside
+from srl_pipeline.project.outputs import ARCHIVED, REPORTS, extract_archive, output, write_archive, write_beside
 from srl_pipeline.project.params import read_params
 from srl_pipeline.project.project import Project
+from srl_pipeline.project.stage_file import exposed_outputs
 from srl_pipeline.project.store import read_entry
 from srl_pipeline.runs import sources
 from srl_pipeline.runs.aggregate import aggregate, describe_studies, json_bytes, mean_summaries, write_curves
@@ -25,7 +26,11 @@ from srlcore.runtime.files import listed, read_files, write_files
 
 
 def write_plan(project: Project) -> None:
-    require_safe_from_dvc(project)
+    if exposed := exposed_outputs(project.root / "dvc.yaml"):
+        raise InputError(
+            f"dvc.yaml lets DVC delete any file of yours in {listed(map(Path, exposed))}. Run `srl init .`, which "
+            "renews srl's stages there and keeps your own."
+        )
     plan = _plan(project)
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
     aggregating_code = sources.fingerprint("srl_pipeline/runs/aggregate.py", "srl_pipeline/timings.py")
@@ -46,7 +51,7 @@ def pretrain(project: Project, kind: Kind) -> None:
     files = {f"{kind}/index.json": json_bytes({job.key: job.label for job in plan.jobs(kind)})}
     for job in plan.jobs(kind):
         files |= {f"{kind}/{job.key}/{name}": text for name, text in read_files(project.store.folder(job)).items()}
-    output(project, kind).write(files)
+    write_archive(project, kind, files)
 
 
 def train(project: Project) -> None:
@@ -54,7 +59,7 @@ def train(project: Project) -> None:
     _adopt_pretraining(project, plan)
     sweep(project, plan)
     runs = {run.label: [run.job.key, (project.store.record(run.job) or {}).get("files")] for run in plan.runs}
-    output(project, "runs").write({"runs.json": json_bytes(runs)})
+    write_archive(project, "runs", {"runs.json": json_bytes(runs)})
 
 
 def tabulate(project: Project) -> None:
@@ -64,8 +69,16 @@ def tabulate(project: Project) -> None:
     with _draft() as draft:
         aggregate(plan, project.store, draft / "aggregated")
         write_curves(draft / "aggregated", draft / "curves")
-        output(project, "aggregated").write(read_files(draft))
+        write_archive(project, "aggregated", read_files(draft))
         write_beside(output(project, "metrics"), {"metrics.json": json_bytes(mean_summaries(draft / "aggregated"))})
+
+
+def unpack_results(project: Project) -> None:
+    for ledger in ARCHIVED:
+        with _draft() as draft:
+            if not extract_archive(project, ledger, draft):
+                raise InputError(f"The archive {ledger}.zip is missing or damaged. Run `dvc repro` to make it again.")
+            output(project, ledger).write(read_files(draft))
     (project.results / "curves").mkdir(exist_ok=True)
 
 
@@ -95,6 +108,7 @@ STAGES: dict[str, Callable[[Project], None]] = {
     "pretrain": lambda project: pretrain(project, "pretrained"),
     "sweep": train,
     "aggregate": tabulate,
+    "unpack_results": unpack_results,
     "figures": draw,
     "report": report,
     "track": track,
@@ -176,7 +190,10 @@ def _plan(project: Project) -> Plan:
 
 def _adopt_pretraining(project: Project, plan: Plan) -> None:
     """Take into the store what DVC restored from its cache or a remote."""
-    with project.store.writing():
-        for job in (job for kind in PRETRAINING for job in plan.jobs(kind)):
-            if not project.store.load(job) and (restored := read_entry(project.results / job.kind / job.key)):
+    with project.store.writing(), _draft() as draft:
+        lacking = [job for kind in PRETRAINING for job in plan.jobs(kind) if not project.store.load(job)]
+        for kind in {job.kind for job in lacking}:
+            extract_archive(project, kind, draft)
+        for job in lacking:
+            if restored := read_entry(draft / job.kind / job.key):
                 project.store.save(job, restored)

@@ -2,9 +2,11 @@
 
 import contextlib
 import hashlib
+import io
 import json
 import os
 import uuid
+import zipfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -76,7 +78,7 @@ class Output:
             entries = json.loads(self.ledger_path.read_bytes()) if self.ledger else {}
             inside = [name for name in entries if not Path(name).is_absolute() and ".." not in Path(name).parts]
             return [(name, one) for name in inside for one in entries[name].split()]
-        except (OSError, ValueError, TypeError, AttributeError):  # then nothing counts as ours
+        except (OSError, ValueError, TypeError, AttributeError, RecursionError):  # then nothing counts as ours
             return []
 
     def _ledger_file(self, sums: Iterable[tuple[str, str]]) -> dict[Path, bytes]:
@@ -92,7 +94,10 @@ def checksum(content: bytes) -> str:
 
 def file_checksum(path: Path) -> str | None:
     try:
-        return checksum(path.read_bytes()) if path.is_file() else None
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:  # piece by piece, as a user's file may be of any size
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError:
         return None
 
@@ -113,6 +118,15 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
 def read_files(folder: Path) -> dict[str, bytes]:
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    """A ZIP archive with no dates, so that equal files give equal bytes, which git and DVC store once."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name in sorted(files):
+            archive.writestr(zipfile.ZipInfo(name), files[name], zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
 
 
 def _replace_all(files: Mapping[Path, bytes], folder: Path) -> None:

@@ -1,10 +1,21 @@
 """One schema for Python arguments, `--set` and params.yaml."""
 
+import reprlib
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from srlcore.runtime.errors import InputError, suggestion
+
+MAX_NESTING = 32  # of lists and mappings, in a file of settings or on the command line
+
+
+def brief(value: Any) -> str:
+    """A value for a message, with the middle of a long one left out."""
+    shortener = reprlib.Repr()
+    shortener.maxstring = shortener.maxother = 100
+    shortener.maxlevel = 3
+    return shortener.repr(value)
 
 
 class Settings(BaseModel):
@@ -29,7 +40,7 @@ class Settings(BaseModel):
             problem = error.errors()[0]
             key = str(problem["loc"][0])
             remedy = problem["msg"].replace("Input should be", "it must be")
-            raise InputError(f"{self.section}.{key} = {values.get(key)!r}: {remedy}.") from None
+            raise InputError(f"{self.section}.{key} = {brief(values.get(key))}: {remedy}.") from None
         self.check_values()
 
     def check_values(self) -> None:
@@ -37,7 +48,7 @@ class Settings(BaseModel):
 
     def require(self, key: str, holds: bool, remedy: str) -> None:
         if not holds:
-            raise InputError(f"{self.section}.{key} = {getattr(self, key)!r}: {remedy}.")
+            raise InputError(f"{self.section}.{key} = {brief(getattr(self, key))}: {remedy}.")
 
     def require_between(self, key: str, low: float, high: float) -> None:
         """Bounds are inclusive. A value left to its recipe (None) passes."""

@@ -6,13 +6,13 @@ import re
 import shutil
 import signal
 import socket
+import subprocess
 import urllib.request
 
 import pandas as pd
 import pytest
 
 import srlcore
-from srl_pipeline.project.outputs import declared_outputs
 from srlcore.runtime.files import read_files, write_files
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
 
@@ -21,7 +21,8 @@ PARAMS = {"profile": "smoke", "profiles": {"smoke": {}}, "studies": STUDIES}
 THEIRS = dict.fromkeys(
     [
         *("README.md", "reports/README.md", "reports/figures/mine.png", "reports/tables/mine.tex"),
-        *("results/plan/mine.txt", "results/aggregated/mine.csv", "results/images/mine.png"),
+        *("results/plan/mine.txt", "results/aggregated/mine.csv", "results/images/my-own.png"),
+        *("results/curves/my_curve.csv", "results/aggregated/own/mine.csv", "results/steady_states/mine.txt"),
         *("store/drafts/mine.txt", "store/aggregated/mine.txt", "store/progress.json"),
     ],
     b"mine",
@@ -35,6 +36,8 @@ def stages_run(output):
 @pytest.fixture(scope="module")
 def project(sandbox):
     project = sandbox("mon projet été", **PARAMS, resources={"workers": 1})
+    shutil.rmtree(project.root / ".git")
+    subprocess.run(["git", "init", "--quiet"], cwd=project.root.parent, check=True)  # it lies inside a repository
     write_files(project.root, {"my economy.py": OWN_ECONOMY.encode(), **OWN_INPUTS, **THEIRS})
     project.environment |= {"RAY_OVERRIDE_RESOURCES": '{"GPU": 1}', "SHELL": shutil.which("tcsh") or "/bin/sh"}
     temporary = project.root.parent / ("a long temporary folder " * 6).strip()
@@ -60,11 +63,17 @@ def test_a_gpu_that_jax_cannot_use_is_mentioned_once(project):
     assert pd.read_csv(project.root / "results/aggregated/runs.csv").device.str.startswith("1 x cpu").all()
 
 
-def test_dvc_caches_all_our_files_and_no_others(project):
-    ours = [name for ledger in project.root.glob("results/.srl/*.json") for name in json.loads(ledger.read_bytes())]
-    locked = {out["path"]: out for outs in declared_outputs(project.root / "dvc.lock").values() for out in outs}
-    for folder in ("steady_states", "pretrained", "aggregated", "curves", "images"):
-        assert locked[f"results/{folder}"]["nfiles"] == sum(name.startswith(f"{folder}/") for name in ours)
+def test_a_forced_checkout_keeps_the_users_files_and_their_edits_to_ours(project):
+    """`dvc exp run` and `dvc exp apply` begin with one, and `dvc pull` ends with one."""
+    ours = {name: content for name, content in read_files(project.root / "results").items() if name[0] != "."}
+    write_files(project.root / "results", dict.fromkeys(ours, b"edited"))
+    edited = read_files(project.root / "results")
+    (project.root / "results/.srl/aggregated.zip").unlink()
+    try:
+        project.run("dvc", "checkout", "--force")
+        assert read_files(project.root / "results") == edited
+    finally:
+        write_files(project.root / "results", ours)
 
 
 def test_an_edited_data_file_is_trained_again(project):
@@ -169,6 +178,31 @@ def test_another_seed_trains_one_run_and_a_kept_report_survives(project):
     assert not {"steady_states", "pretrain"} & set(stages_run(output))
     assert before.items() < project.records("solutions").items()
     assert (project.root / "reports" / "paper" / "claims.csv").exists()
+
+
+@pytest.mark.slow
+def test_experiments_keep_the_users_files_and_a_remote_brings_the_report_home_untrained(sandbox, tmp_path):
+    project = sandbox(studies={"own": study()}, max_seeds=1)
+    write_files(project.root, THEIRS)
+    project.run("dvc", "remote", "add", "--default", "shelf", str(tmp_path))
+    project.run("git", "config", "user.name", "Test")
+    project.run("git", "config", "user.email", "test@example.invalid")
+    project.run("git", "add", "params.yaml", "dvc.yaml", ".dvc", ".gitignore", ".dvcignore")
+    project.run("git", "commit", "--message", "Start")
+    for command in ("repro", "exp run --name more -S max_seeds=2", "exp apply more", "plots show", "push", "pull"):
+        project.run("dvc", *command.split())
+        assert {name: (project.root / name).read_bytes() for name in THEIRS} == THEIRS, command
+    project.run("git", "add", ".")
+    project.run("git", "commit", "--message", "Results")
+
+    home = sandbox()
+    shutil.rmtree(home.root)
+    project.run("git", "clone", ".", str(home.root))
+    home.run("dvc", "pull")
+    assert stages_run(home.run("dvc", "repro", "report")) == ["plan", "unpack_results", "figures"]
+    assert home.records("solutions") == {}
+    tables = [one.root / "results/aggregated/runs.csv" for one in (project, home)]
+    assert tables[0].read_bytes() == tables[1].read_bytes()
 
 
 @pytest.mark.slow

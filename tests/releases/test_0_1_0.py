@@ -9,6 +9,7 @@ import pytest
 
 import srlcore
 from srl_pipeline.commands.cli import app
+from srl_pipeline.project.stage_file import exposed_outputs
 from srl_pipeline.project.store import read_entry
 from srl_pipeline.project.template import init_project
 from srlcore.results import catalog
@@ -63,12 +64,13 @@ def test_its_files_count_as_the_users_and_are_never_replaced(root, monkeypatch):
     """It kept no ledgers."""
     monkeypatch.chdir(root)
     before = read_files(root)
-    with pytest.raises(srlcore.InputError, match=r"DVC would delete reports/README.md.*`srl init .`"):
-        init_project(root)
+    init_project(root)
+    assert exposed_outputs(root / "dvc.yaml") == []
     with pytest.raises(srlcore.InputError, match=r"will not replace runs/own.csv"):
         app(["simulate", "runs/own", "--periods", "12", "--out", "runs/own.csv"], standalone_mode=False)
     after = read_files(root)
-    assert {name for name in before if after[name] != before[name]} <= {".gitignore", ".dvcignore"}
+    assert {name for name in before if after[name] != before[name]} <= {".gitignore", ".dvcignore", "dvc.yaml"}
+    assert before["dvc.yaml"] in after.values()
 
 
 def test_its_solution_can_be_replaced_and_its_runs_found(root, monkeypatch, capsys):
@@ -87,7 +89,7 @@ def test_its_project_stops_before_dvc_deletes_a_file_and_upgrades_with_nothing_l
     (root / "reports/figures/mine.png").write_text("mine")
     kept = {name: read_files(root / name) for name in ("store", "reports", "results/aggregated")}
     logged = project.query("SELECT run_uuid, status FROM runs")
-    assert "Move dvc.yaml, results/ and reports/" in project.run("dvc", "repro", succeeds=False)
+    assert "Run `srl init .`" in project.run("dvc", "repro", succeeds=False)
     assert {name: read_files(root / name) for name in kept} == kept
 
     (root / "old").mkdir()

@@ -89,7 +89,7 @@ def test_its_lasting_report_has_the_projects_runs_and_redraws_without_the_projec
 def test_its_files_are_known_as_ours_apart_from_an_edit(root):
     (root / "reports/tables/study-finished.tex").write_text("edited")
     (root / "cluster/ray-aws.yaml").write_text("edited")
-    outputs = [output(Project(root), ledger) for ledger in RESULTS | REPORTS]
+    outputs = [output(Project(root), ledger) for ledger in [*RESULTS, *REPORTS]]
     ours = {out.folder / name for out in outputs for name in out.ours()}
     written = {path for path in root.glob("re*/**/*") if path.is_file() and path.parent.name != ".srl"}
     assert written - ours == {root / "reports/tables/study-finished.tex"}
@@ -104,7 +104,14 @@ def test_its_project_runs_and_loses_nothing(sandbox):
     stored = read_files(project.root / "store")
     logged = project.query("SELECT run_uuid, status FROM runs")
     theirs = {"reports/figures/mine.png": b"mine", "results/aggregated/runs.xlsx": b"mine"}
+    # DVC notes the outputs that it has checked out, and later deletes those that dvc.yaml has stopped naming.
+    project.run("dvc", "checkout", "--relink")
+    theirs["results/curves/my_curve.csv"] = b"mine"
     write_files(project.root, theirs)
+    init_project(project.root)
+    before = read_files(project.root / "results")
+    project.run("dvc", "checkout", "--force", "--allow-missing")
+    assert read_files(project.root / "results") == before
     project.run("dvc", "repro")
     assert {name: (project.root / name).read_bytes() for name in theirs} == theirs
     assert list(project.root.glob("reports/*.srl.*")) == []

@@ -1,10 +1,12 @@
 """What users type after a flag, as the library takes it."""
 
 import json
+from itertools import accumulate
 from typing import Any
 
 from srlcore.analysis.statistics import By
 from srlcore.runtime.errors import InputError
+from srlcore.runtime.settings import MAX_NESTING
 
 
 def parse_changes(
@@ -18,11 +20,17 @@ def parse_changes(
         if not equals or not name or section not in overrides:
             forms = " or ".join(f"{section}.KEY=VALUE" for section in sections)
             raise InputError(f"{flag} {change}: write {forms}, as in economy.beta=0.95.")
-        try:
-            overrides[section][name] = json.loads(text)
-        except ValueError:
-            overrides[section][name] = text  # a name, or a number such as .5 that the settings convert
+        overrides[section][name] = _value(text, f"{flag} {key}")
     return overrides
+
+
+def _value(text: str, where: str) -> Any:
+    if max(accumulate((letter in "[{") - (letter in "]}") for letter in text), default=0) > MAX_NESTING:
+        raise InputError(f"{where}: it nests deeper than the limit of {MAX_NESTING} levels. Flatten it.")
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text  # a name, or a number such as .5 that the settings convert
 
 
 def parse_economy(changes: list[str] | None, flag: str = "--set") -> dict[str, Any]:

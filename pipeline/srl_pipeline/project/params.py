@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
+from srl_pipeline.project.yaml_files import read_yaml
 from srlcore.runtime.errors import InputError, suggestion
-from srlcore.runtime.text import decoded
+from srlcore.runtime.settings import brief
 
 SECTIONS = ("economy", "method", "experiment")
 MAX_SEEDS = 10_000
@@ -135,7 +134,9 @@ class Params(Section):
 
 def read_params(path: Path) -> Params:
     try:
-        return Params.model_validate(_parse(_text(path), path.name))
+        return Params.model_validate(read_yaml(path))
+    except FileNotFoundError:
+        raise InputError(f"There is no {path.name} here. Go to a project, or make one with `srl init DIR`.") from None
     except ValidationError as error:
         problem = error.errors()[0]
         where = ".".join(map(str, problem["loc"]))
@@ -143,30 +144,6 @@ def read_params(path: Path) -> Params:
         if problem["type"] in ("model_type", "dict_type"):
             remedy = "it must hold `key: value` lines, with a space after each colon"
         if where and not isinstance(problem["input"], dict):
-            where += f" = {problem['input']!r}"
+            where += f" = {brief(problem['input'])}"
         end = "" if remedy.endswith((".", "?")) else "."
         raise InputError(": ".join(filter(None, [path.name, where, remedy + end]))) from None
-
-
-def _text(path: Path) -> str:
-    try:
-        text = decoded(path.read_bytes())
-    except FileNotFoundError:
-        raise InputError(f"There is no {path.name} here. Go to a project, or make one with `srl init DIR`.") from None
-    if "\0" in text:
-        raise InputError(f"{path.name} looks like UTF-16 without a byte-order mark. Save the file as UTF-8.")
-    return text
-
-
-def _parse(text: str, name: str) -> Any:
-    try:
-        return YAML(typ="safe", pure=True).load(text)
-    except MarkedYAMLError as error:
-        for number, line in enumerate(text.splitlines(), 1):
-            if "\u00a0" in line.partition("#")[0]:
-                raise InputError(f"{name}, line {number}: it has a no-break space. Type a plain one there.") from None
-        mark = error.problem_mark or error.context_mark
-        remedy = "Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else "Correct the YAML there."
-        raise InputError(f"{name}, line {mark.line + 1}: {error.problem}. {remedy}") from None
-    except (YAMLError, ValueError) as error:
-        raise InputError(f"{name} is not valid YAML: {str(error).splitlines()[0]}.") from None

@@ -23,7 +23,7 @@ from srl_pipeline.runs.studies import Cell, Study, cell_at, lineage_of
 from srlcore.economies.fingerprint import differences
 from srlcore.results import catalog
 from srlcore.runtime.errors import InputError
-from srlcore.runtime.files import Output, checksum, listed
+from srlcore.runtime.files import Output, checksum, listed, zipped
 from srlcore.storage.description import essence
 
 FORMAT = 1
@@ -79,7 +79,7 @@ class Archive:
     def add(self, run: Run, plan: Plan, store: Store) -> None:
         [study] = (study for study in plan.studies if study.name == run.study)
         made = asdict(aggregate.measured(run, store))
-        tables, jobs = _zipped(made.pop("tables")), {job.kind: store.record(job) or {} for job in run.own_jobs()}
+        tables, jobs = zipped(made.pop("tables")), {job.kind: store.record(job) or {} for job in run.own_jobs()}
         record = {
             "format": FORMAT,
             **{"seed": run.seed, "swept": run.swept, "profile": plan.profile, "key": run.job.key},
@@ -208,15 +208,6 @@ def _place(record: Record) -> tuple[Any, ...]:
 
 def _joined(records: list[Record], key: str) -> str:
     return " and ".join(sorted({record[key] for record in records if key in record}))
-
-
-def _zipped(tables: dict[str, bytes]) -> bytes:
-    """With no dates, so that equal tables give equal files, which git stores once."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name in sorted(tables):
-            archive.writestr(zipfile.ZipInfo(name), tables[name], zipfile.ZIP_DEFLATED, 9)
-    return buffer.getvalue()
 
 
 def _read_record(path: Path) -> Record:

@@ -41,6 +41,10 @@ def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sa
     with pytest.raises(InputError, match=r"will not replace .*path\.csv"):
         srl(*again)
     assert "mine" in pd.read_csv(again[-1])
+    copy = project.root / "new" / "copy.csv"
+    path.assign(C=1.0).to_csv(copy, index=False)  # with our header, and in our folder
+    with pytest.raises(InputError, match=r"will not replace .*copy\.csv"):
+        srl(*again[:-1], copy)
     (empty := project.root / "empty").touch()
     srl(*again[:-1], empty)
     assert len(pd.read_csv(empty)) == 30
@@ -62,6 +66,7 @@ def test_values_of_set():
     [
         ("solve huggett --set beta=0.9 --out run", "economy.KEY=VALUE"),
         ("solve huggett --set economy.beta --out run", "economy.KEY=VALUE"),
+        pytest.param(f"steady huggett --set economy.beta={'[' * 2000}{']' * 2000}", "beta: .*32 levels", id="nested"),
         ("solve huggett --out .", "no saved solution"),
         ("solve huggett --out notes.txt/run", "no folder that you can write in"),
         ("simulate . --out .", "Name a CSV file"),

@@ -228,3 +228,53 @@ def test_the_manuals_examples_resolve(plan_of):
     assert len(plan_of(study).runs) == 20
     assert len(plan_of(study + profile + "profile: careful\n").runs) == 20
     assert {run.parts["method"].trajectories for run in plan_of(study + profile + "profile: careful\n").runs} == {512}
+
+
+def repeated(first, level, times=10):
+    """Each line names the one before it `times` times."""
+    lines = [
+        f"a{number}: &a{number} " + level.format(", ".join([f"*a{number - 1}"] * times)) for number in range(1, 40)
+    ]
+    return "\n".join([f"a0: &a0 {first}", *lines])
+
+
+OVERSIZED = {
+    "aliases of lists": (repeated("[1]", "[{}]"), "line 6: .*50,000 keys and values"),
+    "merged mappings": (repeated("{x: 1}", "{{<<: [{}]}}"), "50,000 keys and values"),
+    "aliases of a long text": (repeated("x" * 20_000, "[{}]"), "line 4: .*50,000 keys and values"),
+    "nesting by aliases": (repeated("[1]", "[{}]", times=1), "line 32: .*32 levels"),
+    "an alias of itself": ("only: &self [*self]", "32 levels"),
+    "nested lists": ("only: " + "[" * 2000 + "]" * 2000, "32 levels"),
+    "nested blocks": ("".join(" " * depth + "a:\n" for depth in range(500)), "line 33: .*32 levels"),
+}
+
+
+@pytest.mark.parametrize("case", OVERSIZED)
+def test_a_file_beyond_a_limit_is_refused_by_that_limit(plan_of, case):
+    text, message = OVERSIZED[case]
+    with pytest.raises(InputError, match=message):
+        plan_of(text)
+
+
+def test_a_file_larger_than_the_memory_is_refused_unread(tmp_path):
+    with (tmp_path / "params.yaml").open("wb") as file:
+        file.truncate(2**40)  # it takes no disk
+    with pytest.raises(InputError, match="limit of 1,000,000 bytes"):
+        read_params(tmp_path / "params.yaml")
+    (tmp_path / "params.yaml").unlink()
+
+
+def test_ordinary_aliases_give_the_runs_that_they_stand_for(plan_of):
+    shared = "studies:\n  a: &base {economy: huggett, seeds: 2}\n  b: {<<: *base, seeds: 3}\n"
+    spelt = {"studies": {"a": {"economy": "huggett", "seeds": 2}, "b": {"economy": "huggett", "seeds": 3}}}
+    assert keys(plan_of(shared)) == keys(plan_of(spelt))
+
+
+def test_a_long_wrong_value_makes_a_short_message(plan_of):
+    for content in (
+        {"max_seeds": [1] * 1000},
+        {"studies": {"a": {"economy": "huggett", "set": {"economy.beta": "x" * 9000}}}},
+    ):
+        with pytest.raises(InputError, match=r"max_seeds|economy\.beta") as refusal:
+            plan_of(content)
+        assert len(str(refusal.value)) < 300
