@@ -64,11 +64,22 @@ class Agents(ABC):
 
     @abstractmethod
     def spending(self, choice: Values, x: Values, held: Array) -> tuple[Array, Array, Array]:
-        """Income, the marginal propensity to consume, and whether the borrowing limit binds."""
+        """Income, the marginal propensity to consume, and whether the borrowing limit binds.
+
+        The propensity is read off richer and poorer neighbours, so it is NaN where wealth has no return.
+        """
+
+    @abstractmethod
+    def windfall_mpc(self, expected: Array, x: Values, held: Array) -> Array:
+        """The marginal propensity to consume of the best choices, given what `decide` is given."""
 
     @abstractmethod
     def unpaid(self, choice: Values, x: Values) -> Any:
         """The debt beyond the borrowing limit that is left even by consuming nothing."""
+
+    @abstractmethod
+    def starved(self, choice: Values, distribution: np.ndarray) -> float:
+        """The share of households whose consumption is at the floor that keeps utility finite."""
 
     @abstractmethod
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:

@@ -5,9 +5,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from srlcore.economies.base import Economy
+from srlcore.economies.conditions import MAX_WEDGE, at_least_zero, planned_choices, wedges
 from srlcore.numerics.values import Values
 
-CHOICE_FLOOR = 1e-3
+CHOICE_FLOOR = 1e-3  # on consumption, so that utility stays finite for those who have nothing
 
 
 def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False, held: Array | None = None) -> Values:
@@ -17,7 +18,7 @@ def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False, 
     `slack` is by how much it could rise before the limit binds. `held` is wealth (1, any), if not the grid's.
     """
     wealth, income = cells_holding(economy, held)
-    choice = Values({name: jnp.maximum(actions[i], CHOICE_FLOOR) for i, name in enumerate(economy.choices) if i})
+    choice = Values({name: at_least_zero(actions[i]) for i, name in enumerate(economy.choices) if i})
     resources, price = economy.resources(wealth, income, choice, economy.with_own_states(x)), economy.asset_price(x)
     wanted = actions[0] * (resources - economy.borrowing_limit) if as_share else actions[0]
     affordable = resources - price * borrowing_limit(economy, x)
@@ -39,6 +40,15 @@ def cells_holding(economy: Economy, held: Array | None) -> tuple[Array, Array]:
 
 def marginal_utility(economy: Economy, choice: Values) -> Array:
     return jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum())(choice.c)
+
+
+@jax.jit
+def corners(economy: Economy, choices: Array, x: Values) -> Array:
+    """Which of these best `choices` (choices, income, wealth) `choices_at` holds at zero or at another bound."""
+    margin = marginal_utility(economy, Values(zip(economy.choices, choices, strict=True)))
+    planned = planned_choices(economy, margin, x)
+    gaps = wedges(economy, planned, margin, x)
+    return jnp.stack([(planned[name] == 0) | (jnp.abs(gaps[name]) > MAX_WEDGE) for name in economy.choices])
 
 
 def gross_return(economy: Economy, wealth: Array, choice: Values, x: Values) -> Array:

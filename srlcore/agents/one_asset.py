@@ -81,19 +81,26 @@ class OneAsset(Agents):
         richer, poorer = (
             economy.resources(held[:, side], earnings, choice, economy.with_own_states(x)) for side in (above, below)
         )
-        mpc = (choice.c[:, above] - choice.c[:, below]) / (richer - poorer)
+        mpc = jnp.where(richer == poorer, jnp.nan, (choice.c[:, above] - choice.c[:, below]) / (richer - poorer))
         return income, mpc, jnp.asarray(choice.savings <= budget.borrowing_limit(economy, x) + 1e-9, float)
 
+    def windfall_mpc(self, expected: Array, x: Values, held: Array) -> Array:
+        return endogenous_grid.windfall_mpc(self.economy, expected, x, held)
+
     def unpaid(self, choice: Values, x: Values) -> Any:
-        beyond = float(budget.borrowing_limit(self.economy, x)) - choice.savings
+        saved_by_fasting = choice.savings + choice.c / np.asarray(self.economy.asset_price(x))
+        beyond = float(budget.borrowing_limit(self.economy, x)) - saved_by_fasting
         return np.maximum(beyond, 0.0) * (choice.c <= budget.CHOICE_FLOOR)
+
+    def starved(self, choice: Values, distribution: np.ndarray) -> float:
+        return float(distribution[choice.c <= budget.CHOICE_FLOOR].sum())
 
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:
         # Every second node, continued upward: as many points as before, so that nothing is compiled.
         grid, sigma, coarse = self.economy.grid, self.economy.sigma, self.economy.model_copy()
         high = grid.low + PIVOT * (grid.ratio ** (2 * grid.points - 2) - 1)
         vars(coarse)["grid"] = WealthGrid(grid.low, high, grid.points)
-        spending = marginal_value ** (-1 / sigma)  # nearly linear in wealth
+        spending = np.where(marginal_value > 0, marginal_value, 1.0) ** (-1 / sigma)  # nearly linear in wealth
         rise = np.abs(spending[:, -1:] - spending[:, -2:-1]) / (grid.nodes[-1] - grid.nodes[-2])
         added = spending[:, -1:] + rise * (coarse.grid.nodes[(grid.points + 1) // 2 :] - grid.high)
         return coarse, np.hstack([spending[:, ::2], added]) ** -sigma

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import is_as_asked
 from srlcore.equilibrium.steady_search import MAX_TOP_MASS
@@ -13,6 +14,7 @@ from srlcore.runtime import frames
 from srlcore.runtime.errors import AccuracyWarning
 
 MAX_OFF_GRID = 0.01
+MAX_STARVED = 1e-3
 MAX_CLEARING_ERROR = 1e-4
 MAX_EULER_ERROR = 1e-3
 MAX_EXTREME_EULER_ERROR = 1e-2
@@ -64,6 +66,11 @@ def of_economy(economy: Economy, steady: SteadyState, was_chosen: bool = True) -
                 f"where {origin.asked_rho:.4g} and {origin.asked_sd:.3g} were asked for. Solve with "
                 "a chain from `autoregressive_chain`, or set economy.discretisation=tauchen to keep this one."
             )
+    if (starved := agents_of(economy).starved(steady.choice(economy), steady["distribution"])) > MAX_STARVED:
+        found.append(
+            f"{starved:.2%} of households have next to nothing to consume, and are kept at a floor of 0.001 that "
+            "decides their welfare. Give them some income, or choose units in which mean income is near one."
+        )
     for rival in steady.arrays.get("rivals", ()):
         name = next(iter(economy.markets()))
         found.append(

@@ -1,8 +1,9 @@
 """Inequality and spending in a cross-section of households, overall or by group. The manual defines each."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ from jax import Array
 
 from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import steady_state
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, suggestion
@@ -65,7 +67,10 @@ def statistics(
 ) -> dict[str, np.ndarray]:
     """Each as (periods, groups), from inputs that lead with a period axis. `nodes` is wealth, if not the grid's."""
     nodes = economy.grid.nodes if nodes is None else nodes
-    income, mpc, is_constrained = _in_batches(economy, nodes, choice, x)
+    income, mpc, is_constrained = _in_batches(partial(_by_cell, economy, nodes), choice, x)
+    if np.isnan(mpc).any():  # wealth has no return there
+        later = steady_state(economy)["marginal_value"]
+        mpc = np.where(np.isnan(mpc), _in_batches(partial(_windfall_mpc, economy, nodes, later), choice, x)[0], mpc)
     masses = groups.split(np.asarray(mass))
     population = masses.sum(axis=(2, 3))
     with np.errstate(invalid="ignore", divide="ignore"):  # a group may be empty
@@ -115,16 +120,22 @@ def _sorted(masses: np.ndarray, cells: np.ndarray) -> _Lorenz:
     return _Lorenz(np.take_along_axis(masses, order, -1), np.take_along_axis(amounts, order, -1))
 
 
-def _in_batches(economy: Economy, nodes: np.ndarray, choice: Values, x: Values) -> list[np.ndarray]:
+def _in_batches(measure: Callable, choice: Values, x: Values) -> list[np.ndarray]:
     count, parts = len(choice.c), []
     for begin in range(0, count, BATCH):
         rows = np.minimum(np.arange(begin, begin + (BATCH if count > 1 else 1)), count - 1)
         batch = (Values({name: np.asarray(part)[rows] for name, part in each.items()}) for each in (choice, x))
         with float64_on_cpu():
-            parts.append(jax.device_get(_by_cell(economy, nodes, *batch)))
+            parts.append(jax.device_get(measure(*batch)))
     return [np.concatenate(batches)[:count] for batches in zip(*parts, strict=True)]
 
 
 @jax.jit
 def _by_cell(economy: Economy, nodes: Array, choices: Values, path: Values) -> tuple[Array, Array, Array]:
     return jax.vmap(agents_of(economy).spending, (0, 0, None))(choices, path, nodes[None, :])
+
+
+@jax.jit
+def _windfall_mpc(economy: Economy, nodes: Array, later: Array, _: Values, path: Values) -> tuple[Array]:
+    agents = agents_of(economy)
+    return (jax.vmap(agents.windfall_mpc, (None, 0, None))(agents.expected(later), path, nodes[None, :]),)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import marginal_utility
+from srlcore.agents.budget import corners, marginal_utility
 from srlcore.analysis import value_forecast
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
@@ -59,7 +59,8 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
     with float64_on_cpu():
         guess = np.multiply.outer(np.eye(1 + len(economy.shock_chains))[0], simulator.steady["value"])
         steady_actions = simulator.steady["actions"]
-        gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, x, actions, successive, first))
+        is_held = corners(economy, simulator.steady["choices"], Values(simulator.steady.aggregates))
+        gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, is_held, x, actions, successive, first))
     return Gain(float(gains.mean()), float(gains.std(ddof=1) / np.sqrt(paths)))
 
 
@@ -70,11 +71,13 @@ def _gains(
     frame: Parameters,
     guess: Array,
     steady_actions: Array,
+    is_held: Array,
     x: Values,
     actions: Array,
     states: Array,
     first: Array,
 ) -> Array:
+    """A choice that `is_held` at a corner stays the policy's own, as a gradient would carry it past the bound."""
     paths, horizon = actions.shape[1:3]
     counted = 2 * horizon // 3
     features = jnp.moveaxis(table.features(frame, x), 0, -1)
@@ -86,7 +89,8 @@ def _gains(
         """On one half of the paths: the policy's own actions, or else the response's."""
 
         def along(path: Array) -> tuple:
-            taken = jnp.where(own, actions[half, path], jnp.tensordot(features[half, path], coefficients, 1))
+            response = jnp.tensordot(features[half, path], coefficients, 1)
+            taken = jnp.where(own | is_held[None], actions[half, path], response)
             levels, surprises = value_forecast.regressors(economy, states[half, path])
             today = jax.tree.map(lambda rows: rows[half, path], x)
             terminal, noise = value_forecast.forecast(loadings, levels, surprises)

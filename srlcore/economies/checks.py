@@ -1,7 +1,8 @@
 """A dry run of an economy's functions, so that a slip is named before training hides it."""
 
+import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import jaxprs_in_params
 
+from srlcore.economies import consistency, spelling
 from srlcore.economies.base import MAX_CELLS, Economy, Households
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
@@ -24,6 +26,7 @@ KINKS = {"max", "min", "abs", "select_n", "clamp", "cond"}  # JAX's primitives
 def dry_run(economy: Economy) -> None:
     """Call every function once, and raise an InputError naming the first that fails, gives NaN or a wrong shape."""
     check = _Checker(economy)
+    _check_class(check)
     check.chain("income", check.call("income"))
     shocks = check.mapping("shocks", check.call("shocks", lambda: economy.shock_chains))
     check.that("shocks", len(shocks) > 0, "must return at least one shock")
@@ -41,19 +44,74 @@ def dry_run(economy: Economy) -> None:
     for name, bounds in markets.items():
         ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
         check.that("markets", ordered, f"must give '{name}' a finite range (low, high)")
+    shared = sorted(set(markets) & {*shocks, economy.firm_action})
+    check.that("markets", not shared, f"uses the name {shared}, which a shock or `firm_action` has; rename it")
     with float64_on_cpu():
         x = Values({name: jnp.asarray(chain.median) for name, chain in shocks.items()})
         x.update({name: jnp.asarray(np.mean(bounds)) for name, bounds in markets.items()})
         x.update({name: jnp.asarray(float(guess)) for name, guess in stocks.items()})
         if economy.firm_action:
             x[economy.firm_action] = jnp.asarray(0.0)
-        x.update(implied := check.mapping("implied", check.traced("implied", (), x)))
+        implied = check.mapping("implied", check.traced("implied", (), x))
+        replaced = sorted(name for name in implied if name in x and name not in stocks and implied[name] != x[name])
+        check.that("implied", not replaced, f"returns {replaced}, which is given to it; use another name")
+        x.update(implied)
         check.that("implied", not set(implied) & set(stocks), "must not return an aggregate state; rename one of them")
         check.names(x, shocks)
         _check_agents(check, x, len(markets))
         following = check.mapping("next_aggregate_states", check.traced("next_aggregate_states", (), x))
+        remedy = f"must give a guess for each state that `next_aggregate_states` returns: {tuple(following)}"
+        check.that("aggregate_state_guesses", stocks or not following, remedy)
         check.that("next_aggregate_states", set(following) == set(stocks), f"must return exactly {tuple(stocks)}")
         check.traced("borrowing_limit_at", (), x)
+        for probe in (x, _aside(check, x, -1), _aside(check, x, 1)):
+            check.none_of(consistency.faults, probe)
+
+
+def fault_at(economy: Economy, levels: Mapping[str, Any]) -> str | None:
+    """After a failure: the first function that gives no usable result at these aggregates, if there is one."""
+    check = _Checker(economy)
+    with float64_on_cpu():
+        x = Values({name: jnp.asarray(float(level)) for name, level in levels.items()})
+        try:
+            x.update(check.traced("implied", (), x))
+            check.that("asset_price", check.traced("asset_price", (), x) > 0, "must be positive")
+            _check_agents(check, x, len(economy.markets()))
+            check.traced("next_aggregate_states", (), x)
+            check.traced("borrowing_limit_at", (), x)
+        except InputError as error:
+            return str(error)
+    return None
+
+
+def _aside(check: "_Checker", x: Values, side: int) -> Values:
+    """Other aggregates than `x`, below or above it. A forgotten factor does not show where it is one."""
+    economy = check.economy
+    moved = {name: chain.values[0 if side < 0 else -1] for name, chain in economy.shock_chains.items()}
+    moved |= {name: float(x[name]) + side * (high - low) / 5 for name, (low, high) in economy.markets().items()}
+    moved |= {name: guess * (1 + side / 50) for name, guess in economy.aggregate_state_guesses().items()}
+    moved |= {economy.firm_action: side / 200} if economy.firm_action else {}
+    given = Values({name: jnp.asarray(float(level)) for name, level in moved.items()})
+    return Values(given, **check.call("implied", lambda: economy.implied(given)))
+
+
+def _check_class(check: "_Checker") -> None:
+    economy, kind = check.economy, type(check.economy)
+    for name, meant in spelling.misspelt(kind):
+        remedy = "If not, remove it" if name in kind.model_fields else "If not, begin its name with an underscore"
+        check.that(name, False, f"is never used. Did you mean `{meant}`? {remedy}")
+    for name in kind.model_fields:
+        is_taken = isinstance(inspect.getattr_static(Economy, name, None), property)
+        check.that(name, not is_taken, "cannot be a parameter, as every economy has that name already; rename it")
+        remedy = f"is a parameter, and cannot be a method or a property. Write `{name}: float = ...`"
+        is_method = isinstance(value := getattr(economy, name), property) or inspect.isfunction(value)
+        check.that(name, not (is_method and name in Economy.model_fields), remedy)
+    is_listed = not isinstance(economy.choices, str) and tuple(economy.choices[:1]) == ("c",)
+    check.that("choices", is_listed, "must be a tuple that begins with consumption, as in ('c', 'n')")
+    # A subclass may switch its parent's firms off.
+    has_firms = any(vars(cls).get("firm_action") for cls in kind.__mro__) or economy.firm_action
+    remedy = "is never used, as `firm_action` does not name the aggregate that firms choose; set it"
+    check.that("firm_period", has_firms or kind.firm_period is Economy.firm_period, remedy)
 
 
 def _check_household_law(check: "_Checker") -> None:
@@ -89,7 +147,11 @@ def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     check.traced("utility", cells, choice)
     slope = jax.grad(lambda c: economy.utility(Values(choice, c=c)).sum())(choice.c)
     check.that("choices_at", np.allclose(slope, marginal_utility), "must invert the marginal utility of `utility`")
-    resources = check.traced("resources", cells, wealth, income, choice, own)
+    others = Values({name: choice[name] for name in economy.choices[1:]})  # consumption is chosen given resources
+    for name, amount in others.items():
+        check.that("choices_at", np.max(amount) >= 0, f"gives a negative {name}, and no choice can be below zero")
+    resources = check.traced("resources", cells, wealth, income, others, own)
+    check.none_of(consistency.slope_faults, others, x)
     check.traced("asset_price", (), x)
     distribution = jnp.asarray(np.full(cells, 1 / np.prod(cells)))
     cross_section = Values(choice, wealth=wealth, income=income, savings=resources, distribution=distribution)
@@ -135,6 +197,12 @@ class _Checker:
                 function, np.isfinite(leaf).all(), "returned NaN or infinity; check its logs, powers and divisions"
             )
         return result
+
+    def none_of(self, faults: Callable[..., Iterable[consistency.Fault]], *arguments: Any) -> None:
+        with np.errstate(all="ignore"):
+            found = self.call("utility, resources or choices_at", lambda: list(faults(self.economy, *arguments)))
+        for function, problem in found:
+            self.that(function, False, problem)
 
     def mapping(self, function: str, result: Any) -> dict[str, Any]:
         self.that(function, isinstance(result, dict), "must return a dictionary by name")

@@ -86,7 +86,7 @@ class HANK(Economy):
         return {
             "bond_residual": households.mean(households.savings) / self.bond_supply - 1,
             "goods_residual": absorbed / x.Y - 1,
-            "labour_residual": households.mean(jnp.abs(wanted / households.n - 1)),
+            "labour_residual": households.mean(jnp.abs(wanted - households.n) / jnp.maximum(households.n, 1e-3)),
         }
 
     def check_values(self) -> None:

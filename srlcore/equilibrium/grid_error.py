@@ -24,7 +24,7 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
     if not economy.markets():
         return {}
     trial = Trial(*agents_of(economy).coarsened(steady["marginal_value"]), tolerance=1e-5)
-    unknowns = np.array([steady.aggregates[name] for name in economy.markets()])
+    unknowns = np.array([steady.aggregates[name] for name in trial.spans])
     with float64_on_cpu():
         try:
             if (wealth := _cleared_wealth(trial, unknowns)) is None:

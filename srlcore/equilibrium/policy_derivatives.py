@@ -66,10 +66,9 @@ def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -
     size, stocks = 1e-5 * max(abs(levels[name]), 1.0), economy.aggregate_state_guesses()
     persistence = _persistence(economy)
     moved = {**levels, name: levels[name] + size}
-    known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *stocks)}
+    known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *economy.markets(), *stocks)}
     with float64_on_cpu():
-        unknowns = np.array([moved[key] for key in economy.markets()])
-        x = stationary_aggregates(economy, known, unknowns, persistence, levels if economy.firm_action else None)
+        x = stationary_aggregates(economy, known, persistence, levels if economy.firm_action else None)
         impact = Values({key: np.float64(moved[key] if key in held else x[key]) for key in x})
         decay = persistence ** np.arange(STEPS)
         path = Values({key: levels[key] + (level - levels[key]) * decay for key, level in impact.items()})

@@ -1,5 +1,9 @@
 """Aggregates and households' choices when today's conditions last for ever, or slowly pass."""
 
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,13 +13,17 @@ from srlcore.agents import agents_of
 from srlcore.agents.base import Decision
 from srlcore.agents.lottery import stationary_mass
 from srlcore.economies.base import Economy
+from srlcore.economies.checks import fault_at
 from srlcore.equilibrium.period import aggregates, excess_demand, firm_conditions, next_stocks
 from srlcore.numerics.roots import newton
 from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
 STEPS = 64  # backward steps per compiled call, and the length of a decaying disturbance
 MAX_CALLS = 200
+
+Spans = dict[str, tuple[float, float]]
 
 
 class Trial:
@@ -24,7 +32,7 @@ class Trial:
     def __init__(self, economy: Economy, marginal_value: np.ndarray | None = None, tolerance: float = 1e-9) -> None:
         self.tolerance = tolerance  # on the relative change of marginal values
         self.economy, self._last = economy, (b"none", np.zeros(0))
-        self.shocks = {name: np.float64(chain.median) for name, chain in economy.shock_chains.items()}
+        self.spans = searched_spans(economy)  # of the `unknowns`, in their order
         self.marginal_value = agents_of(economy).first_guess() if marginal_value is None else marginal_value
 
     def excess(self, unknowns: np.ndarray) -> np.ndarray:
@@ -34,7 +42,7 @@ class Trial:
         return self._last[1]
 
     def aggregates(self, unknowns: np.ndarray) -> Values:
-        return jax.device_get(stationary_aggregates(self.economy, self.shocks, np.asarray(unknowns, dtype=float), 1.0))
+        return _resting(self.economy, dict(zip(self.spans, unknowns, strict=True)))
 
     @property
     def top_mass(self) -> float:
@@ -46,14 +54,22 @@ class Trial:
 
     def _try(self, unknowns: np.ndarray) -> np.ndarray:
         economy, self.x, marginal_value = self.economy, self.aggregates(unknowns), self.marginal_value
+        if not _is_at_rest(economy, self.x):
+            tried = f" at {_shown({name: self.x[name] for name in self.spans})}" if self.spans else ""
+            raise InputError(
+                f"{type(economy).__name__}.next_aggregate_states has no resting point near the guesses of "
+                f"`aggregate_state_guesses`{tried}. Give better guesses, or a law that pulls each state back, such as "
+                "a tax that rises with debt."
+            )
         path = Values({name: np.full(STEPS, level) for name, level in self.x.items()})
         for _ in range(MAX_CALLS):
             self.decision = jax.device_get(backward(economy, marginal_value, path))
             with np.errstate(all="ignore"):
-                change = np.abs(self.decision.marginal_value / marginal_value - 1).max()
+                moves = np.abs(self.decision.marginal_value - marginal_value)
+                change = np.max(moves / np.maximum(np.maximum(moves, np.abs(marginal_value)), 1e-300))
             if not np.isfinite(change):
-                shown = ", ".join(f"{name} = {float(level):.4g}" for name, level in self.x.items())
-                raise InputError(f"Households' problem has no finite solution at {shown}. Narrow `markets`.")
+                cause = fault_at(economy, self.x) or "Check `choices_at` at very high and low marginal utilities."
+                raise InputError(f"Households' problem has no finite solution at {_shown(self.x)}. {cause}")
             marginal_value = np.asarray(self.decision.marginal_value)
             if change < self.tolerance:
                 self.marginal_value = marginal_value
@@ -65,6 +81,54 @@ class Trial:
         return np.asarray(compiled_excess_demand(economy, self.decision.choice, self.distribution, self.x))
 
 
+def searched_spans(economy: Economy) -> Spans:
+    """The aggregates to search over, with their ranges: as a rule, those of `markets`.
+
+    Some laws of motion fix a price and leave their own state free, as capital rests at any level where Tobin's Q is
+    one. That state then takes the price's place.
+    """
+    markets, guesses = economy.markets(), economy.aggregate_state_guesses()
+    if not markets or not guesses or _fix_the_rest(economy, markets):
+        return markets
+    for price, (state, guess) in itertools.product(markets, guesses.items()):
+        reach = abs(guess) / 2 or 1.0
+        around = (state, (guess - reach, guess + reach))
+        spans = dict(around if name == price else (name, span) for name, span in markets.items())
+        if _fix_the_rest(economy, spans):
+            return spans
+    return markets
+
+
+def _fix_the_rest(economy: Economy, spans: Spans) -> bool:
+    """Whether the laws of motion have a resting point inside these ranges, other than one where a state vanishes."""
+    for share in (0.37, 0.61):  # off the middle, where a range often has the one price at which any state rests
+        x = _resting(economy, {name: low + share * (high - low) for name, (low, high) in spans.items()})
+        has_vanished = any(
+            abs(x[name]) < 1e-6 * abs(guess) for name, guess in economy.aggregate_state_guesses().items()
+        )
+        is_in_range = all(low <= x[name] <= high for name, (low, high) in economy.markets().items())
+        if has_vanished or not is_in_range or not _is_at_rest(economy, x):
+            return False
+    return True
+
+
+def _resting(economy: Economy, given: Mapping[str, float]) -> Values:
+    levels = {**{name: chain.median for name, chain in economy.shock_chains.items()}, **given}
+    with float64_on_cpu():
+        known = {name: np.float64(level) for name, level in levels.items()}
+        return jax.device_get(stationary_aggregates(economy, known, 1.0))
+
+
+def _is_at_rest(economy: Economy, x: Values) -> bool:
+    stocks = [x[name] for name in economy.aggregate_state_guesses()]
+    with float64_on_cpu(), np.errstate(all="ignore"):
+        return not stocks or np.allclose(next_stocks(economy, x), stocks, rtol=1e-7, atol=1e-9)
+
+
+def _shown(x: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {float(level):.4g}" for name, level in x.items())
+
+
 def firm_marginal_value(economy: Economy, x: Values, persistence: float = 1.0, settled: Array | float = 0.0) -> Array:
     """The marginal value of a firm's state next period, when it moves from today's to `settled` at this rate."""
     flow = firm_conditions(economy, x, jnp.zeros(()))[0]
@@ -73,22 +137,23 @@ def firm_marginal_value(economy: Economy, x: Values, persistence: float = 1.0, s
 
 
 @jax.jit
-def stationary_aggregates(
-    economy: Economy, known: dict, unknowns: Array, persistence: float, steady: dict | None = None
-) -> Values:
+def stationary_aggregates(economy: Economy, known: dict, persistence: float, steady: dict | None = None) -> Values:
     """Aggregates with firms acting optimally, when today's conditions last for ever or decay to `steady`.
 
-    Aggregate states that are not `known` are those that reproduce themselves.
+    Aggregate states and prices that are not `known` are those at which the states reproduce themselves.
     """
-    guesses = {name: guess for name, guess in economy.aggregate_state_guesses().items() if name not in known}
+    stocks = economy.aggregate_state_guesses()
+    middles = {name: sum(span) / 2 for name, span in economy.markets().items()}
+    guesses = {name: guess for name, guess in {**stocks, **middles}.items() if name not in known}
 
     def at(trial: Array) -> Values:
-        return aggregates(economy, {**known, **dict(zip(guesses, trial, strict=False))}, unknowns, lambda _: trial[-1])
+        levels = {**known, **dict(zip(guesses, trial, strict=False))}
+        return aggregates(economy, levels, jnp.array([levels[name] for name in middles]), lambda _: trial[-1])
 
     def conditions(trial: Array) -> Array:
         x, gaps = at(trial), []
         if guesses:
-            gaps.append(next_stocks(economy, x) - trial[: len(guesses)])
+            gaps.append(next_stocks(economy, x) - jnp.array([x[name] for name in stocks]))
         if economy.firm_action:
             settled = firm_marginal_value(economy, Values(steady)) if steady else 0.0
             gaps.append(firm_conditions(economy, x, firm_marginal_value(economy, x, persistence, settled))[1][None])

@@ -1,5 +1,6 @@
 """The search for prices that clear the steady state's markets, and the cause when there are none."""
 
+import contextlib
 import itertools
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -28,23 +29,22 @@ def clear(trial: Trial) -> Found:
         return Found(np.zeros(0))
     market = _AssetMarket(trial)
     brackets = market.brackets()
-    if not brackets:
-        raise InputError(market.why_no_root())
     roots = [market.root(*bracket) for bracket in brackets]
-    if not (cleared := [root for root in roots if _is_cleared(trial, root)]):
-        raise InputError(market.why_not_cleared(roots[0]))
+    if not (cleared := [root for root in roots if _is_cleared(trial, root)] or market.joint_roots()):
+        raise InputError(market.why_not_cleared(roots[0]) if roots else market.why_no_root())
     if len(cleared) == 1:
         return Found(cleared[0])
     # A bound such as that on the nominal rate adds a steady state at which it binds. The other is the usual one.
     stuck = [_count_unmoved(trial, root) for root in cleared]
     usual = [root for root, count in zip(cleared, stuck, strict=True) if count == min(stuck)]
     chosen, *rivals = sorted(usual, key=lambda root: abs(root[0] - (market.low + market.high) / 2))
-    return Found(chosen, tuple(root[0] for root in rivals))
+    price = next(iter(trial.economy.markets()))
+    return Found(chosen, tuple(trial.aggregates(root)[price] for root in rivals))
 
 
 def clear_near(trial: Trial, earlier: Mapping[str, float]) -> Found:
     """Powell's method from the earlier aggregates, within the markets' range."""
-    markets = trial.economy.markets()
+    markets = trial.spans
     if not markets:
         return Found(np.zeros(0))
     low, high = next(iter(markets.values()))
@@ -75,7 +75,7 @@ class _AssetMarket:
     """Its excess demand as a function of the first unknown, remembering every trial."""
 
     def __init__(self, trial: Trial) -> None:
-        self.trial, ((self.name, (self.low, self.high)), *others) = trial, trial.economy.markets().items()
+        self.trial, ((self.name, (self.low, self.high)), *others) = trial, trial.spans.items()
         self.others = [np.mean(span) for _, span in others]
         self.seen: dict[float, float] = {}
         self.top_mass: dict[float, float] = {}
@@ -114,8 +114,27 @@ class _AssetMarket:
 
         unknowns = np.array([optimize.brentq(excess, low, high, xtol=1e-12), *self.others])
         if self.others:
-            unknowns = optimize.root(self.trial.excess, unknowns, options={"eps": 1e-13, "xtol": 1e-11}).x
+            with contextlib.suppress(InputError):  # it has strayed to prices that nobody asked about
+                return self._together(unknowns)
         return unknowns
+
+    def joint_roots(self) -> list[np.ndarray]:
+        """A root of all markets together, as the first may not clear while the other unknowns stay mid-range."""
+        starts = [(self.low + self.high) / 2, self._nearest()] if self.others else []
+        for start in starts:
+            with contextlib.suppress(InputError):
+                unknowns = self._together(np.array([start, *self.others]))
+                if _is_cleared(self.trial, unknowns) and self.trial.top_mass < MAX_TOP_MASS:
+                    return [unknowns]
+        return []
+
+    def _together(self, unknowns: np.ndarray) -> np.ndarray:
+        return optimize.root(self.trial.excess, unknowns, options={"eps": 1e-13, "xtol": 1e-11}).x
+
+    def _nearest(self) -> float:
+        """The trial within the range that came closest to clearing the market."""
+        inside = [price for price in self.seen if self.low <= price <= self.high]
+        return min(inside, key=lambda price: np.nan_to_num(abs(self.seen[price]), nan=np.inf))
 
     def _crossings(self, prices: list[float]) -> list[tuple[float, float]]:
         return [pair for pair in itertools.pairwise(prices) if self.excess(pair[0]) * self.excess(pair[1]) <= 0]
@@ -124,30 +143,47 @@ class _AssetMarket:
         return _is_cleared(self.trial, self.root(*bracket)) and self.trial.top_mass < MAX_TOP_MASS
 
     def why_no_root(self) -> str:
-        inside = {price: gap for price, gap in self.seen.items() if self.low <= price <= self.high and np.isfinite(gap)}
-        if not inside:
+        nearest = self._nearest()
+        if np.isnan(gap := self.seen[nearest]):
             return str(self.failure or "`excess_demand` is NaN throughout the range of `markets`.")
-        nearest = min(inside, key=lambda price: abs(inside[price]))
+        if all(other == gap for other in self.seen.values() if not np.isnan(other)):
+            return f"`excess_demand` is {gap:.3g} whatever {self.name} is. Check that the economy uses x.{self.name}."
+        names = list(self.trial.spans)[1:]
+        held = "".join(f" and {name} = {level:.4g}" for name, level in zip(names, self.others, strict=True))
         found = (
-            f"No steady state has {self.name} between {self.low:.4g} and {self.high:.4g}, or near there: "
-            f"excess demand comes closest to zero at {self.name} = {nearest:.4g}, where it is {inside[nearest]:.3g}."
+            f"No steady state was found with {self.name} between {self.low:.4g} and {self.high:.4g}, or near there: "
+            f"excess demand comes closest to zero at {self.name} = {nearest:.4g}{held}, where it is {gap:.3g}."
         )
-        remedy = "Bring the asset supply within households' reach, check `excess_demand`, or move `markets`."
-        return f"{found} {self._cause(self.top_mass[nearest]) or remedy}"
+        remedy = f"bring the asset supply within households' reach, check `excess_demand`, or move `{self.source}`."
+        return f"{found} {self._advice(self.top_mass[nearest], remedy)}"
 
     def why_not_cleared(self, unknowns: np.ndarray) -> str:
         gap = np.abs(self.trial.excess(unknowns)).max()
         found = f"The steady state's markets do not clear near {self.name} = {unknowns[0]:.4g}, and miss by {gap:.3g}."
-        remedy = "Check `excess_demand`, and that each range of `markets` has the steady state near its middle."
-        return f"{found} {self._cause(self.trial.top_mass) or remedy}"
+        remedy = "check `excess_demand`, and that each range of `markets` has the steady state near its middle."
+        if not self.others:
+            remedy = "look for a step or a division by zero, since excess demand jumps across zero there."
+        return f"{found} {self._advice(self.trial.top_mass, remedy)}"
+
+    @property
+    def source(self) -> str:
+        """The method that sets the range of the search."""
+        return "markets" if self.name in self.trial.economy.markets() else "aggregate_state_guesses"
+
+    def _advice(self, top_mass: float, remedy: str) -> str:
+        """What is seen to be amiss need not be the cause, so the general `remedy` follows it."""
+        cause = self._cause(top_mass)
+        return f"{cause} Otherwise, {remedy}" if cause else remedy[0].upper() + remedy[1:]
 
     def _cause(self, top_mass: float) -> str | None:
-        chain = self.trial.economy.state_chains["income"]
-        if chain.sd < 1e-6 * abs(chain.mean) or chain.persistence > STILL_CHAIN:
+        chains = self.trial.economy.state_chains
+        if all(chain.sd <= 1e-6 * abs(chain.mean) or chain.persistence > STILL_CHAIN for chain in chains.values()):
+            chain, is_tauchens = chains["income"], self.trial.economy.discretisation == "tauchen"
+            remedy = "Set economy.discretisation=rouwenhorst" if is_tauchens and chain.moves else "Give them more risk"
             return (
                 f"Households face almost no income risk: their chain has persistence {chain.persistence:.4f} and "
                 f"standard deviation {chain.sd:.2g}, so their demand for assets jumps with the interest rate. "
-                "Give them more risk, or set economy.discretisation=rouwenhorst if Tauchen's chain is too coarse."
+                f"{remedy}."
             )
         if top_mass > MAX_TOP_MASS:
             return f"There, {top_mass:.1%} of households are at the top of the wealth grid. Raise economy.wealth_max."

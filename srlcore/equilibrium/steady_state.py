@@ -13,7 +13,6 @@ from srlcore.agents import agents_of
 from srlcore.agents.lottery import present_value
 from srlcore.economies.base import Economy
 from srlcore.equilibrium import steady_search
-from srlcore.equilibrium.period import next_stocks
 from srlcore.equilibrium.policy_derivatives import market_slopes
 from srlcore.equilibrium.stationary import Trial
 from srlcore.numerics.values import Values
@@ -96,12 +95,7 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
 
 
 def _require_consistent(economy: Economy, x: Values) -> None:
-    name, stocks = type(economy).__name__, [x[name] for name in economy.aggregate_state_guesses()]
-    if stocks and not np.allclose(next_stocks(economy, x), stocks, rtol=1e-7, atol=1e-9):
-        raise InputError(
-            f"{name}.next_aggregate_states has no resting point near the guesses of `aggregate_state_guesses`. "
-            "Give better guesses, or a law that pulls each state back, such as a tax that rises with debt."
-        )
+    name = type(economy).__name__
     if "borrowing_limit_at" in economy.optional_methods:
         at_nodes = [Values(x, **{key: z}) for key, chain in economy.shock_chains.items() for z in chain.values]
         lowest = min(float(economy.borrowing_limit_at(Values(at, **economy.implied(at)))) for at in at_nodes)

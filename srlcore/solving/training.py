@@ -11,11 +11,13 @@ import numpy as np
 from srlcore.analysis import concerns
 from srlcore.analysis.accuracy import ACCURACY_PERIODS, accuracy
 from srlcore.analysis.exact_value import is_affordable, value_metrics
+from srlcore.economies.checks import fault_at
 from srlcore.economies.outside_values import unchanged
 from srlcore.economies.processes import made_chains
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier
+from srlcore.methods.structural.base import StructuralMethod
 from srlcore.results.solution import Solution
 from srlcore.results.steady import Steady
 from srlcore.runtime import frames
@@ -71,7 +73,7 @@ class Training:
     def record(self, state: Any, metrics: dict[str, float], seconds: float) -> None:
         """An epoch that took `seconds` has led to `state`."""
         economy, request, epoch = self.economy, self.request, len(self.history) + 1
-        self.state, self.failure = state, _divergence(metrics, epoch)
+        self.state, self.failure = state, self._divergence(metrics, epoch)
         if self.warm_starts and epoch == 1 and metrics["update"] > MAX_FIRST_STEP:
             self.failure = DivergenceError("The start is too far from this economy's solution.")
         if self.failure:
@@ -118,13 +120,33 @@ class Training:
         with unchanged(self.economy), ThreadPoolExecutor(1) as beside:
             of_grid = beside.submit(grid_errors, self.economy, self.steady)
             measures = accuracy(solution.simulator, ACCURACY_PERIODS, 0)
-        if failure := _divergence(measures, len(history)):
-            raise failure
+        if broken := _first_not_finite(measures):
+            cause = self._fault() or "Check the economy for a division by zero, or a log or power of a negative number."
+            raise DivergenceError(f"Training ended after {len(history)} epochs, but in a simulation {broken}. {cause}")
         summary.update(measures, **of_grid.result())
         chose_chains = "economy.discretisation" not in self.run.defaults
         summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, chose_chains)
         concerns.warn(summary["concerns"])
         return solution
+
+    def _divergence(self, metrics: Mapping[str, float], epoch: int) -> DivergenceError | None:
+        if not (broken := _first_not_finite(metrics)):
+            return None
+        remedy = (
+            "Lower method.learning_rate or raise method.trajectories, if the method has them, or try smaller shocks."
+        )
+        # These methods take their first step after the first epoch's simulation.
+        if epoch == 1 and isinstance(self.method, StructuralMethod) and (self.method.learning_rate or 0) <= 1:
+            remedy = "No step had been taken, so the start itself fails. Try smaller shocks."
+        return DivergenceError(f"Training diverged at epoch {epoch}: {broken}. {self._fault() or remedy}")
+
+    def _fault(self) -> str | None:
+        """A function of the economy that fails in the steady state, or with one shock at an end of its range."""
+        for name, chain in self.economy.shock_chains.items():
+            for level in (chain.median, chain.values[0], chain.values[-1]):
+                if fault := fault_at(self.economy, {**self.steady.aggregates, name: level}):
+                    return f"At {name} = {level:.4g}, {fault}"
+        return None
 
     def _parameters(self) -> dict[str, Any]:
         return full_precision(self.learner.parameters)(self.state)
@@ -147,11 +169,5 @@ def _is_milestone(epoch: int) -> bool:
     return epoch // (epoch & -epoch) <= 3
 
 
-def _divergence(quantities: Mapping[str, float], epoch: int) -> DivergenceError | None:
-    for name, quantity in quantities.items():
-        if not math.isfinite(quantity):
-            return DivergenceError(
-                f"Training diverged at epoch {epoch}: {name} is {quantity}. "
-                "Lower method.learning_rate or raise method.trajectories, if the method has them."
-            )
-    return None
+def _first_not_finite(quantities: Mapping[str, float]) -> str | None:
+    return next((f"{name} is {amount}" for name, amount in quantities.items() if not math.isfinite(amount)), None)

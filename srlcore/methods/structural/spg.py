@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
+
+from srlcore.agents.budget import CHOICE_FLOOR, corners
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
@@ -14,6 +17,7 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import PolynomialTable
+from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.ranges import between
 
 DERIVED_POINTS = 20
@@ -118,9 +122,21 @@ class SPG(StructuralMethod):
         policy = self.policy(economy)
         if isinstance(policy, PolynomialTable):
             return starts.polynomial(economy, policy, pretrained)
+        self._require_no_bound(economy, pretrained)
         spans = {name: (low, high) for name, low, high, _ in self.price_grids or ()}
         pilot = SPG(degree=1, knots=0).polynomial(economy)
         return starts.grid_table(economy, policy, pretrained, spans, pilot, self.options(economy).start)
+
+    def _require_no_bound(self, economy: Economy, steady: SteadyState) -> None:
+        """The paper's gradient sees the budget and utility alone, and stops at no bound but zero."""
+        if len(economy.choices) == 1:
+            return
+        with float64_on_cpu():
+            is_held = np.asarray(corners(economy, steady["choices"], Values(steady.aggregates)))
+        shares = np.sum((is_held & (steady["choices"] > 2 * CHOICE_FLOOR)) * steady["distribution"], axis=(1, 2))
+        for name, share in zip(economy.choices, shares, strict=True):
+            remedy = f"it does not support the bound at which `choices_at` holds {name} for {share:.1%} of households"
+            self.require("recipe", share < 1e-4, f"{remedy}; use refined")
 
     def cost(self, economy: Economy) -> float:
         policy, epochs = self.policy(economy), min(self.options(economy).epochs, self.usual_epochs(economy))

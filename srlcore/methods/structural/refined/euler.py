@@ -15,8 +15,10 @@ from jax import Array
 
 from srlcore.agents import agents_of
 from srlcore.agents.budget import CHOICE_FLOOR, choose, gross_return, marginal_utility
+from srlcore.agents.endogenous_grid import worth_of_saving
 from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
+from srlcore.economies.conditions import planned_choices
 from srlcore.equilibrium.period import firm_envelope
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.grids import between_cells
@@ -58,7 +60,7 @@ class Baseline(NamedTuple):
 
 def baseline(economy: Economy, steady: SteadyState) -> Baseline:
     with float64_on_cpu():
-        worth, wanted, price = jax.device_get(
+        worth, has_worth, wanted, price = jax.device_get(
             _steady_margins(economy, steady["marginal_value"], steady["actions"], Values(steady.aggregates))
         )
     nodes, savings, spending = economy.grid.nodes, steady["savings"], worth ** (-1 / economy.sigma)
@@ -66,13 +68,16 @@ def baseline(economy: Economy, steady: SteadyState) -> Baseline:
     # Consuming more also raises W, most of all near the limit. A step that ignored this would overshoot there.
     rises = np.abs(np.gradient(spending, nodes, axis=1)) * price ** (1 / economy.sigma - 1)
     stiffness = 1 + np.array([np.interp(saved, nodes, rise) for saved, rise in zip(savings, rises, strict=True)])
-    return Baseline(worth, spending, carried, -wanted / steady["actions"][0] / stiffness, steady["actions"][0] / 2)
+    # Those whose savings will be worthless have no Euler equation: they spend all that they can.
+    slope_per_gap = np.where(has_worth, -wanted / steady["actions"][0] / stiffness, 0.0)
+    return Baseline(worth, spending, carried, slope_per_gap, steady["actions"][0] / 2)
 
 
 @jax.jit
-def _steady_margins(economy: Economy, marginal_value: Array, actions: Array, x: Values) -> tuple[Array, Array, Array]:
+def _steady_margins(economy: Economy, marginal_value: Array, actions: Array, x: Values) -> tuple[Array, ...]:
     wanted = marginal_utility(economy, Values(zip(economy.choices, actions, strict=True)))
-    return agents_of(economy).expected(marginal_value), wanted, jnp.asarray(economy.asset_price(x))
+    expected = agents_of(economy).expected(marginal_value)
+    return worth_of_saving(economy, expected), expected > 0, wanted, jnp.asarray(economy.asset_price(x))
 
 
 def marginal_backward(
@@ -117,23 +122,20 @@ def marginal_backward(
     households, gaps = jax.lax.scan(period, later.households, inputs, reverse=True)
     slopes = (steady.slope_per_gap[None] * jnp.maximum(wanted.c, steady.least_scale[None]) * gaps)[:, None]
     if len(economy.choices) > 1:
-        shadow = margin * jnp.where(choice.slack > 0, 1 + gaps, 1.0)
-        others = jax.vmap(lambda *today: _other_slopes(economy, *today))(choice, shadow, x)
+        rise = margin * jnp.where(choice.slack > 0, gaps, 0.0)
+        others = jax.vmap(lambda *today: _other_steps(economy, *today))(choice, margin, rise, x)
         slopes = jnp.concatenate([slopes, others], axis=1)
     firm, firm_gaps = _firm_backward(economy, x, later.firm, noise.firm, has_future)
     return MarginalValue(households, firm), Residuals(gaps, firm_gaps), Gradients(slopes, firm_gaps)
 
 
-def _other_slopes(economy: Economy, choice: Values, shadow: Array, x: Values) -> Array:
-    """By each choice but consumption, when a further unit of resources is worth `shadow`."""
-    (wealth, income), names = economy.cell_states(), economy.choices[1:]
+def _other_steps(economy: Economy, choice: Values, margin: Array, rise: Array, x: Values) -> Array:
+    """From each choice but consumption to its best, when a further unit of resources is worth `margin` plus `rise`.
 
-    def objective(others: Array) -> Array:
-        plan = Values(choice, **dict(zip(names, others, strict=True)))
-        resources = economy.resources(wealth, income, plan, economy.with_own_states(x))
-        return jnp.sum(economy.utility(plan) + shadow * resources)
-
-    return jax.grad(objective)(jnp.stack([choice[name] for name in names]))
+    Unlike a gradient, `choices_at` knows of corners. The step is linear in `rise`, so that its noise averages out.
+    """
+    best, change = jax.jvp(lambda worth: planned_choices(economy, worth, x), (margin,), (rise,))
+    return jnp.stack([best[name] + change[name] - choice[name] for name in economy.choices[1:]])
 
 
 def _firm_backward(economy: Economy, x: Values, later: Array, noise: Array, has_future: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 import optax
 from jax import Array
 
+from srlcore.agents.budget import CHOICE_FLOOR
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_curvature
 from srlcore.equilibrium.steady_state import SteadyState
@@ -31,6 +32,7 @@ FIRM_DAMPING = 0.6  # firms and households chase each other unless one moves mor
 NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
 MAX_CELL_STEP = 0.1  # relative, in any cell
+LEAST_SIZE = 0.25  # of a further choice, as a share of its mean over the cells
 WORSE = 3.0  # an undamped step this many times the shortest yet, and above `CALM`, shows that things have got worse
 CALM = 0.01
 MAX_RETREATS = 15
@@ -79,8 +81,10 @@ class NaturalGradient:
 
     def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> NaturalState:
         weights, trained = living_weights(steady), self.table.trained(parameters)
-        curvature = {"actions": weights[None] * np.asarray(utility_curvature(economy, steady["actions"]))}
-        units = {"actions": np.sqrt(weights)[None] / steady["actions"]}
+        bends = np.array(utility_curvature(economy, steady["actions"]))
+        bends[1:] = 1.0  # the other choices come as steps, not as gradients
+        curvature = {"actions": weights[None] * bends}
+        units = {"actions": np.sqrt(weights)[None] / _sizes(steady["actions"])}
         if economy.firm_action:
             curvature["firm"] = np.asarray(jax.jit(firm_curvature)(economy, Values(steady.aggregates)))
             units["firm"] = np.ones(())
@@ -152,7 +156,7 @@ class NaturalGradient:
     def _excess(self, gram: Array, step: Array, level: Array) -> Array:
         """By what factor each cell's step is too long, or 1."""
         squared = jnp.sum(jnp.tensordot(gram, step, 1, precision="highest") * step, axis=0)
-        return jnp.maximum(self.damping * jnp.sqrt(jnp.abs(squared)) / (MAX_CELL_STEP * jnp.abs(level)), 1.0)
+        return jnp.maximum(self.damping * jnp.sqrt(jnp.abs(squared)) / (MAX_CELL_STEP * _sizes(level)), 1.0)
 
     def _tolerance(self, gram: Array, relative: Array) -> Array:
         """Tighter under small shocks, where a step of the usual tolerance is much of the response to them."""
@@ -170,6 +174,14 @@ class NaturalGradient:
                 standard = jnp.stack([mean - reach, mean + reach])
                 spans[f"range.{name}"] = parameters["centre"][place] + parameters["scale"][place] * standard
         return spans
+
+
+def _sizes(actions: Any) -> Any:
+    """What a change in each action is relative to. A further choice, such as hours, may be zero."""
+    numbers = np if isinstance(actions, np.ndarray) else jnp
+    sizes = numbers.abs(actions)
+    least = LEAST_SIZE * sizes[1:].mean(axis=(1, 2), keepdims=True) + CHOICE_FLOOR
+    return numbers.concatenate([sizes[:1], numbers.maximum(sizes[1:], least)])
 
 
 def living_weights(steady: SteadyState) -> np.ndarray:
