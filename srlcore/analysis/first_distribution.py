@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from srlcore.agents.lottery import Lottery
+from srlcore.analysis import household_table
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.stationary import compiled_excess_demand
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
-from srlcore.runtime.spreadsheets import Sheet, sheet_of
+from srlcore.runtime.spreadsheets import sheet_of
 
-MASS_NAMES = ("mass", "weight", "share", "probability")
 MAX_INCOME_GAP = 0.01
 
 
@@ -26,21 +26,28 @@ def on_grid(economy: Economy, start: Any, row_shares: np.ndarray) -> np.ndarray:
     """
     if isinstance(start, SteadyState):
         start = _relabelled(economy, start)
+    if hasattr(start, "to_frame") and (start.name == "wealth" or any(start.index.names)):  # a Series
+        start = start.to_frame(start.name or "mass")
     if not isinstance(start, str | os.PathLike | Mapping) and not hasattr(start, "columns"):
         return _normalised(_as_masses(economy, start), "start")
     sheet = sheet_of(start, "start", ["wealth"])
     if not sheet.names and (len(sheet), len(sheet.columns)) == economy.cells:
         masses = np.stack([sheet.numbers(column) for column in range(len(sheet.columns))], axis=1)
         return _normalised(_as_masses(economy, masses), sheet.source)
-    wealth, mass = sheet.numbers(sheet.column("wealth")), _masses(sheet)
-    grid, allowed = economy.grid, 1e-4 * max(abs(economy.grid.low), 1e-2)  # a file may have rounded the ends
-    for row in np.flatnonzero(
-        ((wealth < grid.low - allowed) | (wealth > grid.high * 1.0001)) & (mass > 1e-10 * mass.sum())
-    ):
+    sheet, wealth, mass = household_table.read(economy, sheet)
+    grid = economy.grid
+    allowed = 1e-4 * max(abs(grid.low), 1e-2)  # a file may have rounded the ends
+    is_off = (wealth < grid.low - allowed) | (wealth > grid.high * 1.0001)
+    for row in np.flatnonzero(is_off & (mass > 1e-10 * mass.sum())):
         remedy = "Check its units, or solve with a lower economy.borrowing_limit or a higher economy.wealth_max."
         raise sheet.refusal(row, f"wealth {wealth[row]:g} is off the grid, {grid.low:g} to {grid.high:g}. {remedy}")
     landing = Lottery.onto(grid, wealth[None]).matrix()
-    return _normalised(mass * _row_chances(economy, sheet, row_shares).T @ landing, sheet.source)
+    kinds, row_kinds = household_table.kinds(economy, sheet)
+    total = np.zeros(economy.cells)
+    for kind in np.unique(kinds):
+        shares = (row_kinds == kind) * (row_shares + 1e-300)
+        total += np.outer(shares / shares.sum(), (mass * (kinds == kind)) @ landing)
+    return _normalised(total, sheet.source)
 
 
 def of_start(economy: Economy, mass: np.ndarray, row_shares: np.ndarray) -> list[str]:
@@ -86,7 +93,7 @@ def _as_masses(economy: Economy, start: Any) -> np.ndarray:
     if mass.shape not in (economy.cells, (np.prod(economy.cells),)) or not (np.isfinite(mass) & (mass > -1e-12)).all():
         raise InputError(
             f"start must be masses of shape {economy.cells}, (income, wealth), none of them negative; or a steady "
-            "state; or a table or CSV file with the columns income, wealth and mass."
+            "state; or a table or file with the columns income, wealth and mass."
         )
     return np.maximum(mass, 0.0).reshape(economy.cells)
 
@@ -95,35 +102,3 @@ def _normalised(mass: np.ndarray, source: str) -> np.ndarray:
     if not mass.sum() > 0:
         raise InputError(f"{source} holds no households: every mass is zero. Give some a positive mass.")
     return mass / mass.sum()
-
-
-def _masses(sheet: Sheet) -> np.ndarray:
-    found = [column for name in MASS_NAMES if (column := sheet.find(name)) is not None]
-    if not found:
-        return np.ones(len(sheet))
-    mass = sheet.numbers(found[0])
-    for row in np.flatnonzero(mass < -1e-12):
-        raise sheet.refusal(row, f"the mass {mass[row]:g} is negative. Give zero or more.")
-    return np.maximum(mass, 0.0)
-
-
-def _row_chances(economy: Economy, sheet: Sheet, row_shares: np.ndarray) -> np.ndarray:
-    """(households, rows of the grid)."""
-    states = economy.row_states()
-    if not any(sheet.find(name) is not None for name in MASS_NAMES):
-        known = {sheet.find(name) for name in ("wealth", "household", "id", *states)}
-        for name in (name for column, name in enumerate(sheet.names) if name and column not in known):
-            raise InputError(
-                f"{sheet.source} has no column 'mass', and '{name}' is no state of the households. Rename it if it "
-                "holds their masses or one of their states. Delete it if each row is one household."
-            )
-    chances = np.tile(row_shares + 1e-300, (len(sheet), 1))
-    for name, by_row in states.items():
-        if (column := sheet.find(name)) is not None:
-            asked, nodes = sheet.numbers(column), np.unique(by_row)
-            nearest = nodes[np.abs(asked[:, None] - nodes).argmin(axis=1)]
-            for row in np.flatnonzero(np.abs(asked - nearest) > 0.05 * np.diff(nodes).min(initial=1.0)):
-                listed = ", ".join(f"{node:.5g}" for node in nodes)
-                raise sheet.refusal(row, f"{name} {asked[row]:g} is no state of this economy. Use one of: {listed}.")
-            chances *= nearest[:, None] == by_row
-    return chances / chances.sum(axis=1, keepdims=True)

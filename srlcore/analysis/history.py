@@ -1,4 +1,4 @@
-"""A user's own series of shocks, placed on a solution's chains, and what is doubtful about that."""
+"""A user's own series of shocks, placed on a solution's chains or refused, and what is doubtful about the result."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,10 +11,12 @@ from srlcore.numerics.markov import MarkovChain
 from srlcore.policies.base import ranges
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.runtime.errors import InputError
-from srlcore.runtime.spreadsheets import Sheet, sheet_of
+from srlcore.runtime.spreadsheets import Sheet
+from srlcore.runtime.time_series import TimeSeries, read_series
 
 LEAST_SMOOTH_NODES = 5  # with fewer, nothing pins a polynomial down between them
 MAX_ROUNDING = 0.1  # standard deviations of the shock
+USUAL_REACH = 4  # standard deviations of the shock
 RARE = 1e-5  # the chance of a value at least this extreme, below which training hardly meets it
 
 
@@ -26,64 +28,94 @@ class History(NamedTuple):
 
 
 def read_history(simulator: Simulator, shocks: Any, rows: int | None) -> History:
-    """The first `rows` of a table or a file with a column for each shock, or all."""
-    economy, names = simulator.economy, list(simulator.economy.shock_chains)
-    sheet = sheet_of(shocks, "shocks", names)
-    columns = shock_columns(sheet, names)
-    dates, placed = sheet.dates(columns), []
-    for (name, chain), column in zip(economy.shock_chains.items(), columns, strict=True):
+    """The first `rows` periods of a table or a file with a column for each shock, or all."""
+    economy = simulator.economy
+    series = read_shocks(simulator, shocks, "shocks")
+    placed = []
+    for name, chain in economy.shock_chains.items():
         tabulated = name in dict(economy.household_law.shocks)
         is_smooth = isinstance(simulator.policy, PolynomialTable) and chain.size >= LEAST_SMOOTH_NODES
-        placed.append(place(name, chain, sheet.numbers(column)[:rows], between_nodes=is_smooth and not tabulated))
+        placed.append(place(name, chain, series.values[name][:rows], is_smooth and not tabulated, series.sheet))
     states, levels, concerns = zip(*placed, strict=True)
-    return History(
-        np.stack(states, axis=1), np.stack(levels, axis=1), dates and dates[:rows], sum(concerns, _of_blanks(sheet))
-    )
+    dates = series.dates and series.dates[:rows]
+    return History(np.stack(states, axis=1), np.stack(levels, axis=1), dates, sum(concerns, series.concerns))
 
 
-def _of_blanks(sheet: Sheet) -> tuple[str, ...]:
-    """In a file of one column, a missing value looks like a blank row."""
-    if not sheet.lines or len(sheet.columns) > 1 or not (wider := np.diff(sheet.lines) > 1).any() or wider.all():
-        return ()
-    line = sheet.lines[int(wider.argmax())] + 1
-    return (f"Line {line} of {sheet.source} is blank, and was skipped. If a value is missing there, fill it in.",)
-
-
-def shock_columns(sheet: Sheet, names: list[str]) -> list[int]:
-    if sheet.names or len(names) > 1:
-        return [sheet.column(name) for name in names]
-    if len(sheet.columns) == 1 or (len(sheet.columns) == 2 and sheet.dates([1])):
-        return [len(sheet.columns) - 1]
-    raise InputError(f"{sheet.source} has several columns and no header. Add a row that names the column '{names[0]}'.")
+def read_shocks(simulator: Simulator, given: Any, key: str, need_all: bool = True) -> TimeSeries:
+    """The argument `key`, in which a column named after another of the economy's aggregates is never a shock."""
+    return read_series(given, key, list(simulator.economy.shock_chains), simulator.steady.aggregates, need_all)
 
 
 def place(
-    name: str, chain: MarkovChain, asked: np.ndarray, between_nodes: bool
+    name: str, chain: MarkovChain, asked: np.ndarray, between_nodes: bool, sheet: Sheet | None = None
 ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
-    """The nearest nodes, the values that will be used, and concerns."""
+    """The nearest nodes, the values that will be used, and concerns. A refusal names its row of the `sheet`."""
+
+    def refusal(row: np.integer, cause: str) -> InputError:
+        cause = f"{name} = {asked[row]:.6g} {cause}"
+        return sheet.refusal(row, cause) if sheet else InputError(cause)
+
     low, high = chain.values.min(), chain.values.max()
-    inside, order = np.clip(asked, low, high), np.argsort(chain.values)
+    inside = np.clip(asked, low, high)
+    order = np.argsort(chain.values)
     states = order[np.searchsorted((chain.values[order][1:] + chain.values[order][:-1]) / 2, inside)]
-    used, concerns = inside if between_nodes else chain.values[states], []
-    beyond = np.abs(asked - inside) > max(1e-3 * (high - low), 1e-9)  # a file may have rounded the last node
-    if beyond.any():
-        concerns.append(
-            f"{name} is outside the trained range, {low:.5g} to {high:.5g}, in {_periods(beyond)}, reaching "
-            f"{asked[np.abs(asked - inside).argmax()]:.5g}. The end of the range is used in its place. Check that it "
-            f"is in the units of `simulate`, where its median is {chain.median:.5g}, or solve with larger shocks."
-        )
-    if (moved := np.abs(used - inside)).max() > MAX_ROUNDING * chain.sd + 1e-12:
-        concerns.append(
-            f"This solution knows {name} only at its {chain.size} nodes, so each value went to the nearest, which "
-            f"moved it by up to {moved.max():.3g}. Give values on the nodes, or solve with more of them."
-        )
+    rounding = max(MAX_ROUNDING * chain.sd, 1e-3 * (high - low), 1e-6)
+    off_nodes = np.abs(asked - chain.values[states]) > rounding
+    beyond = np.abs(asked - inside) > rounding
+    # The ends of a long chain lie where the shock never goes, and values in other units may fall short of them.
     up_to = np.cumsum(chain.stationary[order])
     tail = np.minimum(up_to, 1 - up_to + chain.stationary[order])[np.argsort(order)]
-    if (rare := (tail[states] < RARE) & ~beyond).any():
+    rare = tail[states] < RARE
+    far = beyond | (rare & ~np.isclose(asked, chain.values[states], rtol=0, atol=rounding / 10))
+    if far.mean() >= 0.5 and (units := _other_units(name, chain, asked)):
+        usual = f"{name} has mean {chain.mean:z.4f} and standard deviation {chain.sd:.3g}"
+        raise refusal(far.argmax(), f"is not in the economy's units, where {usual}. {units}")
+    if chain.size < LEAST_SMOOTH_NODES and off_nodes.any():
+        nodes = ", ".join(f"{node:.6g}" for node in chain.values)
+        raise refusal(off_nodes.argmax(), f"is no state of this economy. Use one of {nodes}, or solve with more.")
+    if beyond.any():
+        raise refusal(
+            beyond.argmax(),
+            f"is outside the range that was solved for, {low:.5g} to {high:.5g}. Give it in the units of `simulate`, "
+            "with no trend, or solve with larger shocks.",
+        )
+    used = inside if between_nodes else chain.values[states]
+    concerns = []
+    if not between_nodes and off_nodes.any():
+        concerns.append(
+            f"This solution knows {name} only at its {chain.size} nodes, so each value went to the nearest, which "
+            f"moved it by up to {np.abs(used - asked).max():.3g}. Give values on the nodes, or solve with more of them."
+        )
+    if rare.any():
         concerns.append(
             f"In {_periods(rare)}, {name} is so far out that training has hardly met it. Solve with larger shocks."
         )
     return states, used, tuple(concerns)
+
+
+def _other_units(name: str, chain: MarkovChain, asked: np.ndarray) -> str | None:
+    """Advice, if in some common units the values would be usual ones."""
+    is_about_one = abs(chain.mean - 1) < 0.25
+    if is_about_one and abs(np.median(asked) - 1) < 0.5 and np.abs(asked - 1).max() < 1:
+        return None
+    with np.errstate(all="ignore"):
+        if is_about_one:
+            guesses = {
+                f"in logs, or deviations from the mean. Give exp({name})": np.exp(asked),
+                f"an index of 100, or in per cent. Give {name} / 100": asked / 100,
+                f"deviations in per cent. Give 1 + {name} / 100": 1 + asked / 100,
+            }
+        else:
+            guesses = {
+                f"gross rates, or levels where logs are wanted. Give {name} - 1, or log({name})": asked - 1,
+                f"in logs. Give exp({name})": np.exp(asked) if chain.values.min() > 0 else np.inf,
+                f"in per cent. Give {name} / 100, as a rate for one period": asked / 100,
+                f"in basis points. Give {name} / 10000, as a rate for one period": asked / 10_000,
+            }
+    for advice, converted in guesses.items():
+        if np.median(np.abs(converted - chain.mean)) <= USUAL_REACH * chain.sd:
+            return f"The values seem to be {advice}. If they are as you mean them, solve with larger shocks."
+    return None
 
 
 def of_path(simulator: Simulator, path: Mapping[str, np.ndarray]) -> list[str]:

@@ -15,7 +15,6 @@ from srlcore.numerics.markov import MarkovChain
 from srlcore.runtime import frames
 from srlcore.runtime.errors import InputError, suggestion
 from srlcore.runtime.progress import progress
-from srlcore.runtime.spreadsheets import sheet_of
 
 DRAW_SPACING = 10  # periods between the starting points of two draws
 Start = tuple[np.ndarray, AggregateState]  # the shocks' states at t = 0, and where the economy then stands
@@ -80,17 +79,17 @@ def _known_states(simulator: Simulator, given: Any) -> tuple[dict[str, np.ndarra
         for name in set(given) - set(chains):
             raise InputError(f"given: this economy has no shock '{name}'. {suggestion(str(name), chains)}")
         given = {name: [level] if isinstance(level, Real) else level for name, level in given.items()}
-    name, chain = next(iter(chains.items()))
     try:
-        sheet = sheet_of(given, "given", list(chains))
+        series = history.read_shocks(simulator, given, "given", need_all=False)
     except InputError as error:
+        name, chain = next(iter(chains.items()))
         example = {name: round(chain.median - chain.sd, 3)}
         raise InputError(f"{error} For example, given={example} starts with {name} low.") from None
-    columns = {name: column for name in chains if (column := sheet.find(name)) is not None}
-    columns = columns or dict(zip(chains, history.shock_columns(sheet, list(chains)), strict=True))
-    sheet.dates(list(columns.values()))
-    placed = {name: history.place(name, chains[name], sheet.numbers(at), False) for name, at in columns.items()}
-    return {name: one[0] for name, one in placed.items()}, [doubt for one in placed.values() for doubt in one[2]]
+    placed = {
+        name: history.place(name, chains[name], asked, False, series.sheet) for name, asked in series.values.items()
+    }
+    doubts = [doubt for one in placed.values() for doubt in one[2]]
+    return {name: one[0] for name, one in placed.items()}, [*series.concerns, *doubts]
 
 
 def _starts(simulator: Simulator, draws: int, seed: int, known: Mapping[str, np.ndarray]) -> Callable[[int], Start]:

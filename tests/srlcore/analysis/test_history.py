@@ -5,50 +5,13 @@ import pandas as pd
 import pytest
 
 from srlcore import AccuracyWarning, InputError
+from srlcore.analysis.first_distribution import on_grid
 from srlcore.analysis.history import place
 from srlcore.economies import MarkovChain
+from srlcore.numerics.markov import rouwenhorst, tauchen
 from tests.shared import HUGGETT, solved
 
 Z = [1.01, 0.985, 1.0]
-SAVED = {
-    "plain": "z\n1.01\n0.985\n1\n",
-    "no header": "1.01\n0.985\n1",
-    "no header, decimal commas": "1,01\r\n0,985\r\n1\r\n",
-    "no header, title and dates": "My own series\n2001Q1,1.01\n2001Q2,0.985\n2001Q3,1\n",
-    "one column, decimal commas": "Z\n1,010\n0,985\n1,000\n",
-    "semicolons": "\ufeffProductivity, 2001;\n;\nDate;Z\n31.12.2000;1,01\n\n31.03.2001;0,985\n30.06.2001;1\n;\n",
-    "a title with the name": "Shock, z\ndate,z,note\n2001-01-01,1.01,=A1\n2001-02-01,0.985,\n2001-03-01,1,ok\n",
-    "quoted commas": 'sep=,\n"t"," z "\n0,"1,01"\n1,"0,985"\n2,1\n',
-    "tabs, old line ends": "year\tquarter\tz\r2001\t3\t1.01\r2001\t4\t9.85E-1\r2002\t1\t100%\r",
-    "no header, years": "2001,1.01\n2002,0.985\n2003,1\n",
-    "stata": "date,z,T\n31mar2001,1.01,2\n30jun2001,0.985,2\n30sep2001,1,2\n",
-    "german": "Monat;z\nFeb 2001;1,01\nMrz 2001;0,985\nApr 2001;1\n",
-    "numpy": "# z\n1.01e+00\n9.85e-01\n1.0e+00\n",
-    "pandas": ",z\n0,1.01\n1,0.985\n2,1.0\n",
-    "utf-16": "z\n1.01\n0.985\n1\n".encode("utf-16"),
-    "windows": "Productivité totale\nz\n1.01\n0.985\n1\n".encode("cp1252"),
-}
-REFUSED = {
-    "": "is empty",
-    "z\n": "no rows of numbers",
-    "tfp\n1.01\n": "no column 'z', only: tfp",
-    "z,z\n1,1\n": "2 columns named 'z'",
-    "z\n1.01\n\nn/a\n": "line 4: z is 'n/a'",
-    "z\n1.01\nnan\n": "line 3: z is 'nan'",
-    "date,z\n2001,1\n2002,\n": "line 3: z is empty",
-    "date,z\n2001,1,01\n": "line 2: it has 3 cells",
-    "z\n1.01\n0,99\n": "line 3: .*different decimal marks",
-    "date,z\n2002Q1,1\n2001Q4,1\n": "line 3: .*oldest first",
-    "date,z\n03/01/2001,1\n02/01/2001,1\n01/01/2001,1\n": "line 3: .*oldest first",
-    "Month;z\nJan-00;1\nDec-99;1\n": "line 3: .*oldest first",
-    "date,z\n2001,1\n2001,1\n": "line 3: 2001 is there twice",
-    "date,z\n2001,1\nMean,1\n": "line 3: 'Mean' is no date",
-    "date,z\n01oct2001,1\n01jul2001,1\n": "line 3: .*oldest first",
-    "year,quarter,z\n2001,4,1\n2001,3,1\n": "line 3: .*oldest first",
-    'z\n1\n""\n1\n': "line 3: z is empty",
-    "1.0;1.1;1.2\n": "several columns and no header",
-    "PK\0\0": "save its sheet as CSV",
-}
 
 
 @pytest.fixture(scope="module")
@@ -75,40 +38,65 @@ def test_a_shock_between_nodes_is_used_as_it_is(solution):
     assert (first[1].q - first[0].q) / (first[2].q - first[0].q) == pytest.approx(0.3, abs=0.01)
 
 
-def test_a_coarse_chain_takes_the_nearest_node_and_says_so():
+def test_a_table_policy_takes_the_nearest_node_and_says_so():
+    chain = rouwenhorst(0.9, 0.02, 5)
+    states, used, concerns = place("z", chain, np.array([-0.015, 0.004]), between_nodes=False)
+    assert list(states) == [1, 2] and list(used) == pytest.approx([-0.02, 0]) and "went to the nearest" in concerns[0]
+
+
+def test_a_chain_of_regimes_takes_only_its_own_values():
     chain = MarkovChain.from_rows([1.01, 0.99], [[7, 1], [1, 7]])
-    states, used, concerns = place("z", chain, np.array([0.995, 1.004]), between_nodes=False)
-    assert (list(states), list(used)) == ([1, 0], [0.99, 1.01]) and "went to the nearest" in concerns[0]
+    assert list(place("z", chain, np.array([0.99, 1.0101]), between_nodes=False)[0]) == [1, 0]
+    with pytest.raises(InputError, match=r"1.004 is no state .* 1.01, 0.99"):
+        place("z", chain, np.array([0.99, 1.004]), between_nodes=False)
 
 
-def test_a_shock_in_the_wrong_units_gets_a_concern(solution):
-    with pytest.warns(AccuracyWarning) as caught:
-        path = solution.simulate(shocks={"z": [1.0, 0.01, -0.02]})
-    assert "outside the trained range" in path.attrs["concerns"][0] and "2 periods from period 1" in str(
-        caught[0].message
-    )
+@pytest.mark.parametrize("make", [tauchen, rouwenhorst])
+@pytest.mark.parametrize(("sd", "points"), [(0.007, 7), (0.02, 51), (0.1, 51)])
+def test_other_units_are_named_and_the_right_ones_pass(make, sd, points):
+    logs = sd * np.random.default_rng(points).standard_normal(40).clip(-2.4, 2.4)
+    level, rate = make(0.9, sd, points).exp(), make(0.9, sd, points)
+    np.testing.assert_allclose(place("z", level, np.exp(logs), True)[1], np.exp(logs))
+    np.testing.assert_allclose(place("z", rate, logs, True)[1], logs)
+    for chain, asked, units in [
+        (level, logs, "in logs"),
+        (level, 100 * np.exp(logs), "an index of 100"),
+        (level, -100 * (sd + np.abs(logs)), "deviations in per cent"),
+        (rate, 100 * logs, "in per cent"),
+        (rate, 1 + logs, "gross rates"),
+    ]:
+        with pytest.raises(InputError, match=f"not in the economy's units.*{units}"):
+            place("z", chain, asked, True)
 
 
-@pytest.mark.parametrize("kind", SAVED)
-def test_files_are_read_as_people_save_them(solution, tmp_path, kind):
-    np.testing.assert_allclose(solution.simulate(shocks=saved(tmp_path, SAVED[kind])).z, Z)
+def test_a_value_beyond_the_chain_is_refused_with_its_own_line(solution, tmp_path):
+    file = saved(tmp_path, "year,z\n2003,1\n2002,1\n2001,0.7\n")
+    with pytest.raises(InputError, match=r"line 4: z = 0.7 is outside the range"):
+        solution.simulate(shocks=file)
+    with pytest.raises(InputError, match=r"line 4: z = 0.7 is outside the range"):
+        solution.impulse_response(given=file)
 
 
-def test_a_blank_row_that_may_be_a_missing_value_is_named(solution, tmp_path):
-    with pytest.warns(AccuracyWarning, match="Line 4 .* is blank"):
-        np.testing.assert_allclose(solution.simulate(shocks=saved(tmp_path, "z\n1.01\n0.985\n\n1\n")).z, Z)
+def test_a_given_history_is_put_in_order_and_checked(solution):
+    table = pd.DataFrame({"z": HUGGETT.shock_chains["z"].values[[8, 7, 6]]}, pd.Index([2001, 2002, 2003]))
+    forward, backward = (solution.impulse_response(periods=3, draws=4, given=one) for one in (table, table[::-1]))
+    pd.testing.assert_frame_equal(forward, backward)
+    with pytest.raises(InputError, match="missing between 2001 and 2003"):
+        solution.impulse_response(given=table.drop(2002))
+    with pytest.raises(InputError, match="in logs"):
+        solution.impulse_response(given={"z": -0.02})
+
+
+def test_another_aggregate_is_not_taken_for_the_shock(solution):
+    with pytest.raises(InputError, match="no column 'z'"):
+        solution.simulate(shocks={"year": [2001, 2002], "q": [0.98, 0.99]})
 
 
 def test_dates_are_kept(solution, tmp_path):
-    assert list(solution.simulate(shocks=saved(tmp_path, SAVED["semicolons"])).date)[1] == "31.03.2001"
+    file = saved(tmp_path, "Date;Z\n30.06.2001;1\n31.03.2001;0,985\n31.12.2000;1,01\n")
+    assert list(solution.simulate(shocks=file).date)[1] == "31.03.2001"
     quarters = pd.period_range("2008Q3", periods=3, freq="Q")
     assert list(solution.simulate(shocks=pd.Series(Z, quarters)).date) == list(quarters)
-
-
-@pytest.mark.parametrize("content", REFUSED)
-def test_a_bad_file_is_refused_with_its_line(solution, tmp_path, content):
-    with pytest.raises(InputError, match=REFUSED[content]):
-        solution.simulate(shocks=saved(tmp_path, content))
 
 
 def test_every_form_of_a_start_gives_the_same(solution, tmp_path):
@@ -137,7 +125,20 @@ def test_households_between_nodes_keep_their_mean_and_their_gap_from_supply_is_n
         ("wealth,mass\n0,-1\n", "line 2: the mass -1 is negative"),
         ("wealth,mass\n0,0\n", "every mass is zero"),
         ("income,wealth\n7,0\n", "line 2: income 7 is no state"),
-        ("wealth,wgt\n0,5\n", "no column 'mass', and 'wgt'"),
+        ("wealth,wgt\n0,5\n", "'wgt' is unknown"),
+        ("e,wealth,mass\n0.55,0,1\n", "no column 'income', and its column 'e' is unknown"),
+        ("Incme,wealth\n0.55,0\n", "Rename it income if"),
+        ("skill,wealth,mass\nlow,0,1\nhigh,1,1\n", "'skill' is unknown"),
+        ("group,wealth,mass\nlow,0,1\nlow,1,1\nhigh,1,1\n", "'group' is unknown"),
+        (",wealth,mass\n0.55,0,1\n1.8,1,1\n", "column 1 is unknown"),
+        ("wealth,value\n0,3\n1,1\n", "'value' is unknown"),
+        ("wealth,share,weight\n0,1,1\n1,1,3\n", "different masses in 'weight' and 'share'"),
+        ("year,wealth,mass\n2001,0,1\n2004,1,1\n", "several values of 'year'"),
+        ("wealth,mass\n-1,0.4\n2,0.6\n0.8,1\n", "line 4: this looks like the total"),
+        ("wealth,mass\n1,500\n-1,200\n2,300\n", "line 2: this looks like the total"),
+        ("wealth\n1\n2\n0\n4\n1\n8\n", "line 7: this looks like the total"),
+        ("name,wealth\nA,1\nB,2\nMean,1.5\n", "line 4: this looks like the total"),
+        ("group,wealth,mass\nA,1,2\nB,2,2\nTotal,0,3\n", "line 4: this total is not that of the other rows"),
         ("wealth;mass\n0,5;1.200\n1;800\n", "line 2: .*decimals or thousands"),
         ('wealth,mass\n0,"1,250"\n', "decimals or thousands"),
     ],
@@ -145,6 +146,34 @@ def test_households_between_nodes_keep_their_mean_and_their_gap_from_supply_is_n
 def test_a_bad_start_is_refused(solution, tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         solution.simulate(2, start=saved(tmp_path, content))
+
+
+def masses(start):
+    return on_grid(HUGGETT, start, HUGGETT.income_chain.stationary)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "group,wealth,mass\nlow,-1,0.25\nmiddle,0.5,0.5\nhigh,2,0.25\nTotal,0.5,1\n",
+        "wealth,weight\nTOTAL,8\n-1,2\n0.5,4\n2,2\n",
+        "id,wealth\n1,-1\n2,0.5\n3,0.5\n4,2\nSum:,2\n",
+        "wealth,share,notes\n-1,25%,total loss\n2,25%,\n0.5,50%,\n\nSource: a survey\n",
+        "wealth mass\n-1 1\n0.5 2\n2 1\n",
+    ],
+)
+def test_totals_and_notes_are_not_households(tmp_path, content):
+    mass = masses(saved(tmp_path, content))
+    np.testing.assert_allclose(mass, masses({"wealth": [-1, 0.5, 0.5, 2]}), atol=1e-15)
+    assert mass[:, 0].sum() == pytest.approx(0.25) and mass.sum(axis=0) @ HUGGETT.grid.nodes == pytest.approx(0.5)
+
+
+def test_states_in_an_index_count(solution):
+    cells = solution.steady.cells.query("income < 0.9").sample(frac=1, random_state=0)
+    expected = np.zeros(HUGGETT.cells)
+    expected[0] = solution.steady.distribution[0] / solution.steady.distribution[0].sum()
+    for start in (cells.set_index("income"), cells.groupby(["wealth", "income"]).mass.sum(), cells.assign(age=40)):
+        np.testing.assert_allclose(masses(start), expected, atol=1e-12)
 
 
 def test_more_periods_than_shocks_and_masses_of_another_shape_are_refused(solution):
