@@ -11,7 +11,7 @@ from examples.fiscal_rule import FiscalRule
 from srlcore import SPG, AccuracyWarning
 from srlcore.economies import HANK, KrusellSmith
 from srlcore.equilibrium.steady_state import steady_state
-from tests.accuracy import stress
+from tests.accuracy import draws, judging
 from tests.accuracy.awkward import BoomOrBust, BorrowingPremium, LowerBound, RareDisaster
 from tests.accuracy.targets import Target, absolute, check, label, regress
 from tests.oracles import lower_bound_twin
@@ -35,9 +35,10 @@ def clean(solution, euler_error):
 )
 def test_few_states_match_an_independent_solution(economy, euler_error):
     solution = solved(economy, SPG())
-    path = solution.simulate(stress.PERIODS, burn_in=0)
-    oracle = stress.independent_solution(economy, economy.shock_chains["z"].values.searchsorted(path.z))
-    gaps = [Target(name, *gap) for name, gap in stress.path_gaps(path, oracle, 1).items()]
+    path = solution.simulate(judging.PERIODS, burn_in=0)
+    states = economy.shock_chains["z"].values.searchsorted(path.z)
+    oracle = judging.independent_solution(draws.primitives(economy), states)._asdict()
+    gaps = [Target(name, *gap) for name, gap in judging.path_gaps(path, oracle, 1).items()]
     check(label(economy), Target("oracle's trouble", len(oracle["trouble"]), 0), *clean(solution, euler_error), *gaps)
 
 

@@ -5,28 +5,28 @@ from itertools import count, islice
 
 import pytest
 
+from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
 SEED = 0  # which the defaults were chosen on
-FRESH_SEED = 2
+FRESH_SEED = 3
 
 
-def verdicts(indices, seed=SEED):
-    records = [stress.run(seed, index) for index in stress.by_shape(seed, indices)]
+def verdicts(records):
     stress.print_summary(records)
     return Counter(map(stress.verdict, records))
 
 
 @pytest.mark.slow
 def test_two_hundred_draws():
-    found = verdicts(range(210), FRESH_SEED)  # so that the oracles can judge at least 200
+    found = verdicts(stress.run_all(FRESH_SEED, range(210)))  # so that the oracles can judge at least 200
     right = found["right"] + found["right, with a concern"]
     judged = found.total() - found["unjudged"]
     check(
         "stress",
         Target("share that the oracles cannot judge", found["unjudged"] / found.total(), 0.05),
-        Target("share of the rest that are not right", (judged - right) / judged, 0.05),
+        Target("share of the rest that are not right", (judged - right) / judged, 0.01),
         Target("wrong without a concern", found["silently wrong"], 0),
         Target("share of the right that raise a concern", found["right, with a concern"] / max(right, 1), 0.05),
     )
@@ -34,6 +34,7 @@ def test_two_hundred_draws():
 
 def test_the_first_three_small_draws_are_right():
     """They share a shape, so the solver compiles once."""
-    small = draws.Shape(production=True, skewed=False, income_points=3, z_points=5)
-    found = verdicts(islice((index for index in count() if draws.shape(SEED, index) == small), 3))
+    small = draws.Shape(KrusellSmith, income_points=3, z_points=5, g_points=0)
+    indices = islice((index for index in count() if draws.shape(SEED, index) == small), 3)
+    found = verdicts([stress.run(SEED, index) for index in indices])
     assert found["right"] + found["right, with a concern"] == 3

@@ -5,6 +5,7 @@ forecast the next gap from this shock and this gap. The means and the rule are r
 problem, on the histograms of the last simulation.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +13,14 @@ from numba import njit
 
 from tests.oracles import savers
 from tests.oracles.primitives import Chain
-from tests.oracles.savers import NODES, Unsolved, advance, node_weights, power
+from tests.oracles.savers import NODES, Hours, Unsolved, advance, node_weights, power
 
 FIRST_PERSISTENCE = 0.8
 FARTHEST = 30.0  # a gap, in units of the nodes' half-width
 
 
 class Bonds(NamedTuple):
-    """c + q b' = b + z income, with mean b' equal to `supply`."""
+    """c + q b' = b + premium min(b, 0) + kept z income n, with mean b' equal to `supply`."""
 
     beta: float
     sigma: float
@@ -29,16 +30,29 @@ class Bonds(NamedTuple):
     z: Chain
     income: np.ndarray
     moves: np.ndarray
+    kept: object = 1.0  # a number, or one for each state of z, which is then a second shock
+    premium: float = 0.0
+    hours: Hours = Hours()
+    shares: np.ndarray | None = None  # of the rows, if `moves` leaves them open
+
+    @property
+    def wages(self):
+        return self.kept * self.z.values
 
     def grid(self, points):
-        return savers.wealth_grid(self.limit, self.top, self.income.min() / 2, points)
+        least_income = self.income.min() / 2 or 0.025
+        return savers.wealth_grid(self.limit, self.top, least_income, points, kinked=self.premium > 0)
 
     def steady_budget(self, rate, grid):
-        return grid + (self.z.stationary @ self.z.values) * self.income[:, None], 1 / rate
+        return savers.budget(self, grid, 1.0, 1 / rate, (self.z.stationary @ self.wages) * self.income[:, None])
+
+    def budget(self, grid):
+        """By (shock, 1, income, wealth), without the price."""
+        return savers.budget(self, grid, 1.0, None, self.wages[:, None, None, None] * self.income[:, None])
 
     def growth_discount(self):
         """E (z' / z)^-sigma in each state: how the price would move if nobody could trade."""
-        return self.z.transition @ self.z.values**-self.sigma * self.z.values**self.sigma
+        return self.z.transition @ self.wages**-self.sigma * self.wages**self.sigma
 
 
 class Path(NamedTuple):
@@ -47,12 +61,14 @@ class Path(NamedTuple):
     grid: np.ndarray
     forecast_error: float  # the mean gap in log q when the rule runs on its own forecasts
     trouble: str  # empty if the answer can be trusted
+    along: Callable  # gives q along other states of z, from the steady state
+    consumption: np.ndarray  # the policy
+    nodes: np.ndarray  # the price, by (shock, node)
 
 
 def steady_state(economy, grid, lowest_rate=0.5):
-    households = economy.beta, economy.sigma, economy.moves, grid
     return savers.steady_state(
-        lambda rate: economy.steady_budget(rate, grid), lambda rate: economy.supply, *households, lowest_rate
+        economy, grid, lambda rate: economy.steady_budget(rate, grid), lambda steady: economy.supply, lowest_rate
     )
 
 
@@ -77,31 +93,38 @@ def _iterate(economy, grid, steady, states, burn_in, widening, rounds=25):
     relevance = savers.relevance(economy.z.transition, states[picks], weights)
 
     width, log_q, change = 0.005, 0.0, 0.1
-    consumption, centre = _first_guess(economy, grid, steady, width)
+    spending, centre = _first_guess(economy, grid, steady, width)
     first = np.zeros(1, int)
     sample = Sample(steady.masses[None], first, first, states[:1], np.ones((len(centre), 1)))
     for _ in range(rounds):
         tolerance = np.clip(1e-3 * change, 2e-7, 1e-5)
-        consumption, savings, centre, rule = _households(economy, grid, centre, width, consumption, sample, tolerance)
+        spending, savings, centre, rule = _households(economy, grid, centre, width, spending, sample, tolerance)
         gaps, masses, histograms = _simulate(steady.masses, savings, economy.moves, grid, economy.supply, states, slots)
         previous, log_q = log_q, centre[states] + width * gaps
         change, spread = np.abs(log_q - previous).mean(), log_q[burn_in:].std()
         if change < 2e-6 + 1e-3 * spread:
             break
         fitted = max(width * np.clip(1.3 * np.abs(gaps).max(), 0.2, widening), 1e-5)
-        consumption, width = savers.at_positions(consumption, NODES * fitted / width), fitted
+        spending, width = savers.at_positions(spending, NODES * fitted / width), fitted
         sample = Sample(histograms, slots[picks], slots[picks + 1], states[picks], relevance)
     else:
-        return Path(np.exp(log_q), masses, grid, np.nan, f"the path of the price still moves by {change:.1e}")
+        raise Unsolved(f"the path of the price still moves by {change:.1e}")
     if np.abs(gaps).max() > 2:
         raise Unsolved("the market clears far from the prices that households planned for")
+
+    def along(others):
+        unkept = np.full(len(others), -1)
+        gaps = _simulate(steady.masses, savings, economy.moves, grid, economy.supply, others, unkept)[0]
+        return {"q": np.exp(centre[others] + width * gaps)}
 
     forecasts, terms = [gaps[burn_in]], _shock_terms(economy, sample.states)
     for state, following in zip(states[burn_in:-1], states[burn_in + 1 :], strict=True):
         forecasts.append(rule[following, :-1] @ terms[state] + rule[following, -1] * forecasts[-1])
     error = width * np.abs(forecasts - gaps[burn_in:]).mean()
     trouble = "" if error < 5e-5 + 0.05 * spread else f"its forecast misses by {error:.1e}"
-    return Path(np.exp(log_q), masses, grid, error, trouble)
+    consumption = economy.hours.consumption(spending, economy.budget(grid).pay, economy.sigma)
+    nodes = np.exp(centre[:, None] + width * NODES)
+    return Path(np.exp(log_q), masses, grid, error, trouble, along, consumption, nodes)
 
 
 class Sample(NamedTuple):
@@ -116,17 +139,19 @@ class Sample(NamedTuple):
 
 def _first_guess(economy, grid, steady, width):
     """Some steps back in time in which the steady state's households clear the market exactly in each state."""
-    cash = grid + economy.z.values[:, None, None, None] * economy.income[:, None]
-    consumption = steady.consumption * economy.z.values[:, None, None, None]
+    cash, returns, _, pay = economy.budget(grid)
+    sigma, hours = economy.sigma, economy.hours
+    spending = steady.spending * economy.wages[:, None, None, None]
     log_q = np.full((len(cash), 1, 1, 1), -np.log(steady.gross_rate))
 
     def choose(log_q):
-        wanted = at_par * np.exp(log_q / economy.sigma)
+        wanted = hours.spending(at_par * np.exp(log_q / sigma), pay, sigma)
         return savers.consume(wanted, cash + np.zeros_like(wanted), np.exp(log_q), grid)
 
     for _ in range(25):
-        expected = np.tensordot(economy.z.transition, economy.moves @ power(consumption, -economy.sigma), 1)
-        at_par = power(economy.beta * expected, -1 / economy.sigma)
+        marginal = returns * power(hours.consumption(spending, pay, sigma), -sigma)
+        expected = np.tensordot(economy.z.transition, economy.moves @ marginal, 1)
+        at_par = power(economy.beta * expected, -1 / sigma)
         for _ in range(10):
             tried = log_q + np.array([0, 1e-5])[:, None, None]
             held = ((cash - choose(tried)) / np.exp(tried) * steady.masses).sum(axis=(2, 3), keepdims=True)
@@ -134,30 +159,36 @@ def _first_guess(economy, grid, steady, width):
             log_q = log_q + np.clip(move, -0.1, 0.1)
             if np.abs(move).max() < 1e-3:
                 break
-        consumption = choose(log_q)
+        spending = choose(log_q)
     return choose(log_q + width * NODES[:, None, None]), log_q.ravel()
 
 
 def _shock_terms(economy, visited):
-    """A quadratic in log z for each state, flat beyond the states visited."""
-    logs = np.log(economy.z.values)
-    logs = np.clip(logs, logs[visited].min(), logs[visited].max()) - logs[visited].mean()
-    return np.vander(logs / (np.abs(logs).max() + 1e-9), 3, increasing=True)
+    """A quadratic in log z for each state, flat beyond the states visited, and any second shock's two terms."""
+
+    def scaled(values):
+        logs = np.log(values)
+        logs = np.clip(logs, logs[visited].min(), logs[visited].max()) - logs[visited].mean()
+        return logs / (np.abs(logs).max() + 1e-9)
+
+    terms = np.vander(scaled(economy.z.values), 3, increasing=True)
+    return np.c_[terms, terms[:, :2] * scaled(economy.kept)[:, None]] if np.ndim(economy.kept) else terms
 
 
 def _households(economy, grid, centre, width, guess, sample, tolerance):
-    """Consumption, savings, the mean log price in each state, and the rule that those savings bear out."""
-    transition, sigma, count = economy.z.transition, economy.sigma, len(centre)
-    cash = grid + economy.z.values[:, None, None, None] * economy.income[:, None] + np.zeros_like(guess)
+    """Spending, savings, the mean log price in each state, and the rule that those savings bear out."""
+    transition, sigma, hours, count = economy.z.transition, economy.sigma, economy.hours, len(centre)
+    cash, returns, _, pay = economy.budget(grid)
+    cash = cash + np.zeros_like(guess)
     means, terms = savers.averager(sample.histograms, grid), _shock_terms(economy, sample.states)
     mean_cash, shares = means(cash), sample.relevance / sample.relevance.sum(axis=1, keepdims=True)
 
     def prices(centre):
         return np.exp(centre[:, None] + width * NODES)
 
-    def fit(consumption, centre):
+    def fit(spending, centre):
         """Each state's mean gap, and the rule from a gap measured from that mean to the next gap."""
-        excess = (mean_cash - means(consumption)) / prices(centre) - economy.supply
+        excess = (mean_cash - means(spending)) / prices(centre) - economy.supply
         gaps = _clearing_gaps(excess.reshape(-1, len(NODES))).reshape(-1, count)
         following = gaps[sample.following].T
         drift = (shares * following).sum(axis=1)
@@ -168,21 +199,22 @@ def _households(economy, grid, centre, width, guess, sample, tolerance):
         return drift, rule
 
     def step(flat):
-        consumption, centre = flat[count:].reshape(cash.shape), np.log(flat[:count])
-        drift, rule = fit(consumption, centre)
+        spending, centre = flat[count:].reshape(cash.shape), np.log(flat[:count])
+        drift, rule = fit(spending, centre)
         forecasts = (terms @ rule[:, :-1].T)[:, None] + NODES[:, None] * np.clip(rule[:, -1], -1, 1)
         between = node_weights(np.clip(forecasts, -4, 4).ravel()).reshape(*forecasts.shape, -1)
         chances = (transition[:, None, :, None] * between).reshape(count * len(NODES), -1)
-        marginal = (economy.moves @ power(consumption, -sigma)).reshape(len(chances), -1)
+        consumption = hours.consumption(spending, pay, sigma)
+        marginal = (economy.moves @ (returns * power(consumption, -sigma))).reshape(len(chances), -1)
         expected = np.maximum(chances @ marginal, 1e-3 * marginal).reshape(cash.shape)
         centre = centre + width * drift
         price = prices(centre)[..., None, None]
-        wanted = power(economy.beta / price * expected, -1 / sigma)
+        wanted = hours.spending(power(economy.beta / price * expected, -1 / sigma), pay, sigma)
         return np.concatenate([np.exp(centre), savers.consume(wanted, cash, price, grid).ravel()])
 
     found = savers.fixed_point(step, np.r_[np.exp(centre), guess.ravel()], tolerance)
-    consumption, centre = found[count:].reshape(cash.shape), np.log(found[:count])
-    return consumption, (cash - consumption) / prices(centre)[..., None, None], centre, fit(consumption, centre)[1]
+    spending, centre = found[count:].reshape(cash.shape), np.log(found[:count])
+    return spending, (cash - spending) / prices(centre)[..., None, None], centre, fit(spending, centre)[1]
 
 
 @njit(cache=True, error_model="numpy")

@@ -1,22 +1,25 @@
 """The Krusell-Smith algorithm: households forecast capital from capital and the shock, and a histogram is simulated.
 
 In each shock state, growth in capital is a quadratic in log capital. The rule is refitted at every step of the
-households' problem, on the histograms of the last simulation, so a few simulations are enough.
+households' problem, on the histograms of the last simulation, so a few simulations are enough. If households choose
+their hours, labour has a rule of the same kind.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tests.oracles import savers
 from tests.oracles.primitives import Chain
-from tests.oracles.savers import NODES, Unsolved, advance, node_weights, power
+from tests.oracles.savers import NODES, Hours, Unsolved, advance, node_weights, power
 
 POOR_FORECAST = 2.5e-3
 
 
 class Production(NamedTuple):
-    """c + k' = (1 + r) k + w income, with output z K^alpha L^(1 - alpha)."""
+    """c + k' = (1 + r) k + premium min(k, 0) + kept w income n, with output z K^alpha L^(1 - alpha)."""
 
     beta: float
     sigma: float
@@ -27,11 +30,16 @@ class Production(NamedTuple):
     z: Chain
     income: np.ndarray  # by row, or by (z, row)
     moves: np.ndarray  # (row, row'), or (z, z', row, row')
-    labour: object = 1.0  # a number, or one for each z
+    labour: object = 1.0  # a number, or one for each z; unused if households choose their hours
+    kept: object = 1.0  # a number, or one for each state of z, which is then a second shock
+    premium: float = 0.0
+    hours: Hours = Hours()
+    shares: np.ndarray | None = None  # of the rows, if `moves` leaves them open
 
     def grid(self, points):
         wage = (1 - self.alpha) * (self.alpha / (1 / self.beta - 1 + self.delta)) ** (self.alpha / (1 - self.alpha))
-        return savers.wealth_grid(self.limit, self.top, wage * max(np.min(self.income), 0.05), points)
+        least_income = wage * max(np.min(self.income), 0.05)
+        return savers.wealth_grid(self.limit, self.top, least_income, points, kinked=self.premium > 0)
 
     def prices(self, z, capital_per_worker):
         output = z * capital_per_worker**self.alpha
@@ -45,24 +53,37 @@ class Path(NamedTuple):
     grid: np.ndarray
     forecast_error: float  # the mean gap in log K when the rule runs on its own forecasts
     trouble: str  # empty if the answer can be trusted
+    along: Callable  # gives K and C along other states of z, from the steady state
+    consumption: np.ndarray  # the policy
+    nodes: np.ndarray  # capital, by (shock, node)
 
 
 def steady_state(economy, grid):
     """Without aggregate risk: whatever depends on z is at its mean."""
     shares = economy.z.stationary
-    z, labour = shares @ economy.z.values, np.sum(shares * economy.labour)
+    z = shares @ economy.z.values
+    kept = np.sum(shares * economy.kept)
     income = economy.income if economy.income.ndim == 1 else shares @ economy.income
     moves = economy.moves
     if moves.ndim == 4:
         moves = np.einsum("z,zn,znij->ij", shares, economy.z.transition, moves)
 
-    def capital(rate):
-        return labour * (economy.alpha * z / (rate - 1 + economy.delta)) ** (1 / (1 - economy.alpha))
+    def capital_per_worker(rate):
+        return (economy.alpha * z / (rate - 1 + economy.delta)) ** (1 / (1 - economy.alpha))
+
+    def wage(rate):
+        return kept * economy.prices(z, capital_per_worker(rate))[1]
+
+    def capital(steady):
+        chosen = steady.earnings / wage(steady.gross_rate)
+        labour = chosen if economy.hours.reservation else np.sum(shares * economy.labour)
+        return labour * capital_per_worker(steady.gross_rate)
 
     def budget(rate):
-        return rate * grid + economy.prices(z, capital(rate) / labour)[1] * income[:, None], 1.0
+        return savers.budget(economy, grid, rate, 1.0, wage(rate) * income[:, None])
 
-    return savers.steady_state(budget, capital, economy.beta, economy.sigma, moves, grid, 1 - 0.95 * economy.delta)
+    households = economy._replace(income=income, moves=moves)
+    return savers.steady_state(households, grid, budget, capital, 1 - 0.95 * economy.delta)
 
 
 def solve(economy, states, burn_in, points=400, rounds=20):
@@ -80,16 +101,16 @@ def solve(economy, states, burn_in, points=400, rounds=20):
         relevance = (states[picks] == np.arange(count)[:, None]) * weights
 
     centre = np.log(steady.masses.sum(axis=0) @ grid)
-    width = 0.02 + 4 * np.sqrt(Chain(np.log(economy.z.values), economy.z.transition).variance)
+    width = 0.02 + 4 * np.sqrt(Chain(np.log(economy.z.values * economy.kept), economy.z.transition).variance)
     sample = _stretched(steady.masses, grid, np.exp(centre + width * NODES)), np.ones((count, len(NODES)))
-    consumption = np.tile(steady.consumption, (count, len(NODES), 1, 1))
+    spending = np.tile(steady.spending, (count, len(NODES), 1, 1))
+    labour = np.reshape(economy.labour, (-1, 1)) * np.ones((count, len(NODES)))
     log_capital, change = centre, 0.1
     for _ in range(rounds):
         tolerance = np.clip(1e-4 * change, 1e-7, 1e-5)
-        consumption, savings, rule = _households(economy, grid, centre, width, consumption, *sample, tolerance)
-        K, C, masses, histograms = _simulate(
-            steady.masses, consumption, savings, moves, grid, centre, width, states, slots
-        )
+        plans = _households(economy, grid, centre, width, spending, labour, *sample, tolerance)
+        simulate = partial(_simulate, steady.masses, plans.consumption, plans.savings, moves, grid, centre, width)
+        K, C, masses, histograms = simulate(states, slots)
         if not (K > 0).all():
             raise Unsolved("capital is not positive")
         change, log_capital = np.abs(np.log(K) - log_capital).mean(), np.log(K)
@@ -97,17 +118,23 @@ def solve(economy, states, burn_in, points=400, rounds=20):
             break
         low, high = log_capital.min(), log_capital.max()
         fitted = (low + high) / 2, 0.65 * (high - low) + 0.005
-        consumption = savers.at_positions(consumption, (fitted[0] + fitted[1] * NODES - centre) / width)
+        positions = (fitted[0] + fitted[1] * NODES - centre) / width
+        spending, labour = (savers.at_positions(old, positions) for old in (plans.spending, plans.labour))
         (centre, width), sample = fitted, (histograms, relevance)
     else:
-        return Path(K, C, masses, grid, np.nan, f"the path of capital still moves by {change:.1e}")
+        raise Unsolved(f"the path of capital still moves by {change:.1e}")
+
+    def along(others):
+        return dict(zip("KC", simulate(others, np.full(len(others), -1))[:2], strict=True))
 
     forecasts = [log_capital[burn_in]]
     for state in states[burn_in:-1]:
         position = (forecasts[-1] - centre) / width
-        forecasts.append(forecasts[-1] + np.log1p(rule[state] @ (1, position, position**2)))
+        forecasts.append(forecasts[-1] + np.log1p(plans.rule[state] @ (1, position, position**2)))
     error = np.abs(forecasts - log_capital[burn_in:]).mean()
-    return Path(K, C, masses, grid, error, "" if error < POOR_FORECAST else f"its forecast misses by {error:.1e}")
+    trouble = "" if error < POOR_FORECAST else f"its forecast misses by {error:.1e}"
+    nodes = np.tile(np.exp(centre + width * NODES), (count, 1))
+    return Path(K, C, masses, grid, error, trouble, along, plans.consumption, nodes)
 
 
 def _stretched(masses, grid, capitals):
@@ -117,34 +144,56 @@ def _stretched(masses, grid, capitals):
     return np.array([advance(masses, grid[0] + factor * above, np.eye(len(masses)), grid) for factor in factors])
 
 
-def _households(economy, grid, centre, width, guess, histograms, relevance, tolerance):
-    """Consumption, savings, and the rule that those savings bear out on `histograms`."""
-    transition, sigma = economy.z.transition, economy.sigma
-    capital = np.exp(centre + width * NODES) / np.reshape(economy.labour, (-1, 1))
-    rate, wage = (price[..., None, None] for price in economy.prices(economy.z.values[:, None], capital))
-    cash = rate * grid + wage * np.atleast_2d(economy.income)[:, None, :, None]
+class Plans(NamedTuple):
+    spending: np.ndarray
+    consumption: np.ndarray
+    savings: np.ndarray
+    labour: np.ndarray  # by (shock, node)
+    rule: np.ndarray  # for the growth of capital
+
+
+def _households(economy, grid, centre, width, guess, labour, histograms, relevance, tolerance):
+    """The households' plans, with the rules that those bear out on `histograms`."""
+    transition, sigma, hours = economy.z.transition, economy.sigma, economy.hours
+    capital, kept = np.exp(centre + width * NODES), np.reshape(economy.kept, (-1, 1, 1, 1))
 
     means, held = savers.averager(histograms, grid), histograms.sum(axis=1) @ grid
     positions = (np.log(held) - centre) / width
     between, project = node_weights(positions), savers.projector(np.vander(positions, 3, increasing=True), relevance)
+    at_nodes = np.vander(NODES, 3, increasing=True).T
 
-    def rule(consumption):
-        growth = np.einsum("hzn,hn->zh", means(cash - consumption), between) / held - 1
-        return np.einsum("zph,zh->zp", project, growth)
+    def totals(policy):
+        return np.einsum("hzn,hn->zh", means(policy), between)
+
+    def fit(outcomes):
+        return np.einsum("zph,zh->zp", project, outcomes)
+
+    def plans(flat):
+        labour = flat[: -guess.size].reshape(guess.shape[:2])
+        spending = flat[-guess.size :].reshape(guess.shape)
+        rate, wage = (price[..., None, None] for price in economy.prices(economy.z.values[:, None], capital / labour))
+        pay = kept * wage * np.atleast_2d(economy.income)[:, None, :, None]
+        budget = savers.budget(economy, grid, rate, 1.0, pay)
+        consumption = hours.consumption(spending, pay, sigma)
+        if hours.reservation:
+            supplied = totals(hours.earnings(spending, consumption, pay) / (kept * wage))
+            labour = np.exp(fit(np.log(np.maximum(supplied, 1e-3))) @ at_nodes)
+        savings = budget.cash - spending
+        return budget, Plans(spending, consumption, savings, labour, fit(totals(savings) / held - 1))
 
     def step(flat):
-        consumption = flat.reshape(cash.shape)
-        marginal = economy.beta * rate * power(consumption, -sigma)
+        budget, planned = plans(flat)
+        marginal = economy.beta * budget.returns * power(planned.consumption, -sigma)
         if economy.moves.ndim == 2:
             expected = np.tensordot(transition, economy.moves @ marginal, 1)
         else:
             expected = ((transition[..., None, None] * economy.moves)[:, :, None] @ marginal).sum(axis=1)
-        growth = np.clip(rule(consumption) @ np.vander(NODES, 3, increasing=True).T, -0.5, 0.5)
+        growth = np.clip(planned.rule @ at_nodes, -0.5, 0.5)
         wanted = savers.at_positions(power(expected, -1 / sigma), NODES + np.log1p(growth) / width)
-        return savers.consume(wanted, cash, 1.0, grid).ravel()
+        spending = savers.consume(hours.spending(wanted, budget.pay, sigma), budget.cash, 1.0, grid)
+        return np.concatenate([planned.labour.ravel(), spending.ravel()])
 
-    consumption = savers.fixed_point(step, guess.ravel(), tolerance).reshape(cash.shape)
-    return consumption, cash - consumption, rule(consumption)
+    return plans(savers.fixed_point(step, np.concatenate([labour.ravel(), guess.ravel()]), tolerance))[1]
 
 
 def _simulate(masses, consumption, savings, moves, grid, centre, width, states, slots):

@@ -27,6 +27,12 @@ class Chain(NamedTuple):
         return (self.stationary * centred) @ self.transition @ centred / self.variance
 
 
+def joint(first, second):
+    """The pairs of states of two independent chains: a chain with the first's values, and the second's values."""
+    values = np.repeat(first.values, len(second.values))
+    return Chain(values, np.kron(first.transition, second.transition)), np.tile(second.values, len(first.values))
+
+
 def shock_chain(calibration, prefix):
     """Tauchen on three stationary standard deviations, without the tails. Values are in logs."""
     rho, sd, points = (calibration[f"{prefix}_{key}"] for key in ("rho", "sd", "points"))

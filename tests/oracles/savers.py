@@ -1,6 +1,7 @@
 """Households on a fine wealth grid, and their steady state: what the two forecasting oracles share.
 
-A policy is consumption on (shock, node, income, wealth). The nodes span one further aggregate state, scaled to [-1, 1].
+A policy is spending on (shock, node, income, wealth). The nodes span one further aggregate state, scaled to [-1, 1].
+Households who choose their hours sell all their time and buy some back, so their spending includes that leisure.
 """
 
 from typing import NamedTuple
@@ -9,6 +10,8 @@ import numpy as np
 from numba import njit
 from scipy import optimize, sparse, special
 from scipy.sparse.linalg import spsolve
+
+from tests.oracles.primitives import Chain
 
 NODES = -np.cos(np.linspace(0, np.pi, 5))
 _TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
@@ -23,14 +26,66 @@ class Unsolved(RuntimeError):
     """An oracle has no answer, for the reason given."""
 
 
+class Hours(NamedTuple):
+    """Utility adds `reservation` H crra(1 - n / H, `curvature`), where H is the endowment. By default n is one."""
+
+    endowment: float = 1.0
+    curvature: float = 2.0  # above one
+    reservation: float = 0.0  # the pay, in utility, below which nobody works
+
+    def spending(self, consumption, pay, sigma):
+        if not self.reservation:
+            return consumption
+        leisure = self._scale(pay) * power(consumption, sigma / self.curvature)
+        return consumption + np.minimum(leisure, pay * self.endowment)
+
+    def consumption(self, spending, pay, sigma):
+        """The inverse of `spending`, by Newton's steps from above."""
+        if not self.reservation:
+            return spending
+        scale, exponent = self._scale(pay), sigma / self.curvature
+        working = np.minimum(spending, power(spending / np.maximum(scale, 1e-30), 1 / exponent))
+        for _ in range(4):
+            leisure = scale * power(working, exponent)
+            working *= (spending + (exponent - 1) * leisure) / (working + exponent * leisure)
+        return np.maximum(working, spending - pay * self.endowment)
+
+    def earnings(self, spending, consumption, pay):
+        return pay * self.endowment - (spending - consumption)
+
+    def _scale(self, pay):
+        return self.endowment * self.reservation ** (1 / self.curvature) * pay ** (1 - 1 / self.curvature)
+
+
+class Budget(NamedTuple):
+    """spending + price * savings = cash. Each field broadcasts to a policy."""
+
+    cash: np.ndarray
+    returns: np.ndarray  # what a further unit of wealth adds to cash
+    price: object
+    pay: np.ndarray  # for an hour
+
+
 class Steady(NamedTuple):
     gross_rate: float
-    consumption: np.ndarray
+    spending: np.ndarray
     masses: np.ndarray
+    earnings: float
 
 
-def wealth_grid(limit, top, least_income, points):
-    """Even steps near the limit, on the scale of the lowest income, and proportional steps far above it."""
+def budget(economy, grid, gross_rate, price, pay):
+    returns = gross_rate + economy.premium * (grid < 0)
+    return Budget(returns * grid + pay * economy.hours.endowment, returns, price, pay)
+
+
+def wealth_grid(limit, top, least_income, points, kinked=False):
+    """Even steps near the limit, on the scale of the lowest income, and proportional steps far above it.
+
+    A kink at zero has a point on each side, a hair apart, so that those who stay at the kink are found exactly.
+    """
+    if kinked:
+        debts = limit * (1 + np.cos(np.linspace(0, np.pi, points // 3))) / 2
+        return np.r_[debts[:-1], -1e-9, wealth_grid(0.0, top, least_income, points)]
     return limit + least_income * np.expm1(np.linspace(0, np.log1p((top - limit) / least_income), points))
 
 
@@ -143,7 +198,7 @@ def fixed_point(step, start, tolerance, stride=8, memory=8, rounds=150):
     raise Unsolved("the households' policy has not converged")
 
 
-def long_run_masses(savings, moves, grid):
+def long_run_masses(savings, moves, shares, grid):
     rows, points = savings.shape
     target = np.clip(savings, grid[0], grid[-1]).T.ravel()
     above = np.clip(np.searchsorted(grid, target), 1, points - 1)
@@ -153,39 +208,46 @@ def long_run_masses(savings, moves, grid):
     landing = above * rows + cells % rows
     entries = np.r_[upper, 1 - upper], (np.r_[landing, landing - rows], np.r_[cells, cells])
     step = sparse.kron(sparse.eye_array(points), moves.T) @ sparse.csc_array(entries, (cells.size, cells.size))
-    # A vanishing inflow at the limit makes the system regular.
+    # A vanishing inflow at the limit makes the system regular, and sets the shares of rows that never mix.
     system = ((1 + 1e-11) * sparse.eye_array(cells.size) - step).tocsc()
-    masses = np.maximum(spsolve(system, (cells < rows).astype(float), permc_spec="NATURAL"), 0)
+    inflow = np.pad(shares, (0, cells.size - rows))
+    masses = np.maximum(spsolve(system, inflow, permc_spec="NATURAL"), 0)
     return (masses / masses.sum()).reshape(points, rows).T.copy()
 
 
-def steady_at(gross_rate, budget, beta, sigma, moves, grid, guess=None):
-    """`budget` is the cash of each (income, wealth) cell, and the price of the asset."""
-    cash, price = budget
+def steady_at(economy, grid, budget, gross_rate, guess=None):
+    cash, returns, price, pay = budget
+    beta, sigma, hours, moves = economy.beta, economy.sigma, economy.hours, economy.moves
 
-    def step(consumption):
-        expected = moves @ power(consumption.reshape(cash.shape), -sigma)
-        return consume(power(beta * gross_rate * expected, -1 / sigma), cash, price, grid).ravel()
+    def step(flat):
+        consumption = hours.consumption(flat.reshape(cash.shape), pay, sigma)
+        expected = moves @ (returns * power(consumption, -sigma))
+        wanted = power(beta / price * expected, -1 / sigma)
+        return consume(hours.spending(wanted, pay, sigma), cash, price, grid).ravel()
 
     if guess is None:
         guess = np.maximum(cash[:, :1] - price * grid[0], 1e-3) + (1 - beta) * (grid - grid[0])
-    consumption = fixed_point(step, guess.ravel(), 1e-8, rounds=1000).reshape(cash.shape)
-    return Steady(gross_rate, consumption, long_run_masses((cash - consumption) / price, moves, grid))
+    spending = fixed_point(step, guess.ravel(), 1e-8, rounds=1000).reshape(cash.shape)
+    shares = Chain(economy.income, moves).stationary if economy.shares is None else economy.shares
+    masses = long_run_masses((cash - spending) / price, moves, shares, grid)
+    earnings = hours.earnings(spending, hours.consumption(spending, pay, sigma), pay)
+    return Steady(gross_rate, spending, masses, np.sum(masses * earnings))
 
 
-def steady_state(budget_at, supply_at, beta, sigma, moves, grid, lowest_rate):
-    """The gross rate above `lowest_rate` at which households hold the supply, with their policy and masses."""
+def steady_state(economy, grid, budget_at, supply_at, lowest_rate):
+    """The steady state at the gross rate above `lowest_rate` at which households hold the supply."""
+    beta = economy.beta
     tried = {}
 
     # Saving explodes as beta times the rate nears one, so the search runs over the log of its distance from one.
     def excess(log_distance):
         if log_distance not in tried:
             rate = (1 - np.exp(log_distance)) / beta
-            guess = tried[min(tried, key=lambda old: abs(old - log_distance))].consumption if tried else None
-            tried[log_distance] = steady_at(rate, budget_at(rate), beta, sigma, moves, grid, guess)
+            guess = tried[min(tried, key=lambda old: abs(old - log_distance))].spending if tried else None
+            tried[log_distance] = steady_at(economy, grid, budget_at(rate), rate, guess)
         found = tried[log_distance]
         held = found.masses.sum(axis=0) @ grid
-        return np.log((held - grid[0]) / (supply_at(found.gross_rate) - grid[0]) + 1e-6)
+        return np.log((held - grid[0]) / (supply_at(found) - grid[0]) + 1e-6)
 
     farthest = np.log(1 - beta * lowest_rate)
     near = min(np.log(0.3 * (1 - beta)), farthest)
