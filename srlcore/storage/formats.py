@@ -1,23 +1,24 @@
 """The stored formats of solutions and checkpoints: arrays and JSON, with a version, and no pickle."""
 
+import contextlib
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from srlcore.runtime import frames
+from srlcore.runtime import frames, valid_json
 from srlcore.runtime.errors import InputError
-from srlcore.runtime.files import Output, checksum
-from srlcore.storage import migrations
+from srlcore.runtime.files import checksum
+from srlcore.storage import migrations, solution_folder
 
-SOLUTION_FORMAT = 2
+SOLUTION_FORMAT = 3
 CHECKPOINT_FORMAT = 3
-SOLUTION_FILES = ("arrays.npz", "solution.json", "history.csv", "summary.json")
-UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+UNREADABLE = (*solution_folder.UNREADABLE, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 class Stored(NamedTuple):
@@ -41,45 +42,18 @@ def write_solution(directory: Path, stored: Stored) -> None:
     arrays = _pack(
         {f"{group}:{name}": array for group, named in stored.groups.items() for name, array in named.items()}
     )
-    manifest = {
-        "format": SOLUTION_FORMAT,
-        **stored.description,
-        "summary": stored.summary,
-        "arrays_sha256": checksum(arrays),
-        "history": stored.history.to_dict("list"),
-    }
-    manifest["own_sha256"] = checksum(json.dumps(manifest).encode())
-    files = {"arrays.npz": arrays, "solution.json": json.dumps(manifest).encode(), **_copies(manifest)}
-    solution_output(directory).write(files)
-
-
-def solution_output(directory: Path) -> Output:
-    """A solution needs no ledger, as solution.json says what its other files hold."""
-    try:
-        manifest = json.loads(content := (directory / "solution.json").read_bytes())
-        sums = {name: checksum(copy) for name, copy in {"solution.json": content, **_copies(manifest)}.items()}
-        if (own := manifest.pop("own_sha256", None)) and own != checksum(json.dumps(manifest).encode()):
-            del sums["solution.json"]
-        return Output(directory, vouched={**sums, "arrays.npz": manifest["arrays_sha256"]})
-    except UNREADABLE:
-        return Output(directory)
-
-
-def _copies(manifest: Mapping[str, Any]) -> dict[str, bytes]:
-    """For people and other tools. Loading does not read them."""
-    return {
-        "history.csv": frames.table(manifest["history"]).to_csv(index=False).encode(),
-        "summary.json": json.dumps(manifest["summary"], indent=2).encode() + b"\n",
-    }
+    history = stored.history.to_dict("list")
+    manifest = {"format": SOLUTION_FORMAT, **stored.description, "summary": stored.summary, "history": history}
+    solution_folder.write(directory, manifest, arrays)
 
 
 def read_solution(directory: Path) -> Stored:
-    if not (directory / "solution.json").is_file():
-        raise InputError(f"{directory} holds no solution. Give the folder that `srl solve --out` or `save` wrote.")
-    try:
-        manifest = json.loads((directory / "solution.json").read_bytes())
+    with damage_reported(directory):
+        text, arrays = solution_folder.read(directory)
+        manifest = valid_json.loads(text)
         _require_known(manifest["format"], SOLUTION_FORMAT, f"The solution in {directory}")
-        arrays = (directory / "arrays.npz").read_bytes()
+        if not solution_folder.is_intact(json.loads(text)):
+            raise ValueError("solution.json has been changed since it was saved")
         if checksum(arrays) != manifest["arrays_sha256"]:
             raise ValueError("arrays.npz does not match its checksum")
         groups: dict[str, dict[str, np.ndarray]] = {"policy": {}}
@@ -88,6 +62,12 @@ def read_solution(directory: Path) -> Stored:
             groups.setdefault(group, {})[name] = array
         description = migrations.solution_settings(manifest)
         return Stored(description, manifest["summary"], frames.table(manifest["history"]), groups)
+
+
+@contextlib.contextmanager
+def damage_reported(directory: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except UNREADABLE as error:
@@ -97,14 +77,14 @@ def read_solution(directory: Path) -> Stored:
 def write_checkpoint(checkpoint: Checkpoint) -> bytes:
     header = checkpoint._asdict()
     arrays = header.pop("arrays")
-    text = json.dumps(header).encode()
+    text = valid_json.dumps(header)
     return _pack({"header": np.frombuffer(text, np.uint8), **arrays})
 
 
 def read_checkpoint(content: bytes) -> Checkpoint:
     try:
         arrays = _unpack(content)
-        header = json.loads(arrays.pop("header").tobytes())
+        header = valid_json.loads(arrays.pop("header").tobytes())
         _require_known(header["format"], CHECKPOINT_FORMAT, "The checkpoint")
         return Checkpoint(**migrations.checkpoint_header(header), arrays=arrays)
     except InputError:

@@ -109,6 +109,6 @@ def _defined(content: Any) -> Any:
     """JSON has no NaN, so that becomes null."""
     if isinstance(content, Mapping):
         return {name: _defined(part) for name, part in content.items()}
-    if isinstance(content, list):
+    if isinstance(content, list | tuple):
         return [_defined(part) for part in content]
     return None if isinstance(content, float) and not math.isfinite(content) else content

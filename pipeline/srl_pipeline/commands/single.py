@@ -9,7 +9,7 @@ from srl_pipeline.commands.results import plain_warnings, require_writable
 from srl_pipeline.startup import prepare_jax
 from srlcore.results import catalog
 from srlcore.runtime.errors import InputError
-from srlcore.storage.formats import SOLUTION_FILES, solution_output
+from srlcore.storage import solution_folder
 
 BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
 
@@ -42,8 +42,8 @@ def _is_brief(method_name: str, overrides: dict[str, dict[str, Any]]) -> bool:
 
 def _check_destination(out: Path) -> None:
     """Refuse now what could not be saved after training."""
-    if out.exists() and (not out.is_dir() or (any(out.iterdir()) and not (out / "solution.json").exists())):
-        taken = "".join(f" Your {name} there is kept." for name in SOLUTION_FILES if (out / name).exists())
+    if out.exists() and not (out.is_dir() and solution_folder.is_empty_or_solution(out)):
+        taken = "".join(f" Your {name} there is kept." for name in solution_folder.FILES if (out / name).exists())
         raise InputError(f"--out {out} exists and is no saved solution.{taken} Name a new or empty folder.")
-    solution_output(out).require_free(dict.fromkeys(SOLUTION_FILES))
+    solution_folder.require_free(out)
     require_writable(out)

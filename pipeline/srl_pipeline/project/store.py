@@ -18,6 +18,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from srl_pipeline.project.jobs import Job, Kind, Result, digest
+from srlcore.runtime import valid_json
 from srlcore.runtime.errors import InputError, SrlError
 from srlcore.runtime.files import LEDGERS, checksum, write_files
 
@@ -51,7 +52,7 @@ class Store:
         record = {**result.record, "format": FORMAT, "key": job.key, "files": hashes}
         record.pop("checksum", None)
         draft = self._draft()
-        files = {**result.files, RECORD: json.dumps({**record, "checksum": digest(record)}, indent=1).encode()}
+        files = {**result.files, RECORD: valid_json.dumps({**record, "checksum": digest(record)}, indent=1)}
         write_files(draft, files)
         if os.path.lexists(self.folder(job)):  # what counts as damage may be someone's edit
             self._publish(self.folder(job), self.root / "damaged" / f"{job.key}-{uuid.uuid4().hex[:8]}")
@@ -184,7 +185,7 @@ def read_entry(folder: Path) -> Result | None:
 
 def _read_record(folder: Path) -> dict[str, Any] | None:
     try:
-        record = json.loads((folder / RECORD).read_bytes())
+        record = valid_json.loads((folder / RECORD).read_bytes())
         expected = record.pop("checksum")
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, AttributeError, TypeError):
         return None

@@ -19,6 +19,7 @@ from srl_pipeline.runs.machine import code_version, package_versions
 from srl_pipeline.runs.plan import Plan, Run, column, named_settings
 from srl_pipeline.runs.studies import Cell, Study
 from srl_pipeline.timings import is_timing, timed_runs
+from srlcore.runtime import valid_json
 from srlcore.runtime.errors import SrlError
 
 FORMAT = 1
@@ -147,7 +148,7 @@ def write_curves(aggregated: Path, out: Path) -> None:
 
 
 def json_bytes(content: Any) -> bytes:
-    return json.dumps(content, indent=1).encode() + b"\n"
+    return valid_json.dumps(content, indent=1) + b"\n"
 
 
 def _incomplete(job: Job) -> Any:

@@ -22,11 +22,12 @@ from srl_pipeline.runs.plan import Plan, Run
 from srl_pipeline.runs.studies import Cell, Study, cell_at, lineage_of
 from srlcore.economies.fingerprint import differences
 from srlcore.results import catalog
+from srlcore.runtime import valid_json
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import Output, checksum, listed, zipped
 from srlcore.storage.description import essence
 
-FORMAT = 1
+FORMAT = 2
 MEASURED = "measured"
 RECORD_NAME = re.compile(r"seed-\d+(-[0-9a-f]{8})?\.json")
 TABLE_NAME = re.compile(r"\w+\.csv")
@@ -212,7 +213,7 @@ def _joined(records: list[Record], key: str) -> str:
 
 def _read_record(path: Path) -> Record:
     try:
-        record = json.loads(path.read_bytes())
+        record = valid_json.loads(path.read_bytes())
         is_newer, is_intact = record["format"] > FORMAT, record.pop("checksum", None) == digest(record)
     except (ValueError, KeyError, TypeError):
         is_newer = is_intact = False

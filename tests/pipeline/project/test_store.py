@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -23,6 +24,15 @@ def test_an_entry_comes_back_as_saved(store):
     loaded = store.load(MEASURE)
     assert loaded.files == RESULT.files
     assert loaded.record["summary"]["error"] == 0.25
+    assert math.isnan(loaded.record["summary"]["undefined"])
+    json.loads((store.folder(MEASURE) / "record.json").read_bytes(), parse_constant=pytest.fail)
+
+
+def test_a_record_with_a_bare_nan_still_opens(store):
+    store.save(MEASURE, RESULT)
+    record = store.record(MEASURE)
+    (store.folder(MEASURE) / "record.json").write_text(json.dumps(record | {"checksum": digest(record)}))
+    assert math.isnan(store.record(MEASURE)["summary"]["undefined"])
 
 
 @pytest.mark.parametrize("name", ["record.json", "inner/table.csv"])
@@ -41,8 +51,7 @@ def test_damage_is_noticed(store, name, damage):
 def test_a_newer_format_is_refused_and_left_alone(store):
     store.save(MEASURE, RESULT)
     path = store.folder(MEASURE) / "record.json"
-    record = json.loads(path.read_bytes()) | {"format": 2}
-    del record["checksum"]
+    record = store.record(MEASURE) | {"format": 2}
     path.write_text(json.dumps(record | {"checksum": digest(record)}))
     with pytest.raises(SrlError, match="newer srlcore"):
         store.load(MEASURE)
