@@ -119,6 +119,12 @@ def compiled(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session", autouse=True)
+def user_data(tmp_path_factory):
+    """The record of the solutions that tests save is not the user's."""
+    os.environ["XDG_DATA_HOME"] = str(tmp_path_factory.mktemp("user data"))
+
+
 @pytest.fixture(scope="module")
 def sandbox(tmp_path_factory, compiled):
     made = []

@@ -24,7 +24,9 @@ from srlcore.results.steady import Steady
 from srlcore.runtime import frames
 from srlcore.runtime.compiling import prepare_compiler
 from srlcore.runtime.errors import MAX_SEED, InputError, require_count
-from srlcore.storage import formats, migrations
+from srlcore.storage import bundling, formats, migrations
+from srlcore.storage.description import runs_stored_code
+from srlcore.storage.trust import admitted
 
 if TYPE_CHECKING:
     from srlcore.plots.drawing import Picture
@@ -188,14 +190,16 @@ class Solution:
         with unchanged(self.economy):
             return welfare.welfare_gain(self.simulator, paths, seed)
 
-    def save(self, directory: str | os.PathLike) -> None:
-        """Write solution.json, arrays.npz, summary.json and history.csv. They replace an earlier solution's only."""
-        description = {
-            "economy": catalog.describe_economy(self.economy),
-            "method": {"name": self.method.name, "settings": self.method.settings()},
-        }
-        groups = {"policy": self.parameters, "steady": dict(self.steady.arrays)}
-        formats.write_solution(Path(directory), formats.Stored(description, self.summary, self.history, groups))
+    def save(self, directory: str | os.PathLike, bundle: bool = False) -> None:
+        """Write solution.json, arrays.npz, summary.json and history.csv. They replace an earlier solution's only.
+
+        Of your own economy they hold the source, and the checksums of the modules and data files that it uses.
+        `bundle` puts those files in too, and lists them.
+        """
+        economy = bundling.for_saving(catalog.describe_economy(self.economy), Path(directory), bundle)
+        formats.write_solution(Path(directory), as_stored(self, economy))
+        for line in bundling.listing(economy) if bundle or bundling.holds_contents(economy) else ():
+            print(line)
 
     def _groups(self, statistics: bool, by: By) -> Groups | None:
         return groups_of(self.economy, by) if statistics or by is not None else None
@@ -205,14 +209,27 @@ class Solution:
         return frames.html(f"{self.economy.name} solved by {self.method.name}", facts, self.summary["concerns"])
 
 
-def load(directory: str | os.PathLike, economy: type[Economy] | None = None) -> Solution:
-    """Open a saved solution. One of a user's own economy runs that economy's source, which was saved with it.
+def as_stored(solution: Solution, economy: dict[str, Any]) -> formats.Stored:
+    """Return what is written of a solution, given as much of its economy's description as may be."""
+    description = {"economy": economy, "method": {"name": solution.method.name, "settings": solution.method.settings()}}
+    groups = {"policy": solution.parameters, "steady": dict(solution.steady.arrays)}
+    return formats.Stored(description, solution.summary, solution.history, groups)
 
-    Pass the class as `economy` to use that instead. A class defined in a notebook or a script needs this.
+
+def load(directory: str | os.PathLike, economy: type[Economy] | None = None, *, trust: bool = False) -> Solution:
+    """Open a saved solution. One of a user's own economy holds that economy's source.
+
+    The source runs only if you saved the solution, if it matches your own file, or with `trust`. Pass the class as
+    `economy` to use that instead, and nothing stored runs. A class defined in a notebook or a script needs this.
     """
     prepare_compiler()
     stored = formats.read_solution(Path(directory))
     saved_economy, method = stored.description["economy"], stored.description["method"]
+    if not isinstance(trust, bool):  # the text "no" would count as true
+        raise InputError(f"trust = {trust!r}: give True or False.")
+    with formats.damage_reported(Path(directory)):
+        if economy is None and runs_stored_code(saved_economy):
+            saved_economy = admitted(stored, Path(directory), trust)
     restored = catalog.restore_economy(saved_economy, economy)
     steady = Steady(stored.groups["steady"], economy=restored)
     summary = migrations.with_concerns(

@@ -19,7 +19,7 @@ from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import checksum, file_checksum
 from srlcore.storage.mirror import Mirror
 
-MAX_CARRIED_BYTES = 20_000_000  # every saved solution holds a copy
+MAX_CARRIED_BYTES = 20_000_000  # every job of a sweep, and every bundle, holds a copy
 SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/run", "/usr", sys.prefix, sys.base_prefix, Path(__file__).parents[1])
 CODE_READERS = ("importlib", "tokenize", "zipimport")  # Python's modules that open files for imports and tracebacks
 CHANGES = {"os.remove": 1, "os.rename": 2, "os.truncate": 1, "shutil.rmtree": 1}  # audit events, and their paths' count
@@ -33,24 +33,25 @@ class DataFile:
     relative: str  # and from the folder that was current then
     sha256: str
     content: bytes | None  # None for a file that is not carried
+    found: str = ""  # where such a file lies now, if it has moved
 
     def as_json(self) -> dict[str, Any]:
         packed = None if self.content is None else base64.b64encode(zlib.compress(self.content)).decode()
-        return {**vars(self), "content": packed}
+        return {"path": self.path, "relative": self.relative, "sha256": self.sha256, "content": packed}
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> Self:
         content = entry["content"] and zlib.decompress(base64.b64decode(entry["content"]))
-        return cls(entry["path"], entry["relative"], entry["sha256"], content)
+        return cls(entry["path"], entry["relative"], entry["sha256"], content, entry.get("found", ""))
 
     def find(self) -> Path:
         """Return the place on this machine that has a file with its checksum."""
-        for place in (Path(self.path), Path(self.relative).absolute()):
+        for place in (Path(self.found or self.path), Path(self.relative).absolute()):
             if file_checksum(place) == self.sha256:
                 return place
         raise InputError(
-            f"{self.path} is too large to travel with its economy, and is missing or changed here. "
-            "Put it back, or give the economy a smaller file of just the numbers that it needs."
+            f"{self.path} is missing or has changed here, and only its checksum travels with the economy. Put it "
+            f"back, or give the economy a file under {MAX_CARRIED_BYTES // 10**6} MB of just the numbers that it needs."
         )
 
 
@@ -91,6 +92,8 @@ class DataFiles:
             self.files.append(self._by_place[path])
         elif all(file.sha256 != sha256 for file in expected):
             self._refuse(f"{original} has changed since the economy first read it. Put it back, or solve again.")
+        else:  # so that it is checked after loading too
+            self._by_place[path] = next(file for file in expected if file.sha256 == sha256)
 
     def note_writing(self, path: Path) -> None:
         if self.mirror:

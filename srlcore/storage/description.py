@@ -87,7 +87,7 @@ def essence(description: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def restore(description: Mapping[str, Any], kind: type[Economy] | None = None) -> Economy:
-    """Rebuild it with the chains that it had, and warn if anything else has changed. `kind` replaces its source."""
+    """Rebuild it with the chains that it had, and refuse any other change. `kind` replaces its source."""
     if known := kind or _still_imported(description):
         with _explained(code_of(known) or UserCode([])):
             economy = known(**description["settings"])
@@ -97,24 +97,30 @@ def restore(description: Mapping[str, Any], kind: type[Economy] | None = None) -
     if "chains" in description and _put_back_chains(economy, description["chains"]) and kind:
         _warn(f"The chains of {name} have changed since it was saved. The solution keeps those it was trained on.")
     if changed := differences(description.get("numbers", {}), economy._fingerprint):
-        _warn(
-            f"{name} gives other numbers than it did, in: {', '.join(changed)}. Something that could not be saved "
-            "with it has changed, such as a package, a variable, or a file that compiled code reads. Restore that, "
-            "or solve again."
+        raise InputError(
+            f"{name} gives other numbers than it did, in: {', '.join(changed)}. Something that it depends on has "
+            "changed, such as its code, a package, a variable or a file. Restore that, or solve again."
         )
     return economy
 
 
+def runs_stored_code(description: Mapping[str, Any]) -> bool:
+    """Tell whether restoring it without a class of the caller's would run the source that it holds."""
+    return description.get("source") is not None and not _still_imported(description)
+
+
 def _replay(description: Mapping[str, Any]) -> Economy:
-    """This is the only place where stored code runs."""
+    """This is the only place where stored code runs. What was read from a solution must have passed `trust.py`."""
     name, module = description["class"], description["module"]
+    if not name.isidentifier():  # it goes into a line that the user is told to run
+        raise InputError(f"The economy's class is named {name!r}, which is no name. Solve again.")
     if description["source"] is None:
         raise InputError(
             f"The economy {name} was defined in a script or a notebook, so its source was not saved. "
             f"Define it again and call srlcore.load(directory, economy={name})."
         )
     inputs = description.get("inputs", {"modules": {}, "files": []})
-    sources = {other: Source(**source) for other, source in inputs["modules"].items()}
+    sources = {other: Source(source["text"], source["file"]) for other, source in inputs["modules"].items()}
     sources[module] = Source(description["source"], description.get("file", f"the saved source of {name}"))
     code = UserCode([], sources, [DataFile.from_json(file) for file in inputs["files"]])
     with _explained(code), code.loading():
@@ -136,7 +142,7 @@ def _replay(description: Mapping[str, Any]) -> Economy:
 def _still_imported(description: Mapping[str, Any]) -> type[Economy] | None:
     """Return the class that this process has imported, where that is the saved one or there is no other."""
     module = sys.modules.get(description["module"])
-    if module is None or not hasattr(module, description["class"]):
+    if description["class"] not in getattr(module, "__dict__", {}) or module is None:  # `hasattr` may import
         return None
     if description["source"] is not None and ("inputs" in description or _text_of(module) != description["source"]):
         return None

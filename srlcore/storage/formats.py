@@ -26,6 +26,7 @@ class Stored(NamedTuple):
     summary: dict[str, Any]
     history: "frames.Table"
     groups: dict[str, dict[str, np.ndarray]]
+    economy_checksum: str = ""  # of its description as it was read, before any migration
 
 
 class Checkpoint(NamedTuple):
@@ -61,7 +62,13 @@ def read_solution(directory: Path) -> Stored:
             group, _, name = key.partition(":")
             groups.setdefault(group, {})[name] = array
         description = migrations.solution_settings(manifest)
-        return Stored(description, manifest["summary"], frames.table(manifest["history"]), groups)
+        history = frames.table(manifest["history"])
+        return Stored(description, manifest["summary"], history, groups, economy_checksum(manifest["economy"]))
+
+
+def economy_checksum(description: Mapping[str, Any]) -> str:
+    """It covers parameters and paths as well as code, since they too decide what the code does."""
+    return checksum(valid_json.dumps(description))
 
 
 @contextlib.contextmanager

@@ -14,6 +14,8 @@ import pytest
 
 import srlcore
 from srlcore.runtime.files import read_files, write_files
+from srlcore.storage import authorship, bundling
+from srlcore.storage.formats import read_solution
 from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
 
 STUDIES = {"own": study(economy="my economy.py:Taxed", seeds=2, sweep={"economy.tax": [0.1]})}
@@ -74,6 +76,15 @@ def test_a_forced_checkout_keeps_the_users_files_and_their_edits_to_ours(project
         assert read_files(project.root / "results") == edited
     finally:
         write_files(project.root / "results", ours)
+
+
+def test_a_sweeps_solutions_are_the_users_and_nothing_kept_holds_their_other_files(project):
+    for folder in pd.read_csv(project.root / "results/aggregated/runs.csv").stored_in:
+        stored = read_solution(project.root / folder)
+        assert authorship.is_remembered(stored.economy_checksum)
+        assert not bundling.holds_contents(stored.description["economy"])
+    kept = [read_files(project.root / name) for name in ("store", "results", "reports", "tracking", ".dvc/cache")]
+    assert [name for files in kept for name, content in files.items() if b"numpy.loadtxt" in content] == []
 
 
 def test_an_edited_data_file_is_trained_again(project):

@@ -29,7 +29,8 @@ def root(tmp_path):
     return unpack(tmp_path)
 
 
-def test_every_entry_of_its_store_opens_whole(root):
+def test_every_entry_of_its_store_opens_whole(root, monkeypatch):
+    monkeypatch.chdir(root)  # beside the user's own file, it needs no trust
     entries = [read_entry(path.parent) for path in root.glob("store/*/*/record.json")]
     assert len(entries) == 6 and all(entries)
     for run in pd.read_csv(root / "results/aggregated/runs.csv").itertuples():
@@ -41,7 +42,7 @@ def test_every_entry_of_its_store_opens_whole(root):
 def test_a_solution_of_a_users_economy_simulates_as_it_did_without_its_file(root):
     (root / "plain_python.py").unlink()
     expected = pd.read_csv(root / "runs/own.csv")
-    series = srlcore.load(root / "runs/own").simulate(10, seed=1)
+    series = srlcore.load(root / "runs/own", trust=True).simulate(10, seed=1)
     pd.testing.assert_frame_equal(series[expected.columns], expected, atol=1e-9)
 
 
@@ -55,7 +56,7 @@ def test_an_economy_of_plain_python_solves_as_it_did_and_follows_its_parameters(
         for change in ({}, {"scheme": "none"})
     )
     # The releases interpolate differently between so few nodes.
-    then, grid_error = mean_price(srlcore.load(root / "runs/own")), flat.summary["grid_error_rate"]
+    then, grid_error = mean_price(srlcore.load(root / "runs/own", trust=True)), flat.summary["grid_error_rate"]
     assert abs(mean_price(flat) - then) < grid_error < 1e-3
     assert mean_price(untaxed) > mean_price(flat) + 1e-3  # without insurance, households save more
 

@@ -34,7 +34,7 @@ def test_a_solution_opens_whole_and_simulates_as_it_did_without_its_files(versio
     monkeypatch.chdir(tmp_path)
     folder = FROZEN / "solutions" / f"format-{version}"
     stored = json.loads((folder / "solution.json").read_bytes())
-    solution = srlcore.load(folder)
+    solution = srlcore.load(folder, trust=True)
     assert stored["format"] == version
     assert stored["summary"].items() <= solution.summary.items()
     assert solution.history.to_dict("list") == stored["history"]
@@ -45,12 +45,13 @@ def test_a_solution_opens_whole_and_simulates_as_it_did_without_its_files(versio
 def test_a_solution_that_is_saved_again_keeps_its_data_and_its_module(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(FROZEN / "solutions/format-2", "run")
-    srlcore.load("run").save("run")
+    srlcore.load("run", trust=True).save("run")
     expected = pd.read_csv(FROZEN / "solutions/format-2.csv")
     pd.testing.assert_frame_equal(srlcore.load("run").simulate(10, seed=1)[expected.columns], expected, atol=1e-9)
 
 
-def test_every_entry_of_its_store_opens_whole(root):
+def test_every_entry_of_its_store_opens_whole(root, monkeypatch):
+    monkeypatch.chdir(root)  # beside the user's own files, it needs no trust
     entries = [read_entry(path.parent) for path in root.glob("store/*/*/record.json")]
     assert len(entries) == 6 and all(entries)
     for run in pd.read_csv(root / "results/aggregated/runs.csv").itertuples():

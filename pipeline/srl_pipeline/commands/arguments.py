@@ -11,6 +11,7 @@ EconomyName = Annotated[str, Argument(help="A built-in name such as huggett, mod
 MethodName = Annotated[str, Option(help="Such as spg, lagged_spg or dspg.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as economy.beta=0.95.")]
 Saved = Annotated[Path, Argument(help="A saved solution.")]
+Trust = Annotated[bool, Option("--trust", help="Run its economy's code, though you did not save it.")]
 CsvOut = Annotated[Path | None, Option(help="The CSV file to write. Without it, the table is printed.")]
 JsonOut = Annotated[Path | None, Option(help="A JSON file to write.")]
 Shocks = Annotated[Path | None, Option(help="Your own history: a CSV file with a column for each shock.")]
@@ -18,6 +19,7 @@ Start = Annotated[Path | None, Option(help="The first distribution: a CSV file o
 Statistics = Annotated[bool, Option("--statistics", help="Add Gini coefficients, top shares, MPCs and the like.")]
 By = Annotated[str | None, Option(help="Statistics by group: wealth, a state such as income, or ranks as in 0.5,0.9.")]
 LISTS = ("--free", "--target", "--change", "--set", "--given")
+SWITCHES = ("--statistics", "--trust")
 
 
 class TakesLists(TyperCommand):
@@ -29,7 +31,7 @@ class TakesLists(TyperCommand):
         for word in args:
             if word.startswith("--"):
                 flag = word.partition("=")[0]
-            elif words[-1:] != [flag] or flag == "--statistics":
+            elif words[-1:] != [flag] or flag in SWITCHES:
                 if flag in LISTS and (has_argument or "=" in word):
                     words.append(flag)
                 else:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from srl_pipeline.commands.arguments import EconomyName, MethodName, Seed, TakesLists
 from srl_pipeline.commands.of_economy import calibrate, steady, transition
-from srl_pipeline.commands.of_solution import cycle_cost, panel, plot, responses, simulate, statistics
+from srl_pipeline.commands.of_solution import cycle_cost, panel, plot, responses, simulate, source, statistics
 from srl_pipeline.startup import collect_garbage_rarely
 
 if TYPE_CHECKING:
@@ -56,14 +56,17 @@ def solve(
     changes: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as economy.beta=0.95 or method.epochs=50.")
     ] = None,
+    bundle: Annotated[
+        bool, Option("--bundle", help="Put the economy's modules and data files in the solution, and list them.")
+    ] = False,
 ) -> None:
     """Solve one economy, on every core or GPU of this machine."""
     from srl_pipeline.commands import single
 
-    single.solve(economy, method, recipe, seed, changes or [], out)
+    single.solve(economy, method, recipe, seed, changes or [], out, bundle)
 
 
-for question in (steady, calibrate, transition, simulate, statistics, panel, responses, cycle_cost, plot):
+for question in (steady, calibrate, transition, simulate, statistics, panel, responses, cycle_cost, plot, source):
     app.command(cls=TakesLists)(question)
 
 

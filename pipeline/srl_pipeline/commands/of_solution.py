@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from srl_pipeline.commands.arguments import By, CsvOut, JsonOut, Saved, Seed, Shocks, Start, Statistics
+from srl_pipeline.commands.arguments import By, CsvOut, JsonOut, Saved, Seed, Shocks, Start, Statistics, Trust
 
 if TYPE_CHECKING:
     from srlcore import Solution
@@ -24,13 +24,14 @@ def simulate(
     statistics: Statistics = False,
     by: By = None,
     burn_in: Annotated[int | None, Option(min=0, help="By default 200, or 0 with --shocks or --start.")] = None,
+    trust: Trust = False,
 ) -> None:
     """Simulate a saved solution."""
     from srl_pipeline.commands import parsing, results
 
     results.require_files("simulate", {"--out": out}, shocks, start)
     periods = periods or (None if shocks else 1000)
-    with _opened(folder) as solution:
+    with _opened(folder, trust) as solution:
         table = solution.simulate(
             periods, seed, burn_in, statistics=statistics, by=parsing.parse_by(by), shocks=shocks, start=start
         )
@@ -43,12 +44,13 @@ def statistics(
     by: By = None,
     periods: Annotated[int, Option(help="How many periods to average over.")] = 5000,
     seed: Seed = 0,
+    trust: Trust = False,
 ) -> None:
     """Average a saved solution's statistics over a simulation."""
     from srl_pipeline.commands import parsing, results
 
     results.require_files("statistics", {"--out": out})
-    with _opened(folder) as solution:
+    with _opened(folder, trust) as solution:
         groups = solution.statistics(parsing.parse_by(by), periods, seed) if by else None
         content = {"statistics": solution.statistics(None, periods, seed)}
     results.show(content["statistics"])
@@ -66,12 +68,13 @@ def panel(
     seed: Seed = 0,
     shocks: Shocks = None,
     start: Start = None,
+    trust: Trust = False,
 ) -> None:
     """Simulate single households."""
     from srl_pipeline.commands import results
 
     results.require_files("panel", {"--out": out}, shocks, start)
-    with _opened(folder) as solution:
+    with _opened(folder, trust) as solution:
         table = solution.panel(households, periods, seed, shocks=shocks, start=start)
     results.save_table("panel", table, out)
 
@@ -89,6 +92,7 @@ def responses(
     seed: Seed = 0,
     statistics: Statistics = False,
     by: By = None,
+    trust: Trust = False,
 ) -> None:
     """Give a saved solution's impulse responses."""
     from srl_pipeline.commands import parsing, results
@@ -97,7 +101,7 @@ def responses(
     history = Path(given[0]) if len(given) == 1 and ("=" not in given[0] or Path(given[0]).is_file()) else None
     known = history or parsing.parse_numbers(given, "--given", "z=0.97") or None
     results.require_files("responses", {"--out": out}, history)
-    with _opened(folder) as solution:
+    with _opened(folder, trust) as solution:
         shock = shock or next(iter(solution.economy.shock_chains))
         table = solution.impulse_response(
             shock, size, periods, draws, seed, statistics=statistics, by=parsing.parse_by(by), given=known
@@ -111,13 +115,14 @@ def cycle_cost(
     by: By = None,
     stretches: Annotated[int, Option(help="Four times as many halve the standard error.")] = 40,
     seed: Seed = 0,
+    trust: Trust = False,
 ) -> None:
     """Give the welfare cost of business cycles."""
     from srl_pipeline.commands import parsing, results
     from srlcore.analysis.statistics import groups_of
 
     results.require_files("cycle-cost", {"--out": out})
-    with _opened(folder) as solution:
+    with _opened(folder, trust) as solution:
         groups_of(solution.economy, parsing.parse_by(by))  # to refuse it before the work
         cost = solution.cycle_cost(stretches, seed)
     results.show({"mean": cost.mean, "standard_error": cost.standard_error})
@@ -126,11 +131,11 @@ def cycle_cost(
         results.save_table("cycle-cost", cost.cells, out, "cells")
 
 
-def plot(folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.")]) -> None:
+def plot(folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.")], trust: Trust = False) -> None:
     """Draw a saved solution's standard pictures, as PNG and PDF."""
     from srl_pipeline.commands import results
 
-    with _opened(folder) as solution:
+    with _opened(folder, trust) as solution:
         moving = [name for name, chain in solution.economy.shock_chains.items() if chain.moves]
         shocks = {"responses" + re.sub(r"\W", "-", f"-{name}") * (name != moving[0]): name for name in moving}
         kinds = ["policy", "path", "distribution", "training"]
@@ -140,11 +145,20 @@ def plot(folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.
     results.save_pictures(out, pictures)
 
 
+def source(folder: Saved) -> None:
+    """Print the code that a saved solution holds, and list its other files. Nothing is run."""
+    from srlcore.storage import formats, trust
+
+    with formats.damage_reported(folder):
+        text = trust.readable(formats.read_solution(folder).description["economy"])
+    print(text)
+
+
 @contextlib.contextmanager
-def _opened(folder: Path) -> Iterator["Solution"]:
+def _opened(folder: Path, trust: bool) -> Iterator["Solution"]:
     """The saved solution. Its warnings, and those of the work on it, are printed plainly at the end."""
     import srlcore
     from srl_pipeline.commands import results
 
     with results.plain_warnings():
-        yield srlcore.load(folder)
+        yield srlcore.load(folder, trust=trust)

@@ -14,7 +14,9 @@ from srlcore.storage import solution_folder
 BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
 
 
-def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path) -> None:
+def solve(
+    economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path, bundle: bool
+) -> None:
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()
@@ -24,7 +26,8 @@ def solve(economy_name: str, method_name: str, recipe: str | None, seed: int, ch
     _check_destination(out)
     with plain_warnings():
         solution = srlcore.solve(economy, method, seed)
-    solution.save(out)
+    with plain_warnings():
+        solution.save(out, bundle)
     for name, value in solution.summary.items():
         if name not in ("concerns", "chains"):  # each concern has been printed as a warning
             print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 Kind = Literal["steady_states", "pretrained", "solutions", "outcomes"]
@@ -23,6 +24,7 @@ class Job:
     family: str = ""  # the cells of one family differ only in their lengths, and share programs on a CPU
     lot: str = ""  # jobs of one lot differ only in seeds
     batch: int = 1  # how many of a lot fill a GPU
+    home: Path = field(default_factory=Path.home)  # the user's, whose name a saved solution leaves out
 
     def chain(self) -> list["Job"]:
         """The jobs that lead to this one, and then itself."""

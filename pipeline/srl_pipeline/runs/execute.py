@@ -21,6 +21,8 @@ from srl_pipeline.runs.estimate import ON_CORES, ON_GPU, timing
 from srl_pipeline.runs.machine import describe_machine
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.results import catalog
+from srlcore.results.solution import as_stored
+from srlcore.runtime import valid_json
 from srlcore.runtime.compiling import watching
 from srlcore.runtime.devices import describe_device
 from srlcore.runtime.errors import AccuracyWarning, InputError, SrlError
@@ -28,8 +30,8 @@ from srlcore.runtime.experiment import Outcome
 from srlcore.runtime.files import read_files, write_files
 from srlcore.solving.solver import train
 from srlcore.solving.training import Request
-from srlcore.storage.description import essence
-from srlcore.storage.formats import read_checkpoint
+from srlcore.storage import bundling
+from srlcore.storage.formats import read_checkpoint, write_solution
 
 ARRAYS = "arrays.npz"
 Files = dict[str, bytes]
@@ -51,7 +53,7 @@ def execute(jobs: list[Job], needed: Files, requests: list[Request], gpu: bool =
     for job, training, seconds in zip(jobs, trainings, epochs, strict=True):
         try:
             with _observed() as own:
-                result = _saved(training.solution())
+                result = _saved(job, training.solution())
         except SrlError as error:
             yield error
         else:
@@ -79,7 +81,8 @@ def _observed() -> Iterator[Observed]:
 
 
 def _stamped(job: Job, result: Result, seen: Observed, gpu: bool, is_whole: bool = True) -> Result:
-    brief = {"economy": essence(job.settings["economy"])} if "economy" in job.settings else {}
+    economy = job.settings.get("economy")  # its code and data stay out, as records go to DVC's cache and remotes
+    brief = {"economy": {"name": economy["name"], "settings": economy["settings"]}} if economy else {}
     circumstances = {
         "label": job.label,
         "settings": job.settings | brief,
@@ -104,9 +107,16 @@ def _prepare_or_measure(job: Job, needed: Files) -> Result:
     return _tabulated(_measure(job, needed) if job.needs else _experiment(job))
 
 
-def _saved(solution: srlcore.Solution) -> Result:
+def claim(job: Job, result: Result) -> None:
+    """The driver records that the solution which its worker made is this user's."""
+    if job.kind == "solutions":
+        bundling.claim(valid_json.loads(result.files["solution/solution.json"])["economy"], job.settings["economy"])
+
+
+def _saved(job: Job, solution: srlcore.Solution) -> Result:
+    economy = bundling.withheld(catalog.describe_economy(solution.economy), job.home)
     with tempfile.TemporaryDirectory() as folder:
-        solution.save(Path(folder, "solution"))
+        write_solution(Path(folder, "solution"), as_stored(solution, economy))
         return Result({"device": solution.summary["device"]}, read_files(Path(folder)))
 
 
@@ -115,7 +125,9 @@ def _measure(job: Job, needed: Files) -> Outcome:
 
     with tempfile.TemporaryDirectory() as folder:
         write_files(Path(folder), needed)
-        return measure(srlcore.load(Path(folder, "solution")), job.settings["tables"])
+        # The store may have been copied from someone else, so the code that runs is the job's.
+        solution = srlcore.load(Path(folder, "solution"), economy=type(_economy(job)))
+    return measure(solution, job.settings["tables"])
 
 
 def _experiment(job: Job) -> Outcome:
@@ -130,12 +142,10 @@ def _economy(job: Job) -> Any:
 @lru_cache(maxsize=16)
 def _restored(description: str) -> Any:
     """One object for all seeds, as a user's economy is imported and tried when it is restored."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", AccuracyWarning)
-        try:
-            return catalog.restore_economy(json.loads(description))
-        except AccuracyWarning as change:  # the run's key would not describe what was trained
-            raise InputError(f"On the worker, {change}") from None
+    try:
+        return catalog.restore_economy(json.loads(description))
+    except InputError as error:
+        raise InputError(f"On the worker, {error}") from None
 
 
 def _method(job: Job) -> Any:

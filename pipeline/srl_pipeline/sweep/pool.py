@@ -16,6 +16,7 @@ from srl_pipeline.project.jobs import Job, Update
 from srl_pipeline.project.params import Resources
 from srl_pipeline.project.store import Store
 from srl_pipeline.runs.estimate import Estimator
+from srl_pipeline.runs.execute import claim
 from srl_pipeline.runs.machine import code_version
 from srl_pipeline.sweep.capacity import AUTOSCALING, cluster_capacity
 from srl_pipeline.sweep.display import Display, duration, first_line
@@ -209,6 +210,7 @@ class Pool:
         if update.result:
             assert seat.device
             update.result.record["code_version"] = code_version()
+            claim(job, update.result)
             self.store.save(job, update.result)
             del seat.jobs[job]
             self.roster.record_success(seat.device)

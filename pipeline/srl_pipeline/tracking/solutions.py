@@ -2,14 +2,17 @@
 
 import os
 import re
-import shutil
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from srl_pipeline.project.project import Project
+from srl_pipeline.project.store import RECORD, read_entry
 from srl_pipeline.tracking.mlflow_store import artifacts_uri
+from srlcore.runtime import valid_json
+from srlcore.storage import bundling
+from srlcore.storage.solution_folder import FILES, MANIFEST, UNREADABLE
 
 NOTE = "mlflow.note.content"
 LOAD = "srl.load"
@@ -46,6 +49,23 @@ def attach_files(project: Project, run: Any) -> None:
     shown = Path(project.tracking, "artifacts", inside, "solution" if place["solution"] else "tables")
     if saved.is_dir() and not shown.exists():
         with tempfile.TemporaryDirectory(prefix=".draft-", dir=project.tracking) as folder:
-            draft = shutil.copytree(saved, Path(folder, shown.name), copy_function=os.link)
+            (draft := Path(folder, shown.name)).mkdir()
+            for path in _solution_files(saved) if place["solution"] else _tables(saved):
+                if path.is_file() and not path.is_symlink():  # a link could lead to any private file
+                    os.link(path, draft / path.name)
             shown.parent.mkdir(parents=True, exist_ok=True)
             draft.rename(shown)
+
+
+def _solution_files(folder: Path) -> list[Path]:
+    """The user's own files there are left out, and so is a solution.json that holds an economy's other files."""
+    try:
+        is_bundled = bundling.holds_contents(valid_json.loads((folder / MANIFEST).read_bytes())["economy"])
+    except UNREADABLE:
+        return []
+    return [folder / name for name in FILES if not (is_bundled and name == MANIFEST)]
+
+
+def _tables(folder: Path) -> list[Path]:
+    entry = read_entry(folder)
+    return [path for path in folder.iterdir() if entry and path.name in (RECORD, *entry.files)]

@@ -257,7 +257,7 @@ def test_a_large_file_counts_and_must_stay_as_it_was(tmp_path, monkeypatch):
     monkeypatch.chdir(moved := (tmp_path / "a").rename(tmp_path / "b"))
     assert catalog.restore_economy(first).income_chain.values[0] == 0.5
     edit(moved)
-    with pytest.raises(InputError, match=r"income\.csv is too large to travel"):
+    with pytest.raises(InputError, match=r"income\.csv is missing or has changed"):
         catalog.restore_economy(first)
 
 
@@ -269,7 +269,7 @@ def test_chains_from_an_unseen_input_count_and_are_put_back(tmp_path, monkeypatc
     assert catalog.restore_economy(first).income_chain.values[0] == 0.5
 
 
-def test_a_budget_from_an_unseen_input_counts_and_warns(tmp_path, monkeypatch):
+def test_a_budget_from_an_unseen_input_counts_and_is_refused(tmp_path, monkeypatch):
     monkeypatch.setenv("UNSEEN", "0.5")
     top_state_only = f"""
     def resources(self, wealth, income, choice, x):
@@ -278,7 +278,7 @@ def test_a_budget_from_an_unseen_input_counts_and_warns(tmp_path, monkeypatch):
     first = describe(write(tmp_path, "levels = [1, 2]", more=top_state_only))
     monkeypatch.setenv("UNSEEN", "0.7")
     assert essence(describe(tmp_path)) != essence(first)
-    with pytest.warns(AccuracyWarning, match="other numbers than it did, in: .*resources"):
+    with pytest.raises(InputError, match=r"other numbers than it did, in: .*resources"):
         catalog.restore_economy(first)
 
 
@@ -331,7 +331,7 @@ def test_a_solution_keeps_its_numbers_and_its_checkpoint_refuses_others(tmp_path
     economy = catalog.make_economy("own.py:Own", {}, tmp_path)
     solution = srlcore.solve(economy, method, on_checkpoint=checkpoints.append, checkpoint_seconds=0)
     edit(tmp_path)
-    solution.save(tmp_path / "run")
+    solution.save(tmp_path / "run", bundle=True)
     loaded = srlcore.load(tmp_path / "run")
     assert loaded.economy == economy
     pd.testing.assert_frame_equal(series := loaded.simulate(20), solution.simulate(20))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from srlcore import AccuracyWarning, InputError
+from srlcore import InputError
 from srlcore.economies import BUILT_IN, Huggett, dry_run
 from srlcore.results import catalog
 from tests.shared import SMALL
@@ -31,8 +31,9 @@ def test_a_module_is_restored_as_it_was_saved(tmp_path):
     description = catalog.describe_economy(economy)
     assert catalog.restore_economy(description) == economy
     older = {**description, "source": SOURCE.replace("(self.beta, 1.5)", "(self.beta, 1.25)")}
-    with pytest.warns(AccuracyWarning, match="other numbers than it did, in: .*markets"):
-        assert catalog.restore_economy(older).markets()["q"][1] == 1.25
+    with pytest.raises(InputError, match=r"other numbers than it did, in: .*markets"):
+        catalog.restore_economy(older)
+    assert catalog.restore_economy({**older, "numbers": {}}).markets()["q"][1] == 1.25
 
 
 @pytest.mark.parametrize(
