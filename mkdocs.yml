@@ -22,6 +22,7 @@ nav:
       - docs/how-to/reproduce.md
       - docs/how-to/solve.md
       - docs/how-to/own-economy.md
+      - docs/how-to/sharing.md
       - docs/how-to/calibration.md
       - docs/how-to/distributions.md
       - docs/how-to/reforms.md
