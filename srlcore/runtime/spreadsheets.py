@@ -134,8 +134,3 @@ def sheet_of(given: Any, key: str, wanted: Sequence[str]) -> Sheet:
             columns.insert(0, labels)
     arrays = [cells.to_numpy(object if cells.dtype.kind == "M" else None) for cells in columns]
     return Sheet(key, names, arrays, np.arange(len(table)))
-
-
-def no_formula(cell: Any) -> Any:
-    """Text that a spreadsheet will not run."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -16,7 +16,7 @@ import srlcore
 from srlcore.runtime.files import read_files, write_files
 from srlcore.storage import authorship, bundling
 from srlcore.storage.formats import read_solution
-from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, answers, study, wait_until
+from tests.pipeline.projects import OWN_ECONOMY, OWN_INPUTS, study, wait_until
 
 STUDIES = {"own": study(economy="my economy.py:Taxed", seeds=2, sweep={"economy.tax": [0.1]})}
 PARAMS = {"profile": "smoke", "profiles": {"smoke": {}}, "studies": STUDIES}
@@ -159,12 +159,11 @@ def test_a_moved_project_redoes_nothing_and_serves_its_artifacts(project):
     [(report,)] = project.query("SELECT run_uuid FROM runs WHERE name LIKE 'report%'")
     server = project.start("srl", "ui", "--port", str(port))
     try:
-        wait_until(lambda: answers(f"http://127.0.0.1:{port}/health") or server.poll() is not None)
-        served = urllib.request.urlopen(
-            f"http://127.0.0.1:{port}/get-artifact?run_uuid={report}&path=claims.csv"
-        ).read()
+        wait_until(lambda: "Ctrl-C" in server.log.read_text() or server.poll() is not None)
+        [address] = re.findall(r"(http://\S+)/#", server.log.read_text())
+        served = urllib.request.urlopen(f"{address}/get-artifact?run_uuid={report}&path=claims.csv").read()
     finally:
-        os.killpg(server.pid, signal.SIGKILL)
+        os.killpg(server.pid, signal.SIGINT)
         server.wait()
     assert served == (project.root / "reports" / "claims.csv").read_bytes()
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from srlcore.runtime import frames
+from srlcore.runtime.csv_files import csv_bytes
 from srlcore.runtime.errors import AccuracyWarning, InputError
 from srlcore.runtime.files import Output
-from srlcore.runtime.spreadsheets import no_formula
 
 
 def require_files(command: str, outputs: Mapping[str, Path | None], *others: Path | None) -> None:
@@ -38,12 +38,11 @@ def require_writable(out: Path, flag: str = "--out") -> None:
 
 
 def save_table(command: str, table: "frames.Table", out: Path | None, unit: str = "rows") -> None:
-    texts = {name: table[name].map(no_formula) for name in ("date", "group") if name in table}
-    content = table.assign(**texts).rename(columns=no_formula).to_csv(index=False)
+    content = csv_bytes(table)
     if out is None:
-        sys.stdout.write(content)
+        sys.stdout.write(content.decode())
         return
-    _save(command, content.encode(), out)
+    _save(command, content, out)
     print(f"Saved {len(table)} {unit} in {out}")
 
 

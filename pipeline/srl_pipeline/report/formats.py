@@ -10,7 +10,7 @@ import pandas as pd
 
 from srl_pipeline.report.intervals import Estimate
 from srlcore.plots.names import scientific
-from srlcore.runtime.spreadsheets import no_formula
+from srlcore.runtime.csv_files import csv_bytes
 
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -76,14 +76,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     columns = {}
     for name, cells in table.items():
         if cells.dtype != object and not pd.api.types.is_string_dtype(cells):
-            columns[no_formula(name)] = cells
+            columns[name] = cells
             continue
-        means = cells.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell)
-        columns[no_formula(name)] = means.map(no_formula)
+        columns[name] = cells.map(lambda cell: cell.mean if isinstance(cell, Estimate) else cell)
         if any(isinstance(cell, Estimate) for cell in cells):
             for end in ("low", "high"):
-                columns[no_formula(f"{name} (95% {end})")] = cells.map(lambda cell, end=end: getattr(cell, end, None))
-    pd.DataFrame(columns).to_csv(path, index=False, float_format="%.6g")
+                columns[f"{name} (95% {end})"] = cells.map(lambda cell, end=end: getattr(cell, end, None))
+    path.write_bytes(csv_bytes(pd.DataFrame(columns), float_format="%.6g"))
 
 
 def is_text(column: pd.Series) -> bool:

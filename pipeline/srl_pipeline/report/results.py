@@ -13,6 +13,7 @@ import pandas as pd
 
 from srl_pipeline.report.published import CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS, PAPER_STUDIES, USUAL_TRAJECTORIES
 from srl_pipeline.timings import is_timing, timed_runs
+from srlcore.runtime.csv_files import read_csv
 
 REFERENCE_METHODS = ("vfi", "ks_algorithm", "deepham")
 NOT_RUN = "Not run in this profile"
@@ -155,7 +156,7 @@ class Study:
         if name not in self.loaded:
             text = dict.fromkeys([*self.axes, "trajectories", "shock"], str)
             path = self.folder / f"{name}.csv"
-            self.loaded[name] = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+            self.loaded[name] = read_csv(path, dtype=text, na_values=[""])
         rows = _within(self.loaded[name], self.cell)
         return rows[rows["seed"].isin(self.runs["seed"].astype(int))]
 
@@ -176,7 +177,7 @@ class Study:
 class Results:
     def __init__(self, aggregated: Path) -> None:
         self.provenance: dict[str, Any] = json.loads((aggregated / "provenance.json").read_bytes())
-        runs = pd.read_csv(aggregated / "runs.csv", dtype=str, keep_default_na=False)
+        runs = read_csv(aggregated / "runs.csv", dtype=str)
         self.devices = set(runs["device"])
         self.studies = {
             name: Study(name, description, runs[runs["study"] == name], aggregated / name, len(self.devices) > 1)

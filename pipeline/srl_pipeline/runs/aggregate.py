@@ -20,6 +20,7 @@ from srl_pipeline.runs.plan import Plan, Run, column, named_settings
 from srl_pipeline.runs.studies import Cell, Study
 from srl_pipeline.timings import is_timing, timed_runs
 from srlcore.runtime import valid_json
+from srlcore.runtime.csv_files import as_typed, csv_bytes, no_formula, read_csv
 from srlcore.runtime.errors import SrlError
 
 FORMAT = 1
@@ -59,7 +60,7 @@ class Measured:
     """All that a report reads of one run."""
 
     names: dict[str, str]  # of its study, economy, method, experiment and recipe
-    coordinates: dict[str, Any]  # its seed, trajectories and swept values, as tables show them
+    coordinates: dict[str, Any]  # its seed, trajectories and swept values. These and the names are as CSV has them.
     summary: dict[str, Any]
     facts: RunFacts
     tables: dict[str, bytes]
@@ -82,18 +83,19 @@ def write_tables(runs: Iterable[Measured], studies: dict[str, Any], origin: dict
     for study, own in groupby(runs, lambda run: run.names["study"]):
         tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
         for run in own:
-            facts, identity = run.facts, run.names | run.coordinates
+            facts = run.facts
+            identity = {key: as_typed(cell) for key, cell in (run.names | run.coordinates).items()}
             made = {"wall_seconds": facts.wall_seconds, "device": facts.device, "stored_in": facts.folder}
             made |= {"code_version": facts.code_version, "machine": _hardware(facts.machine)}
             made["concerns"] = json.dumps(facts.concerns) if facts.concerns else ""
             rows.append(identity | run.summary | identity | made)
             made_on.append(facts)
             for name, content in run.tables.items():
-                tables[name].append(_labelled(content, run.coordinates))
+                tables[name].append(_labelled(content, {key: identity[key] for key in run.coordinates}))
         (out / study).mkdir(parents=True, exist_ok=True)
         for name, frames in tables.items():
-            pd.concat(frames).to_csv(out / study / name, index=False)
-    pd.DataFrame(rows, dtype=object).to_csv(out / "runs.csv", index=False)
+            (out / study / name).write_bytes(csv_bytes(pd.concat(frames)))
+    (out / "runs.csv").write_bytes(csv_bytes(pd.DataFrame(rows, dtype=object)))
     (out / "studies.json").write_bytes(json_bytes(studies))
     (out / "provenance.json").write_bytes(json_bytes({"format": FORMAT, **origin, **_makers(made_on)}))
 
@@ -124,7 +126,7 @@ def describe_study(first_cell: dict[str, Any], swept: list[dict[str, Any]], seed
 
 def mean_summaries(aggregated: Path) -> dict[str, Any]:
     """Each study's summary, averaged over its runs, for `dvc metrics`."""
-    runs = pd.read_csv(aggregated / "runs.csv", dtype={"study": str}, keep_default_na=False, na_values=[""])
+    runs = read_csv(aggregated / "runs.csv", dtype={"study": str}, na_values=[""])
     studies = json.loads((aggregated / "studies.json").read_bytes())
     means = {}
     for name, rows in runs.groupby("study", sort=False):
@@ -173,15 +175,12 @@ def _coordinates(run: Run) -> dict[str, Any]:
 
 
 def _cell_text(value: Any) -> Any:
-    if isinstance(value, list | dict):
-        return json.dumps(value)
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return no_formula(json.dumps(value) if isinstance(value, list | dict) else value)
 
 
 def _labelled(table: bytes, coordinates: dict[str, Any]) -> pd.DataFrame:
     """The table with the run's coordinates in front. Cells stay text, so no digit changes."""
-    frame = pd.read_csv(io.BytesIO(table), dtype=str, keep_default_na=False) if table.strip() else pd.DataFrame()
+    frame = read_csv(io.BytesIO(table), dtype=str) if table.strip() else pd.DataFrame()
     for name, value in reversed(coordinates.items()):
         if name not in frame:
             frame.insert(0, name, pd.Series(value, frame.index, dtype=object))

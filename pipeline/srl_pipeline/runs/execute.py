@@ -24,6 +24,7 @@ from srlcore.results import catalog
 from srlcore.results.solution import as_stored
 from srlcore.runtime import valid_json
 from srlcore.runtime.compiling import watching
+from srlcore.runtime.csv_files import csv_bytes
 from srlcore.runtime.devices import describe_device
 from srlcore.runtime.errors import AccuracyWarning, InputError, SrlError
 from srlcore.runtime.experiment import Outcome
@@ -164,5 +165,5 @@ def _unpacked(files: Files) -> dict[str, np.ndarray]:
 
 def _tabulated(outcome: Outcome) -> Result:
     summary = {name: np.asarray(value).item() for name, value in outcome.summary.items()}
-    tables = {f"{name}.csv": table.to_csv(index=False).encode() for name, table in outcome.tables.items()}
+    tables = {f"{name}.csv": csv_bytes(table) for name, table in outcome.tables.items()}
     return Result({"summary": summary}, tables)

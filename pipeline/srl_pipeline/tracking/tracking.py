@@ -13,6 +13,7 @@ import queue
 import re
 import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
@@ -25,10 +26,14 @@ from srl_pipeline.runs.aggregate import run_facts
 from srl_pipeline.runs.machine import code_version
 from srl_pipeline.runs.plan import Plan, Run
 from srl_pipeline.tracking import mlflow_store, solutions
+from srlcore.runtime.csv_files import as_typed
 from srlcore.runtime.files import LEDGERS, checksum, read_files
 
 CURVE_POINTS = 100
+MAX_PAUSE = 30  # seconds between tries, while a server fails
+PATIENCE = 120  # seconds of such pauses for one task, once the sweep is over. A rate limit can last over a minute.
 ATTEMPT = f"{LEDGERS}/attempt"
+LOGGED = "logged-"
 OWNER = "srl.owner"
 IDENTITY = "srl.identity"  # the tag by which a run is found again, so that none is logged twice
 
@@ -38,10 +43,10 @@ class Tracker:
 
     def __init__(self, project: Project, plan: Plan) -> None:
         self.project, self.plan = project, plan
+        mlflow_store.make_private(project.tracking)
         # With this list of what each MLflow store has, nothing to log means not even importing MLflow.
-        self.ledger = project.tracking / f"logged-{_destination()}"
-        if not mlflow_store.chosen_uri() and not (project.tracking / mlflow_store.DATABASE).exists():
-            self.ledger.unlink(missing_ok=True)
+        self.ledger = project.tracking / f"{LOGGED}{_destination()}"
+        _notice_lost_database(project)
         self.logged = set(self.ledger.read_text(errors="replace").splitlines()) if self.ledger.exists() else set()
         self.owner = _owner(project)
         self.parents: dict[str, str] = {}
@@ -49,6 +54,8 @@ class Tracker:
         self.thread = threading.Thread(target=self._serve, daemon=True)
         self.problem: Exception | None = None
         self.interrupted = False
+        self.connected = False
+        self.ending = threading.Event()
 
     def __enter__(self) -> Self:
         self.thread.start()
@@ -57,14 +64,12 @@ class Tracker:
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
         self.interrupted = kind is KeyboardInterrupt
         self.tasks.put(None)
+        self.ending.set()
         self.thread.join(10 if self.interrupted else None)
         if self.problem:
             (self.project.tracking / ATTEMPT).unlink(missing_ok=True)
-            print(
-                f"Warning: MLflow could not be written ({mlflow_store.reason(self.problem)}). Nothing is lost: "
-                "the next `dvc repro` or `srl sweep` logs what is missing.",
-                file=sys.stderr,
-            )
+            remedy = mlflow_store.explained(self.problem, self.project.tracking)
+            print(f"Warning: MLflow could not be written {remedy} No run is lost.", file=sys.stderr)
 
     def log_runs(self, runs: Iterable[Run]) -> None:
         for run in runs:
@@ -89,15 +94,36 @@ class Tracker:
             self.tasks.put((entry, task))
 
     def _serve(self) -> None:
-        try:
-            while (item := self.tasks.get()) and not self.interrupted:
-                entry, task = item
-                task()
-                self.ledger.parent.mkdir(exist_ok=True)
+        while (item := self.tasks.get()) and not self.interrupted:
+            entry, task = item
+            try:
+                self._repeat_until_done(task)
                 with self.ledger.open("a") as ledger:
                     print(entry, file=ledger)
-        except Exception as error:  # whatever is wrong with MLflow, the sweep goes on
-            self.problem = error
+            except Exception as error:  # whatever is wrong with MLflow, the sweep goes on
+                self.problem = error
+                if not self.connected or mlflow_store.may_pass(error):  # the other tasks would fare no better
+                    return
+
+    def _repeat_until_done(self, task: Callable[[], None]) -> None:
+        """Outwait a server's trouble while the sweep lasts, and for a while after unless it has never answered."""
+        pause = 1
+        waited = 0
+        while True:
+            try:
+                return task()
+            except Exception as error:
+                is_hopeful = waited < PATIENCE and (self.connected or mlflow_store.is_busy(error))
+                if self.interrupted or not mlflow_store.may_pass(error) or (self.ending.is_set() and not is_hopeful):
+                    raise
+            if self.ending.is_set():
+                if not waited:
+                    print(f"MLflow's server failed. Trying again, for up to {PATIENCE} seconds.", file=sys.stderr)
+                time.sleep(pause)
+                waited += pause
+            else:
+                self.ending.wait(pause)
+            pause = min(2 * pause, MAX_PAUSE)
 
     @cached_property
     def client(self) -> Any:
@@ -106,6 +132,7 @@ class Tracker:
         for run in client.search_runs([self.experiment], f"status = 'RUNNING' and tags.`{IDENTITY}` != ''"):
             if run.data.tags.get(OWNER, "") == self.owner:
                 client.set_terminated(run.info.run_id, "KILLED")
+        self.connected = True
         return client
 
     def _open(self, identity: str, name: str, tags: dict[str, str], started: float | None = None) -> tuple[str, bool]:
@@ -123,8 +150,9 @@ class Tracker:
     def _parent(self, study: str) -> str:
         if study not in self.parents:
             name = f"{study} ({self.plan.profile})"
-            self.parents[study], _ = self._open(digest(name), name, {"study": study})
-            self.client.set_terminated(self.parents[study])
+            run_id, _ = self._open(digest(name), name, {"study": study})
+            self.client.set_terminated(run_id)
+            self.parents[study] = run_id
         return self.parents[study]
 
     def _child(self, run: Run, started: float | None = None) -> tuple[str, bool]:
@@ -147,6 +175,8 @@ class Tracker:
         numbers += _curves(outcome.files.get("history.csv", b""))
         metrics = [Metric(_safe(name), float(value), _milliseconds(ended), step) for name, value, step in numbers]
         tags = {"device": facts.device, "code_version": facts.code_version, "stored_in": facts.folder}
+        if renamed := {_safe(name): name for name, _, _ in numbers if _safe(name) != name}:
+            tags["names"] = "; ".join(f"{key} is {name}" for key, name in renamed.items())[:5000]
         if facts.concerns:
             tags["concerns"] = " ".join(facts.concerns)[:5000]
         self.client.log_batch(run_id, metrics, _params(run), [RunTag(*tag) for tag in tags.items()])
@@ -177,7 +207,17 @@ class Tracker:
 
 def tracking_state(project: Project) -> dict[str, str]:
     """Changes when logging must be tried again: after it failed, or the MLflow store was replaced or deleted."""
+    mlflow_store.make_private(project.tracking)
+    _notice_lost_database(project)
     return {"destination": _destination(), "attempt": _token(project.tracking / ATTEMPT)}
+
+
+def _notice_lost_database(project: Project) -> None:
+    """Forget what was logged in the project's own database, if that is gone."""
+    ledger = project.tracking / f"{LOGGED}{_destination()}"
+    if ledger.exists() and not mlflow_store.chosen_uri() and not mlflow_store.has_database(project.tracking):
+        ledger.unlink()
+        (project.tracking / ATTEMPT).unlink(missing_ok=True)
 
 
 def _owner(project: Project) -> str:
@@ -228,7 +268,7 @@ def _curves(history: bytes) -> Iterator[tuple[str, float, int]]:
         step = int(float(rows[index].pop("epoch", "") or index))
         for name, text in rows[index].items():
             try:
-                yield f"training/{name}", float(text), step
+                yield f"training/{as_typed(name)}", float(text), step
             except ValueError:
                 continue  # a label, or an empty cell
 
@@ -242,7 +282,10 @@ def _contents(paths: list[Path]) -> dict[str, str]:
 
 
 def _safe(name: str) -> str:
-    return re.sub(r"[^\w./ -]", "_", name)
+    """The name, if MLflow allows it. Otherwise one that it does allow, which a hash keeps apart from others."""
+    parts = re.sub(r"[^\w./: -]", "_", name[:240]).split("/")
+    allowed = "/".join(part if part.strip(".") else "_" for part in parts)
+    return name if allowed == name else f"{allowed[:240]}-{digest(name)[:4]}"
 
 
 def _milliseconds(seconds: float) -> int:

@@ -1,15 +1,18 @@
-"""`srl ui`: `mlflow server` on loopback, and a link to its table of the training runs."""
+"""`srl ui`: `mlflow server` for its owner alone, and a link to its table of the training runs."""
 
+import asyncio
 import contextlib
 import os
 import socket
 import subprocess
 import sys
-import time
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from srl_pipeline.project.project import Project
 from srl_pipeline.tracking import mlflow_store, solutions, view
+from srl_pipeline.tracking.gate import gate
 from srlcore.runtime.errors import InputError, SrlError
 from srlcore.runtime.files import LEDGERS, listed
 
@@ -23,9 +26,17 @@ def serve_ui(project: Project, port: int) -> None:
     uri = mlflow_store.chosen_uri()
     if uri and uri.startswith(("http://", "https://")):
         raise InputError("MLFLOW_TRACKING_URI names a server, which has its own UI. Open it, or unset the variable.")
-    if uri is None and not (project.tracking / mlflow_store.DATABASE).exists():
+    if uri is None and not mlflow_store.has_database(project.tracking):
         raise InputError("This project has logged no runs yet. Run `dvc repro` or `srl sweep` first.")
-    _require_free(port)
+    # A socket's path must be short, which TMPDIR need not be. Only its owner can enter such a folder.
+    with _listen(port) as listener, tempfile.TemporaryDirectory(prefix="srl-ui-", dir="/tmp") as private:
+        uri, page = _open_store(project, uri)
+        with contextlib.suppress(KeyboardInterrupt):
+            _serve(project, uri, listener, Path(private, "socket"), page)
+
+
+def _open_store(project: Project, uri: str | None) -> tuple[str, str]:
+    """The store's address, and the page to open in it."""
     mlflow_store.configure()
     from mlflow import MlflowClient
 
@@ -34,7 +45,9 @@ def serve_ui(project: Project, port: int) -> None:
         client = MlflowClient(uri)
         experiment = client.get_experiment_by_name(mlflow_store.experiment_name())
     except Exception as error:
-        raise InputError(f"MLflow's store could not be opened ({mlflow_store.reason(error)}).") from None
+        raise InputError(
+            f"MLflow's store could not be opened {mlflow_store.explained(error, project.tracking)}"
+        ) from None
     page = ""
     if experiment and experiment.lifecycle_stage != "deleted":
         page = view.page(experiment.experiment_id)
@@ -42,8 +55,7 @@ def serve_ui(project: Project, port: int) -> None:
             prepare(project, client, experiment)
         except Exception as error:  # MLflow's own pages still work
             print(f"Warning: the runs could not all be prepared ({mlflow_store.reason(error)}).", file=sys.stderr)
-    with contextlib.suppress(KeyboardInterrupt):
-        _serve(project, uri, port, page)
+    return uri, page
 
 
 def prepare(project: Project, client: Any, experiment: Any) -> None:
@@ -56,28 +68,27 @@ def prepare(project: Project, client: Any, experiment: Any) -> None:
         solutions.attach_files(project, run)
 
 
-def _require_free(port: int) -> None:
+def _listen(port: int) -> socket.socket:
     try:
-        socket.create_server((HOST, port)).close()
+        return socket.create_server((HOST, port))
     except OSError as error:
         reason = os.strerror(error.errno or 0).lower()
         raise InputError(f"Port {port} cannot be used ({reason}). Choose another with --port.") from None
 
 
-def _serve(project: Project, uri: str, port: int, page: str) -> None:
+def _serve(project: Project, uri: str, listener: socket.socket, private: Path, page: str) -> None:
+    port = listener.getsockname()[1]
     command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
     command += ["--artifacts-destination", mlflow_store.artifacts_uri(project.tracking)]
-    command += ["--uvicorn-opts", UVICORN_OPTIONS]
+    command += ["--uvicorn-opts", f"{UVICORN_OPTIONS} --uds {private}"]  # which it takes in place of the port
     # An address may hold a password, which a command line would show to other users.
     environment = os.environ | {"MLFLOW_BACKEND_STORE_URI": uri, "PYTHONSAFEPATH": "1"}
     log = project.tracking / LEDGERS / "ui.log"
-    log.parent.mkdir(parents=True, exist_ok=True)
+    mlflow_store.make_private(project.tracking)
+    log.parent.mkdir(exist_ok=True)
     with log.open("w") as output, subprocess.Popen(command, env=environment, stdout=output, stderr=output) as server:
         try:
-            while server.poll() is None and not _is_listening(port):
-                time.sleep(0.1)
-            if server.poll() is None:
-                print(f"Open http://{HOST}:{port}/{page}\nStop the server with Ctrl-C.", flush=True)
+            asyncio.run(_admit_owner(server, listener, private, page))
             if server.wait():
                 raise SrlError(f"MLflow's server failed. Its messages are in {listed([log])}.")
         finally:
@@ -85,6 +96,13 @@ def _serve(project: Project, uri: str, port: int, page: str) -> None:
             server.wait()
 
 
-def _is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((HOST, port)) == 0
+async def _admit_owner(server: subprocess.Popen[bytes], listener: socket.socket, private: Path, page: str) -> None:
+    """Print the link once the server listens, and serve it until the server ends."""
+    while server.poll() is None and not private.exists():
+        await asyncio.sleep(0.1)
+    async with gate(listener, private) as token:
+        if server.poll() is None:
+            link = f"http://{HOST}:{listener.getsockname()[1]}/{token}/{page}"
+            print(f"Open {link}\nWhoever has this link can act as you. Stop the server with Ctrl-C.", flush=True)
+        while server.poll() is None:
+            await asyncio.sleep(0.2)

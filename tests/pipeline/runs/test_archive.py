@@ -9,6 +9,8 @@ import pytest
 from srl_pipeline.project.jobs import Result
 from srl_pipeline.project.params import Params
 from srl_pipeline.project.store import Store
+from srl_pipeline.report.results import Results
+from srl_pipeline.report.standard import named_cells
 from srl_pipeline.runs.aggregate import aggregate
 from srl_pipeline.runs.archive import Archive
 from srl_pipeline.runs.estimate import Estimator, timing
@@ -33,7 +35,7 @@ def plan(tmp_path):
     return lambda settings=None, **keys: make_plan(Params(studies={"main": study(settings, **keys)}), tmp_path)
 
 
-def keep(plan, folder, code="0.2.0+abc", processor="a test"):
+def keep(plan, folder, code="0.2.0+abc", processor="a test", tables=()):
     """Add the plan's runs to folder/report, through a store of invented results."""
     store = Store(folder / "store")
     machine = {"processor": processor, "cores": 2, "memory_gb": 8}
@@ -41,7 +43,7 @@ def keep(plan, folder, code="0.2.0+abc", processor="a test"):
     for place, run in enumerate(plan.runs):
         for job in run.own_jobs():
             record = {**facts, "started": place, "summary": {"gap": float("nan")}, "timing": timing(job, 50, 0)}
-            store.save(job, Result(record, {"history.csv": b"epoch,update\n1,0.10000%d\n" % run.seed}))
+            store.save(job, Result(record, {"history.csv": b"epoch,update\n1,0.10000%d\n" % run.seed, **dict(tables)}))
         Archive(folder / "report").add(run, plan, store)
     return store
 
@@ -193,3 +195,19 @@ def test_a_sweep_keeps_each_run_as_it_ends_and_a_clone_adds_a_seed(sandbox):
     shutil.rmtree(clone.root / "kept/figures")
     clone.run("srl", "redraw", "kept")
     assert read_files(clone.root / "kept") == drawn
+
+
+def test_users_text_is_no_formula_in_the_tables_and_reaches_the_report_as_typed(tmp_path):
+    source = "from srlcore.economies import Huggett\nclass Own(Huggett):\n    name = '@own'\n    label: str = ''\n"
+    (tmp_path / "own.py").write_text(source)
+    labels = ["=1+1", "-$x$", "'=quoted"]
+    plan = make_plan(Params(studies={"main": study(economy="own.py:Own", sweep={"economy.label": labels})}), tmp_path)
+    keep(plan, tmp_path, tables={"simulation.csv": b"=Y/K,shock\n-0.5,+z\n"})
+    files = redrawn(tmp_path)
+    assert b"'=Y/K,shock\n" in files["main/simulation.csv"] and b",'=1+1,-0.5,'+z\n" in files["main/simulation.csv"]
+    assert b",'@own," in files["runs.csv"] and b",'-$x$," in files["runs.csv"]
+    main = Results(tmp_path / "redrawn").studies["main"]
+    cells = named_cells(main)
+    assert set(cells) == {f"label {label}" for label in labels} and set(main.runs["economy"]) == {"@own"}
+    for cell in cells.values():
+        assert cell.table("simulation")[["=Y/K", "shock"]].values.tolist() == [[-0.5, "+z"]]

@@ -1,14 +1,18 @@
 """`srl ui` on a project that version 0.1.0 wrote and that has since been moved."""
 
 import contextlib
+import http.server
 import json
 import re
 import shutil
 import signal
 import socket
+import threading
 import urllib.error
 import urllib.request
+from pathlib import Path
 
+import psutil
 import pytest
 
 import srlcore
@@ -20,8 +24,10 @@ from srl_pipeline.tracking.view import VIEW, VIEW_TAG
 from srlcore.runtime.files import read_files
 from tests.pipeline.projects import finish, wait_until
 from tests.pipeline.tracking.browser import chromium, fetch, free_port
+from tests.pipeline.tracking.invented import log, logged
 from tests.releases.test_0_1_0 import unpack
 
+ADVICE = "Whoever has this link can act as you. Stop the server with Ctrl-C."
 MARKUP = "</script><b id=markup>&'\"#"
 
 
@@ -30,11 +36,12 @@ class Served:
 
     def __init__(self, project):
         self.project, port = project, free_port()
-        self.address = f"http://127.0.0.1:{port}"
+        self.origin = f"http://127.0.0.1:{port}"
         self.process = project.start("srl", "ui", "--port", str(port))
         wait_until(lambda: "Ctrl-C" in self.process.log.read_text() or self.process.poll() is not None)
         assert self.process.poll() is None, self.process.log.read_text()
         [self.link] = re.findall(r"http://\S+", self.process.log.read_text())
+        self.address = self.link.partition("/#")[0]
 
     def ask(self, path, **body):
         return json.loads(fetch(f"{self.address}/api/2.0/mlflow/{path}", body or None))
@@ -88,7 +95,7 @@ def serving(sandbox):
     served = Served(project)
     yield served
     served.process.send_signal(signal.SIGINT)
-    assert finish(served.process) == f"Open {served.link}\nStop the server with Ctrl-C.\n"
+    assert finish(served.process) == f"Open {served.link}\n{ADVICE}\n"
     assert project.processes() == []
 
 
@@ -176,6 +183,59 @@ def test_mlflow_still_refuses_another_sites_name(ui, path):
         urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request)
 
 
+def test_without_the_token_nothing_can_be_read_or_written(ui):
+    token = ui.address.rpartition("/")[2]
+    assert len(token) == 32 and b"<html" in fetch(ui.address)
+    before = ui.project.query("SELECT name FROM experiments")
+    requests = {"": None, "health": None, "api/2.0/mlflow/experiments/create": {"name": "theirs"}}
+    for start in ("", token[:-1] + "/", token + "0/", "%C3%A9/"):
+        for path, body in requests.items():
+            with pytest.raises(urllib.error.HTTPError, match="403") as refusal:
+                fetch(f"{ui.origin}/{start}{path}", body)
+            assert token not in f"{refusal.value.headers}{refusal.value.read()}"
+    assert ui.project.query("SELECT name FROM experiments") == before
+
+
+def test_there_is_no_other_way_in_and_the_token_is_in_no_command_line_or_log(ui):
+    processes, token = ui.project.processes(), ui.address.rpartition("/")[2]
+    ports = [one.laddr for own in processes for one in own.net_connections() if one.status == psutil.CONN_LISTEN]
+    assert [f"http://{host}:{port}" for host, port in ports] == [ui.origin]
+    [private] = {one.laddr for own in processes for one in own.net_connections("unix") if one.laddr}
+    assert Path(private).parent.stat().st_mode & 0o077 == 0
+    assert token not in str([(own.cmdline(), own.environ()) for own in processes])
+    assert token not in (ui.project.root / "tracking/.srl/ui.log").read_text()
+
+
+def test_logging_outlasts_a_server_that_is_busy_and_logs_no_run_twice(ui, tmp_path, monkeypatch, capsys):
+    # The 503 to a new run comes after that run was made, as from a proxy that gave up waiting.
+    troubles = {"get-by-name": [429, 429], "runs/create": [503], "log-batch": [503, 503]}
+
+    class Busy(http.server.BaseHTTPRequestHandler):
+        def answer(self):
+            body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "null")
+            try:
+                status, content = 200, fetch(ui.address + self.path, body)
+            except urllib.error.HTTPError as error:
+                status, content = error.code, error.read()
+            if due := next((due for path, due in troubles.items() if path in self.path), None):
+                status, content = due.pop(), b"Busy"
+            self.send_response_only(status)
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_POST = answer
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Busy) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "busy")
+        log(Project(tmp_path))
+        server.shutdown()
+    assert not any(troubles.values()) and "Warning" not in capsys.readouterr().err
+    assert len(logged(ui.address)) == 2
+    assert ui.project.query("SELECT status FROM runs WHERE name = 'invented (quick)'") == [("FINISHED",)]
+
+
 def test_a_taken_port_is_named_with_its_remedy(ui):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
@@ -199,6 +259,8 @@ def test_in_a_browser(sandbox, tmp_path):
         browser.await_text(f'srlcore.load("{ui.tags(ui.run("own seed=0"))["stored_in"]}")')
         browser.click("[role=tab]", "Artifacts")
         browser.await_text("solution", "[data-testid=artifact-tree-node]")
+        statuses = browser.run("return performance.getEntriesByType('resource').map(e => [e.name, e.responseStatus])")
+        assert len(statuses) > 10 and [name for name, status in statuses if not name.startswith(ui.address)] == []
         browser.run("history.go(-2)")
         await_table("economy", "euler_error")
 

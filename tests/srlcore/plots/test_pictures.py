@@ -5,10 +5,13 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import srlcore
 from srlcore import InputError
+from srlcore.plots.drawing import compose
+from srlcore.plots.panel import Panel
 from srlcore.runtime import progress
 from tests.shared import HUGGETT, solved
 
@@ -72,3 +75,11 @@ def test_a_terminal_gets_one_line_that_is_wiped(monkeypatch):
         tell("half way")
     assert "Outer: half way" in screen.getvalue() and "Inner" not in screen.getvalue()
     assert screen.getvalue().endswith(" \r") and "\n" not in screen.getvalue()
+
+
+def test_names_are_drawn_as_typed():
+    names = ["=Y/K", "_hidden", r"$\frac$ of $"]
+    curves = pd.DataFrame({"series": names, "x": 1.0, "y": [1.0, 2.0, 3.0], "low": np.nan, "high": np.nan})
+    picture = compose([Panel(names[2], names[2], names[2], curves)], names[2])
+    assert [text.get_text() for text in picture.legends[0].get_texts()] == names
+    assert picture.files("names")  # as mathtext, the last name would fail to parse
