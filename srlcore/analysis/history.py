@@ -33,7 +33,7 @@ def read_history(simulator: Simulator, shocks: Any, rows: int | None) -> History
     series = read_shocks(simulator, shocks, "shocks")
     placed = []
     for name, chain in economy.shock_chains.items():
-        tabulated = name in dict(economy.household_law.shocks)
+        tabulated = economy.household_law.moves_with_shocks and name in dict(economy.household_law.shocks)
         is_smooth = isinstance(simulator.policy, PolynomialTable) and chain.size >= LEAST_SMOOTH_NODES
         placed.append(place(name, chain, series.values[name][:rows], is_smooth and not tabulated, series.sheet))
     states, levels, concerns = zip(*placed, strict=True)

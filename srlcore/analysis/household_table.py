@@ -10,7 +10,8 @@ from srlcore.runtime.errors import InputError
 from srlcore.runtime.spreadsheets import SUMMARY, TOTAL, Sheet
 
 MASS_NAMES = ("mass", "weight", "share", "probability")
-NOTE_NAMES = ("household", "id", "note", "notes", "comment", "comments", "source", "quintile", "decile", "percentile")
+NOTE_NAMES = ("note", "notes", "comment", "comments", "remark", "remarks", "source")
+LABEL_NAMES = ("household", "id", "quintile", "decile", "percentile")
 INDEX_NAMES = ("", "index", "group", "name", "label")  # where their values repeat, they may be states
 SAMPLE_NAMES = ("t", "date", "year", "quarter", "period", "wave", "country")  # each value is another distribution
 
@@ -63,7 +64,7 @@ def _require_known_columns(economy: Economy, sheet: Sheet) -> None:
     """While a state or the mass is left out, any unknown column may be it."""
     states = list(economy.row_states())
     absent = [name for name in states if sheet.find(name) is None] + ([] if sheet.find_all(MASS_NAMES) else ["mass"])
-    known = sheet.find_all(["wealth", *states, *MASS_NAMES, *NOTE_NAMES])
+    known = sheet.find_all(["wealth", *states, *MASS_NAMES, *NOTE_NAMES, *LABEL_NAMES])
     if sheet.find_all(["savings", *MASS_NAMES]):  # otherwise `n` or `value` may count households
         known += sheet.find_all([*economy.choices, "savings", "value"])
     for column, name in enumerate(sheet.names):

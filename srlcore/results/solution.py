@@ -84,7 +84,7 @@ class Solution:
         `K` is the capital that is used in production at t.
 
         A seed gives the same shocks under every solution of an economy. `statistics` adds inequality and spending,
-        and `by` gives them for each group. `shocks` is your own history, a table or CSV file with a column for each
+        and `by` gives them for each group. `shocks` is your own history, a table or a file with a column for each
         shock, and `start` your own first distribution. With either there is no burn-in, unless you ask for one.
         """
         groups = self._groups(statistics, by)

@@ -1,7 +1,7 @@
 """Where the labels of a table's rows lie in time: dates, quarters, years, serial numbers or a count of periods."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -34,7 +34,7 @@ YEAR = re.compile(r"\b(1[6-9]|2[0-2])\d\d\b")
 
 # The formats of `parts`, by the number of periods in a year. Quarters and half-years are parsed in the month's place.
 FORMATS = {
-    1: ("%Y",),
+    1: ("%Y", "%y"),
     2: ("%Y s %m", "s %m %Y"),
     4: ("%Y q %m", "q %m %Y", "%m q %Y", "q %m %y", "%m q %y", "%y q %m", "%Y %m", "%Y%m", "q %m"),
     12: ("%Y m %m", "m %m %Y", "m %m %y", "%y m %m", "%Y %m", "%m %Y", "%m %y", "%Y%m", "m %m"),
@@ -75,10 +75,10 @@ class Reading:
         return int(np.isnan(self.times).sum()), int((self.gaps | (self.steps == 0)).sum())
 
 
-def readings(labels: Sequence[object]) -> list[Reading]:
+def readings(labels: Iterable[object]) -> list[Reading]:
     """The readings with the fewest faults. So 01/04/2001 is in April or in January, as the other rows suggest."""
     texts = [str(label) for label in labels]
-    found = [*_as_numbers(texts), *_as_dates(texts)]
+    found = [*_as_numbers(texts), *_as_fiscal_years(texts), *_as_dates(texts)]
     fewest = min((reading.faults for reading in found), default=None)
     return [reading for reading in found if reading.faults == fewest]
 
@@ -117,6 +117,13 @@ def _as_numbers(texts: list[str]) -> Iterator[Reading]:
         yield Reading(times)
         if ((times >= 10_000) & (times < 1_000_000)).all():
             yield _by_month_or_day(EXCEL_DAY_ZERO + times.astype(int))
+
+
+def _as_fiscal_years(texts: list[str]) -> Iterator[Reading]:
+    """Such as 2019-20, or 2019/2020."""
+    spans = (re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", text) for text in texts)
+    if all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
+        yield Reading(np.array([float(text[:4]) for text in texts]))
 
 
 def _as_dates(texts: list[str]) -> Iterator[Reading]:

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -59,14 +60,21 @@ def read_table(path: Path, wanted: Sequence[str]) -> FileTable:
     return _from_text(str(path), text.encode(), wanted)
 
 
+def _require_few_cells(source: str, count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"{source} has over {MAX_CELLS:,} cells, the limit for a table. {SHRINK}")
+
+
 def _from_text(source: str, content: bytes, wanted: Sequence[str]) -> FileTable:
+    line_count = max(content.count(b"\n"), content.count(b"\r"))
+    _require_few_cells(source, line_count)
     heads = {mark: list(islice(_text_rows(source, content, mark), HEAD)) for mark in DELIMITERS}
     if not heads[","]:
         raise InputError(f"{source} is empty. Give it a header row and at least one row of numbers.")
     starts = {mark: _start(head, wanted) for mark, head in heads.items()}
     if all(start.evidence < 2 for start in starts.values()):
         spaced = _start(head := list(islice(_text_rows(source, content, " "), HEAD)), wanted)
-        if all(is_number(cells[-1]) for _, cells in head[spaced.first :][:1]):
+        if all(len(cells) > 1 and is_number(cells[-1]) for _, cells in head[spaced.first :][:1]):
             heads[" "] = head
             starts[" "] = spaced
 
@@ -80,6 +88,7 @@ def _from_text(source: str, content: bytes, wanted: Sequence[str]) -> FileTable:
         return has_numbers, 0, sum(is_number(cell) or is_date(cell) for cells in rows for cell in cells[:1])
 
     delimiter = max(starts, key=fit)
+    _require_few_cells(source, line_count * len(starts[delimiter].names))
     return _table(source, starts[delimiter], _text_rows(source, content, delimiter), wanted, delimiter)
 
 
@@ -99,8 +108,6 @@ def _text_rows(source: str, content: bytes, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if "".join(cells).strip(DELIMITERS + " \xa0") or latest.strip() == '""':  # pandas writes a lone NaN so
                 yield reader.line_num, [cell.strip() for cell in cells]
-            elif reader.line_num > MAX_CELLS:
-                raise InputError(f"{source} has over {MAX_CELLS:,} lines, the limit for a table. {SHRINK}")
     except csv.Error as error:
         raise InputError(f"{source}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
 
@@ -141,8 +148,8 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state them wrongly
     count = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        if (count := count + (len(values) or 1)) > MAX_CELLS:
-            raise InputError(f"{path} has over {MAX_CELLS:,} cells, the limit for a table. {SHRINK}")
+        count += len(values) or 1
+        _require_few_cells(str(path), count)
         cells = ["" if value is None else str(value).strip().removesuffix(" 00:00:00") for value in values]
         if any(cells):
             yield line, cells
@@ -196,7 +203,7 @@ def _table(source: str, start: Start, rows: Iterable[Row], wanted: Sequence[str]
     if width > MAX_COLUMNS:
         raise InputError(f"{source} has over {MAX_COLUMNS:,} columns, the limit for a table. {SHRINK}")
     flat: list[str] = []
-    lines: list[int] = []
+    lines = array("q")
     too_long = None
     for line, cells in chain([first], rows):
         if len(cells) != width:
@@ -204,8 +211,7 @@ def _table(source: str, start: Start, rows: Iterable[Row], wanted: Sequence[str]
             cells = (cells + [""] * width)[:width]
         flat += cells
         lines.append(line)
-        if len(flat) > MAX_CELLS:
-            raise InputError(f"{source} has over {MAX_CELLS:,} cells, the limit for a table. {SHRINK}")
+        _require_few_cells(source, len(flat))
     table = np.array(flat, object).reshape(-1, width)
     count = _before_notes(table)
     if too_long and too_long <= lines[count - 1]:

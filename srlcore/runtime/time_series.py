@@ -15,6 +15,7 @@ from srlcore.runtime.spreadsheets import SUMMARY, TOTAL, Sheet, sheet_of
 VALUE_NAMES = ("obs_value", "value")
 SERIES_NAMES = ("country", "country_name", "country_code", "ref_area", "geo", "location", "series", "series_id")
 ANNUAL_MEANS = ("M13", "Q05", "S03")  # which the BLS puts among the periods
+TIME_WORD = re.compile("date|day|month|quarter|year|yy|time|period", re.IGNORECASE)
 FLAGS = re.compile(r" [a-z@]{1,3}$")  # which Eurostat puts after a value
 FILL_IN = "Every period needs a number, so fill it in, or give only the periods before or after it."
 
@@ -88,27 +89,35 @@ def _time_columns(sheet: Sheet, taken: Collection[int]) -> list[int]:
     if not found:
         return []
     if folded(sheet.name(found[0])) in dates.YEAR_NAMES or _are_years(sheet.columns[found[0]]):
-        for at in sheet.find_all([*dates.MONTH_NAMES, *dates.QUARTER_NAMES, "period"]):
-            cells = sheet.columns[at]
-            if dates.is_date(cells[0]):
+        for at in sheet.find_all([*dates.MONTH_NAMES, *dates.QUARTER_NAMES, "period", "q"]):
+            if dates.is_date(sheet.columns[at][0]):
                 return [at]
-            is_own_count = is_number(cells[-1]) and max(map(number, map(str, cells))) > 12
-            is_annual = folded(sheet.names[at]) == "period" and len(set(sheet.columns[found[0]])) == len(sheet)
-            if at not in taken and not is_own_count and not (is_annual and not str(cells[0]).startswith(("Q", "M"))):
+            if at not in taken and _divides_years(sheet, at, sheet.columns[found[0]]):
                 return [found[0], at]
     return found[:1]
 
 
+def _divides_years(sheet: Sheet, column: int, years: np.ndarray) -> bool:
+    """A column `period` may instead count all the rows or describe them, and `q` may be a price."""
+    if not all(re.fullmatch(r"[qsm] \d+|\d|0\d|1[0-2]", dates.parts(str(cell))) for cell in sheet.columns[column]):
+        return False
+    is_vague = folded(sheet.names[column]) in ("period", "q") and is_number(sheet.columns[column][0])
+    return not is_vague or len(set(years)) < len(years)
+
+
 def _holds_dates(sheet: Sheet, column: int) -> bool:
-    """Text is judged by its looks. Numbers must be years that lead the table or have no name."""
+    """Whether a column dates the rows, though its name is none of the usual ones."""
     cells = sheet.columns[column]
     if len(sheet.columns) == 1:
         return False
     if not is_number(cells[0]):
-        return (dates.is_date(cells[0]) or dates.is_date(cells[-1])) and (column == 0 or sheet.varies(column))
-    if column == 0 and not sheet.name(column):  # such as 2001.25, 200101 or a serial number
-        return all(number(str(cell)) >= 1600 for cell in cells)
-    return (column == 0 or not sheet.name(column)) and _are_years(cells)
+        looks_so = dates.is_date(cells[0]) or dates.is_date(cells[-1])
+    elif all(number(str(cell)) >= 1600 for cell in cells):  # such as 2001, 2001.25, 200101 or Excel's 43831
+        is_named_so = not sheet.name(column) or TIME_WORD.search(sheet.name(column))
+        looks_so = bool(is_named_so) or _are_years(cells) or any(one.faults == (0, 0) for one in dates.readings(cells))
+    else:
+        looks_so = False
+    return looks_so and (column == 0 or sheet.varies(column))
 
 
 def _are_years(cells: np.ndarray) -> bool:

@@ -85,7 +85,7 @@ def responses(
     shock: Annotated[str | None, Option(help="By default the economy's first.")] = None,
     size: Annotated[float | None, Option(help="By default the standard deviation of its innovation.")] = None,
     given: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE...", help="The shocks at t = 0, or a CSV file of their history.")
+        list[str] | None, Option(metavar="NAME=VALUE...", help="The shocks at t = 0, or a file of their history.")
     ] = None,
     periods: Annotated[int, Option(help="How many periods of the response to give.")] = 40,
     draws: Annotated[int, Option(help="How many starting points to average over.")] = 200,

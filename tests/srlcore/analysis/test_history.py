@@ -1,13 +1,15 @@
 """The user's own shocks and first distribution, as people keep them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from srlcore import AccuracyWarning, InputError
 from srlcore.analysis.first_distribution import on_grid
-from srlcore.analysis.history import place
-from srlcore.economies import MarkovChain
+from srlcore.analysis.history import place, read_history
+from srlcore.economies import HankZLB, MarkovChain
 from srlcore.numerics.markov import rouwenhorst, tauchen
 from tests.shared import HUGGETT, solved
 
@@ -36,6 +38,11 @@ def test_a_shock_between_nodes_is_used_as_it_is(solution):
     first = [solution.simulate(shocks=[z]).iloc[0] for z in (low, 0.7 * low + 0.3 * high, high)]
     assert pytest.approx(0.7 * first[0].C + 0.3 * first[2].C) == first[1].C
     assert (first[1].q - first[0].q) / (first[2].q - first[0].q) == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_shock_to_discounting_is_not_rounded(solution):
+    simulator = replace(solution.simulator, economy=HankZLB())
+    np.testing.assert_allclose(read_history(simulator, {"xi": [1.003, 0.989]}, None).levels[:, 0], [1.003, 0.989])
 
 
 def test_a_table_policy_takes_the_nearest_node_and_says_so():
