@@ -5,6 +5,7 @@ A history is a state of the oracle's chain for each period. With two shocks, tha
 
 import hashlib
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +26,13 @@ LINEAR_SD = 3e-3  # an oracle enlarges a tiny shock to this, which is above its 
 SLUMP_ENTRY = 0.01  # the chance of a transient slump in the history on which an oracle fits its rule
 
 
-def gaps(solution, draw, seed, cache=None):
+def gaps(solution, draw, seed, oracle_cache=None):
     """All the gaps of a solution of `draw`, and why the oracle cannot judge it, if so."""
     economy = solution.economy
     given = draws.primitives(economy, draw.top)
     runs = histories(given, np.random.default_rng(seed))
     factors = {name: LINEAR_SD / draw.numbers[f"{name}_sd"] for name in "zg" if f"tiny {name}" in draw.features}
-    oracle = _cached_reference(cache, given, runs, factors, "transient income" in draw.features)
+    oracle = _cached_reference(oracle_cache, given, runs, factors, "transient income" in draw.features)
     found = chain_gaps(economy)
     if "paths" not in oracle:
         return found, oracle["trouble"]
@@ -147,7 +148,7 @@ def _drawn(transition, first, rng):
     return np.array(states)
 
 
-def _reference(given, runs, factors, has_entrants):
+def reference(given, runs, factors, has_entrants=False):
     """The oracle's paths along `runs`, and what `_entrants_gap` needs.
 
     Each tiny shock is enlarged by its factor. Its effect, which is half the gap to its mirror image, is shrunk again.
@@ -161,15 +162,20 @@ def _reference(given, runs, factors, has_entrants):
     pairs = np.arange(len(z.values)).reshape(-1, _second_points(given))
     mirrors = {"z": pairs[::-1].ravel(), "g": pairs[:, ::-1].ravel()}
 
-    def along(states):
-        path = solved.along(states)
-        mirrored = {shock: solved.along(mirrors[shock][states]) for shock in factors}
-        return {
-            name: series - sum((1 - 1 / factors[shock]) * (series - mirrored[shock][name]) / 2 for shock in factors)
-            for name, series in path.items()
-        }
+    @cache
+    def along(run, mirrored=None):
+        return solved.along(mirrors[mirrored][runs[run]] if mirrored else runs[run])
 
-    paths = {name: along(states) for name, states in runs.items() if name != "fitted"}
+    def effect(shock, run, name):
+        return (along(run)[name] - along(run, shock)[name]) / 2
+
+    def series(run, name):
+        if run in factors:  # the enlarged shock's square would swamp the tiny one's effect, so take that effect alone
+            change = effect(run, run, name) - effect(run, "usual", name)[:RESPONSE_PERIODS]
+            return series("usual", name)[:RESPONSE_PERIODS] + change / factors[run]
+        return along(run)[name] - sum((1 - 1 / factor) * effect(shock, run, name) for shock, factor in factors.items())
+
+    paths = {run: {name: series(run, name) for name in along(run)} for run in runs if run != "fitted"}
     found = {"trouble": solved.trouble, "paths": paths}
     if has_entrants:
         found["entrants"] = solved.consumption[:, :, 0] / solved.consumption[:, :, 1]
@@ -180,7 +186,7 @@ def _reference(given, runs, factors, has_entrants):
 def _cached_reference(folder, given, runs, factors, has_entrants):
     """A cached answer is used only for the same numbers, histories and code."""
     if not folder:
-        return _reference(given, runs, factors, has_entrants)
+        return reference(given, runs, factors, has_entrants)
     key = hashlib.sha256(repr((type(given).__name__, factors, has_entrants)).encode())
     for part in (*given.z, *given._replace(z=0), *runs.values()):
         key.update(np.asarray(part, float).tobytes())
@@ -188,7 +194,7 @@ def _cached_reference(folder, given, runs, factors, has_entrants):
         key.update(Path(source).read_bytes())
     file = Path(folder) / f"{key.hexdigest()[:24]}.json"
     if not file.exists():
-        text = json.dumps(_reference(given, runs, factors, has_entrants), default=np.ndarray.tolist)
+        text = json.dumps(reference(given, runs, factors, has_entrants), default=np.ndarray.tolist)
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(text)
     return json.loads(file.read_text())

@@ -101,7 +101,7 @@ def solve(economy, states, burn_in, points=400, rounds=20):
         relevance = (states[picks] == np.arange(count)[:, None]) * weights
 
     centre = np.log(steady.masses.sum(axis=0) @ grid)
-    width = 0.02 + 4 * np.sqrt(Chain(np.log(economy.z.values * economy.kept), economy.z.transition).variance)
+    width = 0.02 + 4 * np.log(economy.z.values * economy.kept)[states].std()
     sample = _stretched(steady.masses, grid, np.exp(centre + width * NODES)), np.ones((count, len(NODES)))
     spending = np.tile(steady.spending, (count, len(NODES), 1, 1))
     labour = np.reshape(economy.labour, (-1, 1)) * np.ones((count, len(NODES)))

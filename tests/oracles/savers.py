@@ -110,15 +110,20 @@ def power(bases, exponent):
 
 @njit(cache=True)
 def node_weights(positions):
-    """Weights on `NODES` for each position: a polynomial between them, and its tangent beyond."""
+    """Weights on `NODES` for each position: a polynomial between them, and beyond them the slope from end to end.
+
+    The polynomial's own tangent would magnify any wiggle, such as where hours reach zero, until the policy diverged.
+    """
     weights = np.zeros((len(positions), len(NODES)))
     for row, position in enumerate(positions):
         inside = min(max(position, -1.0), 1.0)
-        term, slope = 1.0, 0.0
+        term = 1.0
         for degree in range(len(NODES)):
             for node in range(len(NODES)):
-                weights[row, node] += (term + slope * (position - inside)) * _TO_POWERS[degree, node]
-            term, slope = term * inside, term + slope * inside
+                weights[row, node] += term * _TO_POWERS[degree, node]
+            term *= inside
+        weights[row, 0] -= (position - inside) / 2
+        weights[row, -1] += (position - inside) / 2
     return weights
 
 
