@@ -67,6 +67,7 @@ GROUPS = {
     ],
     "small-grid": [
         "srlcore/agents/",
+        "srlcore/economies/test_reloading.py",
         "srlcore/methods/structural/",
         "srlcore/numerics/",
         "srlcore/runtime/",

@@ -13,11 +13,11 @@ from jax import Array
 from srlcore.economies import form, processes
 from srlcore.economies.household_law import HouseholdLaw, tabulate
 from srlcore.economies.processes import Discretisation
+from srlcore.economies.reloading import ReloadableSettings, edition, module_source
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import box_cox, power
 from srlcore.numerics.values import Values
-from srlcore.runtime.settings import Settings
 
 MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200
@@ -33,7 +33,7 @@ class Households(Values):
         return jnp.sum(self["distribution"] * quantity)
 
 
-class Economy(Settings):
+class Economy(ReloadableSettings):
     """Households with one asset and the budget `c + asset_price * savings = resources`.
 
     A subclass declares its parameters as annotated fields and writes the economics in `jax.numpy`. Throughout, `x`
@@ -207,13 +207,15 @@ class Economy(Settings):
         """Equal fields do not make a user's economies equal: one may have read a file that has changed since."""
         if type(self).__module__.startswith("srlcore."):
             return form.Findings(frozenset(), "", {})
-        from srlcore.economies.fingerprint import examine  # which imports this module
+        from srlcore.economies.fingerprint import chains_checksum, examine  # which imports this module
 
         # A method under `functools.cache` compares us meanwhile.
         unknown = form.Findings(frozenset(form.part_names(self)), uuid.uuid4().hex, {})
         vars(self)["_findings"] = unknown._replace(fingerprint={"pending": id(self)})
         try:
-            return examine(self)
+            return examine(self)._replace(
+                edition=edition(type(self)), chains=chains_checksum(self), source=module_source(type(self))
+            )
         except Exception:  # `dry_run` names what is wrong
             return unknown
         finally:
@@ -229,7 +231,9 @@ class Economy(Settings):
         return (vars(kind).get("__source_identity__", kind), *fields)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Economy) and super().__eq__(other) and self._fingerprint == other._fingerprint
+        if not isinstance(other, Economy) or not super().__eq__(other):
+            return False
+        return self._fingerprint == other._fingerprint and self._findings.edition == other._findings.edition
 
     def __hash__(self) -> int:
         if "_traced_from" in vars(self):  # a cache that is keyed by the economy would keep its tracers

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies import form
-from srlcore.economies.base import Economy, Households
+from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, Households
+from srlcore.economies.household_law import tabulate
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.files import checksum
@@ -49,6 +50,14 @@ def examine(economy: Economy) -> form.Findings:
 def examine_with(economy: Economy, fixed: frozenset[str]) -> form.Findings:
     code, probed = _run(economy, fixed, _probe_points(economy))
     return form.Findings(fixed, code, _fingerprint(economy, probed))
+
+
+def chains_checksum(economy: Economy) -> str:
+    """An economy keeps the chains that it first made, so this asks its functions again."""
+    if "__source_identity__" in vars(type(economy)):  # its code and files are checked in other ways
+        return ""
+    law = tabulate(economy, economy.state_chains) if set(HOUSEHOLD_FEATURES) & set(economy.optional_methods) else None
+    return form.digest([economy.income(), economy.shocks(), economy.household_state_chains(), law])
 
 
 def _parts_to_fix(economy: Economy, given: Points) -> Iterator[frozenset[str]]:

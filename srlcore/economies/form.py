@@ -33,6 +33,9 @@ class Findings(NamedTuple):
     fixed: frozenset[str]  # parts that its functions need as plain numbers, so that each value has its own programs
     code: str  # a hash of its functions as compiled, with every constant that they read
     fingerprint: dict[str, float]
+    edition: str = ""  # a hash of its class, which may be edited later
+    chains: str = ""  # and of the chains that its functions gave
+    source: str | None = None  # what its module's file held then
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,8 @@ def flatten(economy: Any) -> tuple[list[Any], Form]:
 def split(economy: Any, findings: Findings) -> tuple[list[Any], Form]:
     traced = tuple(name for name in part_names(economy) if name not in findings.fixed)
     fields = [getattr(economy, name) for name in type(economy).model_fields if name not in traced]
-    derived = [_digest(_part(economy, name)) for name in DERIVED if name not in traced]
-    key = (economy._identity()[0], findings.code, *fields, *derived)
+    derived = [digest(_part(economy, name)) for name in DERIVED if name not in traced]
+    key = (economy._identity()[0], findings.code, findings.edition, *fields, *derived)
     return [_part(economy, name) for name in traced], Form(key, traced, economy)
 
 
@@ -97,7 +100,7 @@ def _part(economy: Any, name: str) -> Any:
     return getattr(economy, name) if name in DERIVED else float(getattr(economy, name))
 
 
-def _digest(part: Any) -> str:
+def digest(part: Any) -> str:
     leaves, structure = jax.tree.flatten(part)
     content = b"".join(np.asarray(leaf, float).tobytes() for leaf in leaves)
     return hashlib.sha256(str(structure).encode() + content).hexdigest()

@@ -11,7 +11,7 @@ from srlcore.analysis.series import as_summary
 from srlcore.analysis.statistics import By, groups_of, statistics
 from srlcore.economies import BUILT_IN, dry_run
 from srlcore.economies.base import Economy
-from srlcore.economies.outside_values import is_outdated, unchanged
+from srlcore.economies.outside_values import refreshed, unchanged
 from srlcore.equilibrium import steady_state as search
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.numerics.values import Values
@@ -100,6 +100,7 @@ def usable(economy: Economy, key: str = "economy") -> Economy:
         raise InputError(f"{key} = {economy!r}: pass an instance, such as srlcore.economies.Huggett().")
     use_cpu_cores()
     prepare_compiler()
+    economy = refreshed(economy)
     if type(economy) not in BUILT_IN.values():
         dry_run(economy)
-    return economy.replace() if is_outdated(economy) else economy
+    return economy

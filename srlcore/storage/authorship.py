@@ -18,7 +18,8 @@ def remember(economy_checksum: str, modules: Iterable[str]) -> None:
     with contextlib.suppress(OSError, SrlError):  # without a record, it still opens beside the user's own files
         folder().mkdir(0o700, parents=True, exist_ok=True)
         if _is_private():
-            Output(folder()).write({**files, economy_checksum: b""})
+            (folder() / economy_checksum).touch()
+            Output(folder()).write(files)
 
 
 def is_remembered(economy_checksum: str) -> bool:

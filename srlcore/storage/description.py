@@ -18,6 +18,7 @@ import numpy as np
 from srlcore.economies import Economy, MarkovChain, dry_run
 from srlcore.economies.base import HOUSEHOLD_FEATURES
 from srlcore.economies.fingerprint import differences
+from srlcore.economies.reloading import Reloadable, module_source
 from srlcore.runtime.errors import AccuracyWarning, InputError, SrlError, suggestion
 from srlcore.runtime.files import checksum
 from srlcore.storage.data_files import DataFile, watcher
@@ -142,11 +143,14 @@ def _replay(description: Mapping[str, Any]) -> Economy:
 def _still_imported(description: Mapping[str, Any]) -> type[Economy] | None:
     """Return the class that this process has imported, where that is the saved one or there is no other."""
     module = sys.modules.get(description["module"])
-    if description["class"] not in getattr(module, "__dict__", {}) or module is None:  # `hasattr` may import
+    if module is None or description["class"] not in getattr(module, "__dict__", {}):  # `hasattr` may import
         return None
-    if description["source"] is not None and ("inputs" in description or _text_of(module) != description["source"]):
+    if description["source"] is None:
+        return _economy_in(module, description["class"], module.__name__)
+    kind = vars(module)[description["class"]]
+    if "inputs" in description or not isinstance(kind, Reloadable):
         return None
-    return _economy_in(module, description["class"], module.__name__)
+    return kind if description["source"] == kind.__first_source__ == module_source(kind) else None
 
 
 def _run_again(economy: Economy) -> UserCode | None:
@@ -155,22 +159,41 @@ def _run_again(economy: Economy) -> UserCode | None:
     # A script's source is not kept: running it again would repeat whatever the script does.
     if module is None or module.__name__ == "__main__" or getattr(module, kind.__name__, None) is not kind:
         return None
-    if (text := _text_of(module)) is None:
+    # These differ if the file was edited between its import and the solve. It may or may not have been reloaded.
+    texts = list(dict.fromkeys(filter(None, [economy._findings.source, kind.__first_source__])))
+    if not texts:
         return None
     folders = [Path.cwd(), Path(str(module.__file__)).parent]
-    sources = {module.__name__: Source(text, str(module.__file__))}
-    imported = re.findall(r"^\s*(?:from|import)\s+(\.|\w+)", text, re.MULTILINE)
-    has_inputs = READING.search(text) or any(name == "." or is_imported_own(name, folders) for name in imported)
-    if has_inputs and not watcher.get():  # a module that saves a solution as it runs would be run without end
-        code = UserCode(folders, sources)
-        # If this fails, the numbers are still saved, and checked on loading.
-        with contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()), code.loading():
-            dry_run(getattr(code.run(module.__name__), kind.__name__)(**economy.settings()))
-            return code
+    versions = [{module.__name__: Source(text, str(module.__file__))} for text in texts]
+    imported = re.findall(r"^\s*(?:from|import)\s+(\.|\w+)", texts[0], re.MULTILINE)
+    has_inputs = READING.search(texts[0]) or any(name == "." or is_imported_own(name, folders) for name in imported)
+    may_run = not watcher.get()  # a module that saves a solution as it runs would be run without end
+    to_try = versions if may_run and (has_inputs or len(texts) > 1) else []
+    if code := _run_that_gives(economy, [UserCode(folders, sources) for sources in to_try]):
+        return code
     alone = UserCode([])
-    alone.sources = sources
+    alone.sources = versions[0]
     alone.entry = module.__name__
     return alone
+
+
+def _run_that_gives(economy: Economy, codes: list[UserCode]) -> UserCode | None:
+    """Return the first of these that gives the economy's numbers, or else the first that runs at all."""
+    kind, others = type(economy), []
+    for code in codes:
+        # If this fails, the numbers are still saved, and checked on loading.
+        with contextlib.suppress(Exception), contextlib.redirect_stdout(io.StringIO()), code.loading():
+            dry_run(again := getattr(code.run(kind.__module__), kind.__name__)(**economy.settings()))
+            if not differences(economy._fingerprint, again._fingerprint):
+                return code
+            _put_back_chains(again, _chains_of(economy))  # as loading will
+            others.append((code, differences(economy._fingerprint, again._fingerprint)))
+    if others and others[0][1]:
+        _warn(
+            f"The files of {kind.__name__} have changed since it was imported, and now give other numbers in: "
+            f"{', '.join(others[0][1])}. Put them back and save again, or the solution will not load by itself."
+        )
+    return others[0][0] if others else None
 
 
 @contextlib.contextmanager
@@ -211,13 +234,6 @@ def _as_json(chain: MarkovChain) -> dict[str, Any]:
 def _as_chain(saved: Mapping[str, Any]) -> MarkovChain:
     shares = np.array(saved["shares"]) if "shares" in saved else None
     return MarkovChain(np.array(saved["values"]), np.array(saved["transition"]), shares=shares)
-
-
-def _text_of(module: ModuleType) -> str | None:
-    try:
-        return inspect.getsource(module)
-    except (OSError, TypeError):
-        return None
 
 
 def _warn(message: str) -> None:

@@ -351,3 +351,14 @@ def test_a_solution_keeps_its_numbers_and_its_checkpoint_refuses_others(tmp_path
 def test_a_missing_input_is_named(tmp_path, top, inside, message):
     with pytest.raises(InputError, match=message):
         describe(write(tmp_path, top, inside))
+
+
+def test_saving_warns_of_a_file_that_was_edited_after_python_imported_its_reader(tmp_path, monkeypatch):
+    more = "    def asset_price(self, x): return x.q * levels[0]"
+    (write(tmp_path, *READERS["beside"], more) / "own.py").rename(tmp_path / "edited_since.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    economy = importlib.import_module("edited_since").Own()
+    edit(tmp_path)
+    with pytest.warns(AccuracyWarning, match="have changed since it was imported.* asset_price"):
+        catalog.describe_economy(economy)
+    del sys.modules["edited_since"]
