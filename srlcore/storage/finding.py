@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 from srlcore.runtime.files import checksum
 
+PROJECT_MARKS = ("params.yaml", ".git")
+
 
 class Found(NamedTuple):
     place: Path
@@ -17,8 +19,10 @@ class Found(NamedTuple):
 
 
 def working_folders() -> list[Path]:
-    """List the current folder, and those that Python imports from."""
-    return list(dict.fromkeys(Path(folder).resolve() for folder in ["", *sys.path]))
+    """List the current folder, the top of its project, and the folders that Python imports from."""
+    above = [folder for folder in Path.cwd().parents if not Path.home().resolve().is_relative_to(folder)]
+    projects = [folder for folder in above if any(os.path.exists(folder / name) for name in PROJECT_MARKS)]
+    return list(dict.fromkeys([Path.cwd(), *projects[:1], *(Path(folder).resolve() for folder in sys.path)]))
 
 
 def places(path: str, solution: Path) -> Iterator[Path]:

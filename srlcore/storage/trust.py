@@ -27,7 +27,7 @@ def admitted(stored: formats.Stored, directory: Path, trust: bool) -> Descriptio
         return bundling.completed(own, directory)
     raise InputError(
         f"The solution in {directory} holds Python code, and opening it would run that. There is no record that you "
-        "saved it, and it matches no files of yours in the current folder or on Python's path. Read the code with "
+        "saved it, and it matches no files of yours in the current project or on Python's path. Read the code with "
         f"`srl source {shlex.quote(str(directory))}`. If you trust it, give --trust, or trust=True to srlcore.load."
     )
 

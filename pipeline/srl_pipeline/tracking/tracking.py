@@ -189,7 +189,8 @@ class Tracker:
     def _log_failed(self, run: Run, reason: str) -> None:
         run_id, _ = self._child(run)
         self.client.log_batch(run_id, params=_params(run))
-        self.client.set_tag(run_id, "error", reason[:5000])
+        # A traceback would show the server the user's paths and lines of their modules.
+        self.client.set_tag(run_id, "error", reason.partition("\n")[0][:5000])
         self.client.set_terminated(run_id, "FAILED")
 
     def _log_tables(self, study: str, tables: Path) -> None:

@@ -161,7 +161,7 @@ def test_copies_are_not_counted_and_line_endings_do_not_matter(plan, tmp_path, c
     ("name", "change", "words"),
     [
         ("seed-0.zip", lambda content: content[:-9], "seed-0.zip is missing or not as srl wrote it"),
-        ("seed-0.json", lambda content: content.replace(b"NaN", b"0.1"), "seed-0.json is missing or not as"),
+        ("seed-0.json", lambda content: content.replace(b'"nan"', b'"0.1"'), "seed-0.json is missing or not as"),
         ("seed-0.json", lambda content: b"<<<<<<< HEAD\n" + content, "Restore it from git"),
         ("seed-0.json", lambda content: content.replace(b'"format": 2', b'"format": 3'), "Upgrade srlcore"),
     ],

@@ -181,6 +181,15 @@ def test_a_solution_that_matches_ones_own_files_runs_those(reader, name):
     assert_refused(name)
 
 
+def test_ones_own_files_are_those_of_the_project_around_the_current_folder(reader, monkeypatch):
+    write_files(reader, {**PROJECT, "notebooks/notes.txt": b""})
+    monkeypatch.chdir("notebooks")
+    (reader.parent / ".git").mkdir()  # a home folder is no project
+    assert_refused("../plain")
+    (reader / ".git").mkdir()
+    assert admitted("../plain")["file"] == str(reader / "models/taxed.py")
+
+
 @pytest.mark.parametrize("place", ["bundled", "download"])
 def test_files_that_came_with_a_solution_are_not_ones_own(reader, place):
     write_files(reader / place, PROJECT)
