@@ -16,7 +16,8 @@ def columns_of(economy: Economy, aggregates: Mapping[str, Any], statistics: Mapp
     """Shocks, consumption and prices lead. A statistic yields its name to an aggregate of the economy's own."""
     names = [name for name in aggregates if not name.endswith(("_state", "_lag"))]
     order = dict.fromkeys(["z", *economy.shock_chains, "C", *economy.markets(), *names])
-    columns = {name: np.asarray(aggregates.get(name, np.ones(len(aggregates["C"])))) for name in order}
+    # Copies, as each view would keep a buffer of JAX's alive.
+    columns = {name: np.array(aggregates.get(name, np.ones(len(aggregates["C"])))) for name in order}
     for name, values in statistics.items():
         columns[f"{name}_statistic" if name in columns and name != "mean_wealth" else name] = values
     return columns
