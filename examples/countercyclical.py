@@ -8,7 +8,6 @@ from srlcore.economies import Economy
 class Countercyclical(Economy):
     """c + q b' = b + (1 - tax) earnings + transfer, with bonds in zero net supply."""
 
-    observed_shocks = ("z",)
     observed_prices = ("q",)
 
     borrowing_limit: float = -1.0

@@ -6,7 +6,6 @@ from srlcore.economies import Economy
 class CreditCrunch(Economy):
     """c + q b' = b + y and b' >= -credit, with bonds in zero net supply."""
 
-    observed_shocks = ("credit",)
     observed_prices = ("q",)
 
     borrowing_limit: float = -1.3  # where the grid begins: the loosest that the limit can be

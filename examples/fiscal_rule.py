@@ -6,7 +6,6 @@ from srlcore.economies import Economy
 class FiscalRule(Economy):
     """c + q b' = b + (1 - tax) y. Households hold the debt, which obeys q debt' = debt + spending - tax."""
 
-    observed_shocks = ("g",)
     observed_prices = ("q", "debt")
 
     usual_spending: float = 0.2  # income has a mean of one

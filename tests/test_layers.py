@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 # From the top. A part may import itself and those below it.
 LAYERS = [
     *(f"srl_pipeline.{name}" for name in ["cli", "commands", "stages", "sweep", "tracking", "runs", "project"]),
-    *(f"srl_pipeline.{name}" for name in ["report", "timings", "startup"]),
+    *(f"srl_pipeline.{name}" for name in ["report", "paper_studies", "timings", "startup"]),
     *(f"srlcore.{name}" for name in ["__init__", "estimation", "solving", "results", "plots", "analysis", "methods"]),
     *(f"srlcore.{name}" for name in ["storage", "equilibrium", "policies", "fast_aggregation", "value_gradients"]),
     *(f"srlcore.{name}" for name in ["agents", "economies", "numerics", "runtime"]),

@@ -33,12 +33,13 @@ def write_plan(project: Project) -> None:
         )
     plan = _plan(project)
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
+    drawing = ("srl_pipeline/report/", "srlcore/plots/", "srl_pipeline/paper_studies.py", "srl_pipeline/timings.py")
     aggregating_code = sources.fingerprint("srl_pipeline/runs/aggregate.py", "srl_pipeline/timings.py")
     parts = {
         **{str(kind): sorted(job.key for job in plan.jobs(kind)) for kind in PRETRAINING},
         "runs": {run.label: run.job.key for run in plan.runs},
         "studies": {**chosen, "studies": describe_studies(plan), "code": aggregating_code},
-        "report": {"code": sources.fingerprint("srl_pipeline/report/", "srlcore/plots/", "srl_pipeline/timings.py")},
+        "report": {"code": sources.fingerprint(*drawing)},
         "tracking": tracking_state(project),
     }
     output(project, "plan").write({f"plan/{name}.json": json_bytes(part) for name, part in parts.items()})

@@ -82,5 +82,9 @@ class Agents(ABC):
         """The share of households whose consumption is at the floor that keeps utility finite."""
 
     @abstractmethod
+    def kinks(self) -> tuple[float, ...]:
+        """The levels of wealth at which the budget bends, and households may gather."""
+
+    @abstractmethod
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:
         """The economy on a grid with twice the spacing, and this marginal value on that grid."""

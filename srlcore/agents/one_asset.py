@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents import budget, endogenous_grid
+from srlcore.agents import budget, endogenous_grid, kinks
 from srlcore.agents.base import Agents, Decision
 from srlcore.agents.lottery import Lottery, mix
 from srlcore.economies.base import Economy, Households
-from srlcore.numerics.grids import PIVOT, WealthGrid
+from srlcore.numerics.grids import KINK_WIDTH, PIVOT, wealth_grid
 from srlcore.numerics.values import Values
 
 KINK_REACH = 1.5  # intervals of the grid, over which a policy cannot tell a kink in the budget from a bend
@@ -51,7 +51,7 @@ class OneAsset(Agents):
         economy, grid, law = self.economy, self.economy.grid, self.economy.household_law
         incomes, points = economy.cells
         savings = jnp.broadcast_to(choice.savings.reshape(1, -1), (incomes, incomes * points))
-        reach = KINK_REACH * grid.width(savings, grid.locate(savings)[1])
+        reach = KINK_REACH * grid.spacing(savings)
 
         def marginal_values(following: Values, chosen: Values) -> Array:
             """Saving a little less and a little more differ only at a kink, where the equation is two inequalities."""
@@ -74,8 +74,8 @@ class OneAsset(Agents):
         return jnp.where(expected.min(axis=0) <= 0, 1.0, implied / choice.c - 1)
 
     def spending(self, choice: Values, x: Values, held: Array) -> tuple[Array, Array, Array]:
-        economy, earnings, points = self.economy, self.economy.cell_states()[1], held.shape[1]
-        below, above = (np.clip(np.arange(points) + step, 0, points - 1) for step in (-1, 1))
+        economy, earnings = self.economy, self.economy.cell_states()[1]
+        below, above = _neighbours(held[0])
         income = choice.c + economy.asset_price(x) * (choice.savings - held)
         # A windfall is like more wealth, at unchanged hours.
         richer, poorer = (
@@ -95,12 +95,23 @@ class OneAsset(Agents):
     def starved(self, choice: Values, distribution: np.ndarray) -> float:
         return float(distribution[choice.c <= budget.CHOICE_FLOOR].sum())
 
+    def kinks(self) -> tuple[float, ...]:
+        return kinks.kinks(self.economy)
+
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:
         # Every second node, continued upward: as many points as before, so that nothing is compiled.
         grid, sigma, coarse = self.economy.grid, self.economy.sigma, self.economy.model_copy()
         high = grid.low + PIVOT * (grid.ratio ** (2 * grid.points - 2) - 1)
-        vars(coarse)["grid"] = WealthGrid(grid.low, high, grid.points)
+        vars(coarse)["grid"] = wealth_grid(grid.low, high, grid.points, self.economy.wealth_kinks)
         spending = np.where(marginal_value > 0, marginal_value, 1.0) ** (-1 / sigma)  # nearly linear in wealth
         rise = np.abs(spending[:, -1:] - spending[:, -2:-1]) / (grid.nodes[-1] - grid.nodes[-2])
         added = spending[:, -1:] + rise * (coarse.grid.nodes[(grid.points + 1) // 2 :] - grid.high)
         return coarse, np.hstack([spending[:, ::2], added]) ** -sigma
+
+
+def _neighbours(nodes: Array) -> tuple[Array, Array]:
+    """The nodes between which to take each one's slope. The two at a kink take it between themselves."""
+    own, widths = np.arange(len(nodes)), jnp.diff(nodes)
+    left, right = jnp.concatenate([widths[:1], widths]), jnp.concatenate([widths, widths[-1:]])
+    is_lower, is_upper = right < 4 * KINK_WIDTH * left, left < 4 * KINK_WIDTH * right
+    return jnp.where(is_lower, own, np.maximum(own - 1, 0)), jnp.where(is_upper, own, np.minimum(own + 1, own[-1]))

@@ -19,6 +19,7 @@ from srlcore.runtime.devices import float64_on_cpu
 
 ACCURACY_PERIODS = 1000
 EULER_SAMPLES = 40
+SPELL = 16  # periods between jumps, in a chain with transient states
 NEGLIGIBLE = 1e-7  # a next state less likely than this counts as the likeliest, which saves simulating it
 
 
@@ -38,6 +39,7 @@ class Errors(NamedTuple):
 def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
     states = simulator.shock_states(BURN_IN + periods + 1, np.random.default_rng(seed))
+    _revisit_transient_states(economy, states, np.random.default_rng([seed, 1]))
     spread = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
     extremes = np.argsort(states[BURN_IN:-1], axis=0, kind="stable")[[periods // 100, -1 - periods // 100]].ravel()
     history, errors = errors_along(simulator, states, list(BURN_IN + np.concatenate([spread, extremes])))
@@ -67,6 +69,16 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
             limits = np.asarray(jax.vmap(economy.borrowing_limit_at)(history.x))
         measures["limit_off_grid_share"] = np.mean(limits < economy.borrowing_limit - 1e-9)
     return {name: float(measure) for name, measure in measures.items()}
+
+
+def _revisit_transient_states(economy: Economy, states: np.ndarray, rng: np.random.Generator) -> None:
+    """Expectations are taken by the chain's own chances, so a path may jump to where it would never return."""
+    for column, chain in enumerate(economy.shock_chains.values()):
+        if not chain.is_irreducible:
+            state = states[BURN_IN, column]
+            for period in range(BURN_IN, len(states)):
+                chances = chain.transition[state] if period % SPELL else chain.coverage
+                states[period, column] = state = rng.choice(chain.size, p=chances)
 
 
 def errors_along(simulator: Simulator, states: np.ndarray, sampled: Sequence[int]) -> tuple[Periods, list[Errors]]:

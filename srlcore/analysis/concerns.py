@@ -8,6 +8,7 @@ from typing import Any
 from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import is_as_asked
+from srlcore.equilibrium.grid_error import MAX_RATE_ERROR, strain
 from srlcore.equilibrium.steady_search import MAX_TOP_MASS
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.runtime import frames
@@ -19,8 +20,6 @@ MAX_CLEARING_ERROR = 1e-4
 MAX_EULER_ERROR = 1e-3
 MAX_EXTREME_EULER_ERROR = 1e-2
 MAX_FIRM_ERROR = 5e-4
-MAX_WEALTH_ERROR = 5e-3
-MAX_RATE_ERROR = 0.0125  # as a share of 1 - beta: 0.05 points a year, if beta is 0.96 a year
 REFINE = "Use spg with the refined recipe, and raise method.trajectories, method.degree or economy.wealth_points."
 
 
@@ -52,20 +51,21 @@ def of_training(summary: Mapping[str, Any]) -> list[str]:
     return [f"Training has not converged after {summary['epochs']} epochs. Raise method.epochs to train for longer."]
 
 
-def of_economy(economy: Economy, steady: SteadyState, was_chosen: bool = True) -> list[str]:
+def of_chains(economy: Economy) -> list[str]:
     """A poor chain is no concern if the user chose it, through `discretisation`."""
-    found = []
-    for name, chain in {**economy.state_chains, **economy.shock_chains}.items():
-        if (
-            (economy.discretisation != "tauchen" or not was_chosen)
-            and (origin := chain.origin)
-            and not is_as_asked(origin)
-        ):
-            found.append(
-                f"Tauchen's chain for {name} has persistence {origin.rho:.4g} and standard deviation {origin.sd:.3g}, "
-                f"where {origin.asked_rho:.4g} and {origin.asked_sd:.3g} were asked for. Solve with "
-                "a chain from `autoregressive_chain`, or set economy.discretisation=tauchen to keep this one."
-            )
+    if economy.discretisation == "tauchen" and "discretisation" not in economy.open_keys:
+        return []
+    return [
+        f"Tauchen's chain for {name} has persistence {origin.rho:.4g} and standard deviation {origin.sd:.3g}, where "
+        f"{origin.asked_rho:.4g} and {origin.asked_sd:.3g} were asked for. Use `autoregressive_chain` with "
+        "economy.discretisation=rouwenhorst, or set economy.discretisation=tauchen to keep this one."
+        for name, chain in {**economy.state_chains, **economy.shock_chains}.items()
+        if (origin := chain.origin) and not is_as_asked(origin)
+    ]
+
+
+def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
+    found = of_chains(economy)
     if (starved := agents_of(economy).starved(steady.choice(economy), steady["distribution"])) > MAX_STARVED:
         found.append(
             f"{starved:.2%} of households have next to nothing to consume, and are kept at a floor of 0.001 that "
@@ -81,12 +81,11 @@ def of_economy(economy: Economy, steady: SteadyState, was_chosen: bool = True) -
 
 
 def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
-    wealth, rate = (summary.get(f"grid_error_{name}", 0.0) for name in ("wealth", "rate"))
-    is_supply_fixed = wealth < rate
-    if wealth > MAX_WEALTH_ERROR:
-        effect = f"mean wealth by about {wealth:.1%}"
-    elif is_supply_fixed and rate > MAX_RATE_ERROR * (1 - economy.household_law.mean_discount):
-        effect = f"the interest rate by about {100 * rate:.2g} points a period"
+    shares = strain(economy, summary)
+    if shares["wealth"] > 1:
+        effect = f"mean wealth by about {summary['grid_error_wealth']:.1%}"
+    elif shares["rate"] > 1:
+        effect = f"the interest rate by about {100 * summary['grid_error_rate']:.2g} points a period"
     else:
         return []
     return [f"The wealth grid is coarse enough to move {effect}. Double economy.wealth_points."]
@@ -134,11 +133,9 @@ def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
     return found
 
 
-def of_solution(
-    economy: Economy, steady: SteadyState, summary: Mapping[str, Any], was_chosen: bool = True
-) -> list[str]:
+def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any]) -> list[str]:
     return [
-        *of_economy(economy, steady, was_chosen),
+        *of_economy(economy, steady),
         *of_grid(economy, summary),
         *of_training(summary),
         *of_measures(economy, summary),

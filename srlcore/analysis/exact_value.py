@@ -25,7 +25,7 @@ from srlcore.policies.base import Parameters, Policy
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
 
-AFFORDABLE_CELLS = 50_000
+AFFORDABLE_CELLS = 100_000
 MAX_LAGGED_CELLS = 100_000_000
 TRUNCATION = 1e-2  # the discount at which the DSPG paper cuts its sums: 182 periods at beta = 0.975
 TAIL = 1e-6  # beyond this discount, mean utility is taken to stay where it is

@@ -5,7 +5,6 @@ import numpy as np
 from srlcore.agents import agents_of
 from srlcore.analysis import concerns, first_distribution, lifetime
 from srlcore.economies.base import Economy
-from srlcore.economies.processes import made_chains
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.equilibrium.transition import Found
 from srlcore.numerics.values import Values
@@ -62,7 +61,7 @@ def require_equilibrium(economy: Economy, found: Found) -> None:
 def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, opening: Values) -> list[str]:
     """`opening` holds period 0's aggregates."""
     mass, shares = found.stretches[0].mass[0], end["distribution"].sum(axis=1)
-    doubts = [*of_chains(before, after), *first_distribution.of_start(after, mass, shares)]
+    doubts = [*first_distribution.of_start(after, mass, shares)]
     held, saved, supply = opening.mean_wealth[0], opening.savings[0], end.aggregates["mean_wealth"]
     if abs(saved - supply) < 1e-5 * end.gross_wealth(after):  # as it is where supply is fixed
         doubts += first_distribution.of_wealth(after, end, held)
@@ -77,15 +76,3 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     if not all(np.allclose(*pair, rtol=1e-12, atol=0) for pair in zip(old, new, strict=True)):
         doubts.append("The change alters preferences. Gains are judged by those that households had before it.")
     return doubts + concerns.of_utility(before)
-
-
-def of_chains(before: Economy, after: Economy) -> list[str]:
-    """A small change to an autoregression can change the kind of its chain, which is a large one."""
-    old, new = made_chains(before), made_chains(after)
-    return [
-        f"The chain for {name} changes from {old[name]['method'].capitalize()}'s, with standard deviation "
-        f"{old[name]['sd']:.3g}, to {new[name]['method'].capitalize()}'s, with {new[name]['sd']:.3g}. "
-        "Set economy.discretisation=rouwenhorst to keep to one kind."
-        for name in old
-        if name in new and old[name]["method"] != new[name]["method"]
-    ]

@@ -43,7 +43,7 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
     economy = simulator.economy
     horizon = min(max(horizon_for(economy, 0.02), 60), 450)
     states, history = simulator.ergodic(2 * paths * horizon + 2, seed)
-    prices = tuple(name for name in economy.observed_prices if name not in economy.shock_chains)
+    prices = tuple(name for name in economy.prices_observed if name not in economy.shock_chains)
     table = PolynomialTable(tuple(economy.shock_chains), (*prices, "mean_wealth"), 2, prices)
     frame = starts.frame(economy, table, simulator.steady)
 

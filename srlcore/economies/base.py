@@ -1,9 +1,10 @@
 """What an economy is: grids, shocks, a budget, a utility and the conditions that clear its markets."""
 
+import inspect
 import uuid
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, get_args
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +15,14 @@ from srlcore.economies import form, processes
 from srlcore.economies.household_law import HouseholdLaw, tabulate
 from srlcore.economies.processes import Discretisation
 from srlcore.economies.reloading import ReloadableSettings, edition, module_source
-from srlcore.numerics.grids import WealthGrid
+from srlcore.numerics.grids import WealthGrid, wealth_grid
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import box_cox, power
 from srlcore.numerics.values import Values
 
 MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200
+OPEN_KEYS = ("discretisation", "wealth_points", "wealth_max", "wealth_kinks")  # srlcore may choose them
 # Optional methods that not every solution method supports.
 HOUSEHOLD_FEATURES = ("household_state_chains", "household_transitions", "discount_factor_at")
 FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses")
@@ -44,8 +46,8 @@ class Economy(ReloadableSettings):
     section: ClassVar[str] = "economy"
     name: ClassVar[str] = ""
 
-    observed_shocks: ClassVar[tuple[str, ...]] = ("z",)
-    observed_prices: ClassVar[tuple[str, ...]] = ()
+    observed_shocks: ClassVar[tuple[str, ...] | None] = None  # all of them; see `observed`
+    observed_prices: ClassVar[tuple[str, ...] | None] = None  # the first unknown of `markets`
     choices: ClassVar[tuple[str, ...]] = ("c",)  # consumption comes first
     firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`
     clears_at_fixed_choices: ClassVar[bool] = False  # prices move budgets enough to clear markets, as DSPG needs
@@ -56,6 +58,7 @@ class Economy(ReloadableSettings):
     borrowing_limit: float = 0.0
     wealth_max: float = 50.0
     wealth_points: int = 200
+    wealth_kinks: tuple[float, ...] = ()  # where the return on wealth jumps; srlcore finds them in `resources`
     income_rho: float = 0.6
     income_sd: float = 0.2
     income_points: int = 3
@@ -133,7 +136,7 @@ class Economy(ReloadableSettings):
         return {}
 
     def autoregressive_chain(self, rho: float, sd: float, points: int) -> MarkovChain:
-        """A zero-mean AR(1) with stationary standard deviation `sd`: Tauchen's chain if it fits, or Rouwenhorst's."""
+        """A zero-mean AR(1) with stationary standard deviation `sd`, as the chain that `discretisation` names."""
         return processes.autoregressive_chain(rho, sd, points, self.discretisation)
 
     def check_values(self) -> None:
@@ -143,6 +146,35 @@ class Economy(ReloadableSettings):
         self.require_between("income_points", 2, 51)
         self.require_between("wealth_points", 8, MAX_CELLS // self.income_points)
         self.require_process("income")
+        kinds = get_args(Discretisation)  # a subclass may declare it as any text
+        self.require("discretisation", self.discretisation in kinds, f"choose from: {', '.join(kinds)}")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these parameters changed."""
+        copy = super().replace(**changes)
+        copy.model_fields_set.intersection_update({*self.model_fields_set, *changes})
+        return copy
+
+    def with_defaults(self, **values: Any) -> Self:
+        """A copy with values that srlcore chose, and may choose again."""
+        copy = self.replace(**values)
+        copy.model_fields_set.difference_update(values)
+        return copy
+
+    def with_shock_chains(self, chains: dict[str, MarkovChain]) -> Self:
+        """A copy that has these chains, whatever its parameters say."""
+        copy = self.replace()
+        for name in set(vars(copy)) - set(type(self).model_fields):
+            del vars(copy)[name]
+        vars(copy).update(shock_chains=chains, _given_chains=tuple(chain.values.tobytes() for chain in chains.values()))
+        return copy
+
+    @property
+    def open_keys(self) -> list[str]:
+        """Those of `OPEN_KEYS` that the user left to srlcore, both in their class and when they made the economy."""
+        own_classes = [kind for kind in type(self).__mro__ if not kind.__module__.startswith("srlcore.")]
+        chosen = self.model_fields_set.union(*map(inspect.get_annotations, own_classes))
+        return [key for key in OPEN_KEYS if key not in chosen or getattr(self, key) == "auto"]
 
     def require_process(self, prefix: str) -> None:
         """Check the fields `<prefix>_rho`, `<prefix>_sd` and `<prefix>_points` of an AR(1)."""
@@ -166,12 +198,14 @@ class Economy(ReloadableSettings):
 
     @form.cached
     def grid(self) -> WealthGrid:
-        return WealthGrid(self.borrowing_limit, self.wealth_max, self.wealth_points)
+        return wealth_grid(self.borrowing_limit, self.wealth_max, self.wealth_points, self.wealth_kinks)
 
     @form.cached
     def state_chains(self) -> dict[str, MarkovChain]:
+        income = self.income()
+        # The matrices of `household_transitions` follow the order in which it was typed.
         return {
-            "income": self.income(),
+            "income": income if "household_transitions" in self.optional_methods else income.in_order(),
             **(self.household_state_chains() if "household_state_chains" in self.optional_methods else {}),
         }
 
@@ -200,7 +234,28 @@ class Economy(ReloadableSettings):
 
     @form.cached
     def shock_chains(self) -> dict[str, MarkovChain]:
-        return self.shocks()
+        return {name: chain.in_order() for name, chain in self.shocks().items()}
+
+    @form.cached
+    def observed(self) -> tuple[str, ...]:
+        """What SPG's households condition on: the shocks, then the prices, then the aggregate states.
+
+        A list of `observed_shocks` speaks for the class that gives it. A subclass's new shocks are observed too, and
+        so are all shocks if it observes other prices, which may no longer reveal them.
+        """
+        lineage: Any = type(self).__mro__
+        lister, pricer = (
+            next(kind for kind in lineage if name in vars(kind)) for name in ("observed_shocks", "observed_prices")
+        )
+        shocks = list(self.shock_chains)
+        if self.observed_shocks is not None and (issubclass(lister, pricer) or not lister.observed_prices):
+            hidden = lister.shocks(self) or shocks
+            shocks = [*self.observed_shocks, *(name for name in shocks if name not in hidden)]
+        return tuple(dict.fromkeys([*shocks, *self.prices_observed, *self.aggregate_state_guesses()]))
+
+    @property
+    def prices_observed(self) -> tuple[str, ...]:
+        return tuple(self.markets())[:1] if self.observed_prices is None else tuple(self.observed_prices)
 
     @form.cached
     def _findings(self) -> form.Findings:
@@ -228,7 +283,7 @@ class Economy(ReloadableSettings):
     def _identity(self) -> tuple[Any, ...]:
         """Two runs of the same source make the same class, which then share compiled programs."""
         kind, *fields = super()._identity()
-        return (vars(kind).get("__source_identity__", kind), *fields)
+        return (vars(kind).get("__source_identity__", kind), *fields, vars(self).get("_given_chains"))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Economy) or not super().__eq__(other):

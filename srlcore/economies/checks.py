@@ -27,11 +27,13 @@ def dry_run(economy: Economy) -> None:
     """Call every function once, and raise an InputError naming the first that fails, gives NaN or a wrong shape."""
     check = _Checker(economy)
     _check_class(check)
-    check.chain("income", check.call("income"))
-    shocks = check.mapping("shocks", check.call("shocks", lambda: economy.shock_chains))
+    is_sorted_for_them = "household_transitions" not in economy.optional_methods
+    check.chain("income", check.call("income"), must_increase=not is_sorted_for_them)
+    shocks = check.mapping("shocks", check.call("shocks"))
     check.that("shocks", len(shocks) > 0, "must return at least one shock")
     for chain in shocks.values():
         check.chain("shocks", chain)
+    shocks = economy.shock_chains
     _check_household_law(check)
     stocks = check.mapping("aggregate_state_guesses", check.call("aggregate_state_guesses"))
     finite = all(np.ndim(guess) == 0 and np.isfinite(guess) for guess in stocks.values())
@@ -119,11 +121,10 @@ def _check_household_law(check: "_Checker") -> None:
     states = check.mapping("household_state_chains", check.call("household_state_chains"))
     check.that("household_state_chains", "income" not in states, "must leave out 'income', which `income` gives")
     for chain in states.values():
-        check.chain("household_state_chains", chain, is_ordered=False)
+        check.chain("household_state_chains", chain)
     for chain in economy.state_chains.values():
         remedy = "has states that never reach each other. For permanent types, use MarkovChain.permanent"
-        rank = np.linalg.matrix_rank(np.eye(chain.size) - chain.transition, tol=1e-14)
-        is_known = chain.shares is not None or rank >= chain.size - 1
+        is_known = chain.shares is not None or len(chain.closed_classes) == 1
         check.that("income or household_state_chains", is_known, remedy)
     rows = math.prod(chain.size for chain in economy.state_chains.values())
     remedy = f"gives {rows} combinations with income, which allow at most {MAX_CELLS // rows} economy.wealth_points"
@@ -208,23 +209,20 @@ class _Checker:
         self.that(function, isinstance(result, dict), "must return a dictionary by name")
         return result
 
-    def chain(self, function: str, chain: Any, is_ordered: bool = True) -> None:
+    def chain(self, function: str, chain: Any, must_increase: bool = False) -> None:
         self.that(function, isinstance(chain, MarkovChain), "must give a MarkovChain")
         self.that(function, np.isfinite(chain.values).all(), "returned NaN or infinity")
-        rows = np.asarray(chain.transition)
-        stochastic = rows.shape == (chain.size,) * 2 and (rows >= 0).all() and np.allclose(rows.sum(axis=1), 1)
-        self.that(function, stochastic, "needs a square transition matrix whose rows are probabilities")
-        rises = not is_ordered or (np.diff(chain.values) >= 0).all()
-        self.that(function, rises, "must list a chain's values in increasing order")
+        rises = not must_increase or chain.in_order() is chain
+        self.that(function, rises, "must list its values in increasing order, and `household_transitions` its rows")
 
     def names(self, x: Values, shocks: Iterable[str]) -> None:
         for attribute, known in (("observed_shocks", set(shocks)), ("observed_prices", set(x))):
-            names = getattr(self.economy, attribute)
+            names = getattr(self.economy, attribute) or ()
             self.that(attribute, not isinstance(names, str), f"must be a tuple: write ('{names}',)")
             self.that(attribute, set(names) <= known, f"may name only: {', '.join(sorted(known))}")
         if self.economy.markets() and not self.economy.clears_at_fixed_choices:
             problem = "must name a price: households who see none cannot respond to it, and no market clears"
-            self.that("observed_prices", self.economy.observed_prices, problem)
+            self.that("observed_prices", self.economy.prices_observed, problem)
         own = set(self.economy.household_law.own)
         shared = sorted(own & {*x, *RESERVED, *self.economy.choices, "distribution", "slack"})
         self.that("household_state_chains", not shared, f"uses the name {shared}, which is taken; rename it")
@@ -241,10 +239,15 @@ def has_kinked_aggregates(economy: Economy) -> bool:
         return jax.tree.map(jnp.asarray, (x, economy.borrowing_limit_at(x)))
 
     names = [*economy.shock_chains, *economy.markets(), *economy.aggregate_state_guesses(), economy.firm_action]
-    return _has_kink(jax.make_jaxpr(derived)(Values({name: np.float32(1) for name in names if name})))
+    return has_kink(derived, Values({name: np.float32(1) for name in names if name}))
 
 
-def _has_kink(program: Any) -> bool:
+def has_kink(function: Callable, argument: Any) -> bool:
+    """Whether this function takes a maximum or a branch."""
+    return _branches(jax.make_jaxpr(function)(argument))
+
+
+def _branches(program: Any) -> bool:
     return any(
-        step.primitive.name in KINKS or any(map(_has_kink, jaxprs_in_params(step.params))) for step in program.eqns
+        step.primitive.name in KINKS or any(map(_branches, jaxprs_in_params(step.params))) for step in program.eqns
     )

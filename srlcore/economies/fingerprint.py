@@ -37,7 +37,7 @@ def examine(economy: Economy) -> form.Findings:
     """
     given = _probe_points(economy)
     with float64_on_cpu():
-        plain = [_probe(economy, {name: jnp.asarray(rows[i]) for name, rows in given.items()}) for i in (0, -1)]
+        plain = [probe(economy, {name: jnp.asarray(rows[i]) for name, rows in given.items()}) for i in (0, -1)]
     for fixed in _parts_to_fix(economy, given):
         with contextlib.suppress(Exception):  # a user's code can raise anything
             code, probed = _run(economy, fixed, given)
@@ -84,11 +84,11 @@ def _traced(economy: Economy, fixed: frozenset[str], given: Points) -> tuple[jax
     """It is a new function each time, so that JAX traces it again and sees whatever has changed outside the economy."""
     parts, shape = form.split(economy, form.Findings(fixed, "", {}))
 
-    def probe(parts: list[Any], given: dict[str, Array]) -> dict[str, Any]:
+    def probed(parts: list[Any], given: dict[str, Array]) -> dict[str, Any]:
         twin = form.unflatten(shape, parts)
-        return jax.lax.map(lambda x: _probe(twin, x), given)
+        return jax.lax.map(lambda x: probe(twin, x), given)
 
-    return jax.jit(probe, keep_unused=True).trace(parts, given), parts
+    return jax.jit(probed, keep_unused=True).trace(parts, given), parts
 
 
 def _can_trace(economy: Economy, fixed: frozenset[str], given: Points) -> bool:
@@ -146,7 +146,16 @@ def differences(saved: Mapping[str, float], now: Mapping[str, float]) -> list[st
     return [name for name, number in saved.items() if abs(now.get(name, number) - number) > TOLERANCE]
 
 
-def _probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
+def usual_aggregates(economy: Economy) -> dict[str, Array]:
+    """Shocks at their medians, and unknowns at the middle of their ranges."""
+    levels: dict[str, Any] = {name: chain.median for name, chain in economy.shock_chains.items()}
+    levels |= {name: np.mean(span) for name, span in economy.markets().items()}
+    levels |= economy.aggregate_state_guesses() | ({economy.firm_action: 0.0} if economy.firm_action else {})
+    return {name: jnp.asarray(float(level)) for name, level in levels.items()}
+
+
+def probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
+    """What each of its functions gives at these aggregates."""
     x = Values(given)
     x.update(implied := economy.implied(x))
     wealth, income = economy.cell_states()

@@ -42,7 +42,7 @@ class HankZLB(Economy):
     lower_bound: float = 1.0  # on R
     xi_rho: float = 0.6
     xi_sd: float = 0.01225 / 0.8  # stationary, so that innovations have 0.01225
-    xi_points: int = 17
+    xi_points: int = 101  # the bound binds at whole nodes, so few of them would misstate how often it does
 
     def income(self) -> MarkovChain:
         gaps = self.autoregressive_chain(self.income_rho, self.income_sd, self.income_points)

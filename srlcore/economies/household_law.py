@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.numerics.markov import MarkovChain
+from srlcore.numerics.markov import MarkovChain, probabilities
 from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.numerics.views import FreshViews
@@ -87,11 +87,8 @@ def tabulate(economy: Any, states: Mapping[str, MarkovChain]) -> tuple[MarkovCha
 def _joint_transition(states: Mapping[str, MarkovChain], moved: Mapping[str, Any]) -> np.ndarray:
     if unknown := sorted(set(moved) - set(states)):
         raise ValueError(f"household_transitions names {unknown}, and may name only: {', '.join(states)}")
-    matrices = [np.asarray(moved.get(name, chain.transition), float) for name, chain in states.items()]
-    for (name, chain), rows in zip(states.items(), matrices, strict=True):
-        if rows.shape != (chain.size,) * 2 or not (rows >= 0).all() or not np.abs(rows.sum(axis=1) - 1).max() < 1e-5:
-            raise ValueError(f"the transitions of '{name}' must be {chain.size} rows of {chain.size} probabilities")
-    return reduce(np.kron, (rows / rows.sum(axis=1, keepdims=True) for rows in matrices))
+    matrices = [probabilities(moved.get(name, chain.transition), chain.size) for name, chain in states.items()]
+    return reduce(np.kron, matrices)
 
 
 class _Watched(Values):

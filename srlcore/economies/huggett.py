@@ -13,6 +13,8 @@ from srlcore.numerics.values import Values
 class BondHouseholds(Economy):
     """c + q b' = b + y z."""
 
+    observed_shocks: ClassVar[tuple[str, ...]] = ("z",)
+
     borrowing_limit: float = -1.0
     z_rho: float = 0.9
     z_sd: float = 0.02

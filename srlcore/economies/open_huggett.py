@@ -24,6 +24,7 @@ class OpenHuggett(Economy):
     """a' + c = (1 + r) a + z e, where r makes households hold the bonds that foreigners issue."""
 
     name: ClassVar[str] = "open_huggett"
+    observed_shocks: ClassVar[tuple[str, ...]] = ("z",)
     observed_prices: ClassVar[tuple[str, ...]] = ("r",)
     clears_at_fixed_choices: ClassVar[bool] = True
 

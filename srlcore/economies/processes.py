@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from srlcore.numerics.markov import MarkovChain, Origin, rouwenhorst, tauchen
 
-Discretisation = Literal["auto", "tauchen", "rouwenhorst"]
+Discretisation = Literal["auto", "rouwenhorst", "tauchen", "tauchen_if_close"]
 
 # (rho, sd, points). The papers' results rest on Tauchen's chains for these, although they are too coarse to fit.
 PAPERS = {(0.6, 0.2, 3), (0.9, 0.03, 5), (0.9, 0.02, 7)}
@@ -13,7 +13,7 @@ DECAY_TOLERANCE = 0.08  # relative, in 1 - rho
 
 
 def autoregressive_chain(rho: float, sd: float, points: int, discretisation: str) -> MarkovChain:
-    if discretisation == "rouwenhorst":
+    if discretisation in ("auto", "rouwenhorst"):
         return rouwenhorst(rho, sd, points)
     chain = tauchen(rho, sd, points)
     return chain if discretisation == "tauchen" or is_as_asked(chain.origin) else rouwenhorst(rho, sd, points)
@@ -27,6 +27,11 @@ def is_as_asked(origin: Origin | None) -> bool:
         abs(origin.sd / origin.asked_sd - 1) <= SD_TOLERANCE
         and abs(origin.rho - origin.asked_rho) <= DECAY_TOLERANCE * (1 - origin.asked_rho)
     )
+
+
+def has_transient_shocks(economy: Any) -> bool:
+    """Whether a long simulation would miss some state of a shock, as it does a slump that ends for good."""
+    return not all(chain.is_irreducible for chain in economy.shock_chains.values())
 
 
 def made_chains(economy: Any) -> dict[str, dict[str, Any]]:

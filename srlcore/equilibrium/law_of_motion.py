@@ -79,10 +79,10 @@ def shock_path(economy: Economy, start: Array, uniforms: Array) -> Array:
 
 
 def draw_shocks(economy: Economy, uniforms: Array, evenly: bool = False) -> Array:
-    """One state of each shock, from its stationary law or with equal probabilities."""
+    """One state of each shock, from its stationary law or evenly over its `coverage`."""
     return jnp.stack(
         [
-            chain.draw(uniforms[i], np.full(chain.size, 1 / chain.size) if evenly else None).astype(jnp.int32)
+            chain.draw(uniforms[i], chain.coverage if evenly else None).astype(jnp.int32)
             for i, chain in enumerate(economy.shock_chains.values())
         ]
     )

@@ -81,6 +81,8 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
     described = {
         **{f"x.{name}": level for name, level in trial.x.items()},
         "x.mean_wealth": trial.mean_wealth,
+        "wealth": economy.grid.nodes,
+        "income": economy.income_chain.values,
         "actions": decision.actions,
         "choices": [decision.choice[name] for name in economy.choices],
         "savings": decision.choice.savings,

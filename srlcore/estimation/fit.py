@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from srlcore.analysis import concerns, reform_checks
+from srlcore.analysis import concerns
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.steady_state import steady_state
+from srlcore.equilibrium.grid_choice import refined, with_kinks
 from srlcore.estimation.parameters import free_parameters
 from srlcore.estimation.targets import Outcome, read_targets, require_numbers
 from srlcore.estimation.trials import Trials, shown
@@ -20,6 +20,7 @@ from srlcore.results.steady import Steady, usable
 from srlcore.runtime import frames
 from srlcore.runtime.errors import MAX_SEED, InputError, require_count
 from srlcore.runtime.progress import progress
+from srlcore.solving.solver import for_recipe
 
 
 class Precision(NamedTuple):
@@ -70,7 +71,7 @@ def calibrate(
     solution by `method`. Your own is `"name": (function of a solution, value)`.
     `on_trial` gets each trial's number, largest miss and parameters.
     """
-    economy = usable(economy)
+    economy = for_recipe(usable(economy), method)
     require_count("seed", seed, 0, MAX_SEED)
     require_count("periods", periods, 100, 1_000_000)
     require_numbers(targets)
@@ -87,11 +88,19 @@ def calibrate(
             if on_trial:
                 on_trial(trial)
 
-        begun = economy.replace(**{one.name: one.first for one in parameters})
-        first = Outcome(Steady(steady_state(begun).arrays, economy=begun))
-        trials = Trials(economy, parameters, read_targets(targets, first.levels), method, seed, periods, report, first)
-        precision = CYCLES if trials.needs_solutions else STEADY
-        result = _judged(trials, _search(trials, precision), precision)
+        economy, steady = refined(economy.replace(**{one.name: one.first for one in parameters}))
+        count = 0
+        while True:  # a search keeps to one grid, so that the targets move smoothly
+            first = Outcome(Steady(steady.arrays, economy=economy))
+            aims = read_targets(targets, first.levels)
+            trials = Trials(economy, parameters, aims, method, seed, periods, report, first, count)
+            precision = CYCLES if trials.needs_solutions else STEADY
+            result = _judged(trials, _search(trials, precision), precision)
+            economy, steady = refined(result.economy, result.steady)
+            if steady is result.steady:
+                break
+            parameters = free_parameters(economy, free)
+            count = trials.count
     concerns.warn(result.concerns)
     return result
 
@@ -126,7 +135,8 @@ class _CloseEnough(Exception):
 
 def _judged(trials: Trials, slopes: np.ndarray, precision: Precision) -> Calibration:
     point, outcome, fits, misses = trials.best
-    values, met, economy = trials.values_at(point), np.abs(misses) <= precision.met, outcome.steady.economy
+    values, met = trials.values_at(point), np.abs(misses) <= precision.met
+    economy = with_kinks(trials.economy.replace(**values))
     fit = {
         "name": [target.name for target in trials.targets],
         "target": [target.value for target in trials.targets],
@@ -136,7 +146,7 @@ def _judged(trials: Trials, slopes: np.ndarray, precision: Precision) -> Calibra
     }
     failures = [*_out_of_reach(trials, met), *_unidentified(trials, slopes, precision)]
     doubts = outcome.solution.summary["concerns"] if outcome.solution else outcome.steady.concerns
-    doubts = [*failures, *reform_checks.of_chains(trials.economy, economy), *doubts]
+    doubts = [*failures, *doubts]
     return Calibration(
         economy, values, frames.table(fit), not failures, doubts, trials.count, outcome.steady, outcome.solution
     )

@@ -6,10 +6,9 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from srlcore.economies.base import Economy
-from srlcore.economies.processes import made_chains
 from srlcore.runtime.errors import InputError, suggestion
 
-NUDGE = 1e-7
+MIN_RANGE = 1e-7
 
 
 class Free(NamedTuple):
@@ -43,7 +42,7 @@ def _free(economy: Economy, key: str, span: Any) -> Free:
         first = min(max(first, low), high)
         economy = economy.replace(**{name: first})
     low, high = (_furthest(economy, name, first, end) for end in (low, high))
-    if not high - low > NUDGE:
+    if not high - low > MIN_RANGE:
         refusal = _refusal(economy, name, first + max(abs(first), 1) / 100)
         raise InputError(f"free: economy.{name} cannot move from {first:g}. {refusal or 'Widen its range.'}")
     size = abs(first) or min(1.0, (high - low) / 10)
@@ -51,12 +50,7 @@ def _free(economy: Economy, key: str, span: Any) -> Free:
     # On a bound, as with no spread of types, the economy may have another shape and the targets no slope.
     if min(first - low, high - first) < 1e-6 * size:
         return Free(name, first + scale / 10 * (1 if high - first > first - low else -1), low, high, scale)
-    # A paper's own income process keeps its coarse chain at that one point, from which any move is a jump.
-    nudged = first + NUDGE * scale * (1 if high - first > first - low else -1)
-    kinds = [
-        [made["method"] for made in made_chains(one).values()] for one in (economy, economy.replace(**{name: nudged}))
-    ]
-    return Free(name, first if kinds[0] == kinds[1] else nudged, low, high, scale)
+    return Free(name, first, low, high, scale)
 
 
 def _span(name: str, span: Any) -> tuple[float, float]:

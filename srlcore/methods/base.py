@@ -102,6 +102,10 @@ class Method(Settings):
         """A learner's first state near an earlier solution by this method; None if it always starts from its own."""
         return None
 
+    def finished(self, economy: Economy, parameters: Parameters, pretrained: SteadyState) -> Parameters:
+        """The solution's parameters, given the learner's."""
+        return parameters
+
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         """By key, the settings in which a warm start must agree, beside the economy's names and grids."""
         return {}

@@ -13,6 +13,7 @@ from srlcore.numerics.trees import traced
 from srlcore.numerics.views import FreshViews
 
 PIVOT = 0.25
+KINK_WIDTH = 0.02  # of the interval in which a kink lies
 
 
 @traced("low", "high", "nodes", "ratio", "step", "steps_per_log", "first_width", static=["points"])
@@ -27,6 +28,11 @@ class WealthGrid(FreshViews):
     @cached_property
     def nodes(self) -> np.ndarray:
         return np.geomspace(PIVOT, self.high - self.low + PIVOT, self.points) - PIVOT + self.low
+
+    @property
+    def levels(self) -> np.ndarray:
+        """The wealth that each node stands for."""
+        return self.nodes
 
     @cached_property
     def ratio(self) -> float:
@@ -44,6 +50,10 @@ class WealthGrid(FreshViews):
     @cached_property
     def first_width(self) -> float:
         return PIVOT * math.expm1(self.step)
+
+    def spacing(self, wealth: Array) -> Array:
+        """The usual distance between nodes around `wealth`."""
+        return (jnp.clip(wealth, self.low, self.high) - self.low + PIVOT) * self.step
 
     def width(self, wealth: Array, fraction: Array) -> Array:
         """Of the interval in which `wealth` lies at this `fraction`."""
@@ -70,6 +80,55 @@ class WealthGrid(FreshViews):
         """Each row of `table` (rows, points), read linearly at that row of `wealth` (rows, any)."""
         node, fraction = self.locate(wealth)
         return between_cells(table, flat_cells(node, table.shape[1]), fraction)
+
+
+@traced("low", "high", "nodes", "levels", "ratio", "step", "steps_per_log", "first_width", static=["points"])
+@dataclass(frozen=True)
+class KinkedGrid(WealthGrid):
+    """The two nodes around each kink in the budget lie just beside it.
+
+    Households gather at a kink, where the marginal value of wealth jumps. One node could hold only one side's value.
+    """
+
+    kinks: tuple[float, ...]
+
+    @cached_property
+    def _pairs(self) -> dict[int, float]:
+        """Each kink, by the lower of its nodes. The grid's ends stay, and so do the nodes of an earlier kink."""
+        plain = WealthGrid(self.low, self.high, self.points).nodes
+        pairs: dict[int, float] = {}
+        for kink in sorted(self.kinks):
+            node = int(np.searchsorted(plain, kink, side="right")) - 1
+            if 0 < node < self.points - 2 and not pairs.keys() & {node - 1, node}:
+                pairs[node] = kink
+        return pairs
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        nodes = WealthGrid(self.low, self.high, self.points).nodes
+        for node, kink in self._pairs.items():
+            nodes[node : node + 2] = kink + KINK_WIDTH * (nodes[node + 1] - nodes[node]) * np.array([-0.5, 0.5])
+        return nodes
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        levels = self.nodes.copy()
+        for node, kink in self._pairs.items():
+            levels[node : node + 2] = kink
+        return levels
+
+    def width(self, wealth: Array, fraction: Array) -> Array:
+        return jnp.diff(jnp.asarray(self.nodes))[self.locate(wealth)[0]]
+
+    def locate(self, wealth: Array) -> tuple[Array, Array]:
+        """No node has moved by more than one interval."""
+        nodes, node = jnp.asarray(self.nodes), super().locate(wealth)[0]
+        node = jnp.clip(node - (wealth < nodes[node]) + (wealth >= nodes[node + 1]), 0, self.points - 2)
+        return node, jnp.clip((wealth - nodes[node]) / (nodes[node + 1] - nodes[node]), 0.0, 1.0)
+
+
+def wealth_grid(low: float, high: float, points: int, kinks: tuple[float, ...]) -> WealthGrid:
+    return KinkedGrid(low, high, points, kinks) if kinks else WealthGrid(low, high, points)
 
 
 def flat_cells(node: Array, points: int) -> Array:

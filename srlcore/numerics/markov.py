@@ -10,11 +10,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 from scipy import special
+from scipy.sparse.csgraph import connected_components
 
 from srlcore.numerics.trees import traced
 from srlcore.numerics.views import FreshViews
+from srlcore.runtime.errors import InputError
 
-_as_data = traced("values", "transition", "stationary", "cumulative", "mean", "sd", "median")
+RARE = 1e-6  # the long-run chance below which a state is left out of training
+MAX_ROUNDING = 0.025  # of a row's sum, as when five entries are printed to two places
+
+_as_data = traced("values", "transition", "stationary", "coverage", "cumulative", "mean", "sd", "median")
 
 
 class Origin(NamedTuple):
@@ -31,12 +36,23 @@ class Origin(NamedTuple):
 @_as_data
 @dataclass(frozen=True, eq=False)
 class MarkovChain(FreshViews):
-    """`transition[i, j]` is the probability of moving from `values[i]` to `values[j]`."""
+    """`transition[i, j]` is the probability of moving from `values[i]` to `values[j]`.
+
+    Give lists or arrays. Rows that miss a sum of one by rounding are scaled to it.
+    """
 
     values: np.ndarray
     transition: np.ndarray
     shares: np.ndarray | None = field(default=None, kw_only=True)  # the stationary law, where there are several
     origin: Origin | None = field(default=None, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        values = np.array(self.values, float)
+        if values.ndim != 1 or not values.size:
+            raise InputError(f"A chain's values have the shape {values.shape}. Give one number for each state.")
+        vars(self).update(values=values, transition=probabilities(self.transition, len(values)))
+        if self.shares is not None:
+            vars(self)["shares"] = np.array(self.shares, float)
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -44,7 +60,7 @@ class MarkovChain(FreshViews):
 
     @classmethod
     def from_rows(cls, values: ArrayLike, rows: ArrayLike) -> "MarkovChain":
-        """A chain from rows that need not sum to one exactly, such as rounded printed ones."""
+        """A chain from rows of any weights, such as counts of moves."""
         weights = np.asarray(rows, dtype=float)
         return cls(np.asarray(values, dtype=float), weights / weights.sum(axis=1, keepdims=True))
 
@@ -65,9 +81,46 @@ class MarkovChain(FreshViews):
     def stationary(self) -> np.ndarray:
         if self.shares is not None:
             return self.shares
-        system = np.eye(self.size) - self.transition.T + 1.0
-        weights = np.maximum(np.linalg.solve(system, np.ones(self.size)), 0.0)
+        # Where there are several long runs, each gets the chance of ending there from an even start in
+        # the transient states.
+        passing = ~np.any(self.closed_classes, axis=0)
+        stays = np.eye(passing.sum()) - self.transition[np.ix_(passing, passing)]
+        visits = np.linalg.solve(stays.T, np.ones(passing.sum()))
+        arrivals = visits @ self.transition[passing] if passing.any() else np.ones(self.size)
+        weights = np.zeros(self.size)
+        for members in self.closed_classes:
+            system = np.eye(members.sum()) - self.transition[np.ix_(members, members)].T + 1.0
+            within = np.maximum(np.linalg.solve(system, np.ones(members.sum())), 0.0)
+            weights[members] = within * (arrivals[members].sum() / arrivals[~passing].sum())
         return weights / weights.sum()
+
+    @cached_property
+    def closed_classes(self) -> list[np.ndarray]:
+        """Masks of the groups of states that the chain never leaves. Any other state is transient."""
+        count, labels = connected_components(self.transition > 0, connection="strong")
+        classes = [labels == label for label in range(count)]
+        return [members for members in classes if not self.transition[np.ix_(members, ~members)].any()]
+
+    @property
+    def is_irreducible(self) -> bool:
+        """Whether every state leads to every other, so that one long path visits them all."""
+        return bool(self.closed_classes[0].all())
+
+    @cached_property
+    def coverage(self) -> np.ndarray:
+        """Equal chances for the states in which a policy must be right: all but the far tails."""
+        covered = (self.stationary > RARE) | ~np.any(self.closed_classes, axis=0)
+        return covered / covered.sum()
+
+    @property
+    def visits(self) -> np.ndarray:
+        """How often training sees each state. The long run of a chain that is not irreducible would miss some."""
+        return self.stationary if self.is_irreducible else self.coverage
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation over those `visits`."""
+        return float(np.sqrt(self.visits @ (self.values - self.visits @ self.values) ** 2))
 
     @cached_property
     def cumulative(self) -> np.ndarray:
@@ -84,7 +137,7 @@ class MarkovChain(FreshViews):
 
     @property
     def moves(self) -> bool:
-        return self.sd > 1e-12
+        return self.spread > 1e-12
 
     @cached_property
     def persistence(self) -> float:
@@ -100,12 +153,20 @@ class MarkovChain(FreshViews):
     def exp(self) -> "MarkovChain":
         return MarkovChain(np.exp(self.values), self.transition, shares=self.shares, origin=self.origin)
 
+    def in_order(self) -> "MarkovChain":
+        """The same process, with its values increasing."""
+        if (np.diff(self.values) >= 0).all():
+            return self
+        order = np.argsort(self.values, kind="stable")
+        shares = None if self.shares is None else self.shares[order]
+        return MarkovChain(self.values[order], self.transition[np.ix_(order, order)], shares=shares, origin=self.origin)
+
     def with_unit_mean(self) -> "MarkovChain":
         return MarkovChain(self.values / self.mean, self.transition, shares=self.shares, origin=self.origin)
 
     def draw(self, uniform: Array, probabilities: np.ndarray | None = None) -> Array:
         """A state for each uniform number, from `probabilities` (default: the stationary ones)."""
-        cumulative = self.cumulative[-1] if probabilities is None else np.cumsum(probabilities)[:-1]
+        cumulative = self.cumulative[-1] if probabilities is None else probabilities.cumsum()[:-1]
         return jnp.searchsorted(jnp.asarray(cumulative, uniform.dtype), uniform, method="compare_all")
 
     def step(self, state: Array, uniform: Array) -> Array:
@@ -121,6 +182,24 @@ class MarkovChain(FreshViews):
             return following, following
 
         return jnp.concatenate([start[None], jax.lax.scan(advance, start, uniforms)[1]])
+
+
+def probabilities(rows: ArrayLike, size: int) -> np.ndarray:
+    """A transition matrix as it was typed, with rows that sum to one."""
+    matrix = np.array(rows, float)
+    if matrix.shape != (size, size):
+        raise InputError(f"A chain of {size} values needs {size} rows of {size} probabilities, not {matrix.shape}.")
+    if not (matrix > -1e-7).all():  # 1 - 0.9 - 0.1 is a little below zero
+        raise InputError("A chain's probabilities are negative or NaN. Give numbers from 0 to 1.")
+    matrix = np.maximum(matrix, 0.0)
+    sums = matrix.sum(axis=1)
+    miss = np.abs(sums - 1).max()
+    if miss > 1e-5 and np.abs(matrix.sum(axis=0) - 1).max() < min(miss / 4, MAX_ROUNDING):
+        raise InputError("A chain's columns sum to one, and its rows do not. Transpose it: row i is from state i.")
+    if miss > MAX_ROUNDING:
+        row = np.abs(sums - 1).argmax()
+        raise InputError(f"Row {row + 1} of a chain's probabilities sums to {sums[row]:g}. It must sum to 1.")
+    return matrix / sums[:, None] if miss > 1e-13 else matrix
 
 
 def tauchen(rho: float, sd: float, points: int, width: float = 3.0) -> MarkovChain:

@@ -17,7 +17,6 @@ from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable
 
-RARE = 1e-6  # a state less likely than this gets no knot
 # With this among its parameters, a table is linear in a price beyond that price's range: a product could turn demand
 # upward out there, and no price would clear the market.
 STRAIGHT = "straight_beyond_range"
@@ -25,7 +24,7 @@ STRAIGHT = "straight_beyond_range"
 
 def knots_of(chain: MarkovChain, count: int) -> np.ndarray:
     """`count` inner knots and two ends, on nodes of the chain. With too few nodes, the rest lie beyond the last."""
-    likely = np.flatnonzero(chain.stationary > RARE)
+    likely = np.flatnonzero(chain.coverage)
     inner = np.arange(max(likely[0], 1), min(likely[-1] + 1, chain.size - 1))
     chosen = inner[np.unique(np.linspace(0, len(inner) - 1, min(count, len(inner))).round().astype(int))]
     places = np.unique(chain.values[[0, *chosen, -1]])

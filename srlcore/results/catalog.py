@@ -59,14 +59,17 @@ def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Ex
 def describe_economy(economy: Economy) -> dict[str, Any]:
     """JSON from which `restore_economy` rebuilds it on any machine. For a user's own, this has its code and data."""
     origin = {} if type(economy) in BUILT_IN.values() else portable.describe(economy)
-    return {"name": economy.name, "settings": economy.settings(), **origin}
+    return {"name": economy.name, "settings": economy.settings(), "defaults": economy.open_keys, **origin}
 
 
 def restore_economy(description: Mapping[str, Any], kind: type[Economy] | None = None) -> Economy:
     """`kind` takes the place of the class that was described."""
     if "class" in description:
-        return portable.restore(description, kind)
-    return (kind or _look_up("economy", description["name"], BUILT_IN))(**description["settings"])
+        economy = portable.restore(description, kind)
+    else:
+        economy = (kind or _look_up("economy", description["name"], BUILT_IN))(**description["settings"])
+    economy.model_fields_set.difference_update(description["defaults"])
+    return economy
 
 
 def _look_up(kind: str, name: str, known: Mapping[str, Any]) -> Any:

@@ -232,8 +232,8 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None, *, 
             saved_economy = admitted(stored, Path(directory), trust)
     restored = catalog.restore_economy(saved_economy, economy)
     steady = Steady(stored.groups["steady"], economy=restored)
-    summary = migrations.with_concerns(
-        stored.summary, partial(concerns.of_solution, restored, steady, was_chosen=False)
+    summary = migrations.with_concerns(stored.summary, partial(concerns.of_solution, restored, steady))
+    trained_by = catalog.make_method(
+        method["name"], migrations.method_settings(method["name"], method["settings"], restored)
     )
-    trained_by = catalog.make_method(method["name"], method["settings"])
     return Solution(restored, trained_by, summary, stored.history, stored.groups["policy"], steady)

@@ -13,6 +13,7 @@ from srlcore.economies import BUILT_IN, dry_run
 from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import refreshed, unchanged
 from srlcore.equilibrium import steady_state as search
+from srlcore.equilibrium.grid_choice import refined
 from srlcore.equilibrium.grid_error import grid_errors
 from srlcore.numerics.values import Values
 from srlcore.runtime import frames
@@ -85,10 +86,11 @@ class Steady(search.SteadyState):
 
 
 def steady_state(economy: Economy) -> Steady:
-    """The equilibrium without aggregate risk. It warns of any `concerns`."""
+    """The equilibrium without aggregate risk. It warns of any `concerns`. Its `economy` has the grid that was used."""
     economy = usable(economy)
     with progress("Steady state", at_once=True):
-        steady = Steady(search.steady_state(economy).arrays, economy=economy)
+        economy, found = refined(economy)
+        steady = Steady(found.arrays, economy=economy)
         doubts = steady.concerns
     concerns.warn(doubts)
     return steady

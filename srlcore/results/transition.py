@@ -15,6 +15,7 @@ from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import unchanged
 from srlcore.equilibrium import foresight
 from srlcore.equilibrium import steady_state as search
+from srlcore.equilibrium.grid_choice import on_common_grid
 from srlcore.equilibrium.jacobians import BLOCK
 from srlcore.equilibrium.transition import Found, PathSearch, Stretch
 from srlcore.numerics.values import Values
@@ -125,6 +126,7 @@ def transition(before: Economy, after: Economy | None = None, periods: int = 200
     before = usable(before, "before")
     after = before if after is None else usable(after, "after")
     reform_checks.require_same_households(before, after)
+    before, after = on_common_grid(before, after)
     shares = before.income_chain.stationary
     mass = None if start is None else first_distribution.on_grid(before, start, shares)
     with progress("Transition", at_once=True) as tell, unchanged(before), unchanged(after):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, NoReturn
 import jax
 import numpy as np
 
+from srlcore.economies import BUILT_IN
 from srlcore.economies.base import Economy
 from srlcore.economies.fingerprint import differences
 from srlcore.methods.base import Method
@@ -28,17 +29,18 @@ class Run(NamedTuple):
 def run_of(economy: Economy, method: Method, seed: int, checkpoint: Checkpoint | None) -> Run:
     """A resumed run keeps the values that it began with, for keys that were left to us then and are now."""
     defaults = [f"method.{key}" for key, value in method.settings().items() if value is None]
+    unset = type(economy).model_fields.keys() - economy.model_fields_set if type(economy) in BUILT_IN.values() else ()
+    defaults += [f"economy.{key}" for key in sorted({*economy.open_keys, *unset})]
     asked = Run(economy, method.for_economy(economy), seed, defaults)
     if checkpoint is None:
         return asked
     stored = migrations.checkpoint_settings(checkpoint.run, economy, method, seed) or _refuse("its settings differ")
-    open_keys = {*defaults, *(["economy.discretisation"] if economy.discretisation == "auto" else [])}
     then, now = _by_key(stored), _by_key(asked.as_json())
     for key, value in now.items():
-        if then.get(key) != value and not (key in open_keys and key in stored["defaults"]):
+        if then.get(key) != value and not (key in defaults and key in stored["defaults"]):
             _refuse(f"its {key} is {then.get(key)!r}, and this solve's is {value!r}")
-    if stored["economy"]["settings"] != economy.settings():
-        economy = economy.replace(**stored["economy"]["settings"])
+    if kept := {key: value for key, value in stored["economy"]["settings"].items() if value != now[f"economy.{key}"]}:
+        economy = economy.with_defaults(**kept)
     if changed := differences(checkpoint.numbers, economy._fingerprint):
         _refuse(f"the economy gave other numbers then, in: {', '.join(changed)}")
     return Run(economy, method.replace(**stored["method"]["settings"]), seed, stored["defaults"])

@@ -7,8 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from srlcore.economies.base import Economy
+from srlcore.equilibrium import grid_choice
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
 from srlcore.methods.base import Method
+from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.methods.structural.spg import SPG
 from srlcore.results.solution import Solution
 from srlcore.results.steady import usable
@@ -16,7 +18,7 @@ from srlcore.runtime.devices import full_precision
 from srlcore.runtime.errors import MAX_SEED, DivergenceError, InputError, require_count
 from srlcore.runtime.progress import progress
 from srlcore.solving import warm_start
-from srlcore.solving.resuming import run_of
+from srlcore.solving.resuming import Run, run_of
 from srlcore.solving.training import Request, Training
 from srlcore.storage import formats
 
@@ -39,6 +41,7 @@ def solve(
     another seed would.
     `pretrained` is the result of `method.pretrain`, to share between seeds. `on_epoch` gets each epoch's metrics.
     `on_checkpoint` gets bytes every `checkpoint_seconds`, and passing them as `resume` continues that run exactly.
+    The solution's `economy` has the grid and the chains that were used.
     A run that reaches its epoch cap warns. One that diverges raises DivergenceError.
     """
     method = SPG() if method is None else method
@@ -58,6 +61,10 @@ def solve(
     return training.solution()
 
 
+def for_recipe(economy: Economy, method: Method | None) -> Economy:
+    return as_in_paper(economy) if method and method.recipe == "published" else economy
+
+
 def train(
     economy: Economy,
     method: Method,
@@ -71,16 +78,27 @@ def train(
         raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
     for request in requests:
         require_count("seed", request.seed, 0, MAX_SEED)
-    economy = usable(economy)
+    economy = for_recipe(usable(economy), method)
     saved = [formats.read_checkpoint(request.resume) if request.resume else None for request in requests]
-    settings = [run_of(economy, method, int(one.seed), resume) for one, resume in zip(requests, saved, strict=True)]
-    economy, method = settings[0].economy, settings[0].method
-    earlier = None if start is None else warm_start.fitting(start, economy, method)
-    if not pretrained:
+
+    def runs_of(economy: Economy) -> list[Run]:
+        return [run_of(economy, method, int(one.seed), resume) for one, resume in zip(requests, saved, strict=True)]
+
+    first = runs_of(economy)[0]  # what cannot be solved is refused before any work
+    economy = first.economy if saved[0] else grid_choice.with_kinks(economy)
+    if pretrained and "wealth" in pretrained and not saved[0]:
+        economy = grid_choice.at_least(economy, pretrained["wealth"])
+    earlier = None
+    if start is not None:
+        economy, earlier = warm_start.fitting(start, economy, first.method)
+    if not (pretrained and grid_choice.is_for(economy, pretrained)):
         found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
-        pretrained = method.pretrain(economy, found.arrays)
-    if start is not None and not warm_start.has_useful_policy(start):
+        if not saved[0]:
+            economy, found = grid_choice.refined(economy, found)
+        pretrained = first.method.pretrain(economy, found.arrays)
+    if start is not None and not warm_start.has_useful_policy(start, economy):
         earlier = None
+    settings = runs_of(economy)
     runs = [
         Training(run, SteadyState(pretrained), request, resume, earlier)
         for run, request, resume in zip(settings, requests, saved, strict=True)

@@ -124,8 +124,7 @@ class Training:
             cause = self._fault() or "Check the economy for a division by zero, or a log or power of a negative number."
             raise DivergenceError(f"Training ended after {len(history)} epochs, but in a simulation {broken}. {cause}")
         summary.update(measures, **of_grid.result())
-        chose_chains = "economy.discretisation" not in self.run.defaults
-        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary, chose_chains)
+        summary["concerns"] = concerns.of_solution(self.economy, self.steady, summary)
         concerns.warn(summary["concerns"])
         return solution
 
@@ -149,7 +148,7 @@ class Training:
         return None
 
     def _parameters(self) -> dict[str, Any]:
-        return full_precision(self.learner.parameters)(self.state)
+        return self.method.finished(self.economy, full_precision(self.learner.parameters)(self.state), self.steady)
 
 
 def _progress(history: list[dict[str, float]]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import is_outdated
+from srlcore.equilibrium.grid_choice import at_least
 from srlcore.methods.base import Earlier, Method
 from srlcore.results.solution import Solution
 from srlcore.runtime.errors import InputError
@@ -13,10 +14,15 @@ from srlcore.runtime.errors import InputError
 MAX_LINKS = 10
 
 
-def fitting(start: Solution, economy: Economy, method: Method) -> Earlier:
-    """Numbers may differ between the two. Whatever gives the policy its shape may not."""
+def fitting(start: Solution, economy: Economy, method: Method) -> tuple[Economy, Earlier]:
+    """Numbers may differ between the two. Whatever gives the policy its shape may not.
+
+    The economy takes the start's grid, if srlcore refined that.
+    """
     if not isinstance(start, Solution):
         raise InputError(f"start is a {type(start).__name__}. Pass a solution, from srlcore.solve or srlcore.load.")
+    if "wealth_points" in start.economy.open_keys:
+        economy = at_least(economy, start.economy.grid.nodes)
     theirs = _shape(start.economy, start.method)
     for key, ours in _shape(economy, method).items():
         if theirs.get(key) != ours:
@@ -25,13 +31,15 @@ def fitting(start: Solution, economy: Economy, method: Method) -> Earlier:
                 "Make them the same, or solve without start."
             )
     generation = start.summary.get("warm_starts", 0) + 1
-    return Earlier(start.economy, start.steady, start.parameters, start.history.iloc[-1].to_dict(), generation)
+    last_epoch = start.history.iloc[-1].to_dict()
+    return economy, Earlier(start.economy, start.steady, start.parameters, last_epoch, generation)
 
 
-def has_useful_policy(start: Solution) -> bool:
+def has_useful_policy(start: Solution, economy: Economy) -> bool:
     """Otherwise its policy may be worse than none, and only its steady state is taken."""
     is_worn = start.summary.get("warm_starts", 0) >= MAX_LINKS
-    return bool(start.summary["converged"]) and not is_worn and not is_outdated(start.economy)
+    is_alike = start.economy.cells == economy.cells
+    return bool(start.summary["converged"]) and is_alike and not is_worn and not is_outdated(start.economy)
 
 
 def _shape(economy: Economy, method: Method) -> dict[str, Any]:
@@ -40,10 +48,7 @@ def _shape(economy: Economy, method: Method) -> dict[str, Any]:
         "method.recipe": method.recipe,
         "economy.markets": tuple(economy.markets()),
         "economy.shocks": tuple(economy.shock_chains),
-        **{
-            f"economy.{key}": getattr(economy, key)
-            for key in ("choices", "firm_action", "observed_shocks", "observed_prices", "wealth_points")
-        },
+        **{f"economy.{key}": getattr(economy, key) for key in ("choices", "firm_action", "observed", "wealth_points")},
         "economy.income_points": economy.state_chains["income"].size,
         "number of household states, income included": economy.income_chain.size,
         **method.policy_shape(economy),

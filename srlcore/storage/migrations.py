@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from srlcore.economies import Economy, KrusellSmith, TwoStateKrusellSmith
+from srlcore.economies import BUILT_IN, HANK, Economy, HankZLB, KrusellSmith, TwoStateKrusellSmith
+from srlcore.economies.processes import made_chains
 from srlcore.runtime.errors import InputError
 
 # Keys that version 0.1 lacked, each with the value that describes what it did.
@@ -22,12 +23,56 @@ SPG_KEYS = {"knots": 0, "table": "increments", "clearing": "exact", "stopping": 
 DSPG_KEYS = {"knots": 0, "weighting": "same_period", "heads": "by_state", "start": "steady_state"}
 METHOD_KEYS: dict[str, dict[str, Any]] = {"spg": SPG_KEYS, "lagged_spg": SPG_KEYS, "dspg": DSPG_KEYS}
 UNMEASURED = {"limit_error": 0.0, "euler_error_extreme": 0.0, "euler_bias": 0.0}  # by version 0.1
+LATER_KEYS = ("wealth_kinks", "observed")  # which neither version had
+OLD_AUTO = "tauchen_if_close"  # what `discretisation: auto` meant in version 0.2
 
 
 def solution_settings(manifest: Mapping[str, Any]) -> dict[str, Any]:
-    """A stored solution's economy and method, with every key."""
-    added = {"economy": ECONOMY_KEYS, "method": METHOD_KEYS.get(manifest["method"]["name"], {})}
-    return {part: {**manifest[part], "settings": keys | manifest[part]["settings"]} for part, keys in added.items()}
+    """A stored solution's economy and method, with every key that does not depend on the economy's code."""
+    economy, method = manifest["economy"], manifest["method"]
+    if "defaults" not in economy:
+        settings = economy_settings(None if "class" in economy else economy["name"], ECONOMY_KEYS | economy["settings"])
+        defaults = ["discretisation"] if economy["settings"].get("discretisation", "auto") == "auto" else []
+        economy = {**economy, "settings": settings, "defaults": defaults}
+    return {
+        "economy": economy,
+        "method": {**method, "settings": METHOD_KEYS.get(method["name"], {}) | method["settings"]},
+    }
+
+
+def economy_settings(built_in: str | None, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that give the chains of version 0.2. For a built-in economy, they name one kind of chain if they can."""
+    if settings["discretisation"] != "auto":
+        return dict(settings)
+    options = [{**settings, "discretisation": kind} for kind in ("auto", "tauchen", OLD_AUTO)]
+    if built_in not in BUILT_IN:
+        return options[-1]
+    kind = BUILT_IN[built_in]
+    for option in options[:-1]:
+        with contextlib.suppress(InputError):  # the other chains may break one of its checks
+            if made_chains(kind(**option)) == made_chains(kind(**options[-1])):
+                return option
+    return options[-1]
+
+
+def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) -> dict[str, Any]:
+    """Households once saw only what their economy listed, and by default only z."""
+    if name not in ("spg", "lagged_spg") or "observed" in settings:
+        return dict(settings)
+    lister = HANK if isinstance(economy, HANK) and settings["recipe"] == "published" else economy
+    shocks = ("z",) if lister.observed_shocks is None else lister.observed_shocks
+    observed = (*shocks, *(lister.observed_prices or ()))
+    return {**settings, "observed": None if observed == economy.observed else observed}
+
+
+def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a run in a lasting report, where each part has its name among its keys."""
+    if version > 1 or "economy" not in settings:
+        return dict(settings)
+    keys = dict(settings["economy"])
+    name = keys.pop("name")
+    keys = economy_settings(None if "source" in settings else name, keys)
+    return {**settings, "economy": {"name": name, "wealth_kinks": [], **keys}}
 
 
 def with_concerns(summary: dict[str, Any], concerns_of: Callable[[dict[str, Any]], list[str]]) -> dict[str, Any]:
@@ -49,10 +94,14 @@ def checkpoint_settings(run: Any, economy: Economy, method: Any, seed: int) -> d
     for former_economy, former_method in _former_settings(economy, method):
         parts = {"economy": former_economy, "method": former_method.for_economy(former_economy)}
         if run == _hash(parts["economy"], parts["method"], seed):
-            defaults = [f"method.{key}" for key, value in method.settings().items() if value is None]
-            defaults += [] if former_economy is economy else ["economy.discretisation"]
-            described = {name: {"name": part.name, "settings": part.settings()} for name, part in parts.items()}
-            return {**described, "seed": seed, "defaults": defaults}
+            options = {key: value for key, value in parts["method"].settings().items() if key not in LATER_KEYS}
+            built_in = economy.name if type(economy) in BUILT_IN.values() else None
+            return {
+                "economy": {"name": economy.name, "settings": economy_settings(built_in, former_economy.settings())},
+                "method": {"name": method.name, "settings": method_settings(method.name, options, economy)},
+                "seed": seed,
+                "defaults": [f"{name}.{key}" for name, part in parts.items() for key in part.settings()],  # any may be
+            }
     return None
 
 
@@ -88,12 +137,14 @@ def _structural_order(version: int, names: list[str]) -> list[str]:
 
 
 def _former_settings(economy: Economy, method: Any) -> Iterator[tuple[Economy, Any]]:
-    yield economy, method  # version 0.2's defaults are today's
+    if type(economy) is HankZLB and "xi_points" not in economy.model_fields_set:
+        economy = economy.with_defaults(xi_points=17)
     economies = [economy]
-    with contextlib.suppress(InputError):  # its settings may not have been possible then
-        economies += [economy.replace(**ECONOMY_KEYS)] if economy.discretisation == "auto" else []
+    for kind in ("auto", "tauchen") if "discretisation" in economy.open_keys else ():
+        with contextlib.suppress(InputError):  # its settings may not have been possible then
+            economies.append(economy.replace(discretisation=kind))
     for former in economies:
-        for defaults in _former_defaults(former, method):
+        for defaults in [{}, *_former_defaults(former, method)]:
             unset = {key: value for key, value in defaults.items() if getattr(method, key) is None}
             yield former, method.replace(**unset)
 
@@ -102,18 +153,21 @@ def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     """Where they differed from today's: in version 0.1, and in the last commits that wrote format 1."""
     keys = METHOD_KEYS.get(method.name)
     if keys is None or (method.name, method.recipe) == ("dspg", "published"):
-        return [keys or {}, {}]
+        return [keys or {}]
     if method.recipe == "refined":
         horizon = min(max(math.ceil(math.log(0.02) / math.log(economy.household_law.mean_discount)), 60), 450)
         trajectories = 32 if method.name == "dspg" else 64
         return [{**keys, "horizon": horizon, "trajectories": trajectories}, {"knots": 0, "horizon": horizon}]
     is_papers = isinstance(economy, KrusellSmith) and not isinstance(economy, TwoStateKrusellSmith)
     own = {"start": "steady_state", "learning_rate": 5e-4} if is_papers else {}
-    return [{**keys, **own, "learning_rate_decay": 0.1}, {}]
+    return [{**keys, **own, "learning_rate_decay": 0.1}]
 
 
 def _hash(economy: Economy, method: Any, seed: int) -> str:
     parameters = dict(item for item in economy.settings().items() if item not in ECONOMY_KEYS.items())
     options = dict(item for item in method.settings().items() if item not in METHOD_KEYS.get(method.name, {}).items())
+    for key in LATER_KEYS:
+        parameters.pop(key, None)
+        options.pop(key, None)
     settings = [economy.name, parameters, method.name, options, seed]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()

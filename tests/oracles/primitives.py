@@ -34,8 +34,15 @@ def joint(first, second):
 
 
 def shock_chain(calibration, prefix):
-    """Tauchen on three stationary standard deviations, without the tails. Values are in logs."""
+    """Rouwenhorst's, or if asked Tauchen's on three standard deviations without the tails. Values are in logs."""
     rho, sd, points = (calibration[f"{prefix}_{key}"] for key in ("rho", "sd", "points"))
+    if calibration.get("discretisation") != "tauchen":
+        on, stay = np.arange(points), (1 + rho) / 2
+        kept, gained = (
+            stats.binom.pmf(on[None], count[:, None], chance) for count, chance in ((on, stay), (on[::-1], 1 - stay))
+        )
+        rows = np.array([np.convolve(*pair)[:points] for pair in zip(kept, gained, strict=True)])
+        return Chain(sd * np.sqrt(points - 1) * np.linspace(-1, 1, points), rows)
     values, step = np.linspace(-3 * sd, 3 * sd, points, retstep=True)
     following = stats.norm(rho * values[:, None], sd * np.sqrt(1 - rho**2))
     bins = following.cdf(values + step / 2) - following.cdf(values - step / 2)

@@ -22,7 +22,8 @@ def solve(
         overrides["method"]["recipe"] = recipe.lower()
     prepare_jax(_is_brief(method_name, overrides))
     economy = catalog.make_economy(economy_name, overrides["economy"])
-    method = catalog.make_method(method_name, overrides["method"]).for_economy(economy)
+    method = catalog.make_method(method_name, overrides["method"])
+    method.for_economy(economy)  # to refuse it first
     _check_destination(out)
     with plain_warnings():
         solution = srlcore.solve(economy, method, seed)
@@ -32,9 +33,9 @@ def solve(
         if name not in ("concerns", "chains"):  # each concern has been printed as a warning
             print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
     for name, chain in solution.summary["chains"].items():
-        if chain["method"] != "tauchen":
+        if chain["method"] == "tauchen":
             moments = f"persistence {chain['rho']:.4g} and standard deviation {chain['sd']:.3g}"
-            print(f"The chain for {name} is {chain['method'].capitalize()}'s, with {moments}.")
+            print(f"The chain for {name} is Tauchen's, with {moments}.")
     print(f"Saved in {out}")
 
 

@@ -6,10 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from srl_pipeline.paper_studies import EXPERIMENTS
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import mark, method_name
-from srl_pipeline.report.published import CALIBRATIONS, EXPERIMENTS, METHODS
+from srl_pipeline.report.published import CALIBRATIONS, METHODS
 from srl_pipeline.report.results import Reading, Study, UnavailableError, seed_span
 from srl_pipeline.report.statistics import lag_effect, path_gap, policy_gap
 from srlcore.plots.panel import Panel

@@ -50,34 +50,6 @@ METHODS = {
 DEEPHAM_BUDGET = 10_000 * 384 * 150  # steps, snapshots in a step, and periods unrolled
 USUAL_TRAJECTORIES = {"spg": 128, "lagged_spg": 128, "dspg": 64}
 EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
-EXPERIMENTS = ("fast_aggregation", "precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")
-
-# A study's name, and the economy and method, or the experiment, that it must have.
-PAPER_STUDIES = {
-    "huggett": ("huggett", "spg"),
-    "huggett_lagged": ("huggett", "lagged_spg"),
-    "huggett_pe": ("huggett_pe", "spg"),
-    "huggett_pe_vfi": ("huggett_pe", "vfi"),
-    "krusell_smith": ("krusell_smith", "spg"),
-    "krusell_smith_lagged": ("krusell_smith", "lagged_spg"),
-    "krusell_smith_dspg": ("krusell_smith", "dspg"),
-    "krusell_smith_classic": ("krusell_smith", "ks_algorithm"),
-    "krusell_smith_actor_critic": ("krusell_smith", "actor_critic"),
-    "krusell_smith_deepham": ("krusell_smith", "deepham"),
-    "den_haan": ("den_haan", "spg"),
-    "den_haan_deepham": ("den_haan", "deepham"),
-    "den_haan_classic": ("den_haan", "ks_algorithm"),
-    "hank": ("hank", "spg"),
-    "open_huggett_dspg": ("open_huggett", "dspg"),
-    "open_huggett_dspg_authors": ("open_huggett", "dspg"),
-    "open_huggett_dspg_random": ("open_huggett", "dspg"),
-    "two_state_classic": ("two_state_krusell_smith", "ks_algorithm"),
-    "two_state_dspg": ("two_state_krusell_smith", "dspg"),
-    "open_huggett_spg": ("open_huggett", "spg"),
-    "open_huggett_lagged": ("open_huggett", "lagged_spg"),
-    **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
-    **{name: (name, "") for name in EXPERIMENTS},
-}
 
 _HOUSEHOLDS = {"income_rho": 0.6, "income_sd": 0.2, "income_points": 3, "wealth_points": 200}
 _BOND_HOUSEHOLDS = {"beta": 0.96, "sigma": 2, "borrowing_limit": -1, "wealth_max": 50, **_HOUSEHOLDS}

@@ -11,7 +11,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from srl_pipeline.report.published import CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS, PAPER_STUDIES, USUAL_TRAJECTORIES
+from srl_pipeline.paper_studies import PAPER_STUDIES
+from srl_pipeline.report.published import CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS, USUAL_TRAJECTORIES
 from srl_pipeline.timings import is_timing, timed_runs
 from srlcore.runtime.csv_files import read_csv
 
@@ -168,8 +169,7 @@ class Study:
         """How its calibration differs from its paper's."""
         published = CALIBRATIONS.get(self.model["name"], {})
         changed = {key: str(value) for key, value in published.items() if self.model.get(key, value) != value}
-        # The default, `auto`, keeps Tauchen's chains at the papers' values.
-        if "income_points" in published and self.model.get("discretisation") == "rouwenhorst":
+        if "income_points" in published and self.model["discretisation"] != "tauchen":
             changed["discretisation"] = "tauchen"
         return [f"{key} is {self.model[key]}, not {value}" for key, value in changed.items()]
 

@@ -25,6 +25,7 @@ from srlcore.results import catalog
 from srlcore.runtime import valid_json
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import Output, checksum, listed, zipped
+from srlcore.storage import migrations
 from srlcore.storage.description import essence
 
 FORMAT = 2
@@ -221,7 +222,7 @@ def _read_record(path: Path) -> Record:
         raise InputError(f"{listed([path])} was written by a newer srlcore. Upgrade srlcore.")
     if not is_intact:
         raise _damaged(path)
-    return dict(record)
+    return {**record, "settings": migrations.report_settings(record["format"], record["settings"])}
 
 
 def _damaged(path: Path) -> InputError:

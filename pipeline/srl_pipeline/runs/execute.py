@@ -19,7 +19,7 @@ import srlcore
 from srl_pipeline.project.jobs import Job, Result
 from srl_pipeline.runs.estimate import ON_CORES, ON_GPU, timing
 from srl_pipeline.runs.machine import describe_machine
-from srlcore.equilibrium.steady_state import steady_state
+from srlcore.equilibrium.grid_choice import at_least, refined, with_kinks
 from srlcore.results import catalog
 from srlcore.results.solution import as_stored
 from srlcore.runtime import valid_json
@@ -102,9 +102,10 @@ def _stamped(job: Job, result: Result, seen: Observed, gpu: bool, is_whole: bool
 
 def _prepare_or_measure(job: Job, needed: Files) -> Result:
     if job.kind == "steady_states":
-        return _packed(steady_state(_economy(job)).arrays)
+        return _packed(refined(_economy(job))[1].arrays)
     if job.kind == "pretrained":
-        return _packed(_method(job).pretrain(_economy(job), _unpacked(needed)))
+        steady = _unpacked(needed)
+        return _packed(_method(job).pretrain(at_least(with_kinks(_economy(job)), steady["wealth"]), steady))
     return _tabulated(_measure(job, needed) if job.needs else _experiment(job))
 
 

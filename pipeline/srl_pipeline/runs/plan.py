@@ -1,7 +1,6 @@
 """The runs of a sweep and the jobs behind them, each keyed by its resolved settings and its code."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +11,6 @@ from srl_pipeline.project.jobs import Job, Kind, digest
 from srl_pipeline.project.params import Params
 from srl_pipeline.runs import sources
 from srl_pipeline.runs.studies import Cell, Study, known_name, resolve_studies
-from srlcore.economies.processes import made_chains
 from srlcore.results import catalog
 from srlcore.storage.description import essence
 
@@ -45,15 +43,6 @@ class Plan:
     profile: str
     studies: list[Study]
     runs: list[Run]
-
-    def mixing_chains(self) -> list[str]:
-        """The studies in which `discretisation: auto` makes one process's chain in two ways."""
-        ways = defaultdict(set)
-        for run in self.runs:
-            if (economy := run.parts.get("economy")) and economy.discretisation == "auto":
-                for name, made in made_chains(economy).items():
-                    ways[run.study, name].add(made["method"])
-        return list(dict.fromkeys(study for (study, _), methods in ways.items() if len(methods) > 1))
 
     def jobs(self, kind: Kind) -> list[Job]:
         return [job for job in distinct(job for run in self.runs for job in run.job.chain()) if job.kind == kind]

@@ -54,7 +54,7 @@ def measuring_code() -> str:
 
 @cache
 def steady_state_code() -> str:
-    return _hash(_with_imports(_under("srlcore/economies/", "srlcore/equilibrium/steady_state.py")))
+    return _hash(_with_imports(_under("srlcore/economies/", "srlcore/equilibrium/grid_choice.py")))
 
 
 @cache

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
+from srl_pipeline.paper_studies import PAPER_STUDIES
 from srl_pipeline.project.params import CommonChange, Params, Profile, StudyChange, StudyEntry, Twin
+from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.results import catalog
 from srlcore.runtime.errors import InputError, suggestion
 
@@ -40,6 +42,7 @@ class Study:
     tables: list[str] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
     twin: Twin | None = None  # if it runs beside the study that params.yaml lists
+    follows_paper: bool = False  # its economy then has the paper's chains and grid, under any recipe
     classes: dict[str, Any] = field(default_factory=dict)  # see `make_economy`
 
     @property
@@ -68,6 +71,8 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
             "refined" in (one.beside or ()) for one in itertools.chain(*changes)
         ):
             raise InputError(f"Study '{name}': `refined` changes runs that it does not have. Add `beside: [refined]`.")
+        # The report sets the studies that it knows by name beside the published ones.
+        follows_paper = name in PAPER_STUDIES and any(one.recipe == "published" for one in params.studies.values())
         for twin in (None, *dict.fromkeys(_last("beside", itertools.chain(*changes)) or ())):
             study = Study(f"{name}_{twin}" if twin else name, twin=twin)
             if twin and twin not in (_last("beside", (own for _, own in changes)) or ()) and not _learns(studies, name):
@@ -78,6 +83,8 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
                 )
             try:
                 parameters |= _resolve(study, changes, root)
+                follows_paper |= "published" in _recipes(study)
+                study.follows_paper = follows_paper
                 study.seeds = min(study.seeds, params.max_seeds or study.seeds)
                 if study.seeds:
                     _check(study, sum(other.seeds * other.cell_count for other in studies))
@@ -117,6 +124,10 @@ def _listed_name(name: str, params: Params) -> str:
 def _learns(studies: list[Study], name: str) -> bool:
     parts = [study.cells[0].parts for study in studies if study.name == name]
     return any((part.get("method") or part["experiment"]).untrained() for part in parts)
+
+
+def _recipes(study: Study) -> list[str]:
+    return [str(recipe).lower() for recipe in study.axes.get("method.recipe", [study.fixed.get("method.recipe")])]
 
 
 def _last(key: str, changes: Iterable[CommonChange]) -> Any:
@@ -229,6 +240,8 @@ def _cells(study: Study, root: Path) -> list[Cell]:
         overrides = study.fixed | dict(zip(study.axes, values, strict=True))
         parts = {section: _make(study, section, overrides, root) for section in study.names}
         if "method" in parts:
+            if study.follows_paper:
+                parts["economy"] = as_in_paper(parts["economy"])
             parts["method"] = parts["method"].for_economy(parts["economy"])
         settings = {f"{section}.{key}": value for section in parts for key, value in parts[section].settings().items()}
         swept = {key: settings[key] for key in study.axes}

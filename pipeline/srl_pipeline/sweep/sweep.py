@@ -21,12 +21,6 @@ MAX_NAMED_FAILURES = 20
 def sweep(project: Project, plan: Plan, on_done: Callable[[Run], None] | None = None) -> None:
     """Do the runs that the store lacks, and log them in MLflow as they end. `on_done` sees the earlier ones too."""
     targets = plan.jobs("outcomes")
-    for study in plan.mixing_chains():
-        print(
-            f"Warning: the study {study} compares Tauchen's chains with Rouwenhorst's, which moves its results too. "
-            "Set economy.discretisation to rouwenhorst in it.",
-            file=sys.stderr,
-        )
     with project.store.writing(), Tracker(project, plan) as tracker:
         jobs = missing_jobs(targets, project.store)
         due = {job.key for job in jobs}

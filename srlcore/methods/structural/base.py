@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import has_kinked_aggregates
+from srlcore.economies.processes import has_transient_shocks
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.structural import starts
@@ -18,6 +19,7 @@ from srlcore.methods.structural.published.recipe import Published
 from srlcore.methods.structural.recipe import Recipe
 from srlcore.methods.structural.refined.natural import NaturalGradient
 from srlcore.methods.structural.refined.recipe import Refined, RefinedEngine
+from srlcore.methods.structural.refined.tiny_shocks import magnified, with_true_risk
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
@@ -87,7 +89,9 @@ class StructuralMethod(Method):
         # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
         # They are calmer, and need fewer periods, where prices do not rest on the policy's response to them.
         slowest = max(chain.persistence for chain in economy.shock_chains.values())
-        knots = (KNOTS if has_kinked_aggregates(economy) else 0) if self.knots is None else self.knots
+        # Knots also make trajectories begin in every state, which is the only way to see a transient one.
+        needs_knots = has_kinked_aggregates(economy) or has_transient_shocks(economy)
+        knots = (KNOTS if needs_knots else 0) if self.knots is None else self.knots
         return {
             "trajectories": 64 if slowest > SLOW_PERSISTENCE else 32 if len(economy.markets()) > 1 else 16,
             "epochs": 300,
@@ -118,7 +122,7 @@ class StructuralMethod(Method):
     def _refined_engine(self, economy: Economy) -> RefinedEngine:
         options, holds_prices = self.options(economy), not economy.clears_at_fixed_choices
         optimiser = NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance, holds_prices)
-        recipe = Refined(economy, self.policy(economy), options.horizon, options.warm_up, optimiser)
+        recipe = Refined(magnified(economy), self.policy(economy), options.horizon, options.warm_up, optimiser)
         return self._engine(RefinedEngine, recipe)
 
     def _engine(self, kind: type[AnyEngine], recipe: Recipe) -> AnyEngine:
@@ -131,12 +135,16 @@ class StructuralMethod(Method):
         """The start is part of a paper's algorithm, so only the refined recipe takes another."""
         if self.recipe != "refined":
             return None
-        first = self.first_parameters(economy, pretrained)
+        first = self.first_parameters(magnified(economy), pretrained)
         if first["actions"].shape != earlier.parameters["actions"].shape:  # it has other knots
             return None
-        before = self.first_parameters(earlier.economy, earlier.steady)
+        before = self.first_parameters(magnified(earlier.economy), earlier.steady)
         parameters = starts.corrected(self.polynomial(economy), first, before, earlier.parameters)
         return replace(self._refined_engine(economy), start=lambda *_: parameters).init_warm(seed, pretrained, earlier)
+
+    def finished(self, economy: Economy, parameters: Parameters, pretrained: SteadyState) -> Parameters:
+        is_refined = self.recipe == "refined"
+        return with_true_risk(economy, self.policy(economy), parameters, pretrained) if is_refined else parameters
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {"method.degree": self.degree}

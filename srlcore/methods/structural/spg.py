@@ -38,6 +38,8 @@ class SPG(StructuralMethod):
         },
     }
 
+    observed: tuple[str, ...] | None = None  # the shocks, prices and aggregate states, in place of the economy's
+
     # For `published` only. Each grid is (name, low, high, points); a price without one gets a derived grid.
     start: Literal["steady_state", "closed_form", "constant"] | None = None
     table: Literal["levels", "increments"] | None = None
@@ -74,22 +76,36 @@ class SPG(StructuralMethod):
             self.require("price_grids", low < high and points > 1, "give [name, low, high, points] with low below high")
 
     def check_size(self, economy: Economy) -> None:
+        known = (*economy.shock_chains, *economy.observed, *economy.markets())
+        self.require(
+            "observed", set(self.observed or ()) <= set(known), f"it may name only: {', '.join(sorted(set(known)))}"
+        )
         super().check_size(economy)
         if isinstance(table := self.policy(economy), GridTable):
             prices = sorted({axis.name for axis in table.axes + table.firm_axes if not axis.is_shock})
             named = all(grid[0] in prices for grid in self.price_grids or ())
             self.require("price_grids", named, f"it may name only: {', '.join(prices)}")
             entries = math.prod(axis.points for axis in table.axes) * math.prod(economy.cells) * len(economy.choices)
-            remedy = f"the table would have {entries:,} entries, over {MAX_ARRAY_ENTRIES:,}; use fewer points"
+            size = f"the table would have {entries:,} entries, over {MAX_ARRAY_ENTRIES:,}"
+            remedy = f"{size}; use fewer points, or list less in method.observed"
             self.require("price_grids", entries <= MAX_ARRAY_ENTRIES, remedy)
 
     def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
         return ()
 
+    def _observed(self, economy: Economy) -> tuple[str, ...]:
+        return economy.observed if self.observed is None else self.observed
+
+    def _prices(self, economy: Economy) -> tuple[str, ...]:
+        return tuple(name for name in economy.prices_observed if name in self._observed(economy))
+
+    def policy_shape(self, economy: Economy) -> dict[str, Any]:
+        return {**super().policy_shape(economy), "method.observed": self._observed(economy)}
+
     def polynomial(self, economy: Economy) -> PolynomialTable:
-        observed = (*economy.observed_shocks, *economy.observed_prices)
+        observed = self._observed(economy)
         shocks = tuple(name for name in observed if name in economy.shock_chains)
-        lagged = tuple(axis.name.removesuffix("_lag") for axis in self.lag_axes(economy.observed_prices))
+        lagged = tuple(axis.name.removesuffix("_lag") for axis in self.lag_axes(self._prices(economy)))
         endogenous = tuple(name for name in observed if name not in shocks)
         return PolynomialTable(shocks, endogenous, self.degree, lagged, self.options(economy).knots)
 
@@ -103,9 +119,11 @@ class SPG(StructuralMethod):
             return tuple(Axis(name, points.get(name, DERIVED_POINTS), name in economy.shock_chains) for name in names)
 
         paper = paper_of(economy)
-        observed = paper.households_observe or (*economy.observed_prices, *economy.observed_shocks)
+        prices = paper.households_observe or self._prices(economy)
+        others = [name for name in self._observed(economy) if name not in (*prices, *paper.in_place_of)]
+        observed = (*prices, *others)
         firms = (paper.firms_observe or observed) if economy.firm_action else ()
-        lags = self.lag_axes(paper.households_observe or economy.observed_prices)
+        lags = self.lag_axes(prices)
         options, limits = self.options(economy), {"c": SHARE_RANGE, **paper.limits}
         actions = (*economy.choices, *filter(None, [economy.firm_action]))
         gridded = [name for name in economy.markets() if name in (*observed, *firms) and options.clearing == "grid"]
@@ -124,7 +142,7 @@ class SPG(StructuralMethod):
             return starts.polynomial(economy, policy, pretrained)
         self._require_no_bound(economy, pretrained)
         spans = {name: (low, high) for name, low, high, _ in self.price_grids or ()}
-        pilot = SPG(degree=1, knots=0).polynomial(economy)
+        pilot = SPG(degree=1, knots=0, observed=self.observed).polynomial(economy)
         return starts.grid_table(economy, policy, pretrained, spans, pilot, self.options(economy).start)
 
     def _require_no_bound(self, economy: Economy, steady: SteadyState) -> None:
@@ -154,11 +172,11 @@ class LaggedSPG(SPG):
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         # A lag matters little, and a full grid for it would leave most of the table unvisited.
-        prices = paper_of(economy).households_observe or economy.observed_prices
+        prices = paper_of(economy).households_observe or self._prices(economy)
         return {**super().defaults(economy), "lag_points": 5 if len(prices) == 1 else 2}
 
     def obstacle(self, economy: Economy) -> str | None:
-        return None if economy.observed_prices else "its households observe no price"
+        return None if self._prices(economy) else "its households observe no price"
 
     def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
         return tuple(Axis(f"{name}_lag", self.lag_points or 2, False) for name in prices)

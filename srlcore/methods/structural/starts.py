@@ -36,7 +36,7 @@ FIRST_SHARE = 0.5  # of cash, in the constant start
 def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Parameters:
     """Variables are measured from the steady state: shocks in standard deviations, the rest in about percent."""
     levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *table.lagged)
-    spreads = {name: chain.sd for name, chain in economy.shock_chains.items() if chain.sd > 1e-9}
+    spreads = {name: chain.spread for name, chain in economy.shock_chains.items() if chain.spread > 1e-9}
     knots = [knots_of(economy.shock_chains[name], table.knots) for name in table.shocks]
     return {
         **({"knots": np.array(knots)} if table.hats else {}),
@@ -63,7 +63,7 @@ def polynomial(economy: Economy, table: PolynomialTable, steady: SteadyState, ti
         parameters["firm"] = coefficients(
             steady[f"x.{economy.firm_action}"], firm_derivatives(economy, steady.arrays, current)
         )
-    prices = [name for name in table.endogenous if name in economy.observed_prices]
+    prices = [name for name in table.endogenous if name in economy.prices_observed]
     spans = {f"range.{name}": np.full(2, steady.aggregates[name]) for name in prices}
     return {**parameters, **spans, **({STRAIGHT: np.ones(())} if spans else {})}
 

@@ -75,7 +75,20 @@ def test_edited_code_redoes_only_its_family(tmp_path, monkeypatch, edited, redon
     assert set(new(after, before)) == redone
 
 
-def test_a_study_that_mixes_ways_of_making_a_chain_is_named(tmp_path):
-    mixed = {"economy": "huggett", "sweep": {"economy": {"income_sd": [0.2, 0.3]}}}
-    studies = {**STUDIES, "mixed": mixed, "chosen": {**mixed, "set": {"economy": {"discretisation": "rouwenhorst"}}}}
-    assert make_plan(Params.model_validate({"studies": studies}), tmp_path).mixing_chains() == ["mixed"]
+def chains(root, studies, **options):
+    plan = make_plan(Params.model_validate({"studies": studies, **options}), root)
+    return {run.study: run.parts["economy"].discretisation for run in plan.runs}
+
+
+def test_published_studies_and_those_set_beside_them_have_the_papers_chains(tmp_path):
+    comparison = {"huggett_pe_vfi": {"economy": "huggett_pe", "method": "vfi"}}
+    studies = {
+        "paper": {"economy": "huggett", "recipe": "published", "beside": ["refined", "untrained"]},
+        "both": {"economy": "huggett", "sweep": {"method": {"recipe": ["published", "refined"]}}},
+        "mine": {"economy": "huggett"},
+        **comparison,
+    }
+    found = chains(tmp_path, studies)
+    assert found.pop("mine") == "auto" and set(found.values()) == {"tauchen"} and len(found) == 5
+    assert chains(tmp_path, studies, only=["huggett_pe_vfi"]) == {"huggett_pe_vfi": "tauchen"}
+    assert chains(tmp_path, comparison) == {"huggett_pe_vfi": "auto"}

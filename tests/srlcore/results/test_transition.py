@@ -111,7 +111,6 @@ def test_firms_keep_to_their_phillips_curve():
     [
         ({"bond_supply": 0.3}, "Nobody in the economy pays"),
         ({"beta": 0.95}, "alters preferences"),
-        ({"income_sd": 0.201}, "changes from Tauchen's"),
     ],
 )
 def test_a_doubtful_reform_says_why(change, concern):

@@ -113,8 +113,10 @@ def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, 
     if not smooth:
         return below + fraction * rise, rise
     # Half the second derivative by `fraction`, from the intervals around: one-sided at the limit, none at the top.
-    ratio, rises = grid.ratio, jnp.diff(table, axis=1)
-    first = (rises[:, 1:2] / ratio - rises[:, :1]) / (1 + ratio)
-    inner = (rises[:, 2:] / ratio - rises[:, :-2] * ratio) / (2 + ratio + 1 / ratio)
+    widths = jnp.diff(jnp.asarray(grid.nodes))[None]
+    slopes = jnp.diff(table, axis=1) / widths
+    first = (slopes[:, 1:2] - slopes[:, :1]) * widths[:, :1] ** 2 / (widths[:, :1] + widths[:, 1:2])
+    spans = widths[:, :-2] + 2 * widths[:, 1:-1] + widths[:, 2:]
+    inner = (slopes[:, 2:] - slopes[:, :-2]) * widths[:, 1:-1] ** 2 / spans
     bend = take_cells(jnp.concatenate([first, inner, np.zeros((len(table), 2), table.dtype)], axis=1), cells)
     return below + fraction * (rise - (1 - fraction) * bend), rise - (1 - 2 * fraction) * bend

@@ -9,7 +9,8 @@ from srlcore.economies import HANK, Economy, Huggett, HuggettPE, KrusellSmith, O
 class Paper(NamedTuple):
     spg: Mapping[str, Any] = {}  # settings of that method
     dspg: Mapping[str, Any] = {}
-    households_observe: tuple[str, ...] | None = None  # in place of the economy's shocks and prices
+    households_observe: tuple[str, ...] | None = None  # in place of the economy's prices
+    in_place_of: tuple[str, ...] = ()  # the shocks that those stand for
     firms_observe: tuple[str, ...] | None = None  # in place of what households observe
     guesses: Mapping[str, float] = {}  # of the constant start
     limits: Mapping[str, tuple[float, float]] = {}  # of actions
@@ -39,12 +40,21 @@ PAPERS: dict[type, Paper] = {
             "clearing": "exact",
         },
         households_observe=("q", "w"),
+        in_place_of=("z", "monetary_shock"),
         firms_observe=("z", "Y", "w"),
         guesses={"n": 1.5, "inflation": 0.0},
         limits={"n": (0.05, 3.0), "inflation": (-0.05, 0.05)},
     ),
     OpenHuggettPE: Paper(dspg={"horizon": 182, "heads": "one"}),
 }
+
+
+def as_in_paper(economy: Economy) -> Economy:
+    """A paper's economy keeps its grid and has Tauchen's chains, unless the user chose others."""
+    if not isinstance(economy, tuple(PAPERS)):
+        return economy
+    chains = {"discretisation": "tauchen"} if economy.discretisation == "auto" else {}
+    return economy.replace(wealth_points=economy.wealth_points).with_defaults(**chains)
 
 
 def paper_of(economy: Economy) -> Paper:

@@ -40,12 +40,12 @@ def blank(economy: Economy, knots: int) -> ControlVariates:
 
 def _surprise_table(chain: MarkovChain, knots: int) -> np.ndarray:
     """Surprises in the shock, its square and its hats, and in the shock times its last value: uncorrelated, of sd 1."""
-    score = (chain.values - chain.mean) / max(chain.sd, 1e-9)
+    score = (chain.values - chain.visits @ chain.values) / max(chain.spread, 1e-9)
     levels = np.column_stack([score, score**2, *hats(chain.values, knots_of(chain, knots))])
     surprises = levels[None] - (chain.transition @ levels)[:, None]
     surprises = np.concatenate([surprises, surprises[..., :1] * score[:, None, None]], axis=-1)
     # With knots, trajectories begin in every state alike.
-    visits = 0.9 * chain.stationary + 0.1 / chain.size if knots else chain.stationary
+    visits = 0.9 * chain.visits + 0.1 * chain.coverage if knots else chain.visits
     chances = visits[:, None] * chain.transition
     variances, axes = np.linalg.eigh(np.einsum("ij,ijk,ijl->kl", chances, surprises, surprises))
     # Few states make some of them alike. Those that add nothing become zero.

@@ -1,0 +1,51 @@
+"""The levels of wealth at which the return on it jumps, as where debts cost more than savings earn."""
+
+from functools import lru_cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from srlcore.agents import budget
+from srlcore.economies.base import Economy
+from srlcore.economies.checks import has_kink
+from srlcore.economies.fingerprint import usual_aggregates
+from srlcore.numerics.grids import WealthGrid
+from srlcore.numerics.values import Values
+from srlcore.runtime.devices import float64_on_cpu
+
+PROBES = 1000
+MIN_JUMP = 1e-5  # in the gross return
+DECIMALS = 6
+
+
+@lru_cache(maxsize=32)
+def kinks(economy: Economy) -> tuple[float, ...]:
+    """Those that lie at the same wealth for everyone who has them. Others spread over the grid, and gather no mass."""
+    with float64_on_cpu():
+        x = Values(usual_aggregates(economy))
+        x.update(economy.implied(x))
+        wealth, income = economy.cell_states()
+        choice = Values(economy.choices_at(jnp.ones_like(income), income, economy.with_own_states(x)))
+        if not has_kink(lambda held: economy.resources(held, income, choice, economy.with_own_states(x)), wealth):
+            return ()
+
+        def jumps(levels: np.ndarray) -> np.ndarray:
+            held = np.tile(levels, (economy.cells[0], 1))
+            return np.abs(np.diff(_returns(economy, held, choice, x), axis=1))
+
+        levels = WealthGrid(economy.borrowing_limit, economy.wealth_max, PROBES).nodes
+        sizes = jumps(levels)
+        around = np.pad(sizes, ((0, 0), (2, 2)), mode="edge")
+        is_jump = sizes > MIN_JUMP + 2 * (around[:, :-4] + around[:, 4:])
+        found = set()
+        for place in np.flatnonzero(is_jump.sum(axis=0) > min(len(sizes) - 1, 1)):
+            near = levels
+            for _ in range(3):
+                near = np.linspace(near[place], near[place + 1], PROBES)
+                place = jumps(near).sum(axis=0).argmax()
+            found.add(round(float(near[place]), DECIMALS) + 0.0)
+    return tuple(sorted(found))
+
+
+_returns = jax.jit(budget.gross_return)

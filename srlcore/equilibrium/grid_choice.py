@@ -1,0 +1,74 @@
+"""The wealth grid that an economy needs, where its user left that to srlcore."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from srlcore.agents import agents_of
+from srlcore.economies.base import MAX_CELLS, Economy
+from srlcore.equilibrium.grid_error import grid_errors, strain
+from srlcore.equilibrium.steady_state import SteadyState, steady_state
+
+MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and training add errors of their own
+MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady state does
+MAX_ROUNDS = 4
+MAX_POINTS = 3200
+
+
+def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Economy, SteadyState]:
+    """The economy on a grid that is long and fine enough, and its steady state. `steady` is that on its own grid."""
+    economy = with_kinks(economy)
+    steady = steady or steady_state(economy)
+    for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
+        if not (changes := _longer(economy, steady) or _finer(economy, steady)):
+            break
+        economy = economy.with_defaults(**changes)
+        steady = steady_state(economy)
+    return economy, steady
+
+
+def with_kinks(economy: Economy) -> Economy:
+    if "wealth_kinks" not in economy.open_keys:
+        return economy
+    kinks = agents_of(economy).kinks()
+    return economy if kinks == economy.wealth_kinks else economy.with_defaults(wealth_kinks=kinks)
+
+
+def at_least(economy: Economy, nodes: np.ndarray) -> Economy:
+    """On a grid as long and as fine as these nodes, as far as the user left it to srlcore."""
+    wanted = {"wealth_points": len(nodes), "wealth_max": round(float(nodes[-1]), 9)}
+    changes = {key: size for key, size in wanted.items() if key in economy.open_keys and size > getattr(economy, key)}
+    return economy.with_defaults(**changes) if changes and "wealth_points" in economy.open_keys else economy
+
+
+def on_common_grid(first: Economy, second: Economy) -> tuple[Economy, Economy]:
+    """Each on the finer of their refined grids, so that a comparison is not also one of two grids' errors."""
+    first, second = refined(first)[0], refined(second)[0]
+    return at_least(first, second.grid.nodes), at_least(second, first.grid.nodes)
+
+
+def is_for(economy: Economy, steady: Mapping[str, np.ndarray]) -> bool:
+    """Whether a steady state's arrays have this economy's grid and incomes."""
+    ours = {"wealth": economy.grid.nodes, "income": economy.income_chain.values}
+    return all(
+        np.shape(steady.get(name, ())) == part.shape and np.allclose(steady[name], part) for name, part in ours.items()
+    )
+
+
+def _longer(economy: Economy, steady: SteadyState) -> dict[str, Any]:
+    is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
+    if not (is_crowded and "wealth_max" in economy.open_keys):
+        return {}
+    return {"wealth_max": 4.0 * math.ceil(economy.wealth_max - economy.borrowing_limit)}
+
+
+def _finer(economy: Economy, steady: SteadyState) -> dict[str, Any]:
+    excess = max(strain(economy, grid_errors(economy, steady)).values()) / MAX_STRAIN
+    if excess <= 1:
+        return {}
+    # A doubling divides the error by about four. Whole ones keep the shapes few, and each shape is compiled.
+    doublings = math.ceil(math.log(excess, 4))
+    points = min(economy.wealth_points * 2**doublings, MAX_POINTS, MAX_CELLS // economy.cells[0])
+    return {"wealth_points": points} if points > economy.wealth_points else {}

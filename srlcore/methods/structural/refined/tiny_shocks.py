@@ -1,0 +1,83 @@
+"""Shocks too small to learn from are magnified in training.
+
+The response to them would drown in float32's rounding, or in the noise from larger shocks. At these sizes it is linear,
+so a polynomial that was fitted to the magnified shocks holds for the true ones.
+"""
+
+from functools import lru_cache
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from srlcore.economies.base import Economy
+from srlcore.economies.fingerprint import probe, usual_aggregates
+from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.numerics.markov import MarkovChain
+from srlcore.numerics.values import Values
+from srlcore.policies.base import Parameters, Policy
+from srlcore.runtime.devices import float64_on_cpu
+
+LEAST_EFFECT = 2e-3  # of one standard deviation of a shock, on whatever it moves most
+
+
+@lru_cache(maxsize=8)
+def magnified(economy: Economy) -> Economy:
+    factors, chains = _factors(economy), economy.shock_chains
+    if max(factors.values(), default=1.0) == 1:
+        return economy
+    larger = {name: _stretched(chain, factors.get(name, 1.0)) for name, chain in chains.items()}
+    return economy.with_shock_chains(larger)
+
+
+def with_true_risk(economy: Economy, policy: Policy, parameters: Parameters, steady: SteadyState) -> Parameters:
+    """Precaution moves the policy at the steady state with the shocks' variance, so that part is scaled back."""
+    factor = min(_factors(economy).values(), default=1.0)
+    if factor == 1:
+        return parameters
+    precise = {name: np.array(array, float) for name, array in parameters.items()}
+    x = Values(steady.aggregates)
+    x.update({f"{name}_lag": x[name] for name in policy.lagged})
+    x.update({f"{name}_state": chain.size // 2 for name, chain in economy.shock_chains.items()})
+    with float64_on_cpu():
+        prepared = policy.prepare(precise)
+        shifts = {"actions": policy.schedule(prepared, x, jnp.asarray(steady["distribution"]))(x) - steady["actions"]}
+        if economy.firm_action:
+            shifts["firm"] = policy.firm(prepared, x) - x[economy.firm_action]
+    for name, shift in jax.device_get(shifts).items():
+        precise[name][0] -= (1 - factor**-2) * shift
+    return precise
+
+
+@lru_cache(maxsize=8)
+def _factors(economy: Economy) -> dict[str, float]:
+    """Of each shock that moves at all."""
+    factors = {}
+    for name, chain in economy.shock_chains.items():
+        if chain.moves:
+            own = chain.spread / max(abs(chain.median), 1.0)
+            effect = own if own >= LEAST_EFFECT else max(own, _largest_effect(economy, name))
+            factors[name] = max(LEAST_EFFECT / effect, 1.0)
+    return factors
+
+
+def _largest_effect(economy: Economy, name: str) -> float:
+    """A shock in small numbers may still have large effects, through its units or as the sign of a regime."""
+    chain, law = economy.shock_chains[name], economy.household_law
+    with float64_on_cpu():
+        ends = [probe(economy, usual_aggregates(economy) | {name: jnp.asarray(end)}) for end in chain.values[[0, -1]]]
+    low, high = (np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(end)]) for end in ends)
+    moves = [np.nanmax(np.abs(high - low) / np.maximum(np.abs(low), 1.0))]
+    if name in dict(law.shocks):
+        sizes = [size for _, size in law.shocks]
+        axis = list(dict(law.shocks)).index(name)
+        for table in (law.transition, law.discount):
+            if len(table) > 1:
+                by_shock = table.reshape(*sizes, *sizes, -1)
+                moves += [np.ptp(by_shock, axis=place).max() for place in (axis, len(sizes) + axis)]
+    return float(max(moves) * chain.spread / np.ptp(chain.values))
+
+
+def _stretched(chain: MarkovChain, factor: float) -> MarkovChain:
+    values = chain.median + factor * (chain.values - chain.median)
+    return chain if factor == 1 else MarkovChain(values, chain.transition, shares=chain.shares)
