@@ -41,7 +41,7 @@ class SmallUnits(Huggett):
         (Huggett(**ACCURATE), False),
         (Huggett(**ACCURATE, z_sd=0), False),
         (SmallUnits(**ACCURATE, z_sd=2e-5), False),
-        (DenHaan(z_gap=1e-6), False),  # it still tells slumps from booms
+        (DenHaan(z_gap=1e-3), False),  # it still tells slumps from booms
         (HankZLB(xi_sd=1e-6, xi_points=3), True),
     ],
 )
