@@ -190,11 +190,15 @@ class Economy(ReloadableSettings):
     def require_repayable_debt(self, lowest_earnings: float, interest_on_debt: float) -> None:
         natural_limit = -lowest_earnings / max(interest_on_debt, 1e-12)
         remedy = f"the poorest could not pay the interest; keep it above the natural limit, {natural_limit:.3g}"
-        self.require("borrowing_limit", self.borrowing_limit > natural_limit, remedy)
+        self.require("borrowing_limit", self.borrowing_limit > natural_limit or self.borrowing_limit >= 0, remedy)
 
     def require_holdable(self, key: str) -> None:
-        holdable = self.borrowing_limit < getattr(self, key) < self.wealth_max / 2
+        holdable = self.borrowing_limit < getattr(self, key) and self.has_room_for(getattr(self, key))
         self.require(key, holdable, "it must be above borrowing_limit and below half of wealth_max")
+
+    def has_room_for(self, mean_wealth: float) -> bool:
+        """A grid of the default length always has, since it grows as needed."""
+        return self.wealth_max > 2 * mean_wealth or self.wealth_max == type(self).model_fields["wealth_max"].default
 
     @form.cached
     def grid(self) -> WealthGrid:

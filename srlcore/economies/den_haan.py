@@ -80,7 +80,7 @@ class Unemployment(Economy):
             remedy = f"spells out of work last too long for unemployment to fall below {least:.3g} in a quarter"
             self.require(key, getattr(self, key) >= least, remedy)
         capital = self.markets()["K"][0]
-        self.require("wealth_max", self.wealth_max > 2 * capital, f"raise it far above mean capital, {capital:.3g}")
+        self.require("wealth_max", self.has_room_for(capital), f"raise it far above mean capital, {capital:.3g}")
 
 
 class DenHaan(Unemployment):

@@ -51,7 +51,7 @@ class KrusellSmith(Economy):
         self.require("alpha", 0 < self.alpha < 1, "a capital share must be above 0 and below 1")
         self.require_between("delta", 0, 1)
         capital = self.markets()["K"][0]
-        self.require("wealth_max", self.wealth_max > 2 * capital, f"raise it far above mean capital, {capital:.3g}")
+        self.require("wealth_max", self.has_room_for(capital), f"raise it far above mean capital, {capital:.3g}")
         wage = (1 - self.alpha) * self.shock_chains["z"].values[0] * capital**self.alpha
         self.require_repayable_debt(wage * self.income_chain.values[0], 1 / self.beta - 1)
 

@@ -1,8 +1,8 @@
 """The wealth grid that an economy needs, where its user left that to srlcore."""
 
+import contextlib
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,21 +10,22 @@ from srlcore.agents import agents_of
 from srlcore.economies.base import MAX_CELLS, Economy
 from srlcore.equilibrium.grid_error import grid_errors, strain
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
+from srlcore.runtime.errors import InputError
 
 MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and training add errors of their own
 MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady state does
-MAX_ROUNDS = 4
+MAX_ROUNDS = 5
 MAX_POINTS = 3200
 
 
 def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Economy, SteadyState]:
     """The economy on a grid that is long and fine enough, and its steady state. `steady` is that on its own grid."""
-    economy = with_kinks(economy)
-    steady = steady or steady_state(economy)
+    economy, steady = (economy, steady) if steady else _first(with_kinks(economy))
     for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
-        if not (changes := _longer(economy, steady) or _finer(economy, steady)):
+        is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
+        if not (better := (_longer(economy) if is_crowded else None) or _finer(economy, steady)):
             break
-        economy = economy.with_defaults(**changes)
+        economy = better
         steady = steady_state(economy)
     return economy, steady
 
@@ -57,18 +58,30 @@ def is_for(economy: Economy, steady: Mapping[str, np.ndarray]) -> bool:
     )
 
 
-def _longer(economy: Economy, steady: SteadyState) -> dict[str, Any]:
-    is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
-    if not (is_crowded and "wealth_max" in economy.open_keys):
-        return {}
-    return {"wealth_max": 4.0 * math.ceil(economy.wealth_max - economy.borrowing_limit)}
+def _first(economy: Economy) -> tuple[Economy, SteadyState]:
+    """Markets may clear only on a longer grid. If they do not, the first failure is the one to explain."""
+    try:
+        return economy, steady_state(economy)
+    except InputError:
+        if longer := _longer(economy):
+            with contextlib.suppress(InputError):
+                return longer, steady_state(longer)
+        raise
 
 
-def _finer(economy: Economy, steady: SteadyState) -> dict[str, Any]:
+def _longer(economy: Economy) -> Economy | None:
+    if {"wealth_points", "wealth_max"} <= set(economy.open_keys):
+        for factor in (4.0, 16.0, 64.0):
+            with contextlib.suppress(InputError):  # the economy's own checks may ask for more
+                return economy.with_defaults(wealth_max=factor * math.ceil(abs(economy.wealth_max)))
+    return None
+
+
+def _finer(economy: Economy, steady: SteadyState) -> Economy | None:
     excess = max(strain(economy, grid_errors(economy, steady)).values()) / MAX_STRAIN
     if excess <= 1:
-        return {}
+        return None
     # A doubling divides the error by about four. Whole ones keep the shapes few, and each shape is compiled.
     doublings = math.ceil(math.log(excess, 4))
     points = min(economy.wealth_points * 2**doublings, MAX_POINTS, MAX_CELLS // economy.cells[0])
-    return {"wealth_points": points} if points > economy.wealth_points else {}
+    return economy.with_defaults(wealth_points=points) if points > economy.wealth_points else None

@@ -92,9 +92,8 @@ def train(
     if start is not None:
         economy, earlier = warm_start.fitting(start, economy, first.method)
     if not (pretrained and grid_choice.is_for(economy, pretrained)):
-        found = steady_state_near(economy, earlier.steady) if earlier else steady_state(economy)
-        if not saved[0]:
-            economy, found = grid_choice.refined(economy, found)
+        near = steady_state_near(economy, earlier.steady) if earlier else None
+        economy, found = (economy, steady_state(economy)) if saved[0] else grid_choice.refined(economy, near)
         pretrained = first.method.pretrain(economy, found.arrays)
     if start is not None and not warm_start.has_useful_policy(start, economy):
         earlier = None

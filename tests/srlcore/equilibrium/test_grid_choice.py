@@ -30,7 +30,7 @@ class Saver(Economy):
 
 
 CARD = Saver(beta=0.9, premium=0.18, borrowing_limit=-1, income_sd=0.3, income_points=5)
-PATIENT = Saver(rate=0.039, income_sd=0.3)
+PATIENT = Saver(rate=0.039, income_sd=0.45)
 
 
 def with_a_kink(economy):

@@ -3,7 +3,16 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from srlcore.economies import HANK, Economy, Huggett, HuggettPE, KrusellSmith, OpenHuggettPE, TwoStateKrusellSmith
+from srlcore.economies import (
+    HANK,
+    Economy,
+    Huggett,
+    HuggettPE,
+    KrusellSmith,
+    OpenHuggett,
+    OpenHuggettPE,
+    TwoStateKrusellSmith,
+)
 
 
 class Paper(NamedTuple):
@@ -45,6 +54,7 @@ PAPERS: dict[type, Paper] = {
         guesses={"n": 1.5, "inflation": 0.0},
         limits={"n": (0.05, 3.0), "inflation": (-0.05, 0.05)},
     ),
+    OpenHuggett: Paper(),
     OpenHuggettPE: Paper(dspg={"horizon": 182, "heads": "one"}),
 }
 
