@@ -29,19 +29,25 @@ from srlcore.policies.distribution import NETWORK
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import STRAIGHT, PolynomialTable, knots_of
 
+PERCENT = 0.01
 PILOT_PERIODS = 2000
 FIRST_SHARE = 0.5  # of cash, in the constant start
 
 
 def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Parameters:
-    """Variables are measured from the steady state: shocks in standard deviations, the rest in about percent."""
+    """Variables are measured from the steady state: shocks in standard deviations, the rest in about percent.
+
+    Under smaller shocks the unit is smaller too, or the regression's ridge would swamp what little prices move.
+    """
     levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *table.lagged)
     spreads = {name: chain.spread for name, chain in economy.shock_chains.items() if chain.spread > 1e-9}
+    largest = max((spread / max(abs(levels[name]), 1.0) for name, spread in spreads.items()), default=PERCENT)
+    unit = np.clip(largest, PERCENT**2, PERCENT)
     knots = [knots_of(economy.shock_chains[name], table.knots) for name in table.shocks]
     return {
         **({"knots": np.array(knots)} if table.hats else {}),
         "centre": np.array([levels[name] for name in sources]),
-        "scale": np.array([spreads.get(name, 0.01 * max(abs(levels[name]), 1.0)) for name in sources]),
+        "scale": np.array([spreads.get(name, unit * max(abs(levels[name]), 1.0)) for name in sources]),
     }
 
 
