@@ -92,7 +92,12 @@ def _calibration(reading: Reading, study: Study) -> Iterator[Row]:
     swept = reading.note(study).description["axes"]
     for key, value in study.model.items():
         if key != "name":
-            yield {"Parameter": key, "Value": swept.get(f"economy.{key}", value)}
+            yield {"Parameter": key, "Value": _as_typed(swept.get(f"economy.{key}", value))}
+
+
+def _as_typed(value: object) -> object:
+    """Python would show each text of a list in quotes, and double its backslashes."""
+    return f"[{', '.join(str(_as_typed(one)) for one in value)}]" if isinstance(value, list) else value
 
 
 def _summary(reading: Reading, study: Study) -> Iterator[Row]:

@@ -9,8 +9,8 @@ import pytest
 from srl_pipeline.project.jobs import Result
 from srl_pipeline.project.params import Params
 from srl_pipeline.project.store import Store
-from srl_pipeline.report.results import Results
-from srl_pipeline.report.standard import named_cells
+from srl_pipeline.report.results import Reading, Results
+from srl_pipeline.report.standard import named_cells, standard_exhibit
 from srl_pipeline.runs.aggregate import aggregate
 from srl_pipeline.runs.archive import Archive
 from srl_pipeline.runs.estimate import Estimator, timing
@@ -206,7 +206,10 @@ def test_users_text_is_no_formula_in_the_tables_and_reaches_the_report_as_typed(
     files = redrawn(tmp_path)
     assert b"'=Y/K,shock\n" in files["main/simulation.csv"] and b",'=1+1,-0.5,'+z\n" in files["main/simulation.csv"]
     assert b",'@own," in files["runs.csv"] and b",'-$x$," in files["runs.csv"]
-    main = Results(tmp_path / "redrawn").studies["main"]
+    results = Results(tmp_path / "redrawn")
+    main = results.studies["main"]
+    shown = standard_exhibit(main).table(Reading(results)).set_index("Parameter")["Value"]["label"]
+    assert sorted(shown[1:-1].split(", ")) == sorted(labels)
     cells = named_cells(main)
     assert set(cells) == {f"label {label}" for label in labels} and set(main.runs["economy"]) == {"@own"}
     for cell in cells.values():
