@@ -12,12 +12,13 @@ from srlcore.runtime.files import LEDGERS
 
 def exposed_outputs(path: Path) -> list[str]:
     """Those outputs of our stages in which DVC would delete files, as it caches them or they lack `persist`."""
-    content = read_yaml(path) if path.is_file() else None
+    content = read_yaml(path) if path.is_file() else {}
     try:
         ours = [stage for name, stage in content["stages"].items() if f" stage {name}" in str(stage.get("cmd"))]
         outs = [out for stage in ours for kind in ("outs", "metrics", "plots") for out in stage.get(kind) or []]
-        flags = dict(pair for out in outs for pair in (out.items() if isinstance(out, dict) else [(out, {})]))
-        return [name for name in flags if LEDGERS not in Path(name).parts and not _is_left_alone(flags[name] or {})]
+        entries = [out if isinstance(out, dict) else {out: None} for out in outs]
+        flags = {name: own or {} for entry in entries for name, own in entry.items()}
+        return [name for name in flags if LEDGERS not in Path(name).parts and not _is_left_alone(flags[name])]
     except (KeyError, TypeError, AttributeError):  # DVC itself refuses such a file
         return []
 
