@@ -64,7 +64,7 @@ class Agents(ABC):
 
     @abstractmethod
     def spending(self, choice: Values, x: Values, held: Array) -> tuple[Array, Array, Array]:
-        """Income, the marginal propensity to consume, and whether the borrowing limit binds.
+        """Income, the marginal propensity to consume, and the share of the cell that the borrowing limit binds.
 
         The propensity is read off richer and poorer neighbours, so it is NaN where wealth has no return.
         """

@@ -90,6 +90,17 @@ def mix(matrix: np.ndarray | Array, table: Array) -> Array:
     return sum((columns[row] * table[row][None] for row in range(1, len(table))), columns[0] * table[0][None])
 
 
+def share_below(nodes: Any, wealth: Any) -> Any:
+    """Return the share (rows, nodes) of each node's mass that stands for households below `wealth` (rows, 1).
+
+    The lottery gives a node those who are up to halfway to its neighbours. The lowest holds those at the limit.
+    """
+    numbers = np if isinstance(nodes, np.ndarray) else jnp
+    edges = numbers.concatenate([(nodes[1:] + nodes[:-1]) / 2, nodes[-1:]])[None, :]
+    spread = numbers.clip((wealth - edges[:, :-1]) / numbers.diff(edges), 0.0, 1.0)
+    return numbers.concatenate([wealth >= nodes[0], spread], axis=1)
+
+
 def stationary_mass(moves: sparse.csr_array) -> np.ndarray:
     """The fixed point of a lottery's matrix, as the limit of a population that is reborn very rarely."""
     cells = moves.shape[0]

@@ -9,7 +9,7 @@ from jax import Array
 
 from srlcore.agents import budget, endogenous_grid, kinks
 from srlcore.agents.base import Agents, Decision
-from srlcore.agents.lottery import Lottery, mix
+from srlcore.agents.lottery import Lottery, mix, share_below
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.grids import KINK_WIDTH, PIVOT, wealth_grid
 from srlcore.numerics.values import Values
@@ -82,7 +82,7 @@ class OneAsset(Agents):
             economy.resources(held[:, side], earnings, choice, economy.with_own_states(x)) for side in (above, below)
         )
         mpc = jnp.where(richer == poorer, jnp.nan, (choice.c[:, above] - choice.c[:, below]) / (richer - poorer))
-        return income, mpc, jnp.asarray(choice.savings <= budget.borrowing_limit(economy, x) + 1e-9, float)
+        return income, mpc, _share_bound(held[0], choice.savings - budget.borrowing_limit(economy, x))
 
     def windfall_mpc(self, expected: Array, x: Values, held: Array) -> Array:
         return endogenous_grid.windfall_mpc(self.economy, expected, x, held)
@@ -115,3 +115,17 @@ def _neighbours(nodes: Array) -> tuple[Array, Array]:
     left, right = jnp.concatenate([widths[:1], widths]), jnp.concatenate([widths, widths[-1:]])
     is_lower, is_upper = right < 4 * KINK_WIDTH * left, left < 4 * KINK_WIDTH * right
     return jnp.where(is_lower, own, np.maximum(own - 1, 0)), jnp.where(is_upper, own, np.minimum(own + 1, own[-1]))
+
+
+def _share_bound(nodes: Array, room: Array) -> Array:
+    """Return the share of each cell that is at the limit, given the `room` between its savings and that limit.
+
+    The limit stops binding between two nodes, where the savings of those just above would reach it.
+    """
+    binds = room <= 1e-9
+    free = jnp.clip(jnp.argmin(binds, axis=1), 1, len(nodes) - 2)[:, None]
+    here, above = (jnp.take_along_axis(room, free + step, axis=1) for step in (0, 1))
+    edge = nodes[free] - here * (nodes[free + 1] - nodes[free]) / jnp.maximum(above - here, 1e-300)
+    shares = share_below(nodes, jnp.clip(edge, nodes[free - 1], nodes[free]))
+    has_edge = binds[:, :1] & (here > 1e-9)
+    return jnp.where(has_edge & (jnp.arange(len(nodes))[None, :] <= free), shares, binds)

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from srlcore.agents import agents_of
@@ -20,22 +20,35 @@ MAX_CLEARING_ERROR = 1e-4
 MAX_EULER_ERROR = 1e-3
 MAX_EXTREME_EULER_ERROR = 1e-2
 MAX_FIRM_ERROR = 5e-4
+REPEATED = "This solution is in doubt."
 REFINE = "Use spg with the refined recipe, and raise method.trajectories, method.degree or economy.wealth_points."
 
 
 def warn(concerns: Iterable[str]) -> None:
-    """At the line of the user's that led here."""
-    frame, depth = sys._getframe(), 1
+    """Warn of each, at the line of the user's that led here."""
+    for concern in concerns:
+        warnings.warn(concern, AccuracyWarning, stacklevel=_users_line()[1])
+
+
+def repeat(concerns: Sequence[str], told: set[tuple[str, int]]) -> None:
+    """Warn of a solution's concerns all in one, unless this line of the user's is among those `told` already."""
+    line = _users_line()[0]
+    if concerns and line not in told:
+        warn([" ".join([REPEATED, *concerns])])
+        told.add(line)
+
+
+def _users_line() -> tuple[tuple[str, int], int]:
+    """Return its file and number, and how far up it is from the function that asks."""
+    frame, depth = sys._getframe(1), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("srlcore.", "contextlib")):
         frame, depth = frame.f_back, depth + 1
-    for concern in concerns:
-        warnings.warn(concern, AccuracyWarning, stacklevel=depth)
+    return (frame.f_code.co_filename, frame.f_lineno), depth
 
 
 def attached(table: "frames.Table", concerns: Iterable[str]) -> "frames.Table":
-    """The table with these in `attrs["concerns"]`, after a warning of each."""
+    """Return the table with these in `attrs["concerns"]`."""
     table.attrs["concerns"] = list(concerns)
-    warn(table.attrs["concerns"])
     return table
 
 
@@ -92,7 +105,7 @@ def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
 
 
 def of_utility(economy: Economy) -> list[str]:
-    left_out = f"Welfare leaves out {economy.utility_omits}, which the utility of {economy.name} does not count."
+    left_out = f"Welfare leaves out {economy.utility_omits}. Count it in the `aggregate_utility` of {economy.name}."
     return [left_out] if economy.utility_omits else []
 
 

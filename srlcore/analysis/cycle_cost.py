@@ -1,20 +1,24 @@
-"""The welfare cost of business cycles: what each cell would give up to live in the steady state instead.
+"""The welfare cost of business cycles: what each cell would give up to live in a steady state instead.
 
-Values are found backward along two long simulations with mirrored shocks. The mirror, and a regression on moments of
-the shocks whose true values are known, remove noise that would otherwise be larger than the cost.
+There every shock rests at its mean. Values are found backward along two long simulations with mirrored shocks. The
+mirror, and a regression on moments of the shocks whose true values are known, remove noise that would otherwise be
+larger than the cost.
 """
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from srlcore.analysis import concerns, lifetime
-from srlcore.analysis.simulator import CHUNK, Simulator, joined
+from srlcore.analysis.simulator import CHUNK, Simulator
 from srlcore.analysis.statistics import By, groups_of
 from srlcore.economies.base import Economy
+from srlcore.equilibrium.steady_state import SteadyState, steady_state_near
+from srlcore.numerics.values import Values
 from srlcore.runtime import frames
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.progress import progress
@@ -26,7 +30,8 @@ LEFT_OUT = 0.02  # the most weight that any value gives to the time after its si
 class CycleCost:
     """What `Solution.cycle_cost` returns: the `mean` cost, its `standard_error`, and the cost in each of the `cells`.
 
-    A cost is a share of steady-state consumption in every period. It is negative where households prefer the cycles.
+    A cost is a share of consumption, in every period, in the steady state with the shocks at their means. It is
+    negative where households prefer the cycles.
     """
 
     mean: float  # over the steady state's distribution
@@ -39,11 +44,12 @@ class CycleCost:
         """The mean cost in each group."""
         groups = groups_of(self.economy, "wealth" if by is None else by)
         mass, cost = (self.cells[name].to_numpy().reshape(self.economy.cells) for name in ("mass", "cost"))
-        return frames.table(lifetime.by_group(groups.split(mass[None])[0], groups.labels, cost=cost))
+        means = lifetime.by_group(groups.split(mass[None])[0], groups.labels, cost=cost)
+        return concerns.attached(frames.table(means), self.concerns)
 
 
-def cycle_cost(simulator: Simulator, stretches: int, seed: int, doubts: list[str]) -> CycleCost:
-    economy, law, mass = simulator.economy, simulator.economy.household_law, simulator.steady["distribution"]
+def cycle_cost(simulator: Simulator, stretches: int, seed: int) -> CycleCost:
+    economy, law = simulator.economy, simulator.economy.household_law
     if len(law.discount) > 1 and np.ptp(law.discount, axis=(0, 1)).max() > 0:
         raise InputError(
             f"The shocks of {economy.name} change how households discount, so they are different people with and "
@@ -52,59 +58,77 @@ def cycle_cost(simulator: Simulator, stretches: int, seed: int, doubts: list[str
     length = CHUNK * math.ceil(math.log(LEFT_OUT) / math.log(min(law.steady_discount.max(), 0.999)) / CHUNK)
     # The first stretch is a burn-in, and the last only the future of the one before.
     uniforms = np.random.default_rng(seed).random(((stretches + 2) * length + 1, len(economy.shock_chains)))
-    baseline = lifetime.steady_values(economy, economy, simulator.steady, lifetime.FACTORS)
-    steady_value, gaps, controls = baseline[len(baseline) // 2], [], []
-    with progress("Cost of business cycles") as tell:
-        for states in (simulator.states_at(uniforms), simulator.states_at(1 - uniforms)):
-            controls.append(_known_moments(simulator, states)[length : -length - 1].reshape(stretches, length, -1))
-            for gap in _value_gaps(simulator, states, length, steady_value):
-                gaps.append(gap)
-                tell(f"stretch {len(gaps)} of {2 * stretches}")
-    paired, moments = np.reshape(gaps, (2, stretches, -1)).mean(axis=0), np.mean(controls, axis=(0, 2))
+    paths = simulator.states_at(uniforms), simulator.states_at(1 - uniforms)
+    moments = np.mean([_known_moments(economy, states, length) for states in paths], axis=0)
     regressors = np.column_stack([np.ones(stretches), moments[:, np.abs(moments).max(axis=0) > 1e-6]])
     weights = np.linalg.pinv(regressors, 1e-8)
-    equivalent, fitted = lifetime.Equivalent(economy.sigma, baseline), weights @ paired
-    value = steady_value + fitted[0].reshape(economy.cells)
-    cost, misses = -equivalent.gain(value), (paired - regressors @ fitted).reshape(-1, *economy.cells)
-    noise = [np.vdot(mass, equivalent.gain(value + miss) + cost) for miss in misses]
-    variance = (
-        np.sum(np.square(noise)) / max(stretches - np.linalg.matrix_rank(regressors), 1) * weights[0] @ weights[0]
-    )
+
+    steady = _at_means(simulator)
+    baseline = lifetime.steady_values(economy, economy, steady, lifetime.FACTORS)
+    equivalent, middle = lifetime.Equivalent(economy.sigma, baseline), len(baseline) // 2
+    mass, value, means = steady["distribution"], baseline[middle], np.zeros(stretches)
+    gain_per_value = (lifetime.FACTORS[middle + 1] - 1) / (baseline[middle + 1] - value)
+    with progress("Cost of business cycles") as tell:
+        pairs = zip(*(_value_gaps(simulator, states, length, baseline[middle]) for states in paths), strict=True)
+        for number, pair in enumerate(pairs):
+            gap = np.mean(pair, axis=0)
+            value = value + weights[0, number] * gap
+            means[number] = np.vdot(mass, gain_per_value * gap)
+            tell(f"stretch {number + 1} of {stretches}")
+    noise = means - regressors @ weights @ means
+    variance = noise @ noise / max(stretches - np.linalg.matrix_rank(regressors), 1) * weights[0] @ weights[0]
+    cost = -equivalent.gain(value)
     cells = frames.table({**economy.cell_columns(), "mass": mass.ravel(), "cost": cost.ravel()})
-    doubts = [*doubts, *equivalent.concerns(value, mass), *concerns.of_utility(economy)]
+    doubts = [*equivalent.concerns(value, mass), *concerns.of_utility(economy)]
     return CycleCost(float(np.vdot(mass, cost)), math.sqrt(variance), doubts, cells, economy)
+
+
+def _at_means(simulator: Simulator) -> SteadyState:
+    """Return the steady state with every shock at its mean, where the solution's own has them at their medians."""
+    chains = simulator.economy.shock_chains
+    if all(math.isclose(chain.mean, chain.median, abs_tol=1e-12) for chain in chains.values()):
+        return simulator.steady
+    resting = {name: chain.resting_at_mean() for name, chain in chains.items()}
+    return steady_state_near(simulator.economy.with_shock_chains(resting), simulator.steady)
 
 
 def _value_gaps(
     simulator: Simulator, states: np.ndarray, length: int, steady_value: np.ndarray
 ) -> Iterator[np.ndarray]:
     """For each stretch, the mean of value less the steady state's. A period counts as often as a row is lived in it."""
-    economy, law, chunks = simulator.economy, simulator.economy.household_law, simulator.chunks(states[:-1])
-    nodes = {f"{name}_state": states[:, i] for i, name in enumerate(economy.shock_chains)}
-    joint = np.asarray(law.index(nodes)) if law.moves_with_shocks else np.zeros(len(states), int)
+    economy, law = simulator.economy, simulator.economy.household_law
     steps, usual = law.steady_discount[:, None] * law.transition, simulator.steady["distribution"].sum(axis=1)
 
-    def stretch(begin: int) -> list[tuple]:
-        periods = joined(list(itertools.islice(chunks, length // CHUNK)))
-        days = [periods.pick(t) for t in range(length)]
-        return [
-            (lifetime.utilities(economy, day.choice)[0], day.choice, steps[joint[t], joint[t + 1]], shares)
-            for t, day, shares in zip(itertools.count(begin), days, periods.position.distribution.sum(axis=2))
-        ]
+    def days() -> Iterator[tuple]:
+        for chunk in simulator.chunks(states[:-1]):
+            for position, x, choice, _ in map(chunk.pick, range(CHUNK)):
+                flow = lifetime.utilities(economy, choice, x)[0]
+                yield flow, Values(savings=choice.savings), position.distribution.sum(axis=1)
 
-    simulated = map(stretch, range(0, len(states) - 1, length))
-    for counted, future in itertools.islice(itertools.pairwise(simulated), 1, None):
+    nodes = {f"{name}_state": states[:, i] for i, name in enumerate(economy.shock_chains)}
+    joint = np.asarray(law.index(nodes)) if law.moves_with_shocks else np.zeros(len(states), np.int32)
+    simulated = itertools.islice(days(), length, None)
+    window = deque(itertools.islice(simulated, length), maxlen=2 * length)  # a stretch and its future
+    for begin in range(length, len(states) - 1 - length, length):
+        window.extend(itertools.islice(simulated, length))
         value, total = steady_value, np.zeros(economy.cells)
-        for t, (flow, choice, step, shares) in reversed(list(enumerate(counted + future))):
-            value = lifetime.step_back(economy, flow, choice, step, value)
-            total += (t < length) * (value - steady_value) * (shares / np.maximum(usual, 1e-300))[:, None]
+        for t, (flow, choice, shares) in reversed(list(enumerate(window, begin))):
+            value = lifetime.step_back(economy, flow, choice, steps[joint[t], joint[t + 1]], value)
+            total += (t < begin + length) * (value - steady_value) * (shares / np.maximum(usual, 1e-300))[:, None]
         yield total / length
 
 
-def _known_moments(simulator: Simulator, states: np.ndarray) -> np.ndarray:
-    """(periods, any) with means of zero: each shock and its square, now and over the discounted future."""
-    beta, chains = simulator.economy.household_law.mean_discount, simulator.economy.shock_chains.values()
-    gaps = [(chain.values[states[:, i]] - chain.mean) / chain.sd for i, chain in enumerate(chains) if chain.moves]
-    now = np.column_stack([np.zeros(len(states)), *gaps, *(gap**2 - 1 for gap in gaps)])
-    ahead = itertools.accumulate(now[::-1], lambda later, today: beta * later + (1 - beta) * today)
-    return np.hstack([now, np.array(list(ahead))[::-1]])
+def _known_moments(economy: Economy, states: np.ndarray, length: int) -> np.ndarray:
+    """(stretches, any) with means of zero: each shock and its square, now and over the discounted future."""
+    beta, chains = economy.household_law.mean_discount, economy.shock_chains.values()
+    periods = np.arange(2 * length)
+    # How much a period of a stretch, or of its future, counts in the stretch's mean of each.
+    weights = np.stack([periods < length, beta ** np.maximum(periods + 1 - length, 0) - beta ** (periods + 1)]) / length
+    rows = []
+    for begin in range(length, len(states) - 1 - length, length):
+        window = states[begin : begin + 2 * length]
+        gaps = [
+            (chain.values[window[:, i]] - chain.mean) / chain.sd for i, chain in enumerate(chains) if chain.sd > 1e-12
+        ]
+        rows.append(np.ravel(weights @ np.column_stack([0 * periods, *gaps, *(gap**2 - 1 for gap in gaps)])))
+    return np.array(rows)

@@ -33,12 +33,17 @@ def read_history(simulator: Simulator, shocks: Any, rows: int | None) -> History
     series = read_shocks(simulator, shocks, "shocks")
     placed = []
     for name, chain in economy.shock_chains.items():
-        tabulated = economy.household_law.moves_with_shocks and name in dict(economy.household_law.shocks)
-        is_smooth = isinstance(simulator.policy, PolynomialTable) and chain.size >= LEAST_SMOOTH_NODES
-        placed.append(place(name, chain, series.values[name][:rows], is_smooth and not tabulated, series.sheet))
+        placed.append(place(name, chain, series.values[name][:rows], is_smooth(simulator, name), series.sheet))
     states, levels, concerns = zip(*placed, strict=True)
     dates = series.dates and series.dates[:rows]
     return History(np.stack(states, axis=1), np.stack(levels, axis=1), dates, sum(concerns, series.concerns))
+
+
+def is_smooth(simulator: Simulator, shock: str) -> bool:
+    """Whether the economy can be run with this shock between two nodes of its chain."""
+    law, chain = simulator.economy.household_law, simulator.economy.shock_chains[shock]
+    tabulated = law.moves_with_shocks and shock in dict(law.shocks)
+    return isinstance(simulator.policy, PolynomialTable) and chain.size >= LEAST_SMOOTH_NODES and not tabulated
 
 
 def read_shocks(simulator: Simulator, given: Any, key: str, need_all: bool = True) -> TimeSeries:

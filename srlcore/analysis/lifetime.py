@@ -1,6 +1,6 @@
 """The lifetime utility of each cell, and differences in it as shares of consumption."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ FACTORS = np.exp(0.01 * np.sinh(np.linspace(-7, 7, 57)))
 UNSCALED = np.ones(1)
 
 
-def utilities(judge: Economy, choice: Values, factors: np.ndarray = UNSCALED) -> np.ndarray:
+def utilities(judge: Economy, choice: Values, x: Mapping[str, Any], factors: np.ndarray = UNSCALED) -> np.ndarray:
     """(factors, income, wealth), with consumption scaled by each factor. The middle factor is one.
 
     It is NaN from the first factor, on either side, at which more consumption is no longer better for everyone, as
@@ -28,6 +28,7 @@ def utilities(judge: Economy, choice: Values, factors: np.ndarray = UNSCALED) ->
     """
     with float64_on_cpu():
         flows = np.array(_utilities(judge, Values({name: choice[name] for name in judge.choices}), factors))
+        flows += float(judge.aggregate_utility(Values(x)))
     with np.errstate(invalid="ignore"):
         rises, middle = np.array([(step >= 0).all() for step in np.diff(flows, axis=0)], bool), len(factors) // 2
     flows[:middle][~np.logical_and.accumulate(rises[:middle][::-1])[::-1]] = np.nan
@@ -43,7 +44,8 @@ def _utilities(judge: Economy, choice: Values, factors: Any) -> Any:
 def steady_values(judge: Economy, economy: Economy, steady: SteadyState, factors: np.ndarray = UNSCALED) -> np.ndarray:
     """Of living in the steady state of `economy`, by the preferences of `judge`."""
     choice, discount = steady.choice(economy), judge.household_law.steady_discount
-    return present_value(agents_of(economy).lottery(choice), discount, utilities(judge, choice, factors))
+    flows = utilities(judge, choice, steady.group("x"), factors)
+    return present_value(agents_of(economy).lottery(choice), discount, flows)
 
 
 def step_back(economy: Economy, flow: np.ndarray, choice: Values, step: np.ndarray, later: np.ndarray) -> np.ndarray:

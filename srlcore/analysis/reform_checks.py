@@ -5,8 +5,9 @@ import numpy as np
 from srlcore.agents import agents_of
 from srlcore.analysis import concerns, first_distribution, lifetime
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.equilibrium.transition import Found
+from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import DivergenceError, InputError
@@ -40,6 +41,39 @@ def require_same_types(after: Economy, mass: np.ndarray) -> None:
         )
 
 
+def of_risk(before: Economy, after: Economy, old: SteadyState, new: SteadyState, has_start: bool) -> list[str]:
+    """Refuse a change that moves only aggregate risk, which a path lacks. Name one that is a part of the reform."""
+    chains, later = before.shock_chains, after.shock_chains
+    if not (riskier := [name for name in {**chains, **later} if _differ_in_risk(chains.get(name), later.get(name))]):
+        if after == before or has_start or not _are_same(old, new):
+            return []
+        return ["The change leaves the steady state as it is, so nothing moves. It may matter under aggregate risk."]
+    change = f"the risk in {' and '.join(riskier)}"
+    # A chain's median moves a little with its spread and its nodes, so the steady states may differ by that alone.
+    with_old_risk = {name: chains.get(name, chain) if name in riskier else chain for name, chain in later.items()}
+    if _are_same(old, new) or _are_same(old, steady_state(after.with_shock_chains(with_old_risk))):
+        raise InputError(
+            f"The change moves only {change}, and a transition has no aggregate risk. To value that risk, solve both "
+            "economies and compare their `cycle_cost()`, or `srl cycle-cost`."
+        )
+    return [f"The change also moves {change}. The path and the gains leave that out, as they have no aggregate risk."]
+
+
+def _differ_in_risk(old: MarkovChain | None, new: MarkovChain | None) -> bool:
+    """Whether two chains differ, and in more than their level."""
+    if old is None or new is None:
+        return True
+    if np.array_equal(old.values, new.values) and np.array_equal(old.transition, new.transition):
+        return False
+    shift = min(abs(new.mean - old.mean), abs(new.median - old.median))
+    return shift <= abs(new.sd - old.sd) / 2 + 1e-4 * old.sd
+
+
+def _are_same(old: SteadyState, new: SteadyState) -> bool:
+    pairs = [(old[name], new[name]) for name in ("choices", "savings", "distribution")]
+    return all(first.shape == second.shape and np.allclose(first, second, 1e-8, 1e-8) for first, second in pairs)
+
+
 def require_equilibrium(economy: Economy, found: Found) -> None:
     mass, (x, choice, _), _, _ = found.stretches[0]
     with float64_on_cpu():
@@ -71,8 +105,8 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     if not found.has_arrived:
         horizon = sum(len(stretch.mass) for stretch in found.stretches)
         doubts.append(f"The economy is still moving after {horizon} periods, so the path's end is off. Lower periods.")
-    choice = end.choice(after)
-    old, new = ([one.household_law.steady_discount, lifetime.utilities(one, choice)] for one in (before, after))
+    choice, x = end.choice(after), end.group("x")
+    old, new = ([one.household_law.steady_discount, lifetime.utilities(one, choice, x)] for one in (before, after))
     if not all(np.allclose(*pair, rtol=1e-12, atol=0) for pair in zip(old, new, strict=True)):
         doubts.append("The change alters preferences. Gains are judged by those that households had before it.")
     return doubts + concerns.of_utility(before)

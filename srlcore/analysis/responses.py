@@ -1,121 +1,167 @@
-"""Impulse responses: the mean gap between two futures that share their random numbers."""
+"""Impulse responses: the mean gap between two futures that share their random numbers.
 
-from collections.abc import Callable, Mapping
-from numbers import Real
-from typing import Any
+In any one pair, the shock's gap lasts for a random time, which makes the other gaps noisy. But its mean is known
+exactly from the chain. So the gaps are regressed on such controls, and only what is left over is averaged.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from srlcore.analysis import concerns, history
-from srlcore.analysis.series import Columns, as_table
-from srlcore.analysis.simulator import CHUNK, Periods, Simulator
+from srlcore.analysis.impulses import Impulse
+from srlcore.analysis.response_controls import Controls
+from srlcore.analysis.series import Columns, as_table, require_room
+from srlcore.analysis.simulator import BURN_IN, CHUNK
 from srlcore.analysis.statistics import Groups
-from srlcore.equilibrium.law_of_motion import AggregateState
-from srlcore.numerics.markov import MarkovChain
 from srlcore.runtime import frames
-from srlcore.runtime.errors import InputError, suggestion
+from srlcore.runtime.errors import InputError
 from srlcore.runtime.progress import progress
 
-DRAW_SPACING = 10  # periods between the starting points of two draws
-Start = tuple[np.ndarray, AggregateState]  # the shocks' states at t = 0, and where the economy then stands
+ERROR_SUFFIX = "_se"
+TOLERANCE = 0.01  # of a response's peak
+AIM, LIMIT = TOLERANCE / 3, TOLERANCE / 2  # standard errors at which drawing stops, and above which there is a concern
+BATCH, LEAST_DRAWS = 16, 48
+MOST_DRAWS, MOST_FOR_STATISTICS = 1600, 400
+MAX_ENTRIES = 500_000  # of one draw
+RIDGE = 0.003  # on all controls but the shock's own gap, in units of that gap's square on impact
+NO_EQUILIBRIUM = 0.1  # excess demand, as a share of households' assets, debts and consumption
+
+
+class Draw(NamedTuple):
+    gaps: Columns
+    controls: np.ndarray  # (periods, any)
+    lost: float  # its weight if markets failed to clear, which leaves its gaps and controls at zero
 
 
 def impulse_response(
-    simulator: Simulator,
-    shock: str,
-    size: float | None,
-    periods: int,
-    draws: int,
-    seed: int,
-    groups: Groups | None = None,
-    given: Any = None,
-) -> "frames.Table":
-    chains = simulator.economy.shock_chains
-    if shock not in chains:
-        raise InputError(f"This economy has no shock '{shock}'. {suggestion(shock, chains)}")
-    chain, column = chains[shock], list(chains).index(shock)
-    size = _checked_size(shock, chain, size)
-    nodes = int(np.sign(size)) * max(1, round(abs(size) / np.diff(chain.values).mean()))
-    known, doubts = ({}, []) if given is None else _known_states(simulator, given)
-    if shock in known and not 0 <= known[shock][-1] + nodes < chain.size:
-        doubts.append(
-            f"From the given {shock} = {chain.values[known[shock][-1]]:.5g}, its chain has no room to "
-            f"{'rise' if size > 0 else 'fall'} so far. This is the response to the nearest move that ends at the "
-            "chain's edge. Give a size of the other sign, or a smaller one."
-        )
-    total: Columns = {}
+    impulse: Impulse, periods: int, draws: int | None, seed: int, groups: Groups | None = None
+) -> tuple["frames.Table", list[str]]:
+    """Return the table and its concerns. Without a number of `draws`, it draws until the responses are precise."""
+    require_room(impulse.simulator.steady.aggregates, periods, groups, MAX_ENTRIES)
+    controls = Controls(impulse)
+    drawn = itertools.islice(_draws(impulse, controls, periods, seed, groups), draws or MOST_DRAWS)
+    first = next(drawn)
+    mean = _Mean(first, controls.expected(periods))
+    drawn = itertools.chain([first], drawn)
     with progress("Impulse response") as tell:
-        start_at = _starts(simulator, draws, seed, known)
-        for draw in range(draws):
-            tell(f"draw {draw + 1} of {draws}")
-            state, position = start_at(draw)
-            # Move away from the end of the grid where there is no room, and compare the two the other way round.
-            before = min(max(state[column], -nodes), chain.size - 1 - nodes)
-            futures = []
-            for node in np.clip([before, before + nodes], 0, chain.size - 1):
-                first = np.where(np.arange(len(chains)) == column, node, state)
-                path = simulator.shock_states(periods, np.random.default_rng([seed, draw * DRAW_SPACING]), first)
-                futures.append(simulator.series(simulator.chunks(path, position), groups))
-            total = {name: total.get(name, 0.0) + (futures[1][name] - futures[0][name]) for name in futures[0]}
-    table = as_table({name: gaps * size / total[shock][0] for name, gaps in total.items()}, groups)
-    return concerns.attached(table, doubts)
+        while batch := list(itertools.islice(drawn, BATCH)):
+            mean.add(batch)
+            tell(f"draw {mean.count}" + (f" of {draws}" if draws else ""))
+            if draws is None and not _is_worth_more(mean):
+                break
+    errors = {name + ERROR_SUFFIX: error for name, error in mean.errors().items()}
+    table = as_table({**errors, **mean.means()}, groups)
+    table = table[[*table.columns.difference(list(errors), sort=False), *errors]]
+    table.attrs["draws"] = mean.count
+    return table, [*impulse.concerns, *_of_clearing(mean), *([] if draws else _of_precision(mean))]
 
 
-def _checked_size(shock: str, chain: MarkovChain, size: float | None) -> float:
-    if not chain.moves:
-        raise InputError(f"The shock '{shock}' never moves. Solve with a positive standard deviation for it.")
-    if size is None:
-        variances = chain.transition @ chain.values**2 - (chain.transition @ chain.values) ** 2
-        size = float(np.sqrt(chain.stationary @ variances))
-    if isinstance(size, str) or not np.isfinite(size) or size == 0:
-        raise InputError(f"size = {size!r}: give a number other than zero.")
-    return size
+def _draws(impulse: Impulse, controls: Controls, periods: int, seed: int, groups: Groups | None) -> Iterator[Draw]:
+    simulator, values = impulse.simulator, impulse.chain.values
+    is_moved = np.array([name == impulse.shock for name in simulator.economy.shock_chains])
+    origins, landings = impulse.moves()
+    most_excess = NO_EQUILIBRIUM * (simulator.steady.gross_wealth(simulator.economy) + simulator.steady.aggregates["C"])
+    rng = np.random.default_rng(seed)
+    settled = simulator.run(simulator.shock_states(BURN_IN, rng)).pick(-1).position
+    while True:
+        past, weight = impulse.past(rng)
+        lead_up = simulator.run(past, settled)
+        # Drawing a move in proportion to its length, and scaling it to the size, keeps the mean and wastes no draw.
+        [node] = past[-1, is_moved]
+        lengths = np.abs(values - values[origins[node]])
+        landing = rng.choice(len(values), p=landings[node] * lengths / (landings[node] @ lengths))
+        scale = weight * abs(impulse.size) / lengths[landing]
+        uniforms = rng.random((periods, len(is_moved)))
+        paths = [simulator.states_at(uniforms, np.where(is_moved, at, past[-1])) for at in (origins[node], landing)]
+        before, after = (simulator.series(simulator.chunks(path, lead_up.pick(-1).position), groups) for path in paths)
+        excess = np.concatenate([lead_up.outcomes.excess_demand, before["excess_demand"], after["excess_demand"]])
+        found = controls.along(past[:-1], *paths)
+        if np.abs(excess).max() < most_excess:
+            # The next past sets out from the middle of this one, which is nearly free of what is given.
+            settled = lead_up.pick(CHUNK // 2).position
+            yield Draw({name: scale * (after[name] - before[name]) for name in before}, scale * found, 0.0)
+        else:
+            yield Draw({name: np.zeros(rows.shape) for name, rows in before.items()}, 0 * found, weight)
 
 
-def _known_states(simulator: Simulator, given: Any) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The nodes of the shocks that are given, up to and including t = 0."""
-    chains = simulator.economy.shock_chains
-    if isinstance(given, Mapping):
-        for name in set(given) - set(chains):
-            raise InputError(f"given: this economy has no shock '{name}'. {suggestion(str(name), chains)}")
-        given = {name: [level] if isinstance(level, Real) else level for name, level in given.items()}
-    try:
-        series = history.read_shocks(simulator, given, "given", need_all=False)
-    except InputError as error:
-        name, chain = next(iter(chains.items()))
-        example = {name: round(chain.median - chain.sd, 3)}
-        raise InputError(f"{error} For example, given={example} starts with {name} low.") from None
-    placed = {
-        name: history.place(name, chains[name], asked, False, series.sheet) for name, asked in series.values.items()
-    }
-    doubts = [doubt for one in placed.values() for doubt in one[2]]
-    return {name: one[0] for name, one in placed.items()}, [*series.concerns, *doubts]
+class _Mean:
+    """Running means of the gaps, with control variates. No draw is corrected by a regression that it is part of."""
+
+    def __init__(self, example: Draw, expected: np.ndarray) -> None:
+        self.shapes = {name: gap.shape for name, gap in example.gaps.items()}
+        self.expected = expected  # the controls' means
+        (periods, controls), columns = expected.shape, np.column_stack(list(example.gaps.values())).shape[1]
+        self.gram = np.diag([1e-12] + [RIDGE] * (controls - 1)) * expected[0, 0] ** 2
+        self.cross = np.zeros((controls, columns))
+        self.total, self.squares = np.zeros((2, periods, columns))
+        self.count = 0
+        self.lost = 0.0
+
+    def add(self, batch: list[Draw]) -> None:
+        gaps = np.array([np.column_stack(list(draw.gaps.values())) for draw in batch])
+        controls = np.array([draw.controls for draw in batch])
+        grams, crosses = controls.mT @ controls, controls.mT @ gaps
+        self.gram += grams.sum(axis=0)
+        self.cross += crosses.sum(axis=0)
+        slopes = np.linalg.solve(self.gram - grams, self.cross - crosses)
+        corrected = gaps - (controls - self.expected) @ slopes
+        # What is fixed in advance, as capital is, has no gap on impact, and the controls would give it noise.
+        is_fixed = np.abs(gaps[:, 0]).max(axis=0) < 1e-9 * np.abs(gaps).max(axis=(0, 1))
+        corrected[:, 0, is_fixed] = 0.0
+        self.total += corrected.sum(axis=0)
+        self.squares += np.square(corrected).sum(axis=0)
+        self.count += len(batch)
+        self.lost += sum(draw.lost for draw in batch)
+
+    def means(self) -> Columns:
+        return self._named(self.total / self.count)
+
+    def errors(self) -> Columns:
+        spread = np.maximum(self.squares / self.count - (self.total / self.count) ** 2, 0.0)
+        return self._named(np.sqrt(spread / (self.count - 1 or np.nan)))
+
+    def relative_errors(self) -> dict[str, float]:
+        """Return each response's largest standard error over its peak, unless it is the noise of clearing markets."""
+        means, errors = self.means(), self.errors()
+        noise = 2 * errors["excess_demand"].max() + 1e-11
+        found = {}
+        for name, error in errors.items():
+            if not name.endswith("_residual") and (largest := np.nan_to_num(error).max()) > noise:
+                found[name] = largest / np.nanmax(np.abs(means[name]))
+        return found
+
+    def _named(self, rows: np.ndarray) -> Columns:
+        ends = np.cumsum([int(np.prod(shape[1:])) for shape in self.shapes.values()])
+        parts = np.split(rows, ends[:-1], axis=1)
+        return {name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)}
 
 
-def _starts(simulator: Simulator, draws: int, seed: int, known: Mapping[str, np.ndarray]) -> Callable[[int], Start]:
-    """Draws from a long simulation. Where shocks are known, each is first led up to them by a likely past."""
-    states, ergodic = simulator.ergodic(draws * DRAW_SPACING, seed)
-
-    def start_at(draw: int) -> Start:
-        if not known:
-            return states[draw * DRAW_SPACING], ergodic.pick(draw * DRAW_SPACING).position
-        rng = np.random.default_rng([seed, draw, 1])
-        past = _past(simulator, known, rng)
-        distances = np.abs(states - past[0]).sum(axis=1)
-        joining: Periods = ergodic.pick(rng.choice(np.flatnonzero(distances == distances.min())))
-        *_, last = simulator.chunks(past, joining.position)
-        return past[-1], last.pick(-1).position
-
-    return start_at
+def _is_worth_more(mean: _Mean) -> bool:
+    """A statistic that its most draws would not make precise is no reason to go on."""
+    if mean.count < LEAST_DRAWS:
+        return True
+    reachable = LIMIT * np.sqrt(MOST_FOR_STATISTICS / mean.count) * (mean.count < MOST_FOR_STATISTICS)
+    is_aggregate = {name: len(shape) == 1 for name, shape in mean.shapes.items()}
+    errors = mean.relative_errors()
+    return any(error > AIM and (is_aggregate[name] or error < reachable) for name, error in errors.items())
 
 
-def _past(simulator: Simulator, known: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
-    """Shock states that end with the known ones. The rest are drawn backward in time, by Bayes' rule."""
-    length, columns = CHUNK - 1 + max(map(len, known.values())), []
-    for name, chain in simulator.economy.shock_chains.items():
-        backward = list(known[name][::-1]) if name in known else [rng.choice(chain.size, p=chain.stationary)]
-        arrivals = (chain.stationary[:, None] * chain.transition + 1e-300).cumsum(axis=0)
-        for uniform in rng.random(length - len(backward)):
-            backward.append(arrivals[:-1, backward[-1]].searchsorted(uniform * arrivals[-1, backward[-1]]))
-        columns.append(backward[::-1])
-    return np.transpose(columns)
+def _of_clearing(mean: _Mean) -> list[str]:
+    share = mean.lost / mean.count
+    failure = f"Markets fail to clear in {min(share, 1):.1%} of the futures that were drawn"
+    remedy = "Give a smaller size, or train the solution for longer."
+    if share > 0.5:
+        raise InputError(f"{failure}, so there is no response to give. {remedy}")
+    return [f"{failure}. Their responses are inferred from the others. {remedy}"] if share > LIMIT else []
+
+
+def _of_precision(mean: _Mean) -> list[str]:
+    if not (rough := {name: error for name, error in mean.relative_errors().items() if error > LIMIT}):
+        return []
+    listed = ", ".join(f"{name} ({error:.1%})" for name, error in rough.items())
+    return [
+        f"After {mean.count} draws, these responses may be off by over {TOLERANCE:.0%} of their peaks, as their "
+        f"standard errors show: {listed}. Four times the draws halve them."
+    ]

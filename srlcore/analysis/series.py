@@ -1,6 +1,6 @@
 """Aggregates and statistics by period, as columns and as the table that users get."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,19 @@ import numpy as np
 from srlcore.analysis.statistics import Groups
 from srlcore.economies.base import Economy
 from srlcore.runtime import frames
+from srlcore.runtime.errors import InputError
 
 Columns = dict[str, np.ndarray]  # each (periods,), or (periods, groups)
+STATISTICS = 16  # columns
+
+
+def require_room(aggregates: Collection[str], periods: int, groups: Groups | None, most: int) -> None:
+    """Refuse a table of more than `most` numbers, before the work."""
+    width = len(aggregates) + (STATISTICS if groups else 0)
+    rows = len(groups.labels) if groups and groups.labels else 1
+    if periods > (allowed := most // (width * rows)):
+        remedy = "Ask for fewer periods or groups, or leave out the statistics." if groups else "Ask for fewer."
+        raise InputError(f"periods = {periods:,}: this table has room for {allowed:,}. {remedy}")
 
 
 def columns_of(economy: Economy, aggregates: Mapping[str, Any], statistics: Mapping[str, np.ndarray]) -> Columns:

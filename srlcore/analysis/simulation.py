@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from srlcore.analysis import concerns, first_distribution, history
-from srlcore.analysis.series import as_summary, as_table, end_to_end
+from srlcore.analysis import first_distribution, history
+from srlcore.analysis.series import as_summary, as_table, end_to_end, require_room
 from srlcore.analysis.simulator import BURN_IN, Periods, Simulator
 from srlcore.analysis.statistics import Groups, statistics
 from srlcore.equilibrium.law_of_motion import AggregateState
@@ -16,6 +16,7 @@ from srlcore.runtime.errors import MAX_SEED, InputError, require_count
 from srlcore.runtime.progress import progress
 
 USUAL_PERIODS, MAX_PERIODS = 5000, 10_000_000
+MAX_TABLE_ENTRIES = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,8 @@ class Simulation:
 
     def table(self, groups: Groups | None) -> "frames.Table":
         dates = self.shocks.dates and self.shocks.dates[self.burn_in :]
-        return concerns.attached(as_table(self.simulator.series(self.chunks(), groups), groups, dates), self.concerns)
+        require_room(self.simulator.steady.aggregates, self.periods, groups, MAX_TABLE_ENTRIES)
+        return as_table(self.simulator.series(self.chunks(), groups), groups, dates)
 
     def mean_statistics(self, groups: Groups) -> Any:
         totals: dict[str, Any] = {}

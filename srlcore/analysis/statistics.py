@@ -11,8 +11,10 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents import agents_of
+from srlcore.agents.lottery import share_below
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import steady_state
+from srlcore.numerics.grids import KINK_WIDTH
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, suggestion
@@ -22,6 +24,7 @@ QUINTILES = (0.2, 0.4, 0.6, 0.8)
 TOP_PERCENTS = (1, 5, 10, 20)
 LEAST_NET_SHARE = 0.01  # of the gross total: below it, shares of the net total are mostly rounding
 BATCH = 50  # periods in one compiled call
+MAX_ENTRIES = 500_000  # of the arrays by period, group and cell that are made at a time
 
 
 @dataclass(frozen=True)
@@ -67,11 +70,26 @@ def statistics(
 ) -> dict[str, np.ndarray]:
     """Each as (periods, groups), from inputs that lead with a period axis. `nodes` is wealth, if not the grid's."""
     nodes = economy.grid.nodes if nodes is None else nodes
-    income, mpc, is_constrained = _in_batches(partial(_by_cell, economy, nodes), choice, x)
+    income, mpc, constrained = _in_batches(partial(_by_cell, economy, nodes), choice, x)
     if np.isnan(mpc).any():  # wealth has no return there
         later = steady_state(economy)["marginal_value"]
         mpc = np.where(np.isnan(mpc), _in_batches(partial(_windfall_mpc, economy, nodes, later), choice, x)[0], mpc)
-    masses = groups.split(np.asarray(mass))
+    cells = np.asarray(mass), np.asarray(choice.c), income, mpc, constrained
+    step = max(MAX_ENTRIES // (mpc[0].size * max(len(groups.labels), 1)), 1)
+    parts = [_measured(groups, nodes, *(part[t : t + step] for part in cells)) for t in range(0, len(mpc), step)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _measured(
+    groups: Groups,
+    nodes: np.ndarray,
+    mass: np.ndarray,
+    consumption: np.ndarray,
+    income: np.ndarray,
+    mpc: np.ndarray,
+    constrained: np.ndarray,
+) -> dict[str, np.ndarray]:
+    masses = groups.split(mass)
     population = masses.sum(axis=(2, 3))
     with np.errstate(invalid="ignore", divide="ignore"):  # a group may be empty
         masses = masses / population[:, :, None, None]
@@ -85,17 +103,29 @@ def statistics(
             **({"population": population} if groups.labels else {}),
             "wealth_gini": wealth.gini(),
             "income_gini": _sorted(masses, income).gini(),
-            "consumption_gini": _sorted(masses, choice.c).gini(),
+            "consumption_gini": _sorted(masses, consumption).gini(),
             **{f"top_{percent}": 1 - wealth.held_by_poorest(1 - percent / 100) for percent in TOP_PERCENTS},
             "bottom_50": wealth.held_by_poorest(0.5),
-            "share_negative": at_node @ (nodes < -1e-12),
-            "share_constrained": mean(is_constrained),
+            "share_negative": mean(_in_debt(nodes, mass)),
+            "share_constrained": mean(constrained),
             "mpc": mean(mpc),
             "mean_wealth": mean_wealth,
             "mean_income": mean(income),
-            "mean_consumption": mean(choice.c),
+            "mean_consumption": mean(consumption),
             "wealth_sd": np.sqrt(np.maximum(at_node @ nodes**2 - mean_wealth**2, 0.0)),
         }
+
+
+def _in_debt(nodes: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Return the share of each cell whose wealth is below zero."""
+    is_zero = np.abs(nodes) < 2 * KINK_WIDTH * np.gradient(nodes)  # as are the two nodes at a kink there
+    if (zero := is_zero.argmax()) < 2:
+        return np.broadcast_to(share_below(nodes, np.full((1, 1), -1e-12)), mass.shape)
+    # Households may gather at zero, so the debtors that this node holds are judged by the density below it.
+    debtors = mass[..., zero - 1] * (nodes[zero] - nodes[zero - 1]) / (nodes[zero] - nodes[zero - 2])
+    shares = np.broadcast_to(np.arange(len(nodes)) < zero, mass.shape).astype(float)
+    shares[..., zero] = np.minimum(debtors / np.maximum(mass[..., zero], 1e-300), 1.0)
+    return shares
 
 
 class _Lorenz:

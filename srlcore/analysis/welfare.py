@@ -4,8 +4,10 @@ The best response is found by policy iteration on frozen paths. It may see more 
 mean wealth, and this period's and last period's prices. Its gain is measured on paths that it was not fitted to.
 """
 
-from functools import partial
-from typing import NamedTuple
+import itertools
+from collections.abc import Iterator
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +16,7 @@ from jax import Array
 
 from srlcore.agents.budget import corners, marginal_utility
 from srlcore.analysis import value_forecast
-from srlcore.analysis.simulator import Simulator
+from srlcore.analysis.simulator import BURN_IN, Simulator
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import discounted_steps
 from srlcore.methods.structural import starts
@@ -25,99 +27,129 @@ from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.runtime.devices import float64_on_cpu
+from srlcore.runtime.progress import progress
 
 ITERATIONS = 12
 DAMPING = 0.5
 MAX_STEP = 0.2  # relative, in any cell
+MAX_LOSS = 1e-4  # the true gain is never negative, so a response that loses more than this is no best response
+FAILURE = (
+    "The welfare gain could not be estimated, as the search for a best response found none as good as the policy. "
+    "That happens where prices are far from the steady state's. Judge this solution by its Euler errors."
+)
 
 
 class Gain(NamedTuple):
-    """As a share of consumption in every period. It is negative where the response found is worse than the policy."""
+    """As a share of consumption in every period. Both are NaN where the estimate failed."""
 
     mean: float
     standard_error: float  # across the paths on which it was measured
 
 
-def welfare_gain(simulator: Simulator, paths: int, seed: int) -> Gain:
-    """A lower bound on the true gain, since a richer response could gain more."""
-    economy = simulator.economy
+class _Path(NamedTuple):
+    x: Values
+    states: np.ndarray  # with those of the period after
+    actions: np.ndarray  # (periods, choices, income, wealth): the policy's own
+    first: np.ndarray  # the distribution in its first period
+
+
+class _Response(NamedTuple):
+    frame: Parameters
+    coefficients: Any  # (terms, choices, income, wealth)
+    loadings: Any  # of the forecast of values
+
+
+def welfare_gain(simulator: Simulator, paths: int, seed: int) -> tuple[Gain, list[str]]:
+    """Return a lower bound on the true gain, since a richer response could gain more, and why it failed if it did."""
+    economy, steady = simulator.economy, simulator.steady
     horizon = min(max(horizon_for(economy, 0.02), 60), 450)
-    states, history = simulator.ergodic(2 * paths * horizon + 2, seed)
     prices = tuple(name for name in economy.prices_observed if name not in economy.shock_chains)
     table = PolynomialTable(tuple(economy.shock_chains), (*prices, "mean_wealth"), 2, prices)
-    frame = starts.frame(economy, table, simulator.steady)
+    simulated = _paths(simulator, prices, 2 * paths, horizon, seed)
+    with progress("Welfare gain") as tell, float64_on_cpu():
+        # A choice at a corner is not the response's to make, as a gradient would carry it past the bound.
+        is_held = np.asarray(corners(economy, steady["choices"], Values(steady.aggregates)))
+        usual = jax.device_put(np.broadcast_to(steady["actions"], (horizon, *is_held.shape)))
+        fitting = [(path.x, path.states) for path in itertools.islice(simulated, paths)]
+        response = _Response(
+            starts.frame(economy, table, steady),
+            np.multiply.outer(np.eye(len(table.terms))[0], steady["actions"]),
+            np.multiply.outer(np.eye(1 + len(economy.shock_chains))[0], steady["value"]),
+        )
+        for number in range(ITERATIONS):
+            tell(f"round {number + 1} of {ITERATIONS}")
+            found = (jax.device_get(_along(economy, table, response, *path, usual, is_held)[1]) for path in fitting)
+            sums = reduce(partial(jax.tree.map, np.add), found)
+            response = jax.device_get(_improved(economy, table, response, steady["actions"], paths, *sums))
+        gains, per_unit = [], 0.0
+        for x, states, actions, first in simulated:
+            theirs, own = (
+                np.vdot(first, _along(economy, table, response, x, states, actions, kept)[0])
+                for kept in (is_held, np.ones_like(is_held))
+            )
+            gains.append(theirs - own)
+            per_unit += np.vdot(first, _spending_worth(economy, actions[0])) / paths
+    beta = economy.household_law.mean_discount
+    shares = np.array(gains) * (1 - beta) / (per_unit * (1 - beta**horizon))
+    if not -MAX_LOSS <= shares.mean() < np.inf:
+        return Gain(np.nan, np.nan), [FAILURE]
+    return Gain(float(shares.mean()), float(shares.std(ddof=1) / np.sqrt(paths))), []
 
-    def split(rows: np.ndarray | Array, shift: int = 0) -> np.ndarray:
-        """One long simulation as (fitting or judging, paths, periods, ...)."""
-        return np.asarray(rows)[1 + shift : len(rows) - 1 + shift].reshape(2, paths, horizon, *rows.shape[1:])
 
-    x = Values(jax.tree.map(split, history.x), **{f"{name}_lag": split(history.x[name], -1) for name in prices})
-    # What constrained households wanted is not recorded, and the constraint makes any larger amount equivalent.
-    actions = split(np.stack([history.choice[name] for name in economy.choices], axis=1))
-    successive = np.concatenate([split(states), split(states, 1)[:, :, -1:]], axis=2)
-    first = split(history.position.distribution)[1, :, 0]
-    with float64_on_cpu():
-        guess = np.multiply.outer(np.eye(1 + len(economy.shock_chains))[0], simulator.steady["value"])
-        steady_actions = simulator.steady["actions"]
-        is_held = corners(economy, simulator.steady["choices"], Values(simulator.steady.aggregates))
-        gains = np.asarray(_gains(economy, table, frame, guess, steady_actions, is_held, x, actions, successive, first))
-    return Gain(float(gains.mean()), float(gains.std(ddof=1) / np.sqrt(paths)))
+def _paths(simulator: Simulator, lagged: tuple[str, ...], count: int, horizon: int, seed: int) -> Iterator[_Path]:
+    """Yield one long simulation, a path at a time."""
+    states = simulator.shock_states(BURN_IN + count * horizon + 2, np.random.default_rng(seed))
+    start = simulator.run(states[: BURN_IN + 1]).pick(-1).position
+    for begin in range(BURN_IN, BURN_IN + count * horizon, horizon):
+        # Each run begins with the last period of the one before, for its lags.
+        periods = simulator.run(states[begin : begin + horizon + 1], start)
+        start = jax.tree.map(np.array, periods.pick(-1).position)
+        position, x, choice, _ = periods.pick(slice(1, None))
+        # What constrained households wanted is not recorded, and the constraint makes any larger amount equivalent.
+        actions = np.stack([choice[name] for name in simulator.economy.choices], axis=1)
+        lags = {f"{name}_lag": periods.x[name][:-1] for name in lagged}
+        yield _Path(Values(x, **lags), states[begin + 1 : begin + horizon + 2], actions, position.distribution[0])
 
 
 @partial(jax.jit, static_argnums=1)
-def _gains(
+def _along(
+    economy: Economy, table: PolynomialTable, response: _Response, x: Values, states: Array, others: Array, kept: Array
+) -> tuple[Array, tuple]:
+    """Return the first period's values under the response, and the sums that improve it.
+
+    The choices that are `kept` are those of `others`.
+    """
+    counted = 2 * len(others) // 3
+    features = table.features(response.frame, x)
+    taken = jnp.where(kept[None], others, jnp.tensordot(features.T, response.coefficients, 1))
+    levels, surprises = value_forecast.regressors(economy, states)
+    terminal, noise = value_forecast.forecast(response.loadings, levels, surprises)
+    steps = discounted_steps(economy, states)
+    values, slopes = value_backward(economy, x, taken, terminal, noise, smooth=True, steps=steps)
+    early = features[:, :counted]
+    evidence = value_forecast.observe(values[1 : counted + 1], levels[:counted], surprises[:counted])
+    return values[0], (early @ early.T / counted, jnp.tensordot(early, slopes[:counted], 1) / counted, evidence)
+
+
+@partial(jax.jit, static_argnums=1)
+def _improved(
     economy: Economy,
     table: PolynomialTable,
-    frame: Parameters,
-    guess: Array,
+    response: _Response,
     steady_actions: Array,
-    is_held: Array,
-    x: Values,
-    actions: Array,
-    states: Array,
-    first: Array,
-) -> Array:
-    """A choice that `is_held` at a corner stays the policy's own, as a gradient would carry it past the bound."""
-    paths, horizon = actions.shape[1:3]
-    counted = 2 * horizon // 3
-    features = jnp.moveaxis(table.features(frame, x), 0, -1)
-    fitted_on = features[0, :, :counted].reshape(-1, features.shape[-1])
-    gram = fitted_on.T @ fitted_on / len(fitted_on)
-    curvature = utility_curvature(economy, steady_actions)
+    paths: int,
+    gram: Array,
+    covariance: Array,
+    evidence: tuple,
+) -> _Response:
+    """Return the response after a damped Newton step, from the sums of `_along` over so many paths."""
+    step = DAMPING * regress(table, gram / paths, covariance / paths) / utility_curvature(economy, steady_actions)[None]
+    size = jnp.sqrt(jnp.einsum("k...,kl,l...->...", step, gram / paths, step)) / steady_actions
+    coefficients = response.coefficients + step / jnp.maximum(size / MAX_STEP, 1.0)[None]
+    return _Response(response.frame, coefficients, value_forecast.refit(response.loadings, *evidence))
 
-    def evaluate(coefficients: Array, loadings: Array, half: Array, own: Array) -> tuple:
-        """On one half of the paths: the policy's own actions, or else the response's."""
 
-        def along(path: Array) -> tuple:
-            response = jnp.tensordot(features[half, path], coefficients, 1)
-            taken = jnp.where(own | is_held[None], actions[half, path], response)
-            levels, surprises = value_forecast.regressors(economy, states[half, path])
-            today = jax.tree.map(lambda rows: rows[half, path], x)
-            terminal, noise = value_forecast.forecast(loadings, levels, surprises)
-            steps = discounted_steps(economy, states[half, path])
-            values, slopes = value_backward(economy, today, taken, terminal, noise, smooth=True, steps=steps)
-            covariance = jnp.tensordot(features[half, path, :counted].T, slopes[:counted], 1) / counted
-            return (
-                covariance,
-                value_forecast.observe(values[1 : counted + 1], levels[:counted], surprises[:counted]),
-                jnp.sum(first[path] * values[0]),
-            )
-
-        *sums, values = jax.lax.map(along, jnp.arange(paths))
-        return (*jax.tree.map(lambda rows: rows.mean(axis=0), sums), values)
-
-    def iterate(state: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], Array]:
-        # The last two rounds change nothing: they value the response, then the policy, on the other half.
-        judging = number >= ITERATIONS
-        covariance, evidence, value = evaluate(*state, judging.astype(int), number > ITERATIONS)
-        step = DAMPING * regress(table, gram, covariance) / curvature[None]
-        size = jnp.sqrt(jnp.einsum("k...,kl,l...->...", step, gram, step)) / steady_actions
-        improved = state[0] + step / jnp.maximum(size / MAX_STEP, 1.0)[None], value_forecast.refit(state[1], *evidence)
-        return jax.tree.map(partial(jnp.where, judging), state, improved), value
-
-    start = jnp.zeros((len(gram), *steady_actions.shape)).at[0].set(steady_actions)
-    values = jax.lax.scan(iterate, (start, guess), jnp.arange(ITERATIONS + 2))[1]
-    choice = Values(zip(economy.choices, jnp.moveaxis(actions[1, :, 0], 1, 0), strict=True))
-    per_unit = jnp.sum(first * choice.c * jax.vmap(partial(marginal_utility, economy))(choice)) / paths
-    beta = economy.household_law.mean_discount
-    return (values[-2] - values[-1]) * (1 - beta) / (per_unit * (1 - beta**horizon))
+@jax.jit
+def _spending_worth(economy: Economy, actions: Array) -> Array:
+    """Return what a rise in consumption adds to utility, for each unit of its log."""
+    return actions[0] * marginal_utility(economy, Values(zip(economy.choices, actions, strict=True)))

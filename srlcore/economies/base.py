@@ -51,7 +51,7 @@ class Economy(ReloadableSettings):
     choices: ClassVar[tuple[str, ...]] = ("c",)  # consumption comes first
     firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`
     clears_at_fixed_choices: ClassVar[bool] = False  # prices move budgets enough to clear markets, as DSPG needs
-    utility_omits: ClassVar[str] = ""  # what households mind but do not choose; welfare results then say so
+    utility_omits: ClassVar[str] = ""  # what households mind and no utility counts; welfare results then say so
 
     beta: float = 0.96
     sigma: float = 2.0
@@ -119,6 +119,10 @@ class Economy(ReloadableSettings):
     def utility(self, choice: Values) -> Array:
         return crra(choice.c, self.sigma)
 
+    def aggregate_utility(self, x: Values) -> Array | float:
+        """What everyone gets from the aggregates, besides `utility`. It moves no choice, and counts in welfare."""
+        return 0.0
+
     def choices_at(self, marginal_utility: Array, income: Array, x: Values) -> dict[str, Array]:
         """The choices that satisfy the within-period conditions at this marginal utility of consumption."""
         return {"c": power(marginal_utility, -1 / self.sigma)}
@@ -166,7 +170,8 @@ class Economy(ReloadableSettings):
         copy = self.replace()
         for name in set(vars(copy)) - set(type(self).model_fields):
             del vars(copy)[name]
-        vars(copy).update(shock_chains=chains, _given_chains=tuple(chain.values.tobytes() for chain in chains.values()))
+        given = tuple((chain.values.tobytes(), chain.transition.tobytes(), chain.median) for chain in chains.values())
+        vars(copy).update(shock_chains=chains, _given_chains=given)
         return copy
 
     @property

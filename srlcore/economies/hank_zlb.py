@@ -23,7 +23,6 @@ class HankZLB(Economy):
     observed_shocks: ClassVar[tuple[str, ...]] = ("xi",)
     observed_prices: ClassVar[tuple[str, ...]] = ("Y", "R_last")
     firm_action: ClassVar[str | None] = "inflation"
-    utility_omits: ClassVar[str] = "the disutility of hours"
 
     beta: float = 0.99577397
     sigma: float = 1.0
@@ -82,6 +81,10 @@ class HankZLB(Economy):
 
     def resources(self, wealth: Array, income: Array, choice: Values, x: Values) -> Array:
         return (1 + x.r) * wealth + income * x.Y + x.T
+
+    def aggregate_utility(self, x: Values) -> Array:
+        """The disutility of hours. Its weight is that of the wage in `firm_period`, at which Y is 1 on target."""
+        return -(1 - 1 / self.elasticity) * x.Y ** (1 + self.inverse_frisch) / (1 + self.inverse_frisch)
 
     def excess_demand(self, households: Households, x: Values) -> Sequence[Array]:
         return [households.mean(households.savings) - self.bond_supply]

@@ -150,6 +150,12 @@ class MarkovChain(FreshViews):
         """The value that the shock takes in the steady state: the centre of a symmetric grid."""
         return float(np.interp(0.5, np.cumsum(self.stationary) - self.stationary / 2, self.values))
 
+    def resting_at_mean(self) -> "MarkovChain":
+        """The same process, which takes its mean in the steady state."""
+        copy = MarkovChain(self.values, self.transition, shares=self.shares, origin=self.origin)
+        vars(copy)["median"] = self.mean
+        return copy
+
     def exp(self) -> "MarkovChain":
         return MarkovChain(np.exp(self.values), self.transition, shares=self.shares, origin=self.origin)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from srlcore.analysis.responses import ERROR_SUFFIX
 from srlcore.analysis.statistics import LEAST_NET_SHARE
 from srlcore.plots.drawing import COLOURS, Picture, compose
 from srlcore.plots.names import household_types, named
@@ -89,10 +90,15 @@ def paths(table: pd.DataFrame, columns: Sequence[str] | None, before: Mapping[st
 
 
 def responses(table: pd.DataFrame, columns: Sequence[str] | None) -> list[Panel]:
-    return [
-        Panel(named(name), "Periods since the shock", "Change", _over_time(table, name), level=0)
-        for name in _columns(table, columns, {})
-    ]
+    """Each has a band of two standard errors."""
+    means = table[[name for name in table if name + ERROR_SUFFIX in table or name in ("t", "group")]]
+    panels = []
+    for name in _columns(means, columns, {}):
+        lines = _over_time(table, name)
+        reach = 2 * (table if len(lines) == len(table) else table.drop_duplicates("t"))[name + ERROR_SUFFIX].to_numpy()
+        band = lines.assign(low=lines["y"] - reach, high=lines["y"] + reach)
+        panels.append(Panel(named(name), "Periods since the shock", "Change", band, level=0))
+    return panels
 
 
 def training(history: pd.DataFrame) -> list[Panel]:

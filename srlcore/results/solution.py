@@ -1,7 +1,9 @@
 """A trained policy, with what it takes to simulate it, judge it and keep it."""
 
+import contextlib
 import os
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +13,7 @@ import numpy as np
 from srlcore.analysis import accuracy, concerns, responses, welfare
 from srlcore.analysis.accuracy import ACCURACY_PERIODS
 from srlcore.analysis.cycle_cost import CycleCost, cycle_cost
+from srlcore.analysis.impulses import Impulse
 from srlcore.analysis.panel import panel
 from srlcore.analysis.policy_values import policy_values
 from srlcore.analysis.simulation import Simulation
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 
 MAX_KEPT_PERIODS = 20_000  # where every period's distribution is held in memory
 MAX_PANEL_ROWS = 20_000_000
+MAX_RESPONSE_PERIODS, MAX_DRAWS = 2000, 100_000
 HEADLINES = ("recipe", "seed", "converged", "epochs", "seconds", "euler_error", "clearing_error")
 
 
@@ -44,6 +48,9 @@ class Solution:
     those of training and compiling, `epoch_seconds` those of the median epoch, and `device` is what it trained on.
     `history` is a table with a row for each epoch. Its `objective` is mean lifetime utility, which published SPG scales
     by 1 - beta, as its authors do. `steady` is the economy's steady state.
+
+    Whatever you ask of it repeats its `concerns`, as one warning for each line of your program that asks. A table has
+    them in `attrs["concerns"]`, after any of its own.
     """
 
     economy: Economy
@@ -52,6 +59,7 @@ class Solution:
     history: "frames.Table" = field(repr=False)
     parameters: dict[str, np.ndarray] = field(repr=False)
     steady: Steady = field(repr=False)
+    _told: set[tuple[str, int]] = field(default_factory=set, init=False, repr=False)  # lines that had the concerns
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -61,11 +69,11 @@ class Solution:
     def policy(self, distribution: np.ndarray | None = None, **aggregates: float) -> "frames.Table":
         """Choices and savings in each (income, wealth) cell, for example `policy(z=1.02, q=0.98)`.
 
-        A shock goes to its nearest node, or its median if left out. Prices left out clear the markets at
-        `distribution`, by default the steady state's.
+        A shock that is left out is at its median. Prices left out clear the markets at `distribution`, by default the
+        steady state's. An aggregate that follows from a price moves that price, as `r` does `q`.
         """
-        with unchanged(self.economy):
-            return policy_values(self.simulator, aggregates, distribution)
+        with self._asked():
+            return self._answer(*policy_values(self.simulator, aggregates, distribution))
 
     def simulate(
         self,
@@ -88,14 +96,16 @@ class Solution:
         shock, and `start` your own first distribution. With either there is no burn-in, unless you ask for one.
         """
         groups = self._groups(statistics, by)
-        with unchanged(self.economy):
-            return Simulation.of(self.simulator, periods, seed, burn_in, shocks, start).table(groups)
+        with self._asked():
+            simulation = Simulation.of(self.simulator, periods, seed, burn_in, shocks, start)
+            return self._answer(simulation.table(groups), simulation.concerns)
 
     def statistics(self, by: By = None, periods: int = 5000, seed: int = 0) -> Any:
         """A dictionary of inequality and spending, averaged over a simulation. With `by`, a table of groups."""
         groups = groups_of(self.economy, by)
-        with unchanged(self.economy):
-            return Simulation.of(self.simulator, periods, seed).mean_statistics(groups)
+        with self._asked():
+            means = Simulation.of(self.simulator, periods, seed).mean_statistics(groups)
+        return self._answer(means) if groups.labels else means
 
     def panel(
         self,
@@ -109,19 +119,19 @@ class Solution:
         """A row for each household and period, by default 200. They live through `simulate` with the same arguments."""
         require_count("households", households, 1, MAX_PANEL_ROWS)
         periods = 200 if periods is None and shocks is None else periods
-        with unchanged(self.economy):
+        with self._asked():
             simulation = Simulation.of(self.simulator, periods, seed, None, shocks, start)
             if households * simulation.periods > MAX_PANEL_ROWS:
                 raise InputError(f"households times periods is over {MAX_PANEL_ROWS:,}. Lower one of them.")
-            table = panel(self.economy, simulation.chunks(), households, np.random.default_rng([seed, 1]))
-        return concerns.attached(table, simulation.concerns)
+            table = panel(simulation, households, np.random.default_rng([seed, 1]))
+        return self._answer(table, simulation.concerns)
 
     def impulse_response(
         self,
         shock: str = "z",
         size: float | None = None,
         periods: int = 40,
-        draws: int = 200,
+        draws: int | None = None,
         seed: int = 0,
         *,
         statistics: bool = False,
@@ -130,16 +140,20 @@ class Solution:
     ) -> "frames.Table":
         """Each aggregate's expected change, in its own units, when `shock` rises by `size` at t = 0.
 
-        `size` is by default the standard deviation of the shock's innovation. The expectation is over `draws` starting
-        points from the ergodic distribution, and over future shocks. `given` narrows the starting points: to those
-        with these shocks at t = 0, as in {"z": 0.97}, or with this history of shocks up to then.
+        `size` is by default the standard deviation of the shock's innovation. The expectation is over starting points
+        from the ergodic distribution, and over future shocks. `given` narrows the starting points: to those with these
+        shocks at t = 0, as in {"z": 0.97}, or with this history of shocks up to then.
+
+        Each column has its standard error in another, such as `C_se`. Unless you set `draws`, it draws until the
+        responses are within 1% of their peaks, and names in a concern any that are not.
         """
-        require_count("periods", periods, 1, MAX_KEPT_PERIODS)
-        require_count("draws", draws, 1, MAX_KEPT_PERIODS // responses.DRAW_SPACING)
+        require_count("periods", periods, 1, MAX_RESPONSE_PERIODS)
+        require_count("draws", 1 if draws is None else draws, 1, MAX_DRAWS)
         require_count("seed", seed, 0, MAX_SEED)
         groups = self._groups(statistics, by)
-        with unchanged(self.economy):
-            return responses.impulse_response(self.simulator, shock, size, periods, draws, seed, groups, given)
+        with self._asked():
+            impulse = Impulse.of(self.simulator, shock, size, given)
+            return self._answer(*responses.impulse_response(impulse, periods, draws, seed, groups))
 
     def cycle_cost(self, stretches: int = 40, seed: int = 0) -> CycleCost:
         """The share of consumption that each cell would give up to live in the steady state: `.cells` and `.mean`.
@@ -148,10 +162,9 @@ class Solution:
         """
         require_count("stretches", stretches, 4 * len(self.economy.shock_chains) + 6, 2000)
         require_count("seed", seed, 0, MAX_SEED)
-        with unchanged(self.economy):
-            cost = cycle_cost(self.simulator, stretches, seed, self.summary["concerns"])
-        concerns.warn(cost.concerns)
-        return cost
+        with self._asked():
+            cost = cycle_cost(self.simulator, stretches, seed)
+        return replace(cost, concerns=self._answer(cost.cells, cost.concerns).attrs["concerns"])
 
     def plot(self, kind: str = "policy", columns: list[str] | None = None, **options: Any) -> "Picture":
         """A matplotlib figure of the "policy", "path", "distribution", "responses" or "training".
@@ -161,34 +174,40 @@ class Solution:
         """
         from srlcore.plots import pictures
 
-        return pictures.of_solution(self, kind, columns, options)
+        with self._asked():
+            return pictures.of_solution(self, kind, columns, options)
 
     def mean_cells(self, periods: int = 2000, seed: int = 0) -> "frames.Table":
         """Each cell's states, and its mean `mass` over a simulation."""
-        with unchanged(self.economy):
+        with self._asked():
             simulation = Simulation.of(self.simulator, periods, seed)
             total = sum(np.sum(chunk.position.distribution, axis=0) for chunk in simulation.chunks())
-        return frames.table({**self.economy.cell_columns(), "mass": np.ravel(total) / simulation.periods})
+        return self._answer(frames.table({**self.economy.cell_columns(), "mass": np.ravel(total) / simulation.periods}))
 
     def accuracy(self, periods: int = ACCURACY_PERIODS, seed: int = 0) -> dict[str, float]:
         """Euler errors, clearing errors and the strain on the grids, along a simulation. Warns where they matter."""
         require_count("periods", periods, 1, MAX_KEPT_PERIODS)
         require_count("seed", seed, 0, MAX_SEED)
-        with unchanged(self.economy):
+        with self._asked():
             measures = accuracy.accuracy(self.simulator, periods, seed)
         concerns.warn(concerns.of_measures(self.economy, measures))
         return measures
 
     def welfare_gain(self, paths: int = 24, seed: int = 0) -> float:
-        """The share of consumption that one household would gain by best-responding to the simulated prices."""
+        """The share of consumption that one household would gain by best-responding to the simulated prices.
+
+        It is NaN, with a warning, where the search for that response fails.
+        """
         return self.welfare_estimate(paths, seed).mean
 
     def welfare_estimate(self, paths: int = 24, seed: int = 0) -> welfare.Gain:
         """The `welfare_gain`, as its signed `mean` and its `standard_error`."""
         require_count("paths", paths, 2, 100)
         require_count("seed", seed, 0, MAX_SEED)
-        with unchanged(self.economy):
-            return welfare.welfare_gain(self.simulator, paths, seed)
+        with self._asked():
+            gain, doubts = welfare.welfare_gain(self.simulator, paths, seed)
+        concerns.warn(doubts)
+        return gain
 
     def save(self, directory: str | os.PathLike, bundle: bool = False) -> None:
         """Write solution.json, arrays.npz, summary.json and history.csv. They replace an earlier solution's only.
@@ -200,6 +219,18 @@ class Solution:
         formats.write_solution(Path(directory), as_stored(self, economy))
         for line in bundling.listing(economy) if bundle or bundling.holds_contents(economy) else ():
             print(line)
+
+    @contextlib.contextmanager
+    def _asked(self) -> Iterator[None]:
+        """Surround the work on any question. One that is refused does not repeat the concerns."""
+        with unchanged(self.economy):
+            yield
+        concerns.repeat(self.summary["concerns"], self._told)
+
+    def _answer(self, table: "frames.Table", doubts: Sequence[str] = ()) -> "frames.Table":
+        """Return the table with its own `doubts`, of which it warns, and the solution's concerns."""
+        concerns.warn(doubts)
+        return concerns.attached(table, [*doubts, *self.summary["concerns"]])
 
     def _groups(self, statistics: bool, by: By) -> Groups | None:
         return groups_of(self.economy, by) if statistics or by is not None else None
@@ -236,4 +267,5 @@ def load(directory: str | os.PathLike, economy: type[Economy] | None = None, *, 
     trained_by = catalog.make_method(
         method["name"], migrations.method_settings(method["name"], method["settings"], restored)
     )
+    concerns.repeat(summary["concerns"], set())
     return Solution(restored, trained_by, summary, stored.history, stored.groups["policy"], steady)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from srlcore.analysis import concerns
+from srlcore.analysis.lifetime import steady_values
 from srlcore.analysis.series import as_summary
 from srlcore.analysis.statistics import By, groups_of, statistics
 from srlcore.economies import BUILT_IN, dry_run
@@ -48,8 +49,9 @@ class Steady(search.SteadyState):
     def cells(self) -> "frames.Table":
         """Each cell's states, choices, savings, mass and lifetime utility."""
         columns = {**self.economy.cell_columns(), **self.choice(self.economy)}
-        columns |= {"mass": self["distribution"], "value": self["value"]}
-        return frames.table({name: cells.ravel() for name, cells in columns.items()})
+        with unchanged(self.economy):
+            columns |= {"mass": self["distribution"], "value": steady_values(self.economy, self.economy, self)[0]}
+        return concerns.attached(frames.table({name: cells.ravel() for name, cells in columns.items()}), self.concerns)
 
     @cached_property
     def concerns(self) -> list[str]:
@@ -68,7 +70,8 @@ class Steady(search.SteadyState):
         )
         with unchanged(self.economy):
             measured = statistics(self.economy, groups, self["distribution"][None], choice, x)
-        return as_summary({name: rows[0] for name, rows in measured.items()}, groups)
+        summary = as_summary({name: rows[0] for name, rows in measured.items()}, groups)
+        return summary if isinstance(summary, dict) else concerns.attached(summary, self.concerns)
 
     def plot(self, kind: str = "policy") -> "Picture":
         """A matplotlib figure of the "policy" or the "distribution"."""

@@ -54,9 +54,8 @@ class Transition:
     @property
     def welfare(self) -> "frames.Table":
         """Each cell's states before the change, its `mass` at t = 0 and its `gain`."""
-        return frames.table(
-            {**self.before.economy.cell_columns(), "mass": self._mass.ravel(), "gain": self._gains.ravel()}
-        )
+        columns = {**self.before.economy.cell_columns(), "mass": self._mass.ravel(), "gain": self._gains.ravel()}
+        return concerns.attached(frames.table(columns), self.concerns)
 
     @property
     def mean_gain(self) -> float:
@@ -72,7 +71,8 @@ class Transition:
         """The mean gain and the share who gain, in each group as it stands at t = 0."""
         groups = groups_of(self.before.economy, "wealth" if by is None else by)
         cells = {"gain": self._gains, "share_gaining": self._gains > LEAST_GAIN}
-        return frames.table(lifetime.by_group(groups.split(self._mass[None])[0], groups.labels, **cells))
+        means = lifetime.by_group(groups.split(self._mass[None])[0], groups.labels, **cells)
+        return concerns.attached(frames.table(means), self.concerns)
 
     def path_by(self, by: By = "wealth") -> "frames.Table":
         """The path with a row for each period and group."""
@@ -101,7 +101,8 @@ class Transition:
             for mass, plan, _, held in self._stretches[: 1 + math.ceil((self.periods - 1) / BLOCK)]:
                 measured = statistics(economy, groups, mass, plan.choice, plan.x, None if held is None else held[0])
                 parts.append(columns_of(economy, _aggregates(economy, mass, plan, held), measured))
-        return as_table({name: rows[: self.periods] for name, rows in end_to_end(parts).items()}, groups)
+        columns = {name: rows[: self.periods] for name, rows in end_to_end(parts).items()}
+        return concerns.attached(as_table(columns, groups), self.concerns)
 
     def _repr_html_(self) -> str:
         old, new = self.before.aggregates, self.after.aggregates
@@ -118,7 +119,8 @@ def transition(before: Economy, after: Economy | None = None, periods: int = 200
     """The perfect-foresight path from the steady state of `before` to that of `after`. It warns of any `concerns`.
 
     `start` is a first distribution in place of the steady state's, as in `Solution.simulate`. Gains are measured
-    against life under `before` from the same start, or without an `after`, against its steady state.
+    against life under `before` from the same start, or without an `after`, against its steady state. The path has no
+    aggregate risk, so a change to that alone is refused.
     """
     require_count("periods", periods, 1, MAX_PERIODS)
     if after is None and start is None:
@@ -131,6 +133,7 @@ def transition(before: Economy, after: Economy | None = None, periods: int = 200
     mass = None if start is None else first_distribution.on_grid(before, start, shares)
     with progress("Transition", at_once=True) as tell, unchanged(before), unchanged(after):
         old, new = (Steady(search.steady_state(one).arrays, economy=one) for one in (before, after))
+        of_risk = reform_checks.of_risk(before, after, old, new, has_start=mass is not None)
         stocks = np.array([old.aggregates[name] for name in before.aggregate_state_guesses()], float)
         first = foresight.Holdings(old["distribution"] if mass is None else mass, stocks)
         reform_checks.require_same_types(after, first.mass)
@@ -146,7 +149,7 @@ def transition(before: Economy, after: Economy | None = None, periods: int = 200
         equivalent, [values] = lifetime.Equivalent(before.sigma, baseline), _values(before, new, found.stretches)
         opening = _aggregates(after, first.mass[None], found.stretches[0].plan, found.stretches[0].held)
         doubts = [*old.concerns, *new.concerns, *reform_checks.of_reform(before, after, new, found, opening)]
-        doubts += equivalent.concerns(values, first.mass)
+        doubts += of_risk + equivalent.concerns(values, first.mass)
         if mass is not None:
             doubts = [*first_distribution.of_wealth(before, old, opening.mean_wealth[0]), *doubts]
     result = Transition(old, new, periods, list(dict.fromkeys(doubts)), found.stretches, equivalent.gain(values))
@@ -160,10 +163,10 @@ def _values(
     """Of living through these periods and then in the steady state `end`, by the preferences of `judge`."""
     economy, values = end.economy, lifetime.steady_values(judge, end.economy, end, factors)
     step = judge.household_law.steady_discount[:, None] * economy.income_chain.transition
-    for stretch in reversed(stretches):
-        for t in reversed(range(len(stretch.mass))):
-            choice = Values({name: cells[t] for name, cells in stretch.plan.choice.items()})
-            values = lifetime.step_back(economy, lifetime.utilities(judge, choice, factors), choice, step, values)
+    for mass, plan, _, _ in reversed(stretches):
+        for t in reversed(range(len(mass))):
+            choice, x = (Values({name: rows[t] for name, rows in part.items()}) for part in (plan.choice, plan.x))
+            values = lifetime.step_back(economy, lifetime.utilities(judge, choice, x, factors), choice, step, values)
     return values
 
 

@@ -38,7 +38,7 @@ def steady(
     if by:
         results.show_groups(groups := found.statistics(parsing.parse_by(by)))
         content["groups"] = groups.to_dict("records")
-    results.save_json("steady", content, out)
+    results.save_json("steady", {**content, "concerns": found.concerns}, out)
     if cells:
         results.save_table("steady", found.cells, cells, "cells")
     if plot:

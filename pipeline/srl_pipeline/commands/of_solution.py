@@ -57,7 +57,7 @@ def statistics(
     if groups is not None:
         results.show_groups(groups)
         content["groups"] = groups.to_dict("records")
-    results.save_json("statistics", content, out)
+    results.save_json("statistics", {**content, "concerns": solution.summary["concerns"]}, out)
 
 
 def panel(
@@ -83,18 +83,18 @@ def responses(
     folder: Saved,
     out: CsvOut = None,
     shock: Annotated[str | None, Option(help="By default the economy's first.")] = None,
-    size: Annotated[float | None, Option(help="By default the standard deviation of its innovation.")] = None,
+    size: Annotated[float | None, Option(help="In the shock's units. By default the sd of its innovation.")] = None,
     given: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE...", help="The shocks at t = 0, or a file of their history.")
     ] = None,
     periods: Annotated[int, Option(help="How many periods of the response to give.")] = 40,
-    draws: Annotated[int, Option(help="How many starting points to average over.")] = 200,
+    draws: Annotated[int | None, Option(help="By default as many as bring responses within 1% of their peaks.")] = None,
     seed: Seed = 0,
     statistics: Statistics = False,
     by: By = None,
     trust: Trust = False,
 ) -> None:
-    """Give a saved solution's impulse responses."""
+    """Give a saved solution's impulse responses, with their standard errors."""
     from srl_pipeline.commands import parsing, results
 
     given = given or []

@@ -22,6 +22,7 @@ ACCURACY = {
     "welfare_gain_se": ("Its standard error in one run", 100),
     "clearing_error": ("Clearing error", 1),
 }
+MAX_LOSS = 1e-4  # as in srlcore.analysis.welfare, whose import would bring in JAX
 GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
 # Each economy's study with a lag, and without.
 LAGS = {
@@ -35,8 +36,17 @@ EXHIBITS = Exhibits("evidence")
 
 def accuracy_row(cell: Study) -> Row:
     values = {name: scale * cell.values(key) if cell.has(key) else math.nan for key, (name, scale) in ACCURACY.items()}
-    row = {name: estimate(by_seed) for name, by_seed in values.items()}
+    row: Row = {name: estimate(by_seed) for name, by_seed in values.items()}
+    if failed := _failed_gains(cell):
+        row[ACCURACY["welfare_gain"][0]] = f"failed in {failed} of {len(cell.runs)}"
+        row[ACCURACY["welfare_gain_se"][0]] = estimate(math.nan)
     return {"Seeds": cell.seeds, **row, "Seconds": estimate(cell.training_seconds()), **cell.device_column()}
+
+
+def _failed_gains(cell: Study) -> int:
+    """Count the runs whose estimate failed, whether they say so or hold a loss that no best response makes."""
+    flagged = cell.values("welfare_gain_failed").sum() if cell.has("welfare_gain_failed") else 0
+    return int(flagged + ((cell.values("welfare_gain") < -MAX_LOSS).sum() if cell.has("welfare_gain") else 0))
 
 
 def _solved(reading: Reading) -> Iterator[Study]:
@@ -81,7 +91,7 @@ def accuracy_against_time(reading: Reading) -> list[Panel]:
 def accuracy(reading: Reading) -> Iterator[Row]:
     """The Euler error is the mean of |c implied by the Euler equation / c - 1| over unconstrained households. The
     welfare gain is what one household would win by best-responding to the simulated prices. It is an estimated lower
-    bound, and is negative where the best response that was found is worse than the policy.
+    bound, so it can be a little below zero. It has failed where the search found no response as good as the policy.
     """
     return ({"Study": _cell_name(cell), **accuracy_row(cell)} for cell in _solved(reading))
 

@@ -39,8 +39,7 @@ def _response(study: Study, shock: str, variable: str) -> pd.DataFrame:
 
 @EXHIBITS.figure("HANK responses", "Impulse responses beside the linear ones", columns=2)
 def hank_responses(reading: Reading) -> list[Panel]:
-    """Means over 500 starting points, whose sampling error the bands leave out. It matters most for output after a
-    monetary shock, as adjustment costs make that response depend on inflation at the start. Under the paper's algorithm
+    """The bands are across seeds, and each run's table has its own standard errors. Under the paper's algorithm
     nobody sees the monetary shock, which moves prices far less than productivity does, so the response to it is learnt
     only in part.
     """

@@ -19,6 +19,7 @@ import srlcore
 from srl_pipeline.project.jobs import Job, Result
 from srl_pipeline.runs.estimate import ON_CORES, ON_GPU, timing
 from srl_pipeline.runs.machine import describe_machine
+from srlcore.analysis.concerns import REPEATED
 from srlcore.equilibrium.grid_choice import at_least, refined, with_kinks
 from srlcore.results import catalog
 from srlcore.results.solution import as_stored
@@ -76,6 +77,7 @@ def _observed() -> Iterator[Observed]:
     seen, clock = Observed(), time.perf_counter()
     with warnings.catch_warnings(record=True) as caught, watching() as compilations:
         warnings.simplefilter("always", AccuracyWarning)
+        warnings.filterwarnings("ignore", REPEATED)  # the run's training has recorded them
         yield seen
     seen.seconds, seen.compiling = time.perf_counter() - clock, compilations.seconds
     seen.cautions = [str(warning.message) for warning in caught if issubclass(warning.category, AccuracyWarning)]

@@ -11,6 +11,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from srlcore.analysis.policy_values import policy_values
 from srlcore.analysis.series import end_to_end
 from srlcore.analysis.simulator import BURN_IN, CHUNK
 from srlcore.analysis.statistics import Groups, statistics
@@ -22,7 +23,7 @@ SHOCK_SEED = 1
 MOMENT_PERIODS = 2000
 SHOWN_PERIODS = 600
 BY_SHOCK_PERIODS = 6000  # the rarest states need more visits than the moments do
-RESPONSE_PERIODS, RESPONSE_DRAWS = 20, 500  # so many, as HANK's responses vary widely with where they start
+RESPONSE_PERIODS, RESPONSE_DRAWS = 20, 250  # fixed, as the rough tables of a published recipe would take far more
 PRICE_REACH = 0.012  # of a demand schedule, on each side of the steady state
 FIRM_PRICE_GAPS = (-0.01, 0.0, 0.01)
 LAG_SDS = (-2, 0, 2)
@@ -53,7 +54,12 @@ class Sample:
     def choices(self, **aggregates: float) -> pd.DataFrame:
         economy = self.solution.economy
         columns = [*economy.cell_columns(), *economy.choices, "savings"]
-        return self.solution.policy(None, **aggregates)[columns].assign(mass=self.distribution.ravel())
+        return self.policy(aggregates)[columns].assign(mass=self.distribution.ravel())
+
+    def policy(self, aggregates: dict[str, float]) -> pd.DataFrame:
+        """A schedule runs past the prices that were trained on, which is no concern of the run's."""
+        with unchanged(self.solution.economy):
+            return policy_values(self.solution.simulator, aggregates)[0]
 
 
 def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
@@ -61,7 +67,9 @@ def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
     sample = _sample(solution)
     summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
     gain = solution.welfare_estimate()
-    welfare = {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
+    has_failed = np.isnan(gain.mean)
+    welfare = {} if has_failed else {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
+    welfare["welfare_gain_failed"] = float(has_failed)
     summary = sample.statistics | _moments(sample) | summary | welfare
     made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
     return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
@@ -133,7 +141,7 @@ def _demand(sample: Sample) -> pd.DataFrame | None:
     centre = solution.steady.aggregates[price]
     trials = centre + PRICE_REACH * max(abs(centre), 1) * np.linspace(-1, 1, 13)
     points = [{**state, price: trial} for state in sample.first_shock_at([-2, -1, 0, 1, 2]) for trial in trials]
-    return pd.DataFrame([{**at, "excess_demand": solution.policy(None, **at).excess_demand[0]} for at in points])
+    return pd.DataFrame([{**at, "excess_demand": sample.policy(at).excess_demand[0]} for at in points])
 
 
 def _lag(sample: Sample) -> pd.DataFrame:
@@ -152,7 +160,7 @@ def _lag(sample: Sample) -> pd.DataFrame:
 
 def _firms(sample: Sample) -> pd.DataFrame | None:
     """The firms' action against the first shock, with the first price at and beside its usual level there."""
-    solution, economy = sample.solution, sample.solution.economy
+    economy = sample.solution.economy
     if not (economy.firm_action and economy.markets()):
         return None
     price, rows = next(iter(economy.markets())), []
@@ -163,7 +171,7 @@ def _firms(sample: Sample) -> pd.DataFrame | None:
         usual = dict(zip(economy.markets(), np.vander([level], 3)[0] @ fit, strict=True))
         for gap in FIRM_PRICE_GAPS:
             at = {**state, **usual, price: usual[price] * (1 + gap)}
-            action = solution.policy(None, **at)[economy.firm_action][0]
+            action = sample.policy(at)[economy.firm_action][0]
             rows.append({**at, "price_gap": gap, economy.firm_action: action})
     return pd.DataFrame(rows)
 

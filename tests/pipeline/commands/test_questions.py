@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -75,12 +76,22 @@ def test_the_other_questions_of_a_solution(saved, capsys):
     srl("panel", saved, "--households", 5, "--periods", 4)
     assert len(capsys.readouterr().out.splitlines()) == 21
     srl("responses", saved, "--given", "z=1", "--draws", 2, "--by", "0.5", "--periods", 3, "--out", "r.csv")
-    assert list(pd.read_csv("r.csv").group) == ["0-50%", "50-100%"] * 3
+    assert list(pd.read_csv("r.csv").group) == ["0-50%", "50-100%"] * 3 and "mpc_se" in pd.read_csv("r.csv")
     srl("statistics", saved, "--periods", 50, "--by", "income", "--out", "s.json")
     assert sum(group["population"] for group in strict_json("s.json")["groups"]) == pytest.approx(1)
     srl("cycle-cost", saved, "--stretches", 10, "--out", "cost.csv")
-    cost = pd.read_csv("cost.csv")  # Lucas's (sigma - 1) sd^2 / 2, as the steady state has the median of z
-    assert cost.mass @ cost.cost == pytest.approx(0.02**2 / 2, rel=0.1)
+    cost = pd.read_csv("cost.csv")  # Lucas's sigma sd^2 / 2
+    assert cost.mass @ cost.cost == pytest.approx(2 * 0.02**2 / 2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "command", ["simulate --periods 2", "responses --draws 2", "statistics --periods 2 --out s.json"]
+)
+def test_a_solutions_concerns_are_printed_once(command, capsys):
+    replace(solved(), summary={**solved().summary, "concerns": ["It is rough."]}).save("run")
+    srl(*command.split(), "run")
+    assert capsys.readouterr().err == "Warning: This solution is in doubt. It is rough.\n"
+    assert all(strict_json(path)["concerns"] == ["It is rough."] for path in Path().glob("*.json"))
 
 
 def test_plot_draws_every_picture_and_keeps_the_users_files(saved):

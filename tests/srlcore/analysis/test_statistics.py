@@ -1,13 +1,14 @@
 """Statistics against their slow definitions, and along simulations, panels and responses."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import srlcore
-from srlcore import AccuracyWarning, InputError
-from srlcore.economies import HANK, DenHaan, KrusellSmith
+from srlcore import InputError
+from srlcore.economies import HANK, DenHaan, Economy, HankZLB, Huggett, KrusellSmith
 from srlcore.results.steady import Steady
 from tests.shared import HUGGETT, solved
 
@@ -39,11 +40,16 @@ def test_any_distribution_matches_the_slow_definitions(seed):
         "consumption_gini": gini(people.c, weights),
         **{f"top_{n}": people.wealth.tail(10 * n).sum() / people.wealth.sum() for n in (1, 5, 10, 20)},
         "bottom_50": people.wealth.head(500).sum() / people.wealth.sum(),
-        "share_negative": (people.wealth < 0).mean(),
-        "share_constrained": np.isclose(people.savings, -1).mean(),
         "wealth_sd": people.wealth.std(ddof=0),
     }
     assert {name: found[name] for name in expected} == pytest.approx(expected)
+    # These two may differ from a count by the households on the nodes beside their thresholds.
+    nodes = BORROWERS.grid.nodes
+    beside = nodes[nodes.searchsorted(0) + np.array([-1, 0])]
+    assert (people.wealth < beside[0]).mean() <= found["share_negative"] <= (people.wealth <= beside[1]).mean()
+    bound = np.isclose(steady.cells.savings, -1).reshape(3, 60)
+    fewer, more = bound & (np.roll(bound, -1, 1) | (nodes == -1)), bound | np.roll(bound, 1, 1)
+    assert mass[fewer].sum() - 1e-12 <= found["share_constrained"] <= mass[more].sum() + 1e-12
     np.testing.assert_allclose(
         changed.statistics("wealth").mean_wealth, people.wealth.to_numpy().reshape(5, -1).mean(1)
     )
@@ -58,6 +64,49 @@ def test_the_mpc_is_what_a_windfall_adds_to_consumption(economy):
     richer, poorer = (np.array([np.interp(nodes + step / worth, nodes, row) for row in c]) for step in (1e-3, -1e-3))
     slopes = np.where(nodes > 0, (richer - poorer) / 2e-3, (richer - c) / 1e-3)
     assert steady.statistics()["mpc"] == pytest.approx(np.vdot(steady.distribution, slopes), rel=0.01)
+
+
+def counted(steady):
+    cells = steady.cells
+    limit = steady.economy.borrowing_limit
+    in_debt = cells.wealth < -np.diff(steady.economy.grid.nodes).min()  # a kink has a node just below zero
+    return {"share_negative": cells.mass @ in_debt, "share_constrained": cells.mass @ (cells.savings < limit + 1e-9)}
+
+
+def test_the_share_in_debt_does_not_jump_as_a_node_passes_zero():
+    nodes = HUGGETT.grid.nodes
+    reach = np.diff(nodes)[nodes.searchsorted(0)]
+    steadies = [srlcore.steady_state(HUGGETT.replace(borrowing_limit=-1 + step * reach)) for step in np.arange(5) / 4]
+    smooth, whole = (
+        np.ptp(np.diff([measure(steady)["share_negative"] for steady in steadies]))
+        for measure in (Steady.statistics, counted)
+    )
+    assert smooth < 0.004 and whole > 0.02
+
+
+class Overdraft(Economy):
+    beta: float = 0.9
+    borrowing_limit: float = -1.0
+    income_sd: float = 0.3
+    income_points: int = 5
+
+    def shocks(self):
+        return {"z": self.autoregressive_chain(0.9, 0.02, 5).exp()}
+
+    def resources(self, wealth, income, choice, x):
+        return wealth * jnp.where(wealth < 0, 1.2, 1.02) + x.z * income
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "economy",
+    [Huggett(beta=0.93, borrowing_limit=-0.7), Huggett(sigma=4.0, income_sd=0.3), HankZLB(), Overdraft()],
+    ids=["impatient", "cautious", "hank_zlb", "kinked"],
+)
+def test_shares_on_the_default_grid_match_a_count_on_a_fine_one(economy):
+    found, fine = srlcore.steady_state(economy).statistics(), srlcore.steady_state(economy.replace(wealth_points=3000))
+    print({name: (found[name], share) for name, share in counted(fine).items()})
+    assert {name: found[name] for name in counted(fine)} == pytest.approx(counted(fine), abs=0.002)
 
 
 def test_shares_of_zero_net_wealth_are_not_defined():
@@ -96,8 +145,6 @@ def test_responses_depend_on_where_they_start(solution):
     assert low.z[0] == pytest.approx(-0.02)
     assert low.mean_consumption[0] == pytest.approx(-0.02 * BORROWERS.income_chain.mean - 0.5 * low.q[0])
     assert low.q[0] < high.q[0] < 0 and low.wealth_gini[0] == 0 != low.wealth_gini[1]
-    with pytest.warns(AccuracyWarning, match="no room to fall"):
-        solution.impulse_response(given={"z": solution.economy.shock_chains["z"].values[:1]}, **options)
 
 
 @pytest.mark.slow
@@ -118,8 +165,7 @@ def test_unemployment_follows_the_given_history():
         (lambda s: s.statistics(5), "rising ranks"),
         (lambda s: s.panel(0), "households = 0"),
         (lambda s: s.panel(10**6, 10**3), "Lower one"),
-        (lambda s: s.impulse_response(given={"q": 1.0}), "no shock 'q'"),
-        (lambda s: s.impulse_response(given="recession"), "For example, given="),
+        (lambda s: s.simulate(10**7, statistics=True), "has room for"),
     ],
 )
 def test_bad_requests_are_refused(solution, call, message):

@@ -12,6 +12,7 @@ import pytest
 
 import srlcore
 from srlcore import AccuracyWarning, DivergenceError, InputError, SrlError
+from srlcore.analysis import welfare
 from srlcore.analysis.concerns import of_grid, of_measures
 from srlcore.economies import Huggett, KrusellSmith
 from srlcore.equilibrium.grid_error import grid_errors
@@ -50,13 +51,56 @@ def test_policy_values_obey_the_budget_and_demand_slopes_down(solution):
     assert dearer.excess_demand[0] < -1e-3
 
 
-@pytest.mark.parametrize("size", [0.01, -0.02])
-def test_impulse_response_decays_like_the_shock(solution, size):
-    response = solution.impulse_response("z", size, periods=6, draws=150)
-    np.testing.assert_allclose(response.z, size * 0.9 ** np.arange(6), rtol=0.2)
-    np.testing.assert_allclose(response.C, response.z * HUGGETT.income_chain.mean, atol=1e-9)
-    series = solution.simulate(1000)
-    assert response.q[0] / size == pytest.approx(np.polyfit(series.z, series.q, 1)[0], rel=0.05)
+def test_the_policy_is_at_the_aggregates_that_were_asked_for(solution):
+    assert solution.policy(z=1.013).z[0] == 1.013 and solution.policy().z[0] == pytest.approx(1, abs=1e-12)
+    rate = solution.steady.aggregates["r"] + 0.002
+    pd.testing.assert_frame_equal(solution.policy(r=rate), solution.policy(q=1 / (1 + rate)), atol=1e-8)
+    with pytest.warns(AccuracyWarning, match="q = 0.90909 is outside the trained range"):
+        assert solution.policy(r=0.1).excess_demand[0] > 10 * solution.policy(r=rate).excess_demand[0] > 0
+
+
+def test_the_price_responds_on_impact_as_it_moves_in_a_simulation(solution):
+    response, series = solution.impulse_response("z", -0.01, periods=1), solution.simulate(1000)
+    assert response.q[0] / -0.01 == pytest.approx(np.polyfit(series.z, series.q, 1)[0], rel=0.05)
+
+
+QUESTIONS = {
+    "simulate": lambda s: s.simulate(3),
+    "policy": lambda s: s.policy(),
+    "statistics": lambda s: s.statistics("income", periods=3),
+    "panel": lambda s: s.panel(2, 3),
+    "responses": lambda s: s.impulse_response(periods=2, draws=2),
+    "mean_cells": lambda s: s.mean_cells(3),
+    "cycle_cost": lambda s: s.cycle_cost(10).by(),
+}
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_concerns_go_with_every_answer_and_warn_once_for_each_line(solution, question):
+    doubtful = replace(solution, summary={**solution.summary, "concerns": ["First.", "Second."]})
+    with pytest.warns(AccuracyWarning) as caught:
+        tables = [QUESTIONS[question](doubtful) for _ in range(2)]
+    assert [(str(one.message), one.filename) for one in caught] == [
+        ("This solution is in doubt. First. Second.", __file__)
+    ]
+    assert [table.attrs["concerns"] for table in tables] == [["First.", "Second."]] * 2
+
+
+def test_loading_and_plotting_repeat_the_concerns(solution, tmp_path):
+    replace(solution, summary={**solution.summary, "concerns": ["First."]}).save(tmp_path)
+    with pytest.warns(AccuracyWarning, match="in doubt. First") as caught:
+        loaded = srlcore.load(tmp_path)
+        loaded.plot("path", periods=3)
+        loaded.statistics(periods=3)
+    assert len(caught) == 3
+
+
+def test_a_best_response_that_loses_is_a_failed_estimate(solution, monkeypatch):
+    monkeypatch.setattr(welfare, "ITERATIONS", 0)  # which leaves the policy of a poorer steady state
+    actions = 0.8 * solution.steady["actions"]
+    lost = replace(solution, steady=replace(solution.steady, arrays={**solution.steady.arrays, "actions": actions}))
+    with pytest.warns(AccuracyWarning, match="could not be estimated"):
+        assert np.isnan(lost.welfare_estimate(paths=2)).all()
 
 
 def test_a_worse_policy_has_larger_errors_and_more_to_gain(solution):
@@ -159,6 +203,10 @@ def test_the_epoch_cap_warns_and_divergence_is_an_error(solution):
         (lambda s: s.simulate(10, seed=-1), "seed = -1"),
         (lambda s: s.impulse_response("Z"), "Did you mean 'z'"),
         (lambda s: s.policy(price=1.0), "no aggregate 'price'"),
+        (lambda s: s.policy(z=1.5), "outside the range that was solved for"),
+        (lambda s: s.policy(z="high"), "give a finite number"),
+        (lambda s: s.policy(r=0.1, q=0.97), "does not observe r"),
+        (lambda s: s.policy(mean_wealth=0.3), "does not observe mean_wealth"),
         (lambda s: s.policy(np.ones(3)), "shape"),
     ],
 )

@@ -6,7 +6,9 @@ import pytest
 import srlcore
 from examples.fiscal_rule import FiscalRule
 from srlcore import AccuracyWarning, InputError
-from srlcore.economies import HANK, Economy, Huggett, HuggettPE, KrusellSmith, MarkovChain
+from srlcore.analysis import lifetime
+from srlcore.economies import HANK, Economy, HankZLB, Huggett, HuggettPE, KrusellSmith, MarkovChain
+from srlcore.numerics.values import Values
 from tests.shared import HUGGETT, METHOD, SMALL
 
 
@@ -60,11 +62,46 @@ def test_a_gain_holds_for_utility_that_is_no_power_of_consumption():
 
 def test_the_cost_of_cycles_matches_lucas():
     economy = HandToMouth(sigma=1.5, beta=0.9)
-    cost, z = srlcore.solve(economy, METHOD).cycle_cost(), economy.shock_chains["z"]
-    expected = 1 - (z.stationary @ z.values**-0.5) ** -2 / z.median
+    solution, z = srlcore.solve(economy, METHOD), economy.shock_chains["z"]
+    cost = solution.cycle_cost()
+    expected = 1 - (z.stationary @ z.values**-0.5) ** -2 / z.mean
     assert abs(cost.mean - expected) < max(4 * cost.standard_error, 0.01 * abs(expected)) < 0.1 * abs(expected)
     np.testing.assert_allclose(cost.by("income").cost, expected, rtol=0.05)
     assert cost.cells.mass @ cost.cells.cost == pytest.approx(cost.mean)
+    assert solution.steady.aggregates["z"] == z.median != pytest.approx(z.mean, abs=1e-3)
+
+
+def test_the_hours_that_firms_ask_for_count_in_welfare():
+    """A further hour adds one to consumption, and costs its wage, so only the firms' markup is gained."""
+    economy = HankZLB()
+    usual, more = (lifetime.utilities(economy, Values(c=np.full(economy.cells, y)), {"Y": y}) for y in (1.0, 1.0001))
+    np.testing.assert_allclose((more - usual) / 1e-4, 1 / economy.elasticity, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_reform_of_the_inflation_target_pays_for_its_hours():
+    class Idle(HankZLB):
+        def aggregate_utility(self, x):
+            return 0.0
+
+    found, idle = (srlcore.transition(kind(), kind(target_real_rate=0.01), 1500) for kind in (HankZLB, Idle))
+    beta, hours = found.before.economy.beta, found.path.Y.to_numpy()
+    weights = np.append((1 - beta) * beta ** np.arange(1499), beta**1499)
+    toil = weights @ (hours**2 - found.before.aggregates["Y"] ** 2) * (1 - 1 / 11) / 2
+    np.testing.assert_allclose(np.log1p(found.welfare.gain), np.log1p(idle.welfare.gain) - toil, atol=1e-3 * abs(toil))
+    print(found.mean_gain, idle.mean_gain)
+    assert found.concerns == [] and abs(toil) > 1e-5
+
+
+@pytest.mark.parametrize("change", [{"z_sd": 0.1}, {"z_rho": 0.5}, {"z_points": 6}])
+def test_a_change_in_aggregate_risk_alone_is_refused(change):
+    with pytest.raises(InputError, match="only the risk in z"):
+        srlcore.transition(HUGGETT, HUGGETT.replace(**change))
+
+
+def test_a_skewed_risk_is_refused_though_its_median_moves():
+    with pytest.raises(InputError, match="only the risk in z"):
+        srlcore.transition(HandToMouth(), HandToMouth(z_sd=0.1), start={"wealth": [0.0]})
 
 
 def test_no_change_goes_nowhere():
@@ -111,12 +148,14 @@ def test_firms_keep_to_their_phillips_curve():
     [
         ({"bond_supply": 0.3}, "Nobody in the economy pays"),
         ({"beta": 0.95}, "alters preferences"),
+        ({"z_sd": 0.03, "borrowing_limit": -0.9}, "also moves the risk in z"),
     ],
 )
 def test_a_doubtful_reform_says_why(change, concern):
     with pytest.warns(AccuracyWarning) as caught:
         found = srlcore.transition(HUGGETT, HUGGETT.replace(**change))
     assert any(concern in text for text in found.concerns) and caught[0].filename == __file__
+    assert found.path.attrs["concerns"] == found.welfare_by().attrs["concerns"] == found.concerns
 
 
 @pytest.mark.parametrize(
@@ -148,7 +187,12 @@ def test_each_cells_cost_of_cycles_matches_its_exact_value():
             np.interp(saved, economy.grid.nodes, row) for saved, row in zip(savings.reshape(45, 60), later, strict=True)
         ]
         value = c**-2 / -2 + economy.beta * np.reshape(read, c.shape)
-    steady = solution.steady.cells.value - 0.5 / (1 - economy.beta)
+
+    class Calm(HuggettPE):
+        def shocks(self):
+            return {"z": MarkovChain([z.mean], [[1.0]]), "r": MarkovChain([r.mean], [[1.0]])}
+
+    steady = srlcore.steady_state(Calm(wealth_points=60, sigma=3.0)).cells.value - 0.5 / (1 - economy.beta)
     exact = 1 - (np.kron(z.stationary, r.stationary) @ value.reshape(15, -1) / steady) ** -0.5
     cost = solution.cycle_cost(400)
     gap = np.abs(cost.cells.cost - exact) @ cost.cells.mass / (np.abs(exact) @ cost.cells.mass)
