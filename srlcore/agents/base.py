@@ -78,8 +78,8 @@ class Agents(ABC):
         """The debt beyond the borrowing limit that is left even by consuming nothing."""
 
     @abstractmethod
-    def starved(self, choice: Values, distribution: np.ndarray) -> float:
-        """The share of households whose consumption is at the floor that keeps utility finite."""
+    def starved(self, choice: Values, distribution: np.ndarray) -> tuple[float, float]:
+        """Those whose consumption is at the floor that keeps utility finite: their share of people, and of welfare."""
 
     @abstractmethod
     def kinks(self) -> tuple[float, ...]:

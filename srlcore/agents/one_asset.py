@@ -92,8 +92,9 @@ class OneAsset(Agents):
         beyond = float(budget.borrowing_limit(self.economy, x)) - saved_by_fasting
         return np.maximum(beyond, 0.0) * (choice.c <= budget.CHOICE_FLOOR)
 
-    def starved(self, choice: Values, distribution: np.ndarray) -> float:
-        return float(distribution[choice.c <= budget.CHOICE_FLOOR].sum())
+    def starved(self, choice: Values, distribution: np.ndarray) -> tuple[float, float]:
+        is_starved, weights = choice.c <= budget.CHOICE_FLOOR, distribution * choice.c ** (1 - self.economy.sigma)
+        return float(distribution[is_starved].sum()), float(weights[is_starved].sum() / weights.sum())
 
     def kinks(self) -> tuple[float, ...]:
         return kinks.kinks(self.economy)

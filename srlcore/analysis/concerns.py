@@ -16,6 +16,7 @@ from srlcore.runtime.errors import AccuracyWarning
 
 MAX_OFF_GRID = 0.01
 MAX_STARVED = 1e-3
+MAX_STARVED_WELFARE = 5e-3
 MAX_CLEARING_ERROR = 1e-4
 MAX_EULER_ERROR = 1e-3
 MAX_EXTREME_EULER_ERROR = 1e-2
@@ -78,12 +79,7 @@ def of_chains(economy: Economy) -> list[str]:
 
 
 def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
-    found = of_chains(economy)
-    if (starved := agents_of(economy).starved(steady.choice(economy), steady["distribution"])) > MAX_STARVED:
-        found.append(
-            f"{starved:.2%} of households have next to nothing to consume, and are kept at a floor of 0.001 that "
-            "decides their welfare. Give them some income, or choose units in which mean income is near one."
-        )
+    found = of_chains(economy) + _of_floor(economy, steady)
     for rival in steady.arrays.get("rivals", ()):
         name = next(iter(economy.markets()))
         found.append(
@@ -91,6 +87,21 @@ def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
             f"another with {name} = {rival:.5g}. Narrow `markets` to the one that you mean."
         )
     return found
+
+
+def _of_floor(economy: Economy, steady: SteadyState) -> list[str]:
+    people, welfare = agents_of(economy).starved(steady.choice(economy), steady["distribution"])
+    if people > MAX_STARVED:
+        return [
+            f"{people:.2%} of households have next to nothing, and are given consumption of 0.001. Give them some "
+            "income, or choose units in which mean income is near one."
+        ]
+    if welfare > MAX_STARVED_WELFARE:
+        return [
+            f"The wealth grid is too coarse near zero for welfare: the few without income whom it rounds down to no "
+            f"wealth make up {welfare:.1%} of it. Double economy.wealth_points."
+        ]
+    return []
 
 
 def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:

@@ -195,6 +195,8 @@ class Economy(ReloadableSettings):
     def require_repayable_debt(self, lowest_earnings: float, interest_on_debt: float) -> None:
         natural_limit = -lowest_earnings / max(interest_on_debt, 1e-12)
         remedy = f"the poorest could not pay the interest; keep it above the natural limit, {natural_limit:.3g}"
+        if not lowest_earnings:
+            remedy = "households without income could not pay the interest; set it to 0"
         self.require("borrowing_limit", self.borrowing_limit > natural_limit or self.borrowing_limit >= 0, remedy)
 
     def require_holdable(self, key: str) -> None:

@@ -25,9 +25,9 @@ OTHER_NAMES = {
 def misspelt(kind: type[Economy]) -> Iterator[tuple[str, str]]:
     """Each name that the user's classes add and their code never reads, with the inherited one that it resembles."""
     own = [cls for cls in kind.__mro__ if _is_users(cls)]
-    read = _names_in_code(own)
     for cls in own:
         defined = _defined_by(cls)
+        read = _names_in_code([*own, *cls.__subclasses__()])
         inherited = {name for other in kind.__mro__ if cls not in other.__mro__ for name in _defined_by(other)}
         for name in sorted(defined - inherited - read):
             # Such a name may be put together, as in getattr(self, f"{prefix}_rho").
@@ -75,9 +75,9 @@ def _affixes(read: set[str]) -> list[str]:
 
 
 def _names_in_code(classes: list[type]) -> set[str]:
-    """Every name and string in these classes, in their subclasses, and in the functions and classes that they use."""
+    """Every name and string in these classes, and in the functions and classes that they use."""
     names: set[str] = set()
-    waiting: list[Any] = [*classes, *(child for cls in classes for child in cls.__subclasses__())]
+    waiting: list[Any] = [*classes]
     seen = {}
     while waiting:
         if id(thing := waiting.pop()) in seen:

@@ -67,7 +67,7 @@ class Trial:
             with np.errstate(all="ignore"):
                 moves = np.abs(self.decision.marginal_value - marginal_value)
                 change = np.max(moves / np.maximum(np.maximum(moves, np.abs(marginal_value)), 1e-300))
-            if not np.isfinite(change):
+            if not np.isfinite(change) or not np.isfinite(self.decision.choice.savings).all():
                 cause = fault_at(economy, self.x) or "Check `choices_at` at very high and low marginal utilities."
                 raise InputError(f"Households' problem has no finite solution at {_shown(self.x)}. {cause}")
             marginal_value = np.asarray(self.decision.marginal_value)

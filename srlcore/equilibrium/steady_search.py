@@ -80,6 +80,7 @@ class _AssetMarket:
         self.seen: dict[float, float] = {}
         self.top_mass: dict[float, float] = {}
         self.failure: InputError | None = None
+        self.crowded: tuple[float, float] | None = None  # a root beyond the range, and the mass at the grid's top
 
     def excess(self, price: float) -> float:
         """NaN where households' problem has no solution."""
@@ -140,7 +141,10 @@ class _AssetMarket:
         return [pair for pair in itertools.pairwise(prices) if self.excess(pair[0]) * self.excess(pair[1]) <= 0]
 
     def _fits_the_grid(self, bracket: tuple[float, float]) -> bool:
-        return _is_cleared(self.trial, self.root(*bracket)) and self.trial.top_mass < MAX_TOP_MASS
+        if not _is_cleared(self.trial, root := self.root(*bracket)):
+            return False
+        self.crowded = root[0], self.trial.top_mass
+        return self.trial.top_mass < MAX_TOP_MASS
 
     def why_no_root(self) -> str:
         nearest = self._nearest()
@@ -154,6 +158,11 @@ class _AssetMarket:
             f"No steady state was found with {self.name} between {self.low:.4g} and {self.high:.4g}, or near there: "
             f"excess demand comes closest to zero at {self.name} = {nearest:.4g}{held}, where it is {gap:.3g}."
         )
+        if self.crowded:
+            return (
+                f"{found} Markets clear at {self.name} = {self.crowded[0]:.4g}, but with {self.crowded[1]:.2%} of "
+                f"households at the top of the wealth grid. Raise economy.wealth_max, and check `{self.source}`."
+            )
         remedy = f"bring the asset supply within households' reach, check `excess_demand`, or move `{self.source}`."
         return f"{found} {self._advice(self.top_mass[nearest], remedy)}"
 

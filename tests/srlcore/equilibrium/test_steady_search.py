@@ -9,7 +9,9 @@ from srlcore.analysis import concerns
 from srlcore.economies import HANK, HankZLB, Huggett, KrusellSmith, MarkovChain, OpenHuggett, rouwenhorst
 from srlcore.equilibrium.steady_state import steady_state, steady_state_near
 from tests.accuracy.awkward import LowerBound
+from tests.accuracy.corners import Tobin, Workers
 from tests.accuracy.targets import absolute, check
+from tests.oracles.fixed_prices import households
 
 
 class Ranged(Huggett):
@@ -54,6 +56,21 @@ def test_of_two_roots_the_one_off_the_lower_bound_is_taken():
 def test_a_failure_names_its_cause(economy, cause):
     with pytest.raises(InputError, match=cause):
         steady_state(economy)
+
+
+def test_an_economy_without_markets_is_not_told_to_narrow_them():
+    with pytest.raises(InputError, match=r"no finite solution at z = 1\. Workers\.resources must have a finite slope"):
+        steady_state(Workers(kept=-100.0))
+
+
+@pytest.mark.parametrize("guess", [4.0, 12.0])
+def test_a_state_that_its_own_law_leaves_free_is_fixed_by_the_market(guess):
+    found = steady_state(economy := Tobin(first_guess=guess)).aggregates
+    assert found["Q"] == pytest.approx(1, abs=1e-10)
+    returns, wages = np.full((3, 1), 0.92 + 0.36 * found["K"] ** -0.64), found["w"] * economy.income_chain.values
+    problem = (np.array(economy.grid.nodes), economy.income_chain.transition, economy.beta, returns)
+    right = households(*problem, lambda n: wages[:, None], lambda mu: (mu**-0.5, 0 * mu), lambda c, n: c**-2)
+    assert right.mass.sum(axis=0) @ economy.grid.nodes == pytest.approx(found["K"], rel=2e-3)
 
 
 @pytest.mark.slow
