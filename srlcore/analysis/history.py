@@ -68,8 +68,8 @@ def place(
     off_nodes = np.abs(asked - chain.values[states]) > rounding
     beyond = np.abs(asked - inside) > rounding
     # The ends of a long chain lie where the shock never goes, and values in other units may fall short of them.
-    up_to = np.cumsum(chain.stationary[order])
-    tail = np.minimum(up_to, 1 - up_to + chain.stationary[order])[np.argsort(order)]
+    up_to = np.cumsum(chain.visits[order])
+    tail = np.minimum(up_to, 1 - up_to + chain.visits[order])[np.argsort(order)]
     rare = tail[states] < RARE
     far = beyond | (rare & ~np.isclose(asked, chain.values[states], rtol=0, atol=rounding / 10))
     if far.mean() >= 0.5 and (units := _other_units(name, chain, asked)):

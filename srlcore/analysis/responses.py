@@ -22,7 +22,7 @@ from srlcore.runtime.progress import progress
 ERROR_SUFFIX = "_se"
 TOLERANCE = 0.01  # of a response's peak
 AIM, LIMIT = TOLERANCE / 3, TOLERANCE / 2  # standard errors at which drawing stops, and above which there is a concern
-BATCH, LEAST_DRAWS = 16, 48
+BATCH, PILOT_DRAWS, LEAST_DRAWS = 16, 24, 32
 MOST_DRAWS, MOST_FOR_STATISTICS = 1600, 400
 MAX_ENTRIES = 500_000  # of one draw
 RIDGE = 0.003  # on all controls but the shock's own gap, in units of that gap's square on impact
@@ -41,11 +41,10 @@ def impulse_response(
     """Return the table and its concerns. Without a number of `draws`, it draws until the responses are precise."""
     require_room(impulse.simulator.steady.aggregates, periods, groups, MAX_ENTRIES)
     controls = Controls(impulse)
-    drawn = itertools.islice(_draws(impulse, controls, periods, seed, groups), draws or MOST_DRAWS)
-    first = next(drawn)
-    mean = _Mean(first, controls.expected(periods))
-    drawn = itertools.chain([first], drawn)
+    endless = _draws(impulse, controls, periods, seed, groups)
+    drawn = itertools.islice(endless, draws or MOST_DRAWS)
     with progress("Impulse response") as tell:
+        mean = _Mean(list(itertools.islice(endless, PILOT_DRAWS)), controls.expected(periods))
         while batch := list(itertools.islice(drawn, BATCH)):
             mean.add(batch)
             tell(f"draw {mean.count}" + (f" of {draws}" if draws else ""))
@@ -87,26 +86,28 @@ def _draws(impulse: Impulse, controls: Controls, periods: int, seed: int, groups
 
 
 class _Mean:
-    """Running means of the gaps, with control variates. No draw is corrected by a regression that it is part of."""
+    """Running means of the gaps, with control variates.
 
-    def __init__(self, example: Draw, expected: np.ndarray) -> None:
-        self.shapes = {name: gap.shape for name, gap in example.gaps.items()}
+    Each draw is corrected by a regression on earlier ones alone. Their errors are then uncorrelated, as the standard
+    errors assume. So the `pilot` draws are not averaged.
+    """
+
+    def __init__(self, pilot: list[Draw], expected: np.ndarray) -> None:
+        self.shapes = {name: gap.shape for name, gap in pilot[0].gaps.items()}
         self.expected = expected  # the controls' means
-        (periods, controls), columns = expected.shape, np.column_stack(list(example.gaps.values())).shape[1]
-        self.gram = np.diag([1e-12] + [RIDGE] * (controls - 1)) * expected[0, 0] ** 2
-        self.cross = np.zeros((controls, columns))
-        self.total, self.squares = np.zeros((2, periods, columns))
+        gaps, controls = _stacked(pilot)
+        ridge = np.diag([1e-12] + [RIDGE] * (expected.shape[1] - 1)) * expected[0, 0] ** 2
+        self.gram = ridge + (controls.mT @ controls).sum(axis=0)
+        self.cross = (controls.mT @ gaps).sum(axis=0)
+        self.total, self.squares = np.zeros((2, *gaps.shape[1:]))
         self.count = 0
         self.lost = 0.0
 
     def add(self, batch: list[Draw]) -> None:
-        gaps = np.array([np.column_stack(list(draw.gaps.values())) for draw in batch])
-        controls = np.array([draw.controls for draw in batch])
-        grams, crosses = controls.mT @ controls, controls.mT @ gaps
-        self.gram += grams.sum(axis=0)
-        self.cross += crosses.sum(axis=0)
-        slopes = np.linalg.solve(self.gram - grams, self.cross - crosses)
-        corrected = gaps - (controls - self.expected) @ slopes
+        gaps, controls = _stacked(batch)
+        corrected = gaps - (controls - self.expected) @ np.linalg.solve(self.gram, self.cross)
+        self.gram += (controls.mT @ controls).sum(axis=0)
+        self.cross += (controls.mT @ gaps).sum(axis=0)
         # What is fixed in advance, as capital is, has no gap on impact, and the controls would give it noise.
         is_fixed = np.abs(gaps[:, 0]).max(axis=0) < 1e-9 * np.abs(gaps).max(axis=(0, 1))
         corrected[:, 0, is_fixed] = 0.0
@@ -136,6 +137,12 @@ class _Mean:
         ends = np.cumsum([int(np.prod(shape[1:])) for shape in self.shapes.values()])
         parts = np.split(rows, ends[:-1], axis=1)
         return {name: part.reshape(shape) for (name, shape), part in zip(self.shapes.items(), parts, strict=True)}
+
+
+def _stacked(batch: list[Draw]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gaps and the controls, each as (draws, periods, any)."""
+    gaps = np.array([np.column_stack(list(draw.gaps.values())) for draw in batch])
+    return gaps, np.array([draw.controls for draw in batch])
 
 
 def _is_worth_more(mean: _Mean) -> bool:

@@ -50,7 +50,7 @@ class _Path(NamedTuple):
     x: Values
     states: np.ndarray  # with those of the period after
     actions: np.ndarray  # (periods, choices, income, wealth): the policy's own
-    first: np.ndarray  # the distribution in its first period
+    first: Array  # the distribution in its first period
 
 
 class _Response(NamedTuple):

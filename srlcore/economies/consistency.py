@@ -46,7 +46,8 @@ def slope_faults(economy: Economy, choice: Values, x: Values) -> Iterator[Fault]
         yield "resources", "does not depend on wealth; add what it is worth, such as (1 + r) * wealth"
     searched = [*economy.markets(), *economy.aggregate_state_guesses(), *filter(None, [economy.firm_action])]
     if searched and not np.all(income):
-        slopes = jax.jvp(partial(_at_prices, economy, choice, x), *[({name: x[name] for name in searched},)] * 2)[1]
+        prices = {name: x[name] for name in searched}
+        slopes = jax.jvp(partial(_at_prices, economy, choice, x), (prices,), (prices,))[1]
         if not np.isfinite(slopes).all():
             yield "resources", "has no slope in prices at zero income; for (w * income)**p, write w**p * income**p"
 

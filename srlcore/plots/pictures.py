@@ -35,7 +35,7 @@ def of_solution(solution: Any, kind: str, columns: Sequence[str] | None, options
         raise InputError(f"A picture of training takes no options. Leave out {', '.join(options)}.")
     chains = solution.economy.shock_chains
     shock = next((name for name, chain in chains.items() if chain.moves), next(iter(chains)))
-    measured = {"statistics": columns is not None}
+    measured = {"statistics": any(name not in list(solution.steady.aggregates) for name in columns or ())}
     length = {} if "shocks" in options else {"periods": SHOWN_PERIODS}
     makers = {
         "policy": lambda: policy(solution.policy(**options)),

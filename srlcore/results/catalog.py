@@ -68,7 +68,7 @@ def restore_economy(description: Mapping[str, Any], kind: type[Economy] | None =
         economy = portable.restore(description, kind)
     else:
         economy = (kind or _look_up("economy", description["name"], BUILT_IN))(**description["settings"])
-    economy.model_fields_set.difference_update(description["defaults"])
+    economy.model_fields_set.difference_update(description.get("defaults", ()))
     return economy
 
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srlcore.runtime.cells import folded, is_number
+from srlcore.runtime.csv_files import as_typed, no_formula
 from srlcore.runtime.dates import TIME_NAMES, is_date
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.text import decoded
@@ -157,7 +158,7 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
 
 def _start(head: list[Row], wanted: Sequence[str]) -> Start:
     rows = [cells for _, cells in head]
-    keys = set(map(folded, wanted))
+    keys = {folded(no_formula(name)) for name in wanted} | set(map(folded, wanted))
 
     def names_wanted(cells: list[str]) -> bool:
         return any(folded(cell) in keys for cell in cells)
@@ -217,7 +218,7 @@ def _table(source: str, start: Start, rows: Iterable[Row], wanted: Sequence[str]
     if too_long and too_long <= lines[count - 1]:
         remedy = "Name every column, or with decimal commas, separate the columns by semicolons."
         raise InputError(f"{source}, line {too_long}: it has more cells than the {width} of the first row. {remedy}")
-    return FileTable(source, start.names, table[:count], np.array(lines[:count]), delimiter)
+    return FileTable(source, list(map(as_typed, start.names)), table[:count], np.array(lines[:count]), delimiter)
 
 
 def _before_notes(table: np.ndarray) -> int:

@@ -37,7 +37,7 @@ def read_series(
     for column in sheet.find_all(["period"]):
         if not (is_mean := np.array([str(cell) in ANNUAL_MEANS for cell in sheet.columns[column]])).all():
             sheet = sheet.rows(~is_mean)
-    columns = {name: column for name in names if (column := sheet.find(name)) is not None}
+    columns = {name: found for name in names if (found := sheet.find(name)) is not None}
     times = _time_columns(sheet, columns.values())
     if not columns and len(names) == 1:
         columns = {names[0]: _only_series(sheet, names[0], times, others)}
@@ -46,18 +46,18 @@ def read_series(
     for column in sheet.find_all(SERIES_NAMES):
         _require_one_series(sheet, column)
     concerns: tuple[str, ...] = ()
-    labels = None
+    kept_dates = None
     if times:
         labels = _labels(sheet, times)
         order = _order(sheet, labels, times, columns.values())
         if folded(sheet.name(times[0])) != "t":
             order, concerns = _without_empty_ends(sheet, order, labels, columns.values())
         sheet = sheet.rows(order)
-        labels = None if sheet.name(times[0]) == "t" else labels[order].tolist()
+        kept_dates = None if sheet.name(times[0]) == "t" else labels[order].tolist()
     else:
         _require_every_row(sheet, columns.values())
     values = {name: sheet.numbers(column, FILL_IN) for name, column in columns.items()}
-    return TimeSeries(sheet, values, labels, concerns)
+    return TimeSeries(sheet, values, kept_dates, concerns)
 
 
 def _with_periods_in_rows(sheet: Sheet) -> Sheet:

@@ -23,7 +23,7 @@ SPG_KEYS = {"knots": 0, "table": "increments", "clearing": "exact", "stopping": 
 DSPG_KEYS = {"knots": 0, "weighting": "same_period", "heads": "by_state", "start": "steady_state"}
 METHOD_KEYS: dict[str, dict[str, Any]] = {"spg": SPG_KEYS, "lagged_spg": SPG_KEYS, "dspg": DSPG_KEYS}
 UNMEASURED = {"limit_error": 0.0, "euler_error_extreme": 0.0, "euler_bias": 0.0}  # by version 0.1
-LATER_KEYS = ("wealth_kinks", "observed")  # which neither version had
+LATER_KEYS = ("wealth_kinks", "observed", "approximation")  # which neither version had
 OLD_AUTO = "tauchen_if_close"  # what `discretisation: auto` meant in version 0.2
 
 
@@ -67,12 +67,24 @@ def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) ->
 
 def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a run in a lasting report, where each part has its name among its keys."""
-    if version > 1 or "economy" not in settings:
+    if version > 1:
         return dict(settings)
+    if "experiment" in settings:
+        return {**settings, "experiment": _experiment_settings(settings["experiment"])}
     keys = dict(settings["economy"])
     name = keys.pop("name")
     keys = economy_settings(None if "source" in settings else name, keys)
-    return {**settings, "economy": {"name": name, "wealth_kinks": [], **keys}}
+    networks = {"approximation": "networks"} if settings["method"]["name"] == "actor_critic" else {}
+    return {**settings, "economy": {"name": name, "wealth_kinks": [], **keys}, "method": settings["method"] | networks}
+
+
+def _experiment_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Value gradients once had one default learning rate, and `refined` began as `published` does."""
+    has_markets = keys["name"] in ("sector_shocks", "epidemic")
+    is_larger = has_markets and keys["depth"] * keys["width"] ** 2 > 3 * 32**2
+    rate = {"learning_rate": None} if keys.get("learning_rate") == 5e-3 and not is_larger else {}
+    start = {"start": "typical_wage"} if has_markets and keys["recipe"] == "refined" else {}
+    return {**keys, **rate, **start}
 
 
 def with_concerns(summary: dict[str, Any], concerns_of: Callable[[dict[str, Any]], list[str]]) -> dict[str, Any]:
@@ -151,6 +163,8 @@ def _former_settings(economy: Economy, method: Any) -> Iterator[tuple[Economy, A
 
 def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     """Where they differed from today's: in version 0.1, and in the last commits that wrote format 1."""
+    if method.name == "actor_critic":
+        return [{"approximation": "networks"}]
     keys = METHOD_KEYS.get(method.name)
     if keys is None or (method.name, method.recipe) == ("dspg", "published"):
         return [keys or {}]

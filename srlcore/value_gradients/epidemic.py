@@ -12,7 +12,7 @@ from srlcore.runtime.experiment import Outcome
 from srlcore.runtime.ranges import Share
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
-from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
+from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Society
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, select
@@ -84,7 +84,7 @@ class Epidemic(EquilibriumExperiment):
             checks = accuracy(histories.periods, self.beta, histories.alive) | _forecast_errors(expected, histories)
             numbers[case] = _headlines(tables[case]) | checks
         stacked = {name: stack("case", {case: own[name] for case, own in tables.items()}) for name in tables[case]}
-        return Outcome(summarise(numbers) | {"homogeneous_death_rate": common}, stacked)
+        return Outcome(self._summary(numbers) | {"homogeneous_death_rate": common}, stacked)
 
     def _ages(self) -> np.ndarray:
         return 20 + 75 * (np.arange(self.households) + 0.5) / self.households

@@ -1,5 +1,6 @@
 """What the two general-equilibrium experiments share: their technology, their rounds and their accuracy checks."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -8,13 +9,16 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from scipy.optimize import brentq
 
-from srlcore.runtime.errors import DivergenceError
+from srlcore.runtime.errors import AccuracyWarning, DivergenceError
 from srlcore.runtime.ranges import between
+from srlcore.value_gradients.foresight import equivalent_wages, foresight
 from srlcore.value_gradients.markets import Period, Society
 from srlcore.value_gradients.problem import GOODS, Batch, Household, Numbers
-from srlcore.value_gradients.settings import LearningExperiment
+from srlcore.value_gradients.settings import FIRST_RATE, LearningExperiment
 
 WORST_CLEARING_ERROR = 1e-2
+WORST_EULER_ERROR = 1e-2
+USUAL_WEIGHTS = 3 * 32**2  # in the default networks
 PRICE_RANGE = 7.0  # in logarithms. It only keeps a failing search finite
 
 
@@ -22,6 +26,7 @@ class EquilibriumExperiment(LearningExperiment):
     """Each round simulates the economy with the current networks, then trains them on the prices that came out."""
 
     relative_price: Literal["one", "cleared"] | None = None  # of the second good; see `markets`
+    start: Literal["foresight", "typical_wage"] | None = None  # what the rule of thumb expects
     households: int
     rounds: PositiveInt
     histories: PositiveInt  # simulated in each round
@@ -40,6 +45,12 @@ class EquilibriumExperiment(LearningExperiment):
         periods = (self.rounds + self._test_batches()) * self.histories * self.periods
         evaluations = 55 if self.option("relative_price") == "cleared" else 20
         return 0.2 + 2 * (self._training_seconds() + self._seconds_for(evaluations * periods * self.households))
+
+    def first_rate(self) -> float:
+        """Adam moves every weight alike, so at one rate a larger network moves prices further between rounds."""
+        if self.learning_rate is not None:
+            return self.learning_rate
+        return FIRST_RATE * min(USUAL_WEIGHTS / (self.depth * self.width**2), 1.0)
 
     def untrained(self) -> Self:
         return self.replace(epochs=1, rounds=1, learning_rate=0.0)
@@ -74,26 +85,45 @@ class EquilibriumExperiment(LearningExperiment):
         if self.option("relative_price") == "cleared":  # The sectors then differ, so it matters where one works.
             households = households._replace(traits=np.column_stack([households.traits, employer @ [-1.0, 1.0]]))
             price_range = PRICE_RANGE
+        if self.option("start") == "foresight":
+            unowned = GOODS * self.endowment
+            path = foresight(self.beta, self.alpha, self.delta, unowned, self.initial_assets, self.periods)
+            risks["equivalent_wages"] = equivalent_wages(path, self.beta)
         technology = self.alpha, self.delta, self.endowment
         return Society(self._problem(wage, **risks), households, employer, *technology, rental, observes, price_range)
 
     def _cleared(self, periods: Period, epochs: int) -> np.ndarray:
-        """Which histories to use. Raises unless enough of them cleared their markets in every period.
+        """Which histories cleared their markets in every period. After training, all of them must.
 
-        While households still misjudge their debts, working them off can make the second good's price collapse, and
-        the search for it may fail. So with that market training goes on, with the histories that cleared.
+        Households who still misjudge their debts can borrow all the capital, or work the second good's price down to
+        nothing. So training goes on with the other histories.
         """
-        errors = np.asarray(periods.clearing_error).max(axis=1)
         # Untrained households are meant to do badly, and `clearing_error` shows if their markets fail.
-        cleared = (errors < WORST_CLEARING_ERROR) | (self.learning_rate == 0)
-        forgiving = self.option("relative_price") == "cleared" and epochs < self.epochs
-        if not (cleared.any() if forgiving else cleared.all()):
+        cleared = (np.asarray(periods.clearing_error).max(axis=1) < WORST_CLEARING_ERROR) | (self.learning_rate == 0)
+        if cleared.any() if epochs < self.epochs else cleared.all():
+            return cleared
+        failure = f"Markets did not clear in {(~cleared).sum()} of {cleared.size} histories after epoch {epochs}"
+        # With more debt than this, further hours add more to households' interest than to their wages.
+        if (periods.plans.savings.mean(axis=2) < -self.alpha * GOODS * self.endowment).any():
             raise DivergenceError(
-                f"Markets did not clear after epoch {epochs}: excess demand is {errors.max():.2g} of supply. "
-                "Raise experiment.rounds, so that households train for less long on old prices, or lower "
-                "experiment.learning_rate."
+                f"{failure}: households borrow so much of the capital that interest outgrows their wages. "
+                "Raise experiment.endowment or experiment.beta, or lower experiment.delta."
             )
-        return cleared
+        raise DivergenceError(f"{failure}. Raise experiment.rounds, or lower experiment.learning_rate.")
+
+    def _summary(self, cases: dict[str, dict[str, float]]) -> dict[str, float]:
+        """Each case's numbers under its own suffix, and the worse case's clearing error and terminal assets."""
+        for case, own in cases.items():
+            if self.learning_rate != 0 and own["euler_error"] - 2 * own["euler_se"] > WORST_EULER_ERROR:
+                warnings.warn(
+                    f"The {case} households miss the Euler equation by {own['euler_error']:.1%} on average. "
+                    "Raise experiment.epochs, experiment.rounds and experiment.histories.",
+                    AccuracyWarning,
+                    stacklevel=4,
+                )
+        shared = ("clearing_error", "terminal_assets", "mean_terminal_assets")
+        worst = {key: max(own[key] for own in cases.values()) for key in shared}
+        return worst | {f"{key}_{case}": own[key] for case, own in cases.items() for key in own if key not in worst}
 
 
 def join(batches: Sequence[Batch]) -> Batch:
@@ -123,10 +153,3 @@ def accuracy(periods: Period, beta: float, alive: Numbers = True) -> dict[str, f
         "last_euler_error": float(errors[-1]),
         "last_euler_se": float(noise[-1]),
     }
-
-
-def summarise(cases: dict[str, dict[str, float]]) -> dict[str, float]:
-    """Each case's numbers under its own suffix, and the worse case's clearing error and terminal assets."""
-    shared = ("clearing_error", "terminal_assets", "mean_terminal_assets")
-    worst = {key: max(own[key] for own in cases.values()) for key in shared}
-    return worst | {f"{key}_{case}": own[key] for case, own in cases.items() for key in own if key not in worst}

@@ -80,7 +80,7 @@ class Learner:
         fresh = jax.device_get(gather(self.networks, judges, self.problem, households, lives, luck))
         self._replay.add(fresh, len(fresh.surprise) * (1 if early else REPLAY_EPOCHS))
         batches = self._replay.sample(self.rng, (settings.updates * settings.option("effort"), BATCH))
-        learning_rate = settings.learning_rate * SCHEDULES[settings.option("schedule")](len(self.losses), progress)
+        learning_rate = settings.first_rate() * SCHEDULES[settings.option("schedule")](len(self.losses), progress)
         (self.networks, self._moments), mean_loss = fit(Fitted(self.networks, self._moments), batches, learning_rate)
         self.losses.append(float(mean_loss))
         if not np.isfinite(self.losses[-1]):

@@ -27,6 +27,7 @@ class Problem(NamedTuple):
     # [health, next health]: the change in the transition probabilities per unit of infection risk.
     exposure: Numbers = np.zeros((1, 1))
     instant: float | None = None  # see `no_ponzi`. With None the last period spends everything, and needs no reward
+    equivalent_wages: Numbers = None  # see `foresight`. With None the rule of thumb expects the typical wage
 
 
 class Household(NamedTuple):

@@ -11,7 +11,7 @@ from pydantic import PositiveInt
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
 from srlcore.runtime.ranges import Share, between
-from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join, summarise
+from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets
 from srlcore.value_gradients.problem import GOODS, countdown, immortal_households, log_autoregression, select
@@ -54,6 +54,8 @@ class SectorShocks(EquilibriumExperiment):
     rounds: PositiveInt = 30  # the paper's 12 let prices and savings overshoot each other at some calibrations
     histories: PositiveInt = 32
     test_histories: PositiveInt = 256
+    mirrored: bool | None = None  # every second history in training has the opposite shocks of the one before
+    prioritised: bool | None = None  # the replay buffer keeps larger errors for longer
     z_rho: Share = 0.97
     z_sd: Annotated[float, between(0, 0.25)] = 0.1  # of the innovation
 
@@ -81,7 +83,7 @@ class SectorShocks(EquilibriumExperiment):
             hours[label] = tidy(axes | {"theta": society.households.theta[::GOODS].round(6)}, hours=shown_hours)
             curves[label] = training_curve(learner.losses)
 
-        summary = summarise(numbers)
+        summary = self._summary(numbers)
         summary["curvature_ratio"] = summary["curvature_observing"] / summary["curvature_blind"]
         technology = tidy(axes | {"sector": np.arange(GOODS)}, productivity=np.concatenate(test_paths)[:shown])
         tables = {"technology": technology, "hours": stack("agent", hours), "history": stack("agent", curves)}
@@ -101,9 +103,12 @@ class SectorShocks(EquilibriumExperiment):
 
     def _train(self, society: Society, rng: np.random.Generator) -> Learner:
         inputs = society.households.traits.shape[1] + SIGNALS
-        learner, simulated = Learner(self, society.problem, rng, inputs, prioritised=True), []
+        learner, simulated = Learner(self, society.problem, rng, inputs, self.option("prioritised")), []
         for epochs in self._epochs_by_round():
-            simulated.append(self._simulate(learner, society, self._productivity(rng)).conditions)
+            productivity = self._productivity(rng)
+            if self.option("mirrored"):  # A round's luck then cancels, and is not learnt as a trend in prices.
+                productivity[1::2] = 1 / productivity[:-1:2]
+            simulated.append(self._simulate(learner, society, productivity).conditions)
             recent = join(simulated[len(simulated) // 2 :])
             for _ in range(epochs):
                 history, who = rng.integers([[len(recent.wage)], [self.households]], size=(2, self.lives))

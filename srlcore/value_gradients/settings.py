@@ -12,12 +12,23 @@ from srlcore.runtime.ranges import between
 from srlcore.value_gradients.no_ponzi import INSTANT
 from srlcore.value_gradients.problem import Problem
 
-REFINED = {"no_ponzi": "imposed", "double_dqn": False, "relative_price": "one", "schedule": "spread", "effort": 1}
-PUBLISHED = {**REFINED, "no_ponzi": "learnt", "double_dqn": True, "relative_price": "cleared"}
+OPTIONS: dict[str, tuple[Any, Any]] = {  # under `refined`, and under `published`
+    "no_ponzi": ("imposed", "learnt"),
+    "double_dqn": (False, True),
+    "relative_price": ("one", "cleared"),
+    "schedule": ("spread", "spread"),
+    "effort": (1, 1),
+    "start": ("foresight", "typical_wage"),
+    "mirrored": (True, False),
+    "prioritised": (False, True),
+}
+REFINED = {key: refined for key, (refined, _) in OPTIONS.items()}
+PUBLISHED = {key: published for key, (_, published) in OPTIONS.items()}
 # The paper does not say how many steps an epoch takes. The rates of its two schedules add up to a third or a quarter
 # of those of `spread`, so four times as many steps let the networks travel about as far.
 GEOMETRIC = {**PUBLISHED, "schedule": "geometric", "effort": 4}
 HARMONIC = {**PUBLISHED, "schedule": "harmonic", "effort": 4}
+FIRST_RATE = 5e-3
 Lifetime = Annotated[int, between(4, 200)]
 
 
@@ -42,12 +53,15 @@ class LearningExperiment(Experiment):
     lives: PositiveInt = 64  # lived in each epoch; each gives about one experience a period
     updates: PositiveInt = 50  # Adam steps in each epoch
     lookahead: PositiveInt = 4  # the n of the n-step targets
-    learning_rate: NonNegativeFloat = 5e-3  # in the first epoch; 0 leaves the networks as they start
+    learning_rate: NonNegativeFloat | None = None  # in the first epoch; 0 leaves the networks as they start
 
     def option(self, key: str) -> Any:
         given = getattr(self, key)
         preset = self.published if self.recipe == "published" else REFINED
         return preset[key] if given is None else given
+
+    def first_rate(self) -> float:
+        return FIRST_RATE if self.learning_rate is None else self.learning_rate
 
     def untrained(self) -> Self:
         return self.replace(epochs=1, learning_rate=0.0)

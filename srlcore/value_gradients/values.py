@@ -2,6 +2,7 @@
 
 Both give corrections to a rule of thumb: spread the savings evenly and expect the typical wage for ever. That puts
 their outputs on one scale at every date, and keeps D falling in savings outside the range that it was trained on.
+In general equilibrium the rule for D can instead expect the prices of `foresight`.
 The rule knows nothing of the no-Ponzi reward: in the last period it saves as if there were one more.
 """
 
@@ -48,6 +49,9 @@ def describe(problem: Problem, household: Household, now: Conditions, savings: A
     lifetime = (1 - problem.beta**periods) / (1 - problem.beta)
     wealth = jnp.arcsinh(2 * savings / (periods * problem.typical_wage))
     own = jnp.stack([periods / 10 - 1, 2 / periods - 1, wealth])
+    if problem.equivalent_wages is not None:
+        wage = jnp.asarray(problem.equivalent_wages)[jnp.round(now.remaining).astype(int)]
+        log_marginal = spend_everything(savings / lifetime, wage, household.theta)
     stake = household.stake
     if problem.instant is not None:
         stake = jnp.where(now.remaining == 0, 0.0, stake)  # The reward is the same in sickness and in health.

@@ -30,7 +30,7 @@ def clean(solution, euler_error):
 
 @pytest.mark.parametrize(
     ("economy", "euler_error"),
-    [(BoomOrBust(), 5e-5), pytest.param(RareDisaster(), 3e-4, marks=slow)],
+    [(BoomOrBust(discretisation="tauchen"), 5e-5), pytest.param(RareDisaster(), 3e-4, marks=slow)],
     ids=["two states", "disaster"],
 )
 def test_few_states_match_an_independent_solution(economy, euler_error):
@@ -88,7 +88,7 @@ def test_the_same_spiral_leaves_a_representative_agent_no_equilibrium(z_sd, exis
 
 
 def test_steps_that_are_far_too_long_are_taken_back():
-    economy = KrusellSmith(z_points=5)
+    economy = KrusellSmith(z_points=5, discretisation="tauchen")
     usual, rash = (srlcore.solve(economy, SPG(learning_rate=rate)) for rate in (0.3, 8.0))
     gap = np.abs(rash.simulate(500).K / usual.simulate(500).K - 1).mean()
     check("a damping of 8", *clean(rash, 3e-4), Target("gap in K", gap, 1e-3))

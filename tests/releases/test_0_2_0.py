@@ -74,7 +74,11 @@ def test_its_unfinished_run_of_a_users_economy_goes_on_to_the_same_end(root):
 
 
 def test_its_lasting_report_has_the_projects_runs_and_redraws_without_the_project(root, tmp_path):
-    plan = make_plan(read_params(root / "params.yaml"), root)
+    params = root / "params.yaml"
+    with pytest.raises(srlcore.InputError, match="discretisation = tauchen_if_close, not auto"):
+        Archive(root / "lasting").lacking(make_plan(read_params(params), root), root)
+    params.write_text(params.read_text().replace("z_points: 5}", "z_points: 5, discretisation: tauchen_if_close}"))
+    plan = make_plan(read_params(params), root)
     assert len(plan.runs) == 2 and Archive(root / "lasting").lacking(plan, root).runs == []
     lasting = (root / "lasting").rename(tmp_path / "lasting")
     shutil.rmtree(root)

@@ -1,48 +1,62 @@
 """The actor-critic's settings."""
 
-from typing import Annotated, Any, ClassVar, Self
+import math
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from srlcore.economies.base import Economy
-from srlcore.methods.actor_critic.networks import Actor
-from srlcore.methods.actor_critic.population import World
-from srlcore.methods.actor_critic.training import Training
+from srlcore.methods.actor_critic.least_squares import LinearWorld
+from srlcore.methods.actor_critic.linear import HATS, LinearActor
+from srlcore.methods.actor_critic.networks import NetworkActor, NetworkWorld
+from srlcore.methods.actor_critic.training import LinearTraining, NetworkTraining
 from srlcore.methods.base import Learner, Method
 from srlcore.methods.model_free.household import why_not_consumption_alone
 from srlcore.runtime.ranges import Count, Rate, Share, Steps, between
 
 MAX_ACTIVATIONS = 100_000_000
-USUAL_EPOCHS = 38  # until the stopping rule is met
-RECIPES: dict[str, dict[str, Any]] = {
-    "refined": {"trajectories": 8, "agents": 128, "horizon": 1, "epochs": 100},
-    "published": {"trajectories": 1, "agents": 512, "horizon": 4, "epochs": 100},
+USUAL_EPOCHS = {"linear": 8, "networks": 38}  # until the stopping rule is met
+LINEAR = {"trajectories": 16, "agents": 1024, "horizon": 1, "critic_periods": 20, "tolerance": 2e-4}
+NETWORK_KEYS = {"width": 32, "pretraining_steps": 1000, "learning_rate": 3e-4, "critic_learning_rate": 3e-3}
+NETWORKS: dict[str, dict[str, Any]] = {
+    "refined": {"trajectories": 8, "agents": 128, "horizon": 1, "critic_periods": 1000, "tolerance": 1e-3},
+    "published": {"trajectories": 1, "agents": 512, "horizon": 4, "critic_periods": 1000, "tolerance": 1e-3},
 }
 
 
 class ActorCritic(Method):
-    """From Bucephalus.jl: a policy network (the actor) looks one period ahead to a learnt value (the critic).
+    """From Bucephalus.jl: a policy (the actor) looks one period ahead to a learnt value (the critic).
 
-    The first epoch pretrains the actor, burns in and fits the critic. Each later one trains both networks.
+    The first epoch starts the actor at the steady state, burns in and fits the critic. Each later one trains both.
     """
 
     name: ClassVar[str] = "actor_critic"
-    random_start: ClassVar[bool] = True
 
+    approximation: Literal["linear", "networks"] | None = None  # the latter if `published`, or with a key of theirs
     trajectories: Count | None = None  # populations, each with its own shocks and markets
     agents: Annotated[int | None, between(2, 1_000_000)] = None  # in each
     draws: Count = 2  # of next period's shocks, averaged in each target
-    width: Annotated[int, between(2, 1024)] = 32
-    pretraining_steps: Steps = 1000  # of fitting the actor to the steady state's policy; 0 leaves it random
     burn_in: Steps = 200
-    critic_periods: Steps = 1000  # of fitting the critic to the first policy
-    episodes: Count = 200  # in an epoch; each ends with one update of both networks
+    critic_periods: Steps | None = None  # of fitting the critic to the first policy
+    episodes: Count = 200  # in an epoch; each ends with one update of the actor and the critic
     horizon: Count | None = None  # periods in an episode
-    learning_rate: Rate = 3e-4  # the actor's
-    critic_learning_rate: Rate = 3e-3
-    learning_rate_decay: Rate = 0.86  # the factor on both after each epoch
-    tolerance: Share = 1e-3  # on the mean relative change of consumption over an epoch; 0 runs all the epochs
+    learning_rate_decay: Rate = 0.86  # the factor on both step sizes after each epoch
+    tolerance: Share | None = None  # on the mean relative change of consumption over an epoch; 0 runs all the epochs
+
+    # For networks only.
+    width: Annotated[int | None, between(2, 1024)] = None
+    pretraining_steps: Steps | None = None  # of fitting the actor to the steady state's policy; 0 leaves it random
+    learning_rate: Rate | None = None  # the actor's
+    critic_learning_rate: Rate | None = None
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
-        return RECIPES[self.recipe]
+        if self._has_networks():
+            return {"approximation": "networks", "epochs": 100, **NETWORK_KEYS, **NETWORKS[self.recipe]}
+        return {"approximation": "linear", "epochs": 100, **LINEAR}
+
+    def check_values(self) -> None:
+        super().check_values()
+        for key in NETWORK_KEYS:
+            is_used = self._has_networks() or getattr(self, key) is None
+            self.require(key, is_used, "only networks use it; remove it or set approximation=networks")
 
     def obstacle(self, economy: Economy) -> str | None:
         if economy.markets() and not economy.clears_at_fixed_choices:
@@ -50,15 +64,30 @@ class ActorCritic(Method):
         return why_not_consumption_alone(economy)
 
     def check_size(self, economy: Economy) -> None:
-        most = MAX_ACTIVATIONS // (self.draws * self.width)
-        remedy = f"agents times trajectories must be at most {most:,} with these draws and this width"
-        self.require("agents", (self.agents or 1) * (self.trajectories or 1) <= most, remedy)
+        run = self.options(economy)
+        most = MAX_ACTIVATIONS // (self.draws * run.width if self._has_networks() else HATS + economy.cells[0])
+        remedy = f"agents times trajectories must be at most {most:,} with these settings"
+        self.require("agents", run.agents * run.trajectories <= most, remedy)
+        if not self._has_networks():
+            tables = run.trajectories * math.prod(
+                min(self.draws, chain.size) for chain in economy.shock_chains.values()
+            )
+            fits = tables * math.prod(economy.cells) <= MAX_ACTIVATIONS
+            self.require("draws", fits, "it would not fit in memory; lower it, or trajectories")
 
-    def policy(self, economy: Economy) -> Actor:
-        return Actor(tuple(economy.shock_chains), tuple(economy.markets()))
+    def policy(self, economy: Economy) -> LinearActor | NetworkActor:
+        if self._has_networks():
+            return NetworkActor(tuple(economy.shock_chains), tuple(economy.markets()))
+        return LinearActor.of(economy)
 
     def learner(self, economy: Economy) -> Learner:
-        return Training(World(economy, self.policy(economy), self.draws), self.options(economy))
+        run, policy = self.options(economy), self.policy(economy)
+        if isinstance(policy, NetworkActor):
+            return NetworkTraining(NetworkWorld(economy, policy, run.draws, run.width), run)
+        return LinearTraining(LinearWorld.of(economy, run.draws), run)
+
+    def has_random_start(self) -> bool:
+        return self._has_networks()
 
     def untrained(self) -> Self:
         # The first epoch moves the actor by pretraining alone. Its one period of simulation supplies the metrics.
@@ -66,6 +95,12 @@ class ActorCritic(Method):
 
     def cost(self, economy: Economy) -> float:
         run = self.options(economy)
-        epochs = min(run.epochs - 1, USUAL_EPOCHS) if self.tolerance else run.epochs - 1
-        periods = self.burn_in + self.critic_periods + epochs * self.episodes * run.horizon
-        return 1 + 9e-9 * periods * run.trajectories * run.agents * (3 + self.draws) * self.width
+        epochs = min(run.epochs - 1, USUAL_EPOCHS[run.approximation]) if run.tolerance else run.epochs - 1
+        periods = self.burn_in + run.critic_periods + epochs * self.episodes * run.horizon
+        seconds = 9e-9 * (3 + self.draws) * run.width if self._has_networks() else 2e-7  # of one agent's period
+        return 1 + seconds * periods * run.trajectories * run.agents
+
+    def _has_networks(self) -> bool:
+        if self.approximation:
+            return self.approximation == "networks"
+        return self.recipe == "published" or any(getattr(self, key) is not None for key in NETWORK_KEYS)

@@ -1,9 +1,10 @@
-"""The actor a(s, S, q) and the critic V(s, S).
+"""The source's actor a(s, S, q) and critic V(s, S), which are networks that Adam trains.
 
 s is a household's wealth and income, S the shocks and mean wealth, and q the unknowns that clear markets.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +12,12 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
+from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.networks import Layers, apply_mlp, from_names, init_mlp
+from srlcore.methods.actor_critic.population import Population, Shares, World
+from srlcore.methods.model_free.household import next_shocks
+from srlcore.numerics.networks import Fitted, Layers, apply_mlp, by_name, from_names, init_mlp
+from srlcore.numerics.trees import traced
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
 
@@ -21,7 +26,7 @@ AGGREGATE_DAMPING = 4.0  # an aggregate matters far less to a household than its
 
 
 @dataclass(frozen=True)
-class Actor(Policy):
+class NetworkActor(Policy):
     """Parameters are `weight.<layer>`, `bias.<layer>` and the units of `units`."""
 
     shocks: tuple[str, ...]
@@ -79,6 +84,72 @@ class Actor(Policy):
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
         wealth, income = jnp.meshgrid(prepared["grid.wealth"], prepared["grid.income"])
         return lambda x: self.share(from_names(prepared), prepared, wealth, income, x)[None]
+
+
+@traced("economy", static=["policy", "draws", "width"])
+@dataclass(frozen=True)
+class NetworkWorld(World):
+    """The actor follows the gradient of u + beta V, and the critic is fitted to that target."""
+
+    policy: NetworkActor
+    draws: int  # of next period's shocks, in each target
+    width: int
+
+    def units(self, steady: SteadyState) -> Parameters:
+        return self.policy.units(self.economy, steady)
+
+    def start(self, key: Array) -> tuple[Fitted, Fitted]:
+        actor, critic = self.policy.new_networks(key, self.width)
+        return Fitted.start(actor), Fitted.start(critic)
+
+    def stored(self, actor: Layers) -> Parameters:
+        return by_name(actor)
+
+    def shares(self, actor: Layers, units: Parameters, population: Population) -> Shares:
+        return partial(self.policy.share, actor, units, population.wealth, self.earnings(population.income))
+
+    def update(self, fitted: Fitted, lesson: Layers, rate: Array) -> Fitted:
+        return fitted.descend(lesson, rate)
+
+    def period(
+        self, actor: Layers, critic: Layers, units: Parameters, populations: Population, uniforms: Array
+    ) -> tuple[Population, tuple[Layers, Layers], dict[str, Array]]:
+        cleared = jax.vmap(lambda one: self.cleared(self.shares(actor, units, one), one))(populations)
+        scale = units["unit.value"][1]
+
+        def actor_loss(actor: Layers) -> tuple[Array, tuple[Array, Population]]:
+            targets, following = jax.vmap(partial(self._look_ahead, actor, critic, units))(cleared, uniforms)
+            return -targets.mean() / scale, (targets, following)
+
+        actor_gradient, (targets, following) = jax.grad(actor_loss, has_aux=True)(actor)
+
+        def critic_loss(critic: Layers) -> Array:
+            return jnp.mean(((targets - jax.vmap(partial(self._values, critic, units))(cleared)) / scale) ** 2)
+
+        error, critic_gradient = jax.value_and_grad(critic_loss)(critic)
+        metrics = dict(zip(self.metrics, (targets.mean(), error, cleared.wealth.mean()), strict=True))
+        return following, (actor_gradient, critic_gradient), metrics
+
+    def _values(self, critic: Layers, units: Parameters, population: Population) -> Array:
+        earnings = self.earnings(population.income)
+        return self.policy.value(critic, units, population.wealth, earnings, self.known(population))
+
+    def _look_ahead(
+        self, actor: Layers, critic: Layers, units: Parameters, cleared: Population, uniforms: Array
+    ) -> tuple[Array, Population]:
+        """Each agent's u + beta V(s', S'), averaged over the draws, and the population after the first draw."""
+        economy, agents = self.economy, cleared.wealth.size
+        choice = self.choices(self.shares(actor, units, cleared), cleared, self.aggregates(cleared, cleared.unknowns))
+        # Evenly spaced draws: each is a fair one, and their average is less noisy than that of independent ones.
+        spread = (uniforms[None, :] + jnp.arange(self.draws)[:, None] / self.draws) % 1.0
+        incomes = economy.income_chain.step(jnp.tile(cleared.income, (self.draws, 1)), spread[:, :agents])
+        shocks = next_shocks(economy, jnp.tile(cleared.shocks, (self.draws, 1)), spread[:, agents:])
+        # Agents take the aggregate state as given, so no gradient passes through it.
+        later = Values(shock_values(economy, shocks[:, None]), mean_wealth=jax.lax.stop_gradient(choice.savings.mean()))
+        savings = jnp.broadcast_to(choice.savings, incomes.shape)
+        values = self.policy.value(critic, units, savings, self.earnings(incomes), later)
+        targets = economy.utility(choice) + economy.beta * values.mean(axis=0)
+        return targets, Population(choice.savings, incomes[0], shocks[0], cleared.unknowns)
 
 
 def _network(

@@ -26,7 +26,7 @@ def test_solve_uses_every_core_imports_no_pipeline_stack_and_can_be_simulated(sa
     )
     assert f"devices {available_cores()} loaded set()" in output
     assert re.search("Warning: .*converge", output) and output.count("has not converged") == 1
-    assert "The chain for z is Rouwenhorst's, with persistence 0.9 " in output and "chain for income" not in output
+    assert "The chain for" not in output  # only Tauchen's is named
     summary = json.loads((project.root / "a run" / "summary.json").read_bytes())
     assert (summary["epochs"], summary["converged"]) == (3, False)
 

@@ -36,10 +36,12 @@ def test_steady_writes_numbers_and_cells_that_a_simulation_can_start_from(saved)
     found = strict_json("steady.json")
     assert found["aggregates"] == pytest.approx(srlcore.steady_state(HUGGETT).aggregates)
     assert found["statistics"]["wealth_gini"] is None and 0 < found["statistics"]["mpc"] < 1
-    Path("shocks.csv").write_text("Quarter;Z\n=1+1;1,0\n@A1;1,01\n")
+    Path("shocks.csv").write_text("Quarter;Z\n=A+B;1,0\n@SUM;1,01\n")
     srl("simulate", saved, "--shocks", "shocks.csv", "--start", "cells.csv", "--statistics", "--out", "path.csv")
     path = pd.read_csv("path.csv")
-    assert list(path.date) == ["'=1+1", "'@A1"] and path.wealth_sd[0] == pytest.approx(found["statistics"]["wealth_sd"])
+    assert list(path.date) == ["'=A+B", "'@SUM"] and path.wealth_sd[0] == pytest.approx(
+        found["statistics"]["wealth_sd"]
+    )
 
 
 def test_calibrate_takes_lists_and_fails_where_it_misses(capsys):

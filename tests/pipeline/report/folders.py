@@ -6,7 +6,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from srl_pipeline.report.published import CALIBRATIONS, PAPER_STUDIES
+from srl_pipeline.paper_studies import PAPER_STUDIES
+from srl_pipeline.report.published import CALIBRATIONS
 
 INCOMES = np.array([0.5, 1.0, 1.8])
 WEALTH = np.linspace(0, 20, 21)

@@ -10,10 +10,10 @@ import pytest
 from markdown_it import MarkdownIt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from srl_pipeline.paper_studies import PAPER_STUDIES
 from srl_pipeline.report import document, draw_figures, formats, write_report
 from srl_pipeline.report.contents import exhibits
 from srl_pipeline.report.intervals import Estimate
-from srl_pipeline.report.published import PAPER_STUDIES
 from srl_pipeline.report.results import Reading, Results
 from srlcore.plots import drawing
 from tests.pipeline.report.folders import Folder

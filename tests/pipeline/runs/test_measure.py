@@ -44,7 +44,8 @@ def solution():
 
 @pytest.fixture(scope="module")
 def outcome(solution):
-    return measure(solution, list(TABLES))
+    with pytest.warns(srlcore.AccuracyWarning, match="in doubt"):
+        return measure(solution, list(TABLES))
 
 
 def test_tables_are_the_standard_ones_and_those_asked_for_that_apply(solution, outcome):

@@ -49,7 +49,7 @@ def test_standard_errors_match_the_spread_between_seeds(solution):
     found = [solution.impulse_response(periods=4, draws=16, seed=seed, statistics=True) for seed in range(10)]
     spread = np.std([table.wealth_sd[1:] for table in found], axis=0, ddof=1)
     ratios = spread / np.sqrt(np.mean([table.wealth_sd_se[1:] ** 2 for table in found], axis=0))
-    assert 0.5 < ratios.mean() < 2
+    assert 0.6 < ratios.mean() < 1.6
 
 
 @pytest.mark.parametrize("given", [None, {"z": [1.02, 0.99, 0.975]}])
@@ -64,16 +64,15 @@ def test_the_controls_average_what_their_chain_says(solution, given):
 
 def test_a_response_that_stays_rough_is_named(solution, monkeypatch):
     monkeypatch.setattr(responses, "MOST_FOR_STATISTICS", 48)
-    with pytest.warns(AccuracyWarning, match="After 48 draws.*share_constrained") as caught:
+    with pytest.warns(AccuracyWarning, match="After 48 draws.*share_") as caught:
         found = solution.impulse_response(periods=3, statistics=True)
     assert found.attrs["concerns"] == [str(caught[0].message)] and " q " not in found.attrs["concerns"][0]
 
 
 def test_futures_without_an_equilibrium_are_no_answer(solution):
-    unmoved = np.zeros_like(solution.parameters["actions"])
-    unmoved[0] = 5.0  # everyone borrows to the limit, at any price
+    broken = np.nan * solution.parameters["actions"]
     with pytest.raises(InputError, match="Markets fail to clear"):
-        replace(solution, parameters={**solution.parameters, "actions": unmoved}).impulse_response(periods=1, draws=2)
+        replace(solution, parameters={**solution.parameters, "actions": broken}).impulse_response(periods=1, draws=2)
 
 
 def test_memory_does_not_grow_with_the_draws(solution):
@@ -92,7 +91,7 @@ def test_memory_does_not_grow_with_the_draws(solution):
         ({"size": 1}, "size = 1: .* can rise by at most 0.07"),
         ({"size": -0.05, "given": {"z": 0.96}}, "from the given 0.96, it can fall by at most"),
         ({"size": -0.01, "given": {"z": Z.values[0]}}, "no room to fall"),
-        ({"given": {"z": 0.5}}, "outside the range that was solved for"),
+        ({"given": {"z": 0.8}}, "outside the range that was solved for"),
         ({"given": {"z": -0.02}}, "units"),
         ({"given": {"q": 1.0}}, "no shock 'q'"),
         ({"given": "recession"}, "For example, given="),

@@ -36,7 +36,7 @@ class Everything(Economy):
 
     borrowing_limit: float = -0.6
     wealth_max: float = 20.0
-    wealth_points: int = 80
+    wealth_points: int = 120
 
     def shocks(self):
         return {"z": MarkovChain.from_rows(Z, Z_ROWS)}
@@ -161,7 +161,7 @@ def test_other_methods_refuse_by_name(economy, method, name):
     ("function", "mistake", "message"),
     [
         ("household_transitions", lambda *_: {"job": np.eye(2)}, r"names \['job'\], and may name only: income, emp"),
-        ("household_transitions", lambda *_: {"employed": [[1, 1], [0, 1]]}, "2 rows of 2 probabilities"),
+        ("household_transitions", lambda *_: {"employed": [[1, 1], [0, 1]]}, "Row 1 .* sums to 2"),
         ("household_transitions", lambda self, now, _: {"employed": now.r}, "no 'r' here, only: z"),
         ("discount_factor_at", lambda self, now, _: now.patience + 0.08, "must stay below 1 in the long run"),
         ("aggregate_state_guesses", lambda _: {"debt": 1.0}, r"next_aggregate_states must return exactly \('debt',\)"),

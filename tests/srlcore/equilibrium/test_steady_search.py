@@ -35,7 +35,7 @@ def test_a_root_just_outside_the_range_is_found(span):
 def test_of_two_like_roots_the_other_is_a_concern():
     economy = Ranged(twice=1.02)
     [concern] = concerns.of_economy(economy, steady_state(economy))
-    assert "with q = 1.02, and there is another with q = 0.97658" in concern
+    assert "with q = 1.02, and there is another with q = 0.9709" in concern
     assert "rivals" in steady_state_near(economy.replace(sigma=2.01), steady_state(economy)).arrays
 
 

@@ -15,7 +15,7 @@ from tests.shared import HUGGETT, METHOD
     [
         (HUGGETT, {"beta": 0.93, "borrowing_limit": -0.6}, ["r", "mpc"]),
         (KrusellSmith(), {"beta": 0.962, "alpha": 0.3}, ["K/Y", "r"]),
-        (FiscalRule(wealth_points=60), {"debt_target": 1.7}, ["wealth_gini"]),
+        (FiscalRule(wealth_points=60), {"debt_target": 1.7}, ["wealth_sd"]),
     ],
     ids=["huggett", "krusell_smith", "a user's"],
 )

@@ -120,7 +120,7 @@ def test_a_worse_policy_has_larger_errors_and_more_to_gain(solution):
 
 def test_strained_grids_warn(solution):
     with pytest.warns(AccuracyWarning, match="off the price grid"):
-        measures = with_parameters(solution, **{"range.q": np.array([0.9766, 1.1])}).accuracy()
+        measures = with_parameters(solution, **{"range.q": np.array([solution.steady.aggregates["q"], 1.1])}).accuracy()
     assert 0.2 < measures["off_grid_share"] < 0.8
     assert not of_measures(HUGGETT, solution.summary)
     assert "economy.wealth_max" in of_measures(HUGGETT, {**solution.summary, "top_mass": 0.01})[0]
@@ -203,7 +203,7 @@ def test_the_epoch_cap_warns_and_divergence_is_an_error(solution):
         (lambda s: s.simulate(10, seed=-1), "seed = -1"),
         (lambda s: s.impulse_response("Z"), "Did you mean 'z'"),
         (lambda s: s.policy(price=1.0), "no aggregate 'price'"),
-        (lambda s: s.policy(z=1.5), "outside the range that was solved for"),
+        (lambda s: s.policy(z=1.2), "outside the range that was solved for"),
         (lambda s: s.policy(z="high"), "give a finite number"),
         (lambda s: s.policy(r=0.1, q=0.97), "does not observe r"),
         (lambda s: s.policy(mean_wealth=0.3), "does not observe mean_wealth"),

@@ -54,7 +54,7 @@ class Baseline(NamedTuple):
     worth_of_saving: Array  # W, at each node
     spending: Array  # W ** (-1 / sigma), which is nearly linear between nodes
     carried: Array  # db'/db, times the trace
-    slope_per_gap: Array  # the gradient by consumption, for each unit of it and of the gap
+    slope_per_gap: Array | np.ndarray  # the gradient by consumption, for each unit of it and of the gap
     least_scale: Array  # consumption below this takes steps of this size, or it could never rise from nothing
 
 

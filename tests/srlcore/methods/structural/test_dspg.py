@@ -38,7 +38,7 @@ def test_policy_responds_to_the_shape_of_the_distribution(solution):
     assert np.abs(unusual.c / usual.c - 1)[free].max() > 1e-4
 
 
-@given(st.integers(0, 1000), st.floats(0.92, 1.09))
+@given(st.integers(0, 1000), st.sampled_from(list(ECONOMY.shock_chains["z"].values)))
 def test_consumption_rises_with_wealth_at_any_distribution(solution, seed, z):
     masses = np.random.default_rng(seed).dirichlet(np.full(60, 0.5)) * (ECONOMY.grid.nodes < 30)
     values = solution.policy(np.outer(ECONOMY.income_chain.stationary, masses / masses.sum()), z=z)
