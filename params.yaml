@@ -206,7 +206,6 @@ profiles:
           experiment: {width: 50, depth: 5, epochs: 100, lives: 21}
       sector_shocks:
         set:
-          # So deep a network diverges from some seeds at the default rate.
           experiment: {width: 50, depth: 5, epochs: 240, lives: 21, histories: 84, learning_rate: 0.001}
       epidemic:
         set:

@@ -1,6 +1,7 @@
 """The levels of wealth at which the return on it jumps, as where debts cost more than savings earn."""
 
 from functools import lru_cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,14 +9,17 @@ import numpy as np
 
 from srlcore.agents import budget
 from srlcore.economies.base import Economy
-from srlcore.economies.checks import has_kink
+from srlcore.economies.checks import KINKS, has_kink
 from srlcore.economies.fingerprint import usual_aggregates
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
+from srlcore.runtime.errors import InputError
 
 PROBES = 1000
 MIN_JUMP = 1e-5  # in the gross return
+MIN_STEP = 1e-3  # in resources
+STEPS = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round"}  # JAX's primitives
 DECIMALS = 6
 
 
@@ -27,7 +31,7 @@ def kinks(economy: Economy) -> tuple[float, ...]:
         x.update(economy.implied(x))
         wealth, income = economy.cell_states()
         choice = Values(economy.choices_at(jnp.ones_like(income), income, economy.with_own_states(x)))
-        if not has_kink(lambda held: economy.resources(held, income, choice, economy.with_own_states(x)), wealth):
+        if not has_kink(lambda held: _resources(economy, held, choice, x), wealth, KINKS | STEPS):
             return ()
 
         def jumps(levels: np.ndarray) -> np.ndarray:
@@ -35,6 +39,7 @@ def kinks(economy: Economy) -> tuple[float, ...]:
             return np.abs(np.diff(_returns(economy, held, choice, x), axis=1))
 
         levels = WealthGrid(economy.borrowing_limit, economy.wealth_max, PROBES).nodes
+        _require_no_step(economy, levels, choice, x)
         sizes = jumps(levels)
         around = np.pad(sizes, ((0, 0), (2, 2)), mode="edge")
         is_jump = sizes > MIN_JUMP + 2 * (around[:, :-4] + around[:, 4:])
@@ -46,6 +51,24 @@ def kinks(economy: Economy) -> tuple[float, ...]:
                 place = jumps(near).sum(axis=0).argmax()
             found.add(round(float(near[place]), DECIMALS) + 0.0)
     return tuple(sorted(found))
+
+
+def _require_no_step(economy: Economy, levels: np.ndarray, choice: Values, x: Values) -> None:
+    """Households would bunch at a means test, which the slope of the budget does not show."""
+    held = np.tile(levels, (economy.cells[0], 1))
+    returns, rises = np.asarray(_returns(economy, held, choice, x)), np.diff(_resources(economy, held, choice, x))
+    least, most = np.sort([returns[:, :-1], returns[:, 1:]], axis=0) * np.diff(levels)
+    steps = np.abs(rises - np.clip(rises, least, most)).max(axis=0)
+    if steps.max() > MIN_STEP:
+        raise InputError(
+            f"{type(economy).__name__}.resources jumps by {steps.max():.2g} at a wealth of about "
+            f"{levels[steps.argmax()]:.3g}, and first-order conditions cannot see such a step. Phase it out over a "
+            "range of wealth, with jnp.clip, and slowly enough that resources never fall as wealth rises."
+        )
+
+
+def _resources(economy: Economy, held: Any, choice: Values, x: Values) -> jax.Array:
+    return economy.resources(jnp.asarray(held), economy.cell_states()[1], choice, economy.with_own_states(x))
 
 
 _returns = jax.jit(budget.gross_return)

@@ -242,12 +242,13 @@ def has_kinked_aggregates(economy: Economy) -> bool:
     return has_kink(derived, Values({name: np.float32(1) for name in names if name}))
 
 
-def has_kink(function: Callable, argument: Any) -> bool:
+def has_kink(function: Callable, argument: Any, primitives: set[str] = KINKS) -> bool:
     """Whether this function takes a maximum or a branch."""
-    return _branches(jax.make_jaxpr(function)(argument))
 
+    def branches(program: Any) -> bool:
+        return any(
+            step.primitive.name in primitives or any(map(branches, jaxprs_in_params(step.params)))
+            for step in program.eqns
+        )
 
-def _branches(program: Any) -> bool:
-    return any(
-        step.primitive.name in KINKS or any(map(_branches, jaxprs_in_params(step.params))) for step in program.eqns
-    )
+    return branches(jax.make_jaxpr(function)(argument))

@@ -78,6 +78,14 @@ def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]
     return {**settings, "economy": {"name": name, "wealth_kinks": [], **keys}, "method": settings["method"] | networks}
 
 
+def report_source(described: Mapping[str, Any]) -> dict[str, Any]:
+    """What a lasting report hashes of a user's economy. It keeps the first format's form, so old hashes still match."""
+    settings = {key: value for key, value in described["settings"].items() if key not in LATER_KEYS}
+    if settings["discretisation"] == OLD_AUTO:
+        settings["discretisation"] = "auto"
+    return {key: part for key, part in described.items() if key not in ("numbers", "defaults")} | {"settings": settings}
+
+
 def _experiment_settings(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Value gradients once had one default learning rate, and `refined` began as `published` does."""
     has_markets = keys["name"] in ("sector_shocks", "epidemic")

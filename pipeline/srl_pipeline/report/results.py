@@ -169,7 +169,7 @@ class Study:
         """How its calibration differs from its paper's."""
         published = CALIBRATIONS.get(self.model["name"], {})
         changed = {key: str(value) for key, value in published.items() if self.model.get(key, value) != value}
-        if "income_points" in published and self.model["discretisation"] != "tauchen":
+        if "income_points" in published and self.model.get("discretisation", "tauchen") != "tauchen":
             changed["discretisation"] = "tauchen"
         return [f"{key} is {self.model[key]}, not {value}" for key, value in changed.items()]
 

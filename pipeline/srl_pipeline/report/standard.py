@@ -91,7 +91,7 @@ def _training(study: Study, cells: dict[str, Study]) -> Panel:
 def _calibration(reading: Reading, study: Study) -> Iterator[Row]:
     swept = reading.note(study).description["axes"]
     for key, value in study.model.items():
-        if key != "name":
+        if key != "name" and (key, value) != ("wealth_kinks", []):
             yield {"Parameter": key, "Value": _as_typed(swept.get(f"economy.{key}", value))}
 
 

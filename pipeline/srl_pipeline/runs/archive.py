@@ -162,7 +162,7 @@ def _settings(study: Study, cell: Cell) -> dict[str, Any]:
     """As JSON gives them back. A user's economy is told from another by its code and data too."""
     settings = aggregate.describe_cell(study, cell)
     if "economy" in cell.parts and "class" in (described := essence(catalog.describe_economy(cell.parts["economy"]))):
-        settings["source"] = digest({key: part for key, part in described.items() if key != "numbers"})
+        settings["source"] = digest(migrations.report_source(described))
     return dict(json.loads(json.dumps(settings)))
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -63,16 +62,16 @@ def test_the_controls_average_what_their_chain_says(solution, given):
 
 
 def test_a_response_that_stays_rough_is_named(solution, monkeypatch):
-    monkeypatch.setattr(responses, "MOST_FOR_STATISTICS", 48)
-    with pytest.warns(AccuracyWarning, match="After 48 draws.*share_") as caught:
-        found = solution.impulse_response(periods=3, statistics=True)
+    monkeypatch.setattr(responses, "MOST_FOR_STATISTICS", 32)
+    with pytest.warns(AccuracyWarning, match="After 32 draws.*top_1") as caught:
+        found = solution.impulse_response(periods=3, by="wealth")
     assert found.attrs["concerns"] == [str(caught[0].message)] and " q " not in found.attrs["concerns"][0]
 
 
-def test_futures_without_an_equilibrium_are_no_answer(solution):
-    broken = np.nan * solution.parameters["actions"]
+def test_futures_without_an_equilibrium_are_no_answer(solution, monkeypatch):
+    monkeypatch.setattr(responses, "NO_EQUILIBRIUM", 0.0)
     with pytest.raises(InputError, match="Markets fail to clear"):
-        replace(solution, parameters={**solution.parameters, "actions": broken}).impulse_response(periods=1, draws=2)
+        solution.impulse_response(periods=1, draws=8)
 
 
 def test_memory_does_not_grow_with_the_draws(solution):

@@ -79,6 +79,20 @@ def test_kinks_are_found_unless_the_user_gives_them(changes, kinks):
     assert with_kinks(CARD.replace(**changes)).wealth_kinks == kinks
 
 
+class MeansTested(Saver):
+    taper: float = 0.0  # the range of wealth over which the benefit is withdrawn
+
+    def resources(self, wealth, income, choice, x):
+        share = jnp.clip((1 - wealth) / self.taper, 0, 1) if self.taper else wealth < 1
+        return super().resources(wealth, income, choice, x) + 0.1 * share
+
+
+def test_a_step_in_the_budget_is_refused_and_a_taper_is_two_kinks():
+    with pytest.raises(srlcore.InputError, match=r"MeansTested.resources jumps by 0.1 at a wealth of about (1|0.99)"):
+        srlcore.steady_state(MeansTested())
+    assert with_kinks(MeansTested(taper=0.5)).wealth_kinks == (0.5, 1.0)
+
+
 @given(st.lists(st.floats(-2, 30), min_size=1, max_size=4), st.integers(0, 1000))
 def test_a_kinked_grid_keeps_the_mean_of_what_lands_on_it(kinks, seed):
     grid = KinkedGrid(-1.0, 20.0, 30, tuple(kinks))

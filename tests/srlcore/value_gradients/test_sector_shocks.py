@@ -8,6 +8,7 @@ from scipy.optimize import root
 
 from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients import SectorShocks
+from srlcore.value_gradients.foresight import foresight
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.sector_shocks import curvature
 
@@ -139,3 +140,19 @@ def test_markets_that_cannot_clear_are_an_error():
     learner = Learner(SMALL, society.problem, np.random.default_rng(0), inputs=4)
     with pytest.raises(DivergenceError, match="Markets did not clear"):
         SMALL._simulate(learner, society._replace(endowment=-100.0), np.ones((64, 4, 2)))
+
+
+@pytest.mark.parametrize("changes", [{}, OTHER])
+def test_the_path_of_foresight_is_the_trees_without_shocks(changes):
+    economy = SectorShocks(**changes)
+    hours = np.concatenate(solve_tree(economy, np.ones(2), np.zeros((1, 2)))[1])
+    technology = economy.alpha, economy.delta, 2 * economy.endowment
+    path = foresight(economy.beta, *technology, economy.initial_assets, economy.periods)
+    np.testing.assert_allclose(path.hours, hours[:, 0], rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_papers_larger_networks_learn_at_their_default_rate(seed):
+    summary = SectorShocks(width=50, depth=5).run(seed).summary
+    assert max(summary["euler_error_observing"], summary["euler_error_blind"]) < 0.01

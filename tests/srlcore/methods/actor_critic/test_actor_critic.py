@@ -1,17 +1,30 @@
 import jax
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import srlcore
-from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
+from srlcore.economies import (
+    HANK,
+    Huggett,
+    HuggettPE,
+    KrusellSmith,
+    MarkovChain,
+    OpenHuggett,
+    OpenHuggettPE,
+    TwoStateKrusellSmith,
+)
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.actor_critic import ActorCritic
+from srlcore.methods.actor_critic import ActorCritic, training
+from srlcore.methods.actor_critic.least_squares import quadrature
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 
 BROCK_MIRMAN = KrusellSmith(
     alpha=0.36, beta=0.9, sigma=1, delta=1, income_sd=0.2, z_rho=0.5, z_points=5, wealth_points=60, wealth_max=2
 )
 SMALL = ActorCritic(pretraining_steps=0, width=16)
+NETWORKS = ActorCritic(approximation="networks")
 
 
 def solve_untrained(economy, method):
@@ -67,36 +80,57 @@ def test_agents_take_the_aggregate_state_as_given():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("method", "limit"), [(ActorCritic(), 1e-3), (NETWORKS, 0.03)], ids=["linear", "networks"])
 @pytest.mark.parametrize("changes", [{}, {"beta": 0.93, "sigma": 2, "income_sd": 0.3, "alpha": 0.3}])
-def test_capital_follows_the_classic_algorithms_better_than_after_pretraining_alone(changes):
+def test_capital_follows_the_classic_algorithms_better_than_before_training(changes, method, limit):
     economy = KrusellSmith(**changes)
-    solutions = [srlcore.solve(economy, method) for method in (ActorCritic(), KSAlgorithm())]
-    learned, classic, pretrained = (
-        one.simulate(3000).K for one in (*solutions, solve_untrained(economy, ActorCritic()))
-    )
-    gaps = [np.abs(path / classic - 1).mean() for path in (learned, pretrained)]
+    solutions = [srlcore.solve(economy, one) for one in (method, KSAlgorithm())]
+    learned, classic, untrained = (one.simulate(3000).K for one in (*solutions, solve_untrained(economy, method)))
+    gaps = [np.abs(path / classic - 1).mean() for path in (learned, untrained)]
     print(gaps)
-    assert gaps[0] < min(0.03, gaps[1] / 2)
+    assert gaps[0] < min(limit, gaps[1] / 2)
 
 
-@pytest.fixture(scope="module")
-def open_huggett():
-    """The trained solution, and the one that is only pretrained."""
-    return srlcore.solve(OpenHuggett(), ActorCritic()), solve_untrained(OpenHuggett(), ActorCritic())
+@pytest.mark.parametrize(
+    "economy",
+    [
+        OpenHuggett(wealth_points=100),
+        *(
+            pytest.param(economy, marks=pytest.mark.slow)
+            for economy in (KrusellSmith(), TwoStateKrusellSmith(), HuggettPE(), OpenHuggettPE())
+        ),
+    ],
+    ids=lambda economy: economy.name,
+)
+def test_the_defaults_give_a_solution_that_resumes_exactly_and_is_saved(economy, tmp_path):
+    checkpoints = []
+    solution = srlcore.solve(economy, ActorCritic(), on_checkpoint=checkpoints.append, checkpoint_seconds=0)
+    assert solution.summary["concerns"] == [] and solution.history.clearing_error.max() < 1e-4
+    assert solution.summary["euler_error"] < 1e-4 < solve_untrained(economy, ActorCritic()).summary["euler_error"] / 5
+    resumed = srlcore.solve(economy, ActorCritic(), resume=checkpoints[-2])
+    jax.tree.map(np.testing.assert_array_equal, resumed.parameters, solution.parameters)
+    solution.save(tmp_path)
+    np.testing.assert_array_equal(srlcore.load(tmp_path).simulate(20).C, solution.simulate(20).C)
 
 
 @pytest.mark.slow
-def test_an_interest_rate_clears_each_population(open_huggett):
-    solution, _ = open_huggett
-    assert solution.history.clearing_error.max() < 1e-4
-    assert solution.simulate(3000).r.mean() == pytest.approx(steady_state(OpenHuggett()).aggregates["r"], abs=1e-3)
+def test_an_epoch_that_makes_the_actor_worse_is_undone(monkeypatch):
+    monkeypatch.setattr(training, "LINEAR_RATE", 1.99)  # with which the actor and the critic overshoot each other
+    economy, method = OpenHuggett(wealth_points=100), ActorCritic(epochs=3, learning_rate_decay=1.0)
+    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
+        trained = srlcore.solve(economy, method)
+    assert trained.summary["euler_error"] <= solve_untrained(economy, method).summary["euler_error"]
 
 
-@pytest.mark.slow
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="In this economy, training raises the Euler error.")
-def test_training_improves_on_the_pretrained_actor_where_a_rate_must_clear(open_huggett):
-    solution, pretrained = open_huggett
-    assert solution.summary["euler_error"] < pretrained.summary["euler_error"]
+@given(seed=st.integers(0, 1000), count=st.integers(1, 3))
+def test_the_quadrature_has_each_rows_first_moments(seed, count):
+    rng = np.random.default_rng(seed)
+    chain = MarkovChain.from_rows(np.sort(rng.normal(size=7)), rng.random((7, 7)))
+    rule = quadrature(chain, count)
+    for power in range(2 * count):
+        np.testing.assert_allclose(
+            np.sum(rule.chances * rule.values**power, axis=1), chain.transition @ chain.values**power, atol=1e-9
+        )
 
 
 @pytest.mark.parametrize(
