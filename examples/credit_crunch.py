@@ -8,7 +8,7 @@ class CreditCrunch(Economy):
 
     observed_prices = ("q",)
 
-    borrowing_limit: float = -1.3  # where the grid begins: the loosest that the limit can be
+    borrowing_limit: float = -1.35  # where the grid begins: the loosest that the limit can be
     usual_credit: float = 1.0
     credit_rho: float = 0.9
     credit_sd: float = 0.08

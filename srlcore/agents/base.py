@@ -52,7 +52,7 @@ class Agents(ABC):
         """The population as the economy's own conditions read it."""
 
     @abstractmethod
-    def utility(self, choice: Values) -> Array: ...
+    def utility(self, choice: Values, scale: Array | float = 1.0) -> Array: ...
 
     @abstractmethod
     def returns(self, choice: Values, x: Values) -> Array:
@@ -84,6 +84,10 @@ class Agents(ABC):
     @abstractmethod
     def kinks(self) -> tuple[float, ...]:
         """The levels of wealth at which the budget bends, and households may gather."""
+
+    @abstractmethod
+    def has_no_income(self) -> bool:
+        """Whether some would have nothing to consume at the borrowing limit."""
 
     @abstractmethod
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:

@@ -8,7 +8,7 @@ from srlcore.economies.base import Economy
 from srlcore.economies.conditions import MAX_WEDGE, at_least_zero, planned_choices, wedges
 from srlcore.numerics.values import Values
 
-CHOICE_FLOOR = 1e-3  # on consumption, so that utility stays finite for those who have nothing
+CHOICE_FLOOR = 1e-3  # the least consumption that welfare counts, and the usual `numerical_floor`
 
 
 def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False, held: Array | None = None) -> Values:
@@ -23,7 +23,7 @@ def choose(economy: Economy, actions: Array, x: Values, as_share: bool = False, 
     wanted = actions[0] * (resources - economy.borrowing_limit) if as_share else actions[0]
     affordable = resources - price * borrowing_limit(economy, x)
     consumption = jnp.where(wanted < affordable, wanted, affordable)
-    choice["c"] = jnp.where(consumption < CHOICE_FLOOR, CHOICE_FLOOR, consumption)
+    choice["c"] = jnp.where(consumption < economy.numerical_floor, economy.numerical_floor, consumption)
     return Values(choice, savings=(resources - choice.c) * (1 / price), slack=affordable - wanted)
 
 
@@ -36,6 +36,11 @@ def borrowing_limit(economy: Economy, x: Values) -> Array | float:
 def cells_holding(economy: Economy, held: Array | None) -> tuple[Array, Array]:
     wealth, income = economy.cell_states()
     return wealth if held is None else held, income
+
+
+def utility(economy: Economy, choice: Values, scale: Array | float = 1.0) -> Array:
+    """With consumption scaled. The few whom the grid rounds down to nothing would otherwise swamp all the others."""
+    return economy.utility(Values(choice, c=scale * jnp.where(choice.c < CHOICE_FLOOR, CHOICE_FLOOR, choice.c)))
 
 
 def marginal_utility(economy: Economy, choice: Values) -> Array:

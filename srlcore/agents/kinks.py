@@ -1,4 +1,4 @@
-"""The levels of wealth at which the return on it jumps, as where debts cost more than savings earn."""
+"""The corners of a budget: where the return on wealth jumps, as with a premium on debt, and who has no income."""
 
 from functools import lru_cache
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from srlcore.agents import budget
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import KINKS, has_kink
+from srlcore.economies.conditions import planned_choices
 from srlcore.economies.fingerprint import usual_aggregates
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.values import Values
@@ -21,16 +22,15 @@ MIN_JUMP = 1e-5  # in the gross return
 MIN_STEP = 1e-3  # in resources
 STEPS = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round"}  # JAX's primitives
 DECIMALS = 6
+DESTITUTE = 1e3  # a marginal utility at which anyone with a wage works
 
 
 @lru_cache(maxsize=32)
 def kinks(economy: Economy) -> tuple[float, ...]:
     """Those that lie at the same wealth for everyone who has them. Others spread over the grid, and gather no mass."""
     with float64_on_cpu():
-        x = Values(usual_aggregates(economy))
-        x.update(economy.implied(x))
-        wealth, income = economy.cell_states()
-        choice = Values(economy.choices_at(jnp.ones_like(income), income, economy.with_own_states(x)))
+        choice, x = _usual(economy)
+        wealth = economy.cell_states()[0]
         if not has_kink(lambda held: _resources(economy, held, choice, x), wealth, KINKS | STEPS):
             return ()
 
@@ -51,6 +51,23 @@ def kinks(economy: Economy) -> tuple[float, ...]:
                 place = jumps(near).sum(axis=0).argmax()
             found.add(round(float(near[place]), DECIMALS) + 0.0)
     return tuple(sorted(found))
+
+
+@lru_cache(maxsize=32)
+def has_no_income(economy: Economy) -> bool:
+    if economy.borrowing_limit != 0:
+        return False
+    with float64_on_cpu():
+        choice, x = _usual(economy, DESTITUTE)
+        at_limit = np.asarray(_resources(economy, economy.cell_states()[0], choice, x))[:, 0]
+    return bool(np.abs(at_limit).min() < budget.CHOICE_FLOOR)
+
+
+def _usual(economy: Economy, marginal_utility: float = 1.0) -> tuple[Values, Values]:
+    """Return each row's choices at this marginal utility, and the aggregates."""
+    x = Values(usual_aggregates(economy))
+    x.update(economy.implied(x))
+    return planned_choices(economy, jnp.asarray(np.full((economy.cells[0], 1), marginal_utility)), x), x
 
 
 def _require_no_step(economy: Economy, levels: np.ndarray, choice: Values, x: Values) -> None:

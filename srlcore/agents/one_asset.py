@@ -39,8 +39,8 @@ class OneAsset(Agents):
         wealth, income = budget.cells_holding(self.economy, held)
         return Households(self.economy.with_own_states(choice), wealth=wealth, income=income, distribution=distribution)
 
-    def utility(self, choice: Values) -> Array:
-        return self.economy.utility(choice)
+    def utility(self, choice: Values, scale: Array | float = 1.0) -> Array:
+        return budget.utility(self.economy, choice, scale)
 
     def returns(self, choice: Values, x: Values) -> Array:
         economy = self.economy
@@ -90,14 +90,18 @@ class OneAsset(Agents):
     def unpaid(self, choice: Values, x: Values) -> Any:
         saved_by_fasting = choice.savings + choice.c / np.asarray(self.economy.asset_price(x))
         beyond = float(budget.borrowing_limit(self.economy, x)) - saved_by_fasting
-        return np.maximum(beyond, 0.0) * (choice.c <= budget.CHOICE_FLOOR)
+        return np.maximum(beyond, 0.0) * (choice.c <= self.economy.numerical_floor)
 
     def starved(self, choice: Values, distribution: np.ndarray) -> tuple[float, float]:
-        is_starved, weights = choice.c <= budget.CHOICE_FLOOR, distribution * choice.c ** (1 - self.economy.sigma)
+        is_starved = choice.c <= budget.CHOICE_FLOOR
+        weights = distribution * np.maximum(choice.c, budget.CHOICE_FLOOR) ** (1 - self.economy.sigma)
         return float(distribution[is_starved].sum()), float(weights[is_starved].sum() / weights.sum())
 
     def kinks(self) -> tuple[float, ...]:
         return kinks.kinks(self.economy)
+
+    def has_no_income(self) -> bool:
+        return kinks.has_no_income(self.economy)
 
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:
         # Every second node, continued upward: as many points as before, so that nothing is compiled.

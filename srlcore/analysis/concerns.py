@@ -93,7 +93,7 @@ def _of_floor(economy: Economy, steady: SteadyState) -> list[str]:
     people, welfare = agents_of(economy).starved(steady.choice(economy), steady["distribution"])
     if people > MAX_STARVED:
         return [
-            f"{people:.2%} of households have next to nothing, and are given consumption of 0.001. Give them some "
+            f"{people:.2%} of households have next to nothing, and welfare counts 0.001 for them. Give them some "
             "income, or choose units in which mean income is near one."
         ]
     if welfare > MAX_STARVED_WELFARE:

@@ -38,7 +38,7 @@ def utilities(judge: Economy, choice: Values, x: Mapping[str, Any], factors: np.
 
 @jax.jit
 def _utilities(judge: Economy, choice: Values, factors: Any) -> Any:
-    return jax.vmap(lambda factor: agents_of(judge).utility(Values(choice, c=factor * choice.c)))(factors)
+    return jax.vmap(lambda factor: agents_of(judge).utility(choice, factor))(factors)
 
 
 def steady_values(judge: Economy, economy: Economy, steady: SteadyState, factors: np.ndarray = UNSCALED) -> np.ndarray:

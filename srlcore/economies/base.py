@@ -22,7 +22,8 @@ from srlcore.numerics.values import Values
 
 MAX_CELLS = 30_000
 MAX_SHOCK_POINTS = 200
-OPEN_KEYS = ("discretisation", "wealth_points", "wealth_max", "wealth_kinks")  # srlcore may choose them
+# srlcore may choose these.
+OPEN_KEYS = ("discretisation", "wealth_points", "wealth_max", "wealth_kinks", "numerical_floor")
 # Optional methods that not every solution method supports.
 HOUSEHOLD_FEATURES = ("household_state_chains", "household_transitions", "discount_factor_at")
 FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses")
@@ -59,6 +60,7 @@ class Economy(ReloadableSettings):
     wealth_max: float = 50.0
     wealth_points: int = 200
     wealth_kinks: tuple[float, ...] = ()  # where the return on wealth jumps; srlcore finds them in `resources`
+    numerical_floor: float = 1e-3  # on consumption; srlcore lowers it where some households have no income
     income_rho: float = 0.6
     income_sd: float = 0.2
     income_points: int = 3
@@ -147,6 +149,7 @@ class Economy(ReloadableSettings):
         self.require("beta", 0 < self.beta < 1, "a discount factor must be above 0 and below 1")
         self.require("sigma", 0 < self.sigma <= 20, "risk aversion must be above 0 and at most 20")
         self.require("wealth_max", self.wealth_max > self.borrowing_limit + 1, "put it well above borrowing_limit")
+        self.require_between("numerical_floor", 1e-8, 1e-3)
         self.require_between("income_points", 2, 51)
         self.require_between("wealth_points", 8, MAX_CELLS // self.income_points)
         self.require_process("income")

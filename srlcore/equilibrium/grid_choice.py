@@ -3,10 +3,12 @@
 import contextlib
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from srlcore.agents import agents_of
+from srlcore.agents.budget import CHOICE_FLOOR
 from srlcore.economies.base import MAX_CELLS, Economy
 from srlcore.equilibrium.grid_error import grid_errors, strain
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
@@ -16,11 +18,13 @@ MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and trai
 MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady state does
 MAX_ROUNDS = 5
 MAX_POINTS = 3200
+LEAST_FLOOR = 1e-5
+MAX_MARGINAL_UTILITY = 1e25  # which float32 can still differentiate
 
 
 def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Economy, SteadyState]:
     """The economy on a grid that is long and fine enough, and its steady state. `steady` is that on its own grid."""
-    economy, steady = (economy, steady) if steady else _first(with_kinks(economy))
+    economy, steady = (economy, steady) if steady else _first(with_corners(economy))
     for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
         is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
         if not (better := (_longer(economy) if is_crowded else None) or _finer(economy, steady)):
@@ -30,11 +34,16 @@ def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Econom
     return economy, steady
 
 
-def with_kinks(economy: Economy) -> Economy:
-    if "wealth_kinks" not in economy.open_keys:
-        return economy
-    kinks = agents_of(economy).kinks()
-    return economy if kinks == economy.wealth_kinks else economy.with_defaults(wealth_kinks=kinks)
+def with_corners(economy: Economy) -> Economy:
+    """With nodes at its kinks, and with a floor on consumption that is too low to insure those without income."""
+    agents, found = agents_of(economy), dict[str, Any]()
+    if "wealth_kinks" in economy.open_keys:
+        found["wealth_kinks"] = agents.kinks()
+    if "numerical_floor" in economy.open_keys:
+        lowest = min(max(MAX_MARGINAL_UTILITY ** (-1 / economy.sigma), LEAST_FLOOR), CHOICE_FLOOR)
+        found["numerical_floor"] = lowest if agents.has_no_income() else CHOICE_FLOOR
+    changes = {key: value for key, value in found.items() if value != getattr(economy, key)}
+    return economy.with_defaults(**changes) if changes else economy
 
 
 def at_least(economy: Economy, nodes: np.ndarray) -> Economy:

@@ -99,7 +99,8 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
 def _require_consistent(economy: Economy, x: Values) -> None:
     name = type(economy).__name__
     if "borrowing_limit_at" in economy.optional_methods:
-        at_nodes = [Values(x, **{key: z}) for key, chain in economy.shock_chains.items() for z in chain.values]
+        chains = economy.shock_chains.items()
+        at_nodes = [Values(x, **{key: z}) for key, chain in chains for z in chain.values[chain.coverage > 0]]
         lowest = min(float(economy.borrowing_limit_at(Values(at, **economy.implied(at)))) for at in at_nodes)
         remedy = f"the grid begins there, and {name}.borrowing_limit_at goes down to {lowest:.4g}; lower it"
         economy.require("borrowing_limit", economy.borrowing_limit <= lowest + 1e-9, remedy)

@@ -10,7 +10,7 @@ from scipy import optimize
 
 from srlcore.analysis import concerns
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.grid_choice import refined, with_kinks
+from srlcore.equilibrium.grid_choice import refined, with_corners
 from srlcore.estimation.parameters import free_parameters
 from srlcore.estimation.targets import Outcome, read_targets, require_numbers
 from srlcore.estimation.trials import Trials, shown
@@ -136,7 +136,7 @@ class _CloseEnough(Exception):
 def _judged(trials: Trials, slopes: np.ndarray, precision: Precision) -> Calibration:
     point, outcome, fits, misses = trials.best
     values, met = trials.values_at(point), np.abs(misses) <= precision.met
-    economy = with_kinks(trials.economy.replace(**values))
+    economy = with_corners(trials.economy.replace(**values))
     fit = {
         "name": [target.name for target in trials.targets],
         "target": [target.value for target in trials.targets],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.grid_choice import with_kinks
+from srlcore.equilibrium.grid_choice import with_corners
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
 from srlcore.estimation.parameters import Free
 from srlcore.estimation.targets import Outcome, Target
@@ -91,7 +91,9 @@ class Trials:
         values = self.values_at(point)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # those of the last trial are passed on
-            outcome = self._solved(with_kinks(self.economy.replace(wealth_points=self.economy.wealth_points, **values)))
+            outcome = self._solved(
+                with_corners(self.economy.replace(wealth_points=self.economy.wealth_points, **values))
+            )
             fits = np.array([target.at(outcome) for target in self.targets])
         for target in (target for target, fit in zip(self.targets, fits, strict=True) if not np.isfinite(fit)):
             raise InputError(

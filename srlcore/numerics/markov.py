@@ -17,6 +17,7 @@ from srlcore.numerics.views import FreshViews
 from srlcore.runtime.errors import InputError
 
 RARE = 1e-6  # the long-run chance below which a state is left out of training
+REACH = 3.01  # the same for an AR(1), in standard deviations
 MAX_ROUNDING = 0.025  # of a row's sum, as when five entries are printed to two places
 
 _as_data = traced("values", "transition", "stationary", "coverage", "cumulative", "mean", "sd", "median")
@@ -110,6 +111,8 @@ class MarkovChain(FreshViews):
     def coverage(self) -> np.ndarray:
         """Equal chances for the states in which a policy must be right: all but the far tails."""
         covered = (self.stationary > RARE) | ~np.any(self.closed_classes, axis=0)
+        if self.origin and self.origin.method == "rouwenhorst":  # whose ends lie ever further out as nodes are added
+            covered &= np.abs(2 * np.arange(self.size) - self.size + 1) <= REACH * np.sqrt(self.size - 1)
         return covered / covered.sum()
 
     @property

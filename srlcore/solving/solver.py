@@ -85,7 +85,7 @@ def train(
         return [run_of(economy, method, int(one.seed), resume) for one, resume in zip(requests, saved, strict=True)]
 
     first = runs_of(economy)[0]  # what cannot be solved is refused before any work
-    economy = first.economy if saved[0] else grid_choice.with_kinks(economy)
+    economy = first.economy if saved[0] else grid_choice.with_corners(economy)
     if pretrained and "wealth" in pretrained and not saved[0]:
         economy = grid_choice.at_least(economy, pretrained["wealth"])
     earlier = None

@@ -23,7 +23,7 @@ SPG_KEYS = {"knots": 0, "table": "increments", "clearing": "exact", "stopping": 
 DSPG_KEYS = {"knots": 0, "weighting": "same_period", "heads": "by_state", "start": "steady_state"}
 METHOD_KEYS: dict[str, dict[str, Any]] = {"spg": SPG_KEYS, "lagged_spg": SPG_KEYS, "dspg": DSPG_KEYS}
 UNMEASURED = {"limit_error": 0.0, "euler_error_extreme": 0.0, "euler_bias": 0.0}  # by version 0.1
-LATER_KEYS = ("wealth_kinks", "observed", "approximation")  # which neither version had
+LATER_KEYS = ("wealth_kinks", "numerical_floor", "observed", "approximation")  # which neither version had
 OLD_AUTO = "tauchen_if_close"  # what `discretisation: auto` meant in version 0.2
 
 
@@ -75,7 +75,8 @@ def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]
     name = keys.pop("name")
     keys = economy_settings(None if "source" in settings else name, keys)
     networks = {"approximation": "networks"} if settings["method"]["name"] == "actor_critic" else {}
-    return {**settings, "economy": {"name": name, "wealth_kinks": [], **keys}, "method": settings["method"] | networks}
+    economy = {"name": name, "wealth_kinks": [], "numerical_floor": 1e-3, **keys}
+    return {**settings, "economy": economy, "method": settings["method"] | networks}
 
 
 def report_source(described: Mapping[str, Any]) -> dict[str, Any]:

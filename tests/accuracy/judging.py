@@ -36,12 +36,14 @@ def gaps(solution, draw, seed, oracle_cache=None):
     found = chain_gaps(economy)
     if "paths" not in oracle:
         return found, oracle["trouble"]
-    runs.pop("fitted", None)
+    met = runs.pop("fitted", runs["usual"])[BURN_IN:]
     shocks = {name: _shocks(given, states) for name, states in runs.items()}
     paths = {name: solution.simulate(shocks=table) for name, table in shocks.items()}
     found |= path_gaps(paths["usual"], oracle["paths"]["usual"], draw.periods_a_year)
     for name in list(runs)[1:]:
-        found |= _response_gaps(name, shocks, paths, oracle["paths"], draw.periods_a_year)
+        # An oracle has no rule for a pair of shocks that its own history never had.
+        is_judged = np.isin(runs[name], met) & np.isin(runs["usual"][:RESPONSE_PERIODS], met)
+        found |= _response_gaps(name, shocks, paths, oracle["paths"], draw.periods_a_year, is_judged)
     if "entrants" in oracle:
         found["entrants' c"] = [_entrants_gap(solution.policy(), given, oracle), CONSUMPTION_GAP]
     return found, oracle["trouble"]
@@ -94,12 +96,12 @@ def path_gaps(path, oracle, periods_a_year):
     }
 
 
-def _response_gaps(changed, shocks, paths, oracles, periods_a_year):
+def _response_gaps(changed, shocks, paths, oracles, periods_a_year, is_judged):
     """A response is the difference that a changed history makes. Its gap is a root mean square."""
 
     def response(tables):
         usual, other = (_measures(tables[name], oracles[name], periods_a_year) for name in ("usual", changed))
-        return {name: RESPONSE_SD / size * (other[name] - usual[name][:RESPONSE_PERIODS]) for name in usual}
+        return {name: RESPONSE_SD / size * (other[name] - usual[name][:RESPONSE_PERIODS])[is_judged] for name in usual}
 
     usual = shocks["usual"]
     size = _rms(sum(np.log(values / usual[name][:RESPONSE_PERIODS]) for name, values in shocks[changed].items()))

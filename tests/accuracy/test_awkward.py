@@ -96,16 +96,22 @@ def test_steps_that_are_far_too_long_are_taken_back():
 
 @slow
 def test_a_credit_crunch_lowers_the_interest_rate():
-    solution = solved(CreditCrunch(), SPG())
+    solution = solved(CreditCrunch(discretisation="tauchen"), SPG())
     check("credit crunch", *clean(solution, 5e-4))
     tight = solution.policy(credit=0.85)
     assert tight.savings.min() == pytest.approx(-tight.credit[0])
     assert solution.impulse_response("credit", size=-0.05, periods=2, draws=20).r[0] < -1e-3
 
 
+def test_a_limit_below_the_grid_is_refused_unless_only_the_chains_far_tail_takes_it_there():
+    assert steady_state(CreditCrunch(borrowing_limit=-1.3, wealth_points=60)).aggregates["r"] > 0
+    with pytest.raises(srlcore.InputError, match="borrowing_limit_at goes down to"):
+        steady_state(CreditCrunch(borrowing_limit=-1.2, wealth_points=60))
+
+
 @pytest.mark.parametrize("response", [0.2, pytest.param(0.08, marks=slow)])
 def test_debt_follows_its_rule_and_households_hold_it(response):
-    solution = solved(FiscalRule(response=response, wealth_points=60), SPG())
+    solution = solved(FiscalRule(response=response, wealth_points=60, discretisation="tauchen"), SPG())
     path = solution.simulate(500)
     np.testing.assert_allclose(path.debt[1:], ((path.debt + path.spending - path.tax) / path.q)[:-1])
     np.testing.assert_allclose(path.debt, path.mean_wealth, atol=1e-7)

@@ -32,6 +32,12 @@ def test_two_hundred_draws():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [42, 50], ids=["hours at a kink", "zero income under high risk aversion"])
+def test_hard_draws_are_right(index):
+    assert stress.run(SEED, index)["right"]
+
+
 def test_the_first_three_small_draws_are_right():
     """They share a shape, so the solver compiles once."""
     small = draws.Shape(KrusellSmith, income_points=3, z_points=5, g_points=0)

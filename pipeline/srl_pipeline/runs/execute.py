@@ -20,7 +20,7 @@ from srl_pipeline.project.jobs import Job, Result
 from srl_pipeline.runs.estimate import ON_CORES, ON_GPU, timing
 from srl_pipeline.runs.machine import describe_machine
 from srlcore.analysis.concerns import REPEATED
-from srlcore.equilibrium.grid_choice import at_least, refined, with_kinks
+from srlcore.equilibrium.grid_choice import at_least, refined, with_corners
 from srlcore.results import catalog
 from srlcore.results.solution import as_stored
 from srlcore.runtime import valid_json
@@ -107,7 +107,7 @@ def _prepare_or_measure(job: Job, needed: Files) -> Result:
         return _packed(refined(_economy(job))[1].arrays)
     if job.kind == "pretrained":
         steady = _unpacked(needed)
-        return _packed(_method(job).pretrain(at_least(with_kinks(_economy(job)), steady["wealth"]), steady))
+        return _packed(_method(job).pretrain(at_least(with_corners(_economy(job)), steady["wealth"]), steady))
     return _tabulated(_measure(job, needed) if job.needs else _experiment(job))
 
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from srlcore.agents.budget import choose
+from srlcore.agents import budget
 from srlcore.agents.lottery import Lottery
 from srlcore.equilibrium.law_of_motion import Path, arrive, blank_aggregates, draw_shocks, roll_forward, shock_path
 from srlcore.equilibrium.period import excess_demand, shock_values
@@ -120,9 +120,9 @@ class Passes:
             fixed_steps=self.layout.fixed_loops,
         )
         x, actions, distribution = jax.tree.map(lambda rows: rows[live - 1], path[:3])
-        choice = choose(economy, actions, x, policy.as_share)
+        choice = budget.choose(economy, actions, x, policy.as_share)
         excess = jnp.abs(excess_demand(economy, choice, distribution, x)).sum()
-        utility = front.utility + jnp.sum(distribution * economy.utility(choice))
+        utility = front.utility + jnp.sum(distribution * budget.utility(economy, choice))
         return Front(Trajectory(end, states[-1]), cohort, excess, utility), Record(states, self._kept(path))
 
     def _kept(self, path: Path) -> Path:

@@ -52,6 +52,16 @@ def test_the_floor_on_consumption_is_a_concern_where_it_decides_anything():
         srlcore.steady_state(Workers(low_wage=0.0, sigma=6.0))
 
 
+@pytest.mark.filterwarnings("ignore:The wealth grid is too coarse near zero")
+def test_the_floor_on_consumption_does_not_insure_those_without_income():
+    economy = Workers(low_wage=0.0, sigma=5.0, beta=0.9, wealth_points=400)
+    right = by_numpy(economy).mass.sum(axis=0) @ economy.grid.nodes
+    found, insured = (srlcore.steady_state(one) for one in (economy, economy.replace(numerical_floor=1e-3)))
+    assert found.economy.numerical_floor < 1e-4 < srlcore.steady_state(Workers()).economy.numerical_floor
+    assert found.aggregates["mean_wealth"] == pytest.approx(right, rel=2e-4)
+    assert insured.aggregates["mean_wealth"] < (1 - 2e-4) * right
+
+
 def test_having_nothing_is_not_being_in_unpayable_debt():
     class Uninsured(KrusellSmith):
         def income(self):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import srlcore
 from srlcore.economies import Economy, Huggett, KrusellSmith
-from srlcore.equilibrium.grid_choice import with_kinks
+from srlcore.equilibrium.grid_choice import with_corners
 from srlcore.numerics.grids import KinkedGrid
 from srlcore.results import catalog
 
@@ -76,7 +76,7 @@ def test_a_premium_on_debt_is_right_under_aggregate_risk_too():
     [({}, (0.0,)), ({"threshold": 1.234}, (1.234,)), ({"premium": 0.0}, ()), ({"wealth_kinks": ()}, ())],
 )
 def test_kinks_are_found_unless_the_user_gives_them(changes, kinks):
-    assert with_kinks(CARD.replace(**changes)).wealth_kinks == kinks
+    assert with_corners(CARD.replace(**changes)).wealth_kinks == kinks
 
 
 class MeansTested(Saver):
@@ -90,7 +90,7 @@ class MeansTested(Saver):
 def test_a_step_in_the_budget_is_refused_and_a_taper_is_two_kinks():
     with pytest.raises(srlcore.InputError, match=r"MeansTested.resources jumps by 0.1 at a wealth of about (1|0.99)"):
         srlcore.steady_state(MeansTested())
-    assert with_kinks(MeansTested(taper=0.5)).wealth_kinks == (0.5, 1.0)
+    assert with_corners(MeansTested(taper=0.5)).wealth_kinks == (0.5, 1.0)
 
 
 @given(st.lists(st.floats(-2, 30), min_size=1, max_size=4), st.integers(0, 1000))

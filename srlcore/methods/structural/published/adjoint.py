@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import CHOICE_FLOOR, choose, marginal_utility
+from srlcore.agents.budget import CHOICE_FLOOR, choose, marginal_utility, utility
 from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_conditions
@@ -48,7 +48,7 @@ def value_backward(
 
     def outcomes(actions: Array) -> tuple[tuple[Array, Array], Values]:
         choice = jax.vmap(lambda action, today: choose(economy, action, today, as_share))(actions, x)
-        return (jax.vmap(economy.utility)(choice), choice.savings), choice
+        return (jax.vmap(lambda plan: utility(economy, plan))(choice), choice.savings), choice
 
     results, pull_back, choice = jax.vjp(outcomes, actions, has_aux=True)
     flow, savings = results

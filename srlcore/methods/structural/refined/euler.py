@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents import agents_of
-from srlcore.agents.budget import CHOICE_FLOOR, choose, gross_return, marginal_utility
+from srlcore.agents.budget import choose, gross_return, marginal_utility
 from srlcore.agents.endogenous_grid import worth_of_saving
 from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
@@ -99,7 +99,7 @@ def marginal_backward(
     grid, cells, fraction = economy.grid, landing.cells, landing.fraction
     wealth = jnp.broadcast_to(economy.cell_states()[0], economy.cells)
     choice = jax.vmap(lambda action, today: choose(economy, action, today))(actions, x)
-    wanted = Values(choice, c=jnp.maximum(actions[:, 0], CHOICE_FLOOR))
+    wanted = Values(choice, c=jnp.maximum(actions[:, 0], economy.numerical_floor))
     margin, wanted_margin = (jax.vmap(lambda plan: marginal_utility(economy, plan))(plan) for plan in (choice, wanted))
     price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
     envelope = margin * jax.vmap(lambda plan, today: gross_return(economy, wealth, plan, today))(choice, x)
@@ -122,7 +122,8 @@ def marginal_backward(
     households, gaps = jax.lax.scan(period, later.households, inputs, reverse=True)
     slopes = (steady.slope_per_gap[None] * jnp.maximum(wanted.c, steady.least_scale[None]) * gaps)[:, None]
     if len(economy.choices) > 1:
-        rise = margin * jnp.where(choice.slack > 0, gaps, 0.0)
+        # They follow consumption's own step. The whole gap would throw those who gather at a kink across it.
+        rise = jnp.where(choice.slack > 0, -slopes[:, 0], 0.0)
         others = jax.vmap(lambda *today: _other_steps(economy, *today))(choice, margin, rise, x)
         slopes = jnp.concatenate([slopes, others], axis=1)
     firm, firm_gaps = _firm_backward(economy, x, later.firm, noise.firm, has_future)
