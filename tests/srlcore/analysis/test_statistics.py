@@ -1,6 +1,5 @@
 """Statistics against their slow definitions, and along simulations, panels and responses."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,7 +7,7 @@ from hypothesis import strategies as st
 
 import srlcore
 from srlcore import InputError
-from srlcore.economies import HANK, DenHaan, Economy, HankZLB, Huggett, KrusellSmith
+from srlcore.economies import HANK, DenHaan, HankZLB, Huggett, KrusellSmith
 from srlcore.results.steady import Steady
 from tests.shared import HUGGETT, solved
 
@@ -69,7 +68,7 @@ def test_the_mpc_is_what_a_windfall_adds_to_consumption(economy):
 def counted(steady):
     cells = steady.cells
     limit = steady.economy.borrowing_limit
-    in_debt = cells.wealth < -np.diff(steady.economy.grid.nodes).min()  # a kink has a node just below zero
+    in_debt = cells.wealth < 0
     return {"share_negative": cells.mass @ in_debt, "share_constrained": cells.mass @ (cells.savings < limit + 1e-9)}
 
 
@@ -84,24 +83,11 @@ def test_the_share_in_debt_does_not_jump_as_a_node_passes_zero():
     assert smooth < 0.004 and whole > 0.02
 
 
-class Overdraft(Economy):
-    beta: float = 0.9
-    borrowing_limit: float = -1.0
-    income_sd: float = 0.3
-    income_points: int = 5
-
-    def shocks(self):
-        return {"z": self.autoregressive_chain(0.9, 0.02, 5).exp()}
-
-    def resources(self, wealth, income, choice, x):
-        return wealth * jnp.where(wealth < 0, 1.2, 1.02) + x.z * income
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "economy",
-    [Huggett(beta=0.93, borrowing_limit=-0.7), Huggett(sigma=4.0, income_sd=0.3), HankZLB(), Overdraft()],
-    ids=["impatient", "cautious", "hank_zlb", "kinked"],
+    [Huggett(beta=0.93, borrowing_limit=-0.7), Huggett(sigma=4.0, income_sd=0.3), HankZLB()],
+    ids=["impatient", "cautious", "hank_zlb"],
 )
 def test_shares_on_the_default_grid_match_a_count_on_a_fine_one(economy):
     found, fine = srlcore.steady_state(economy).statistics(), srlcore.steady_state(economy.replace(wealth_points=3000))

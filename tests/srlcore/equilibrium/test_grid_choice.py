@@ -66,7 +66,7 @@ def test_a_premium_on_debt_gives_the_right_wealth_and_share_in_debt(changes):
 def test_a_premium_on_debt_is_right_under_aggregate_risk_too():
     solution = srlcore.solve(CARD)
     steady, calm = solution.steady.statistics(), solution.simulate(shocks={"z": np.ones(100)}, statistics=True).iloc[-1]
-    assert not solution.summary["concerns"]
+    assert not solution.summary["concerns"] and steady["share_negative"] == pytest.approx(0.310, abs=0.002)
     for name, right in {"mean_wealth": 0.193, "mpc": 0.312, "share_negative": 0.310}.items():
         assert (steady[name], calm[name]) == pytest.approx((right, right), abs=0.006), name
 

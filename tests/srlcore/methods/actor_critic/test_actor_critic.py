@@ -16,7 +16,7 @@ from srlcore.economies import (
     TwoStateKrusellSmith,
 )
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.actor_critic import ActorCritic, training
+from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.actor_critic.least_squares import quadrature
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 
@@ -113,13 +113,14 @@ def test_the_defaults_give_a_solution_that_resumes_exactly_and_is_saved(economy,
     np.testing.assert_array_equal(srlcore.load(tmp_path).simulate(20).C, solution.simulate(20).C)
 
 
-@pytest.mark.slow
-def test_an_epoch_that_makes_the_actor_worse_is_undone(monkeypatch):
-    monkeypatch.setattr(training, "LINEAR_RATE", 1.99)  # with which the actor and the critic overshoot each other
-    economy, method = OpenHuggett(wealth_points=100), ActorCritic(epochs=3, learning_rate_decay=1.0)
-    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
-        trained = srlcore.solve(economy, method)
-    assert trained.summary["euler_error"] <= solve_untrained(economy, method).summary["euler_error"]
+@pytest.mark.parametrize("excess", [5.0, 1e6])
+def test_an_epoch_of_steps_that_are_far_too_long_is_undone(excess):
+    economy = OpenHuggett(wealth_points=100)
+    learner = ActorCritic().for_economy(economy).learner(economy)
+    before = learner.step(learner.init(0, steady_state(economy)))[0]
+    after, metrics = learner.second_part(before, excess)
+    np.testing.assert_array_equal(after.actor.weights, before.actor.weights)
+    assert np.isfinite(metrics["actor_error"]) and metrics["update"] > 1e-3  # so it does not count as converging
 
 
 @given(seed=st.integers(0, 1000), count=st.integers(1, 3))
