@@ -79,7 +79,12 @@ def of_chains(economy: Economy) -> list[str]:
 
 
 def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
-    found = of_chains(economy) + _of_floor(economy, steady)
+    found = of_chains(economy)
+    if (starved := _starved(economy, steady)[0]) > MAX_STARVED:
+        found.append(
+            f"{starved:.2%} of households have next to nothing, and welfare counts 0.001 for them. Give them some "
+            "income, or choose units in which mean income is near one."
+        )
     for rival in steady.arrays.get("rivals", ()):
         name = next(iter(economy.markets()))
         found.append(
@@ -89,19 +94,8 @@ def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
     return found
 
 
-def _of_floor(economy: Economy, steady: SteadyState) -> list[str]:
-    people, welfare = agents_of(economy).starved(steady.choice(economy), steady["distribution"])
-    if people > MAX_STARVED:
-        return [
-            f"{people:.2%} of households have next to nothing, and welfare counts 0.001 for them. Give them some "
-            "income, or choose units in which mean income is near one."
-        ]
-    if welfare > MAX_STARVED_WELFARE:
-        return [
-            f"The wealth grid is too coarse near zero for welfare: the few without income whom it rounds down to no "
-            f"wealth make up {welfare:.1%} of it. Double economy.wealth_points."
-        ]
-    return []
+def _starved(economy: Economy, steady: SteadyState) -> tuple[float, float]:
+    return agents_of(economy).starved(steady.choice(economy), steady["distribution"])
 
 
 def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
@@ -115,9 +109,16 @@ def of_grid(economy: Economy, summary: Mapping[str, Any]) -> list[str]:
     return [f"The wealth grid is coarse enough to move {effect}. Double economy.wealth_points."]
 
 
-def of_utility(economy: Economy) -> list[str]:
-    left_out = f"Welfare leaves out {economy.utility_omits}. Count it in the `aggregate_utility` of {economy.name}."
-    return [left_out] if economy.utility_omits else []
+def of_welfare(economy: Economy, steady: SteadyState) -> list[str]:
+    found = []
+    if economy.utility_omits:
+        found.append(f"Welfare leaves out {economy.utility_omits}. Count it in `aggregate_utility`.")
+    if (share := _starved(economy, steady)[1]) > MAX_STARVED_WELFARE:
+        found.append(
+            f"Welfare counts no consumption below 0.001, and the few who have less make up {share:.1%} of it, so it "
+            "turns on that floor. Give those without income a little, or lower economy.sigma."
+        )
+    return found
 
 
 def of_top(mass: float) -> list[str]:

@@ -79,7 +79,7 @@ def cycle_cost(simulator: Simulator, stretches: int, seed: int) -> CycleCost:
     variance = noise @ noise / max(stretches - np.linalg.matrix_rank(regressors), 1) * weights[0] @ weights[0]
     cost = -equivalent.gain(value)
     cells = frames.table({**economy.cell_columns(), "mass": mass.ravel(), "cost": cost.ravel()})
-    doubts = [*equivalent.concerns(value, mass), *concerns.of_utility(economy)]
+    doubts = [*equivalent.concerns(value, mass), *concerns.of_welfare(economy, steady)]
     return CycleCost(float(np.vdot(mass, cost)), math.sqrt(variance), doubts, cells, economy)
 
 

@@ -109,4 +109,4 @@ def of_reform(before: Economy, after: Economy, end: SteadyState, found: Found, o
     old, new = ([one.household_law.steady_discount, lifetime.utilities(one, choice, x)] for one in (before, after))
     if not all(np.allclose(*pair, rtol=1e-12, atol=0) for pair in zip(old, new, strict=True)):
         doubts.append("The change alters preferences. Gains are judged by those that households had before it.")
-    return doubts + concerns.of_utility(before)
+    return doubts

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-import jax
 import numpy as np
 
 from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.stationary import Trial
+from srlcore.equilibrium.stationary import Trial, returns_at
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
@@ -36,7 +35,7 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
             return {}
         choice = steady.choice(economy)
         levels = Values({name: np.asarray(steady.aggregates[name]) for name in trial.x})
-        returns = [np.vdot(steady["distribution"], _returns(economy, choice, x)) for x in (levels, trial.x)]
+        returns = [np.vdot(steady["distribution"], returns_at(economy, choice, x)) for x in (levels, trial.x)]
     scale = max(steady.gross_wealth(economy), LEAST_WEALTH * np.vdot(steady["distribution"], choice.c))
     moves = {"wealth": (wealth - steady.aggregates["mean_wealth"]) / scale, "rate": returns[1] - returns[0]}
     return {f"grid_error_{name}": float(abs(move)) / MOVE_PER_ERROR for name, move in moves.items()}
@@ -65,6 +64,3 @@ def _cleared_wealth(trial: Trial, unknowns: np.ndarray) -> float | None:
             return trial.mean_wealth + (gap[0] / closed * (trial.mean_wealth - first_wealth) if closed else 0.0)
         slopes = slopes + np.outer(gap, move) / max(move @ move, 1e-300)
     return None
-
-
-_returns = jax.jit(lambda economy, choice, x: agents_of(economy).returns(choice, x))

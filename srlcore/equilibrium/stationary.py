@@ -81,6 +81,11 @@ class Trial:
         return np.asarray(compiled_excess_demand(economy, self.decision.choice, self.distribution, self.x))
 
 
+@jax.jit
+def returns_at(economy: Economy, choice: Values, x: Values) -> jax.Array:
+    return agents_of(economy).returns(choice, x)
+
+
 def searched_spans(economy: Economy) -> Spans:
     """The aggregates to search over, with their ranges: as a rule, those of `markets`.
 

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from srlcore.equilibrium.stationary import Trial
+from srlcore.equilibrium.stationary import Trial, returns_at
 from srlcore.runtime.errors import InputError
 
 SCAN_POINTS = 25
 WIDENINGS = (0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # beyond an end of the range, in units of its width
 MAX_NEAR_TRIALS = 25
 MAX_TOP_MASS = 1e-4
+LEAST_DISCOUNTED_RETURN = 0.8
 STILL_CHAIN = 0.9995  # persistence
 
 
@@ -32,6 +33,9 @@ def clear(trial: Trial) -> Found:
     roots = [market.root(*bracket) for bracket in brackets]
     if not (cleared := [root for root in roots if _is_cleared(trial, root)] or market.joint_roots()):
         raise InputError(market.why_not_cleared(roots[0]) if roots else market.why_no_root())
+    if all(_is_punishing(trial, root) for root in cleared):  # a wide range can hide the usual root near one of its ends
+        others = (market.root(*bracket) for bracket in market.brackets_near_the_ends())
+        cleared = [root for root in others if _is_cleared(trial, root) and not _is_punishing(trial, root)] or cleared
     if len(cleared) == 1:
         return Found(cleared[0])
     # A bound such as that on the nominal rate adds a steady state at which it binds. The other is the usual one.
@@ -64,6 +68,13 @@ def clear_near(trial: Trial, earlier: Mapping[str, float]) -> Found:
 def _is_cleared(trial: Trial, unknowns: np.ndarray) -> bool:
     excess = np.abs(trial.excess(unknowns)).max()
     return bool(excess < 1e-4 * max(1.0, trial.distribution.sum(axis=0) @ np.abs(trial.economy.grid.nodes)))
+
+
+def _is_punishing(trial: Trial, unknowns: np.ndarray) -> bool:
+    """Whether wealth earns so little that only fear of starving could make anyone hold it."""
+    trial.excess(unknowns)
+    returns = np.vdot(trial.distribution, returns_at(trial.economy, trial.decision.choice, trial.x))
+    return bool(returns * trial.economy.household_law.mean_discount < LEAST_DISCOUNTED_RETURN)
 
 
 def _count_unmoved(trial: Trial, unknowns: np.ndarray) -> int:
@@ -106,6 +117,10 @@ class _AssetMarket:
             if held:
                 return held
         return []
+
+    def brackets_near_the_ends(self) -> list[tuple[float, float]]:
+        steps = (self.high - self.low) * np.append(0.0, np.geomspace(1e-3, 0.4, SCAN_POINTS // 2))
+        return self._crossings([*(self.low + steps), *(self.high - steps[::-1])])
 
     def root(self, low: float, high: float) -> np.ndarray:
         def excess(price: float) -> float:

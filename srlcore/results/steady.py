@@ -51,7 +51,8 @@ class Steady(search.SteadyState):
         columns = {**self.economy.cell_columns(), **self.choice(self.economy)}
         with unchanged(self.economy):
             columns |= {"mass": self["distribution"], "value": steady_values(self.economy, self.economy, self)[0]}
-        return concerns.attached(frames.table({name: cells.ravel() for name, cells in columns.items()}), self.concerns)
+        table = frames.table({name: cells.ravel() for name, cells in columns.items()})
+        return concerns.attached(table, [*concerns.of_welfare(self.economy, self), *self.concerns])
 
     @cached_property
     def concerns(self) -> list[str]:

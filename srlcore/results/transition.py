@@ -149,6 +149,7 @@ def transition(before: Economy, after: Economy | None = None, periods: int = 200
         equivalent, [values] = lifetime.Equivalent(before.sigma, baseline), _values(before, new, found.stretches)
         opening = _aggregates(after, first.mass[None], found.stretches[0].plan, found.stretches[0].held)
         doubts = [*old.concerns, *new.concerns, *reform_checks.of_reform(before, after, new, found, opening)]
+        doubts += concerns.of_welfare(before, old) + concerns.of_welfare(after, new)
         doubts += of_risk + equivalent.concerns(values, first.mass)
         if mass is not None:
             doubts = [*first_distribution.of_wealth(before, old, opening.mean_wealth[0]), *doubts]

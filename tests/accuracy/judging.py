@@ -22,7 +22,7 @@ CHAIN_GAP = 0.05  # of the log standard deviation asked for, and of one less the
 RESPONSE_SD = draws.LARGEST_Z_SD  # a response is scaled to a shock of this size, and then has the same limits
 
 MOST_MASS_AT_TOP = 1e-6  # in the upper half of the oracle's grid
-LINEAR_SD = 3e-3  # an oracle enlarges a tiny shock to this, which is above its own noise and still acts linearly
+LINEAR_SD = 1e-3  # an oracle enlarges a tiny shock to this, which is above its own noise and still acts linearly
 SLUMP_ENTRY = 0.01  # the chance of a transient slump in the history on which an oracle fits its rule
 
 

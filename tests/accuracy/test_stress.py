@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # which the defaults were chosen on
-FRESH_SEED = 3
+SEED = 0  # the defaults were chosen on this one, and on 1 to 3
+FRESH_SEED = 4
 
 
 def verdicts(records):
@@ -33,9 +33,13 @@ def test_two_hundred_draws():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("index", [42, 50], ids=["hours at a kink", "zero income under high risk aversion"])
-def test_hard_draws_are_right(index):
-    assert stress.run(SEED, index)["right"]
+@pytest.mark.parametrize(
+    ("seed", "index"),
+    [(0, 42), (0, 50), (3, 27), (3, 58)],
+    ids=["hours at a kink", "zero income and high risk aversion", "a tiny shock beside another", "deep debts"],
+)
+def test_hard_draws_are_right(seed, index):
+    assert stress.run(seed, index)["right"]
 
 
 def test_the_first_three_small_draws_are_right():

@@ -37,7 +37,7 @@ class Case(NamedTuple):
 
 # Networks get few updates, since many would magnify rounding into a gap.
 DEEPHAM = {"updates": 2, "trajectories": 8, "horizon": 20, "snapshots": 16, "value_horizon": 20, "value_updates": 4}
-ACTOR_CRITIC = {"episodes": 4, "critic_periods": 10, "burn_in": 10, "pretraining_steps": 20}
+ACTOR_CRITIC = {"episodes": 4, "critic_periods": 10, "burn_in": 10}
 RECIPES = ("refined", "published")
 # The most used come first, in case time runs out.
 CASES = (
@@ -49,7 +49,8 @@ CASES = (
     Case("vfi", "refined", "open_huggett_pe", {}),
     Case("ks_algorithm", "refined", "two_state_krusell_smith", {"periods": 500}),
     *(Case("deepham", recipe, "two_state_krusell_smith", DEEPHAM) for recipe in RECIPES),
-    *(Case("actor_critic", recipe, "two_state_krusell_smith", ACTOR_CRITIC) for recipe in RECIPES),
+    Case("actor_critic", "refined", "two_state_krusell_smith", ACTOR_CRITIC),
+    Case("actor_critic", "published", "two_state_krusell_smith", {**ACTOR_CRITIC, "pretraining_steps": 20}),
     *(Case("ppo", recipe, "open_huggett_pe", {"updates": 4}) for recipe in RECIPES),
     *(Case("sac", recipe, "open_huggett_pe", {"updates": 4}) for recipe in RECIPES),
     *(Case("ddpg", recipe, "open_huggett_pe", {"updates": 4}) for recipe in RECIPES),

@@ -48,11 +48,11 @@ def test_training_steps_hours_back_to_their_corner(numbers):
 def test_the_floor_on_consumption_is_a_concern_where_it_decides_anything():
     with pytest.warns(srlcore.AccuracyWarning, match="have next to nothing"):
         srlcore.steady_state(Workers(low_wage=0.0, beta=0.1, sigma=0.5))
-    with pytest.warns(srlcore.AccuracyWarning, match="too coarse near zero for welfare"):
-        srlcore.steady_state(Workers(low_wage=0.0, sigma=6.0))
+    fearful = Workers(low_wage=0.0, sigma=6.0)
+    with pytest.warns(srlcore.AccuracyWarning, match="turns on that floor"):
+        srlcore.transition(fearful, fearful.replace(transfer=0.01), periods=2)
 
 
-@pytest.mark.filterwarnings("ignore:The wealth grid is too coarse near zero")
 def test_the_floor_on_consumption_does_not_insure_those_without_income():
     economy = Workers(low_wage=0.0, sigma=5.0, beta=0.9, wealth_points=400)
     right = by_numpy(economy).mass.sum(axis=0) @ economy.grid.nodes

@@ -8,9 +8,11 @@ from srlcore import InputError
 from srlcore.analysis import concerns
 from srlcore.economies import HANK, HankZLB, Huggett, KrusellSmith, MarkovChain, OpenHuggett, rouwenhorst
 from srlcore.equilibrium.steady_state import steady_state, steady_state_near
+from tests.accuracy import draws
 from tests.accuracy.awkward import LowerBound
 from tests.accuracy.corners import Tobin, Workers
 from tests.accuracy.targets import absolute, check
+from tests.oracles import bond_by_forecast
 from tests.oracles.fixed_prices import households
 
 
@@ -56,6 +58,16 @@ def test_of_two_roots_the_one_off_the_lower_bound_is_taken():
 def test_a_failure_names_its_cause(economy, cause):
     with pytest.raises(InputError, match=cause):
         steady_state(economy)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [108, 183])
+def test_a_root_at_which_all_starve_does_not_hide_the_usual_one(index):
+    draw = draws.draw(3, index)  # some have no income, and the range of q also holds two roots above 1
+    economy = draw.kind(**draw.numbers)
+    given = draws.primitives(economy, draw.top)
+    right = bond_by_forecast.steady_state(given, given.grid(400)).gross_rate
+    assert steady_state(economy).aggregates["q"] == pytest.approx(1 / right, abs=5e-4)
 
 
 def test_an_economy_without_markets_is_not_told_to_narrow_them():

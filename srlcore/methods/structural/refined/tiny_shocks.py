@@ -19,6 +19,7 @@ from srlcore.policies.base import Parameters, Policy
 from srlcore.runtime.devices import float64_on_cpu
 
 LEAST_EFFECT = 2e-3  # of one standard deviation of a shock, on whatever it moves most
+MOST_EFFECT = 0.01  # that magnifying gives it
 
 
 @lru_cache(maxsize=8)
@@ -52,13 +53,14 @@ def with_true_risk(economy: Economy, policy: Policy, parameters: Parameters, ste
 @lru_cache(maxsize=8)
 def _factors(economy: Economy) -> dict[str, float]:
     """Of each shock that moves at all."""
-    factors = {}
-    for name, chain in economy.shock_chains.items():
-        if chain.moves:
-            own = chain.spread / max(abs(chain.median), 1.0)
-            effect = own if own >= LEAST_EFFECT else max(own, _largest_effect(economy, name))
-            factors[name] = max(LEAST_EFFECT / effect, 1.0)
-    return factors
+    chains = economy.shock_chains.items()
+    sizes = {name: chain.spread / max(abs(chain.median), 1.0) for name, chain in chains if chain.moves}
+    # Beside a larger shock, it must also stand out from that one's noise.
+    wanted = min(max(max(sizes.values(), default=0.0) / 2, LEAST_EFFECT), MOST_EFFECT)
+    return {
+        name: 1.0 if size >= LEAST_EFFECT else max(wanted / max(size, _largest_effect(economy, name)), 1.0)
+        for name, size in sizes.items()
+    }
 
 
 def _largest_effect(economy: Economy, name: str) -> float:
