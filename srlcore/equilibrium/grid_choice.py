@@ -17,6 +17,7 @@ from srlcore.runtime.errors import InputError
 MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and training add errors of their own
 MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady state does
 MAX_ROUNDS = 5
+MAX_LENGTHENINGS = 3  # where no steady state is found
 MAX_POINTS = 3200
 LEAST_FLOOR = 1e-5
 MAX_MARGINAL_UTILITY = 1e25  # which float32 can still differentiate
@@ -72,9 +73,11 @@ def _first(economy: Economy) -> tuple[Economy, SteadyState]:
     try:
         return economy, steady_state(economy)
     except InputError:
-        if longer := _longer(economy):
-            with contextlib.suppress(InputError):
-                return longer, steady_state(longer)
+        longer: Economy | None = economy
+        for _ in range(MAX_LENGTHENINGS):
+            if longer := longer and _longer(longer):
+                with contextlib.suppress(InputError):
+                    return longer, steady_state(longer)
         raise
 
 

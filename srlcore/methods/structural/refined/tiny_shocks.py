@@ -68,8 +68,11 @@ def _largest_effect(economy: Economy, name: str) -> float:
     chain, law = economy.shock_chains[name], economy.household_law
     with float64_on_cpu():
         ends = [probe(economy, usual_aggregates(economy) | {name: jnp.asarray(end)}) for end in chain.values[[0, -1]]]
-    low, high = (np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(end)]) for end in ends)
-    moves = [np.nanmax(np.abs(high - low) / np.maximum(np.abs(low), 1.0))]
+    moves = []
+    for low, high in zip(*map(jax.tree.leaves, ends), strict=True):
+        relative = np.abs(np.subtract(high, low)) / np.maximum(np.abs(low), 1.0)
+        # The median over wealth, as any change looks large in the few cells whose resources are near zero.
+        moves.append(np.median(np.nan_to_num(np.atleast_1d(relative)), axis=-1).max())
     if name in dict(law.shocks):
         sizes = [size for _, size in law.shocks]
         axis = list(dict(law.shocks)).index(name)
