@@ -25,13 +25,12 @@ MAX_MARGINAL_UTILITY = 1e25  # which float32 can still differentiate
 
 def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Economy, SteadyState]:
     """The economy on a grid that is long and fine enough, and its steady state. `steady` is that on its own grid."""
-    economy, steady = (economy, steady) if steady else _first(with_corners(economy))
+    economy, steady = (economy, steady) if steady else _long_enough(with_corners(economy))
     for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
         is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
         if not (better := (_longer(economy) if is_crowded else None) or _finer(economy, steady)):
             break
-        economy = better
-        steady = steady_state(economy)
+        economy, steady = _long_enough(better)
     return economy, steady
 
 
@@ -68,7 +67,7 @@ def is_for(economy: Economy, steady: Mapping[str, np.ndarray]) -> bool:
     )
 
 
-def _first(economy: Economy) -> tuple[Economy, SteadyState]:
+def _long_enough(economy: Economy) -> tuple[Economy, SteadyState]:
     """Markets may clear only on a longer grid. If they do not, the first failure is the one to explain."""
     try:
         return economy, steady_state(economy)

@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 3
-FRESH_SEED = 4
+SEED = 0  # the defaults were chosen on this one, and on 1 to 4
+FRESH_SEED = 5
 
 
 def verdicts(records):
@@ -35,8 +35,8 @@ def test_two_hundred_draws():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "index"),
-    [(0, 42), (0, 50), (3, 27), (3, 58)],
-    ids=["hours at a kink", "zero income and high risk aversion", "a tiny shock beside another", "deep debts"],
+    [(0, 42), (0, 50), (3, 27), (3, 58), (4, 114), (4, 173)],
+    ids=["hours at a kink", "zero income", "tiny g", "deep debts", "very rich households", "tiny z"],
 )
 def test_hard_draws_are_right(seed, index):
     assert stress.run(seed, index)["right"]
