@@ -86,8 +86,8 @@ class Agents(ABC):
         """The levels of wealth at which the budget bends, and households may gather."""
 
     @abstractmethod
-    def has_no_income(self) -> bool:
-        """Whether some would have nothing to consume at the borrowing limit."""
+    def numerical_floor(self) -> float:
+        """A floor on consumption that is too low to insure anyone."""
 
     @abstractmethod
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:

@@ -55,6 +55,7 @@ def kinks(economy: Economy) -> tuple[float, ...]:
 
 @lru_cache(maxsize=32)
 def has_no_income(economy: Economy) -> bool:
+    """Whether some would have nothing to consume at a borrowing limit of zero."""
     if economy.borrowing_limit != 0:
         return False
     with float64_on_cpu():

@@ -14,6 +14,8 @@ from srlcore.economies.base import Economy, Households
 from srlcore.numerics.grids import KINK_WIDTH, PIVOT, wealth_grid
 from srlcore.numerics.values import Values
 
+LEAST_FLOOR = 1e-5
+MAX_MARGINAL_UTILITY = 1e25  # which float32 can still differentiate
 KINK_REACH = 1.5  # intervals of the grid, over which a policy cannot tell a kink in the budget from a bend
 
 
@@ -100,8 +102,9 @@ class OneAsset(Agents):
     def kinks(self) -> tuple[float, ...]:
         return kinks.kinks(self.economy)
 
-    def has_no_income(self) -> bool:
-        return kinks.has_no_income(self.economy)
+    def numerical_floor(self) -> float:
+        lowest = min(max(MAX_MARGINAL_UTILITY ** (-1 / self.economy.sigma), LEAST_FLOOR), budget.CHOICE_FLOOR)
+        return lowest if kinks.has_no_income(self.economy) else budget.CHOICE_FLOOR
 
     def coarsened(self, marginal_value: np.ndarray) -> tuple[Economy, np.ndarray]:
         # Every second node, continued upward: as many points as before, so that nothing is compiled.

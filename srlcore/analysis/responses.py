@@ -101,7 +101,7 @@ class _Mean:
         self.cross = (controls.mT @ gaps).sum(axis=0)
         self.total, self.squares = np.zeros((2, *gaps.shape[1:]))
         self.count = 0
-        self.lost = 0.0
+        self.lost = sum(draw.lost for draw in pilot)
 
     def add(self, batch: list[Draw]) -> None:
         gaps, controls = _stacked(batch)
@@ -156,7 +156,7 @@ def _is_worth_more(mean: _Mean) -> bool:
 
 
 def _of_clearing(mean: _Mean) -> list[str]:
-    share = mean.lost / mean.count
+    share = mean.lost / (mean.count + PILOT_DRAWS)
     failure = f"Markets fail to clear in {min(share, 1):.1%} of the futures that were drawn"
     remedy = "Give a smaller size, or train the solution for longer."
     if share > 0.5:

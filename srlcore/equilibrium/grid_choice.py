@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from srlcore.agents import agents_of
-from srlcore.agents.budget import CHOICE_FLOOR
 from srlcore.economies.base import MAX_CELLS, Economy
 from srlcore.equilibrium.grid_error import grid_errors, strain
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
@@ -19,8 +18,6 @@ MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady s
 MAX_ROUNDS = 5
 MAX_LENGTHENINGS = 3  # where no steady state is found
 MAX_POINTS = 3200
-LEAST_FLOOR = 1e-5
-MAX_MARGINAL_UTILITY = 1e25  # which float32 can still differentiate
 
 
 def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Economy, SteadyState]:
@@ -40,8 +37,7 @@ def with_corners(economy: Economy) -> Economy:
     if "wealth_kinks" in economy.open_keys:
         found["wealth_kinks"] = agents.kinks()
     if "numerical_floor" in economy.open_keys:
-        lowest = min(max(MAX_MARGINAL_UTILITY ** (-1 / economy.sigma), LEAST_FLOOR), CHOICE_FLOOR)
-        found["numerical_floor"] = lowest if agents.has_no_income() else CHOICE_FLOOR
+        found["numerical_floor"] = agents.numerical_floor()
     changes = {key: value for key, value in found.items() if value != getattr(economy, key)}
     return economy.with_defaults(**changes) if changes else economy
 

@@ -138,7 +138,9 @@ class Roster:
         for job in jobs:
             self.failed_on[job.key].append(device)
         self._strikes[device] += 1
-        if rests := bool(device.gpus) and self._strikes[device] >= STRIKES:
+        # Another run's success in between must not let one run spend all its attempts there.
+        strikes = max([self._strikes[device], *(self.failed_on[job.key].count(device) for job in jobs)])
+        if rests := bool(device.gpus) and strikes >= STRIKES:
             self._rests_until[device] = time.monotonic() + REST_SECONDS
         return rests
 

@@ -41,7 +41,12 @@ FRAGILE = """
 def before_epoch(epochs, done):
     broken, gpu = Path(os.environ["SIGNAL"]), os.environ["CUDA_VISIBLE_DEVICES"]
     if done == 2 and not broken.exists():
-        broken.write_text(gpu)
+        claim = broken.with_name(f"claim {os.getpid()}")
+        claim.write_text(gpu)
+        try:
+            os.link(claim, broken)  # both GPUs may get here at once
+        except FileExistsError:
+            pass
     if broken.exists() and broken.read_text() == gpu:
         share = os.environ.get("XLA_CLIENT_MEM_FRACTION"), os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"]
         raise RuntimeError(f"CUDA_ERROR_ILLEGAL_ADDRESS with {share}")
