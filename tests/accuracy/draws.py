@@ -3,6 +3,7 @@
 A draw sets only the economics. The grid, the kind of chain and what households observe are left to their defaults.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -230,9 +231,10 @@ def _bond_market(rng, given, grid, periods):
     if 1.1 * least > MOST_SUPPLY:
         return None
     if least < 0 and rng.random() < 0.8:
-        steady = bond_by_forecast.steady_state(given._replace(supply=0.0), grid, rate)
-        if steady.masses.sum(axis=0) @ np.maximum(-grid, 0) > LEAST_DEBT * yearly_income:
-            return 0.0, steady
+        with contextlib.suppress(savers.Unsolved):  # it then draws a positive supply
+            steady = bond_by_forecast.steady_state(given._replace(supply=0.0), grid, rate)
+            if steady.masses.sum(axis=0) @ np.maximum(-grid, 0) > LEAST_DEBT * yearly_income:
+                return 0.0, steady
     supply = _rounded(_log_uniform(rng, max(1.1 * least, 0.1), MOST_SUPPLY) * yearly_income, 3)
     return supply, bond_by_forecast.steady_state(given._replace(supply=supply), grid, rate)
 
