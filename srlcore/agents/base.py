@@ -12,6 +12,11 @@ from srlcore.economies.base import Economy, Households
 from srlcore.numerics.values import Values
 
 
+class Starved(NamedTuple):
+    share_of_people: float
+    share_of_welfare: float
+
+
 class Decision(NamedTuple):
     actions: Array  # (choices, income, wealth); consumption as wanted, which the borrowing limit may cut
     choice: Values
@@ -78,8 +83,8 @@ class Agents(ABC):
         """The debt beyond the borrowing limit that is left even by consuming nothing."""
 
     @abstractmethod
-    def starved(self, choice: Values, distribution: np.ndarray) -> tuple[float, float]:
-        """Those whose consumption is at the floor that keeps utility finite: their share of people, and of welfare."""
+    def starved(self, choice: Values, distribution: np.ndarray) -> Starved:
+        """Those whose consumption is at the floor that keeps utility finite."""
 
     @abstractmethod
     def kinks(self) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents.base import Decision
-from srlcore.agents.budget import borrowing_limit, choose, gross_return, marginal_utility
+from srlcore.agents.budget import as_actions, borrowing_limit, choose, gross_return, marginal_utility
 from srlcore.economies.base import Economy
 from srlcore.economies.conditions import planned_choices
 from srlcore.numerics.grids import extrapolate
@@ -23,7 +23,7 @@ def decide(economy: Economy, later: Array, x: Values, held: Array | None = None)
     `held` is the wealth (1, any) of those who choose, if not the grid's.
     """
     held = economy.cell_states()[0] if held is None else held
-    actions = _best_actions(economy, later, x, held)
+    actions = as_actions(economy, _best_plans(economy, later, x, held), x, held)
     choice = choose(economy, actions, x, held=held)
     held_wealth = jnp.broadcast_to(held, choice.c.shape)
     return Decision(actions, choice, marginal_utility(economy, choice) * gross_return(economy, held_wealth, choice, x))
@@ -33,8 +33,9 @@ def windfall_mpc(economy: Economy, later: Array, x: Values, held: Array) -> Arra
     """The share of a small windfall that the best choices spend on consumption."""
 
     def consumption(windfall: float) -> Array:
-        actions = _best_actions(economy, later, x, held, windfall)
-        return actions[0] + jnp.minimum(choose(economy, actions, x, held=held).slack + windfall, 0.0)
+        plans = _best_plans(economy, later, x, held, windfall)
+        slack = choose(economy, as_actions(economy, plans, x, held), x, held=held).slack
+        return plans[0] + jnp.minimum(slack + windfall, 0.0)
 
     return (consumption(WINDFALL) - consumption(0.0)) / WINDFALL
 
@@ -45,7 +46,7 @@ def worth_of_saving(economy: Economy, later: Array) -> Array:
     return jnp.where(later == 0, more_than_anyone_has**-economy.sigma, later)
 
 
-def _best_actions(economy: Economy, later: Array, x: Values, held: Array, windfall: float = 0.0) -> Array:
+def _best_plans(economy: Economy, later: Array, x: Values, held: Array, windfall: float = 0.0) -> Array:
     wealth, income = economy.cell_states()
     price, own = economy.asset_price(x), economy.with_own_states(x)
     value_of_saving = worth_of_saving(economy, later) / price

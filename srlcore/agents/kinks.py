@@ -1,7 +1,6 @@
 """The corners of a budget: where the return on wealth jumps, as with a premium on debt, and who has no income."""
 
 from functools import lru_cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +9,7 @@ import numpy as np
 from srlcore.agents import budget
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import KINKS, has_kink
-from srlcore.economies.conditions import planned_choices
+from srlcore.economies.conditions import planned_choices, resources_of
 from srlcore.economies.fingerprint import usual_aggregates
 from srlcore.numerics.grids import WealthGrid
 from srlcore.numerics.values import Values
@@ -31,7 +30,7 @@ def kinks(economy: Economy) -> tuple[float, ...]:
     with float64_on_cpu():
         choice, x = _usual(economy)
         wealth = economy.cell_states()[0]
-        if not has_kink(lambda held: _resources(economy, held, choice, x), wealth, KINKS | STEPS):
+        if not has_kink(lambda held: resources_of(economy, held, choice, x), wealth, KINKS | STEPS):
             return ()
 
         def jumps(levels: np.ndarray) -> np.ndarray:
@@ -60,7 +59,7 @@ def has_no_income(economy: Economy) -> bool:
         return False
     with float64_on_cpu():
         choice, x = _usual(economy, DESTITUTE)
-        at_limit = np.asarray(_resources(economy, economy.cell_states()[0], choice, x))[:, 0]
+        at_limit = np.asarray(resources_of(economy, economy.cell_states()[0], choice, x))[:, 0]
     return bool(np.abs(at_limit).min() < budget.CHOICE_FLOOR)
 
 
@@ -74,7 +73,7 @@ def _usual(economy: Economy, marginal_utility: float = 1.0) -> tuple[Values, Val
 def _require_no_step(economy: Economy, levels: np.ndarray, choice: Values, x: Values) -> None:
     """Households would bunch at a means test, which the slope of the budget does not show."""
     held = np.tile(levels, (economy.cells[0], 1))
-    returns, rises = np.asarray(_returns(economy, held, choice, x)), np.diff(_resources(economy, held, choice, x))
+    returns, rises = np.asarray(_returns(economy, held, choice, x)), np.diff(resources_of(economy, held, choice, x))
     least, most = np.sort([returns[:, :-1], returns[:, 1:]], axis=0) * np.diff(levels)
     steps = np.abs(rises - np.clip(rises, least, most)).max(axis=0)
     if steps.max() > MIN_STEP:
@@ -83,10 +82,6 @@ def _require_no_step(economy: Economy, levels: np.ndarray, choice: Values, x: Va
             f"{levels[steps.argmax()]:.3g}, and first-order conditions cannot see such a step. Phase it out over a "
             "range of wealth, with jnp.clip, and slowly enough that resources never fall as wealth rises."
         )
-
-
-def _resources(economy: Economy, held: Any, choice: Values, x: Values) -> jax.Array:
-    return economy.resources(jnp.asarray(held), economy.cell_states()[1], choice, economy.with_own_states(x))
 
 
 _returns = jax.jit(budget.gross_return)

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents import budget, endogenous_grid, kinks
-from srlcore.agents.base import Agents, Decision
+from srlcore.agents.base import Agents, Decision, Starved
 from srlcore.agents.lottery import Lottery, mix, share_below
 from srlcore.economies.base import Economy, Households
 from srlcore.numerics.grids import KINK_WIDTH, PIVOT, wealth_grid
@@ -94,10 +94,10 @@ class OneAsset(Agents):
         beyond = float(budget.borrowing_limit(self.economy, x)) - saved_by_fasting
         return np.maximum(beyond, 0.0) * (choice.c <= self.economy.numerical_floor)
 
-    def starved(self, choice: Values, distribution: np.ndarray) -> tuple[float, float]:
+    def starved(self, choice: Values, distribution: np.ndarray) -> Starved:
         is_starved = choice.c <= budget.CHOICE_FLOOR
         weights = distribution * np.maximum(choice.c, budget.CHOICE_FLOOR) ** (1 - self.economy.sigma)
-        return float(distribution[is_starved].sum()), float(weights[is_starved].sum() / weights.sum())
+        return Starved(float(distribution[is_starved].sum()), float(weights[is_starved].sum() / weights.sum()))
 
     def kinks(self) -> tuple[float, ...]:
         return kinks.kinks(self.economy)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from srlcore.agents import agents_of
+from srlcore.agents.base import Starved
 from srlcore.economies.base import Economy
 from srlcore.economies.processes import is_as_asked
 from srlcore.equilibrium.grid_error import MAX_RATE_ERROR, strain
@@ -80,7 +81,7 @@ def of_chains(economy: Economy) -> list[str]:
 
 def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
     found = of_chains(economy)
-    if (starved := _starved(economy, steady)[0]) > MAX_STARVED:
+    if (starved := _starved(economy, steady).share_of_people) > MAX_STARVED:
         found.append(
             f"{starved:.2%} of households have next to nothing, and welfare counts 0.001 for them. Give them some "
             "income, or choose units in which mean income is near one."
@@ -94,7 +95,7 @@ def of_economy(economy: Economy, steady: SteadyState) -> list[str]:
     return found
 
 
-def _starved(economy: Economy, steady: SteadyState) -> tuple[float, float]:
+def _starved(economy: Economy, steady: SteadyState) -> Starved:
     return agents_of(economy).starved(steady.choice(economy), steady["distribution"])
 
 
@@ -113,7 +114,7 @@ def of_welfare(economy: Economy, steady: SteadyState) -> list[str]:
     found = []
     if economy.utility_omits:
         found.append(f"Welfare leaves out {economy.utility_omits}. Count it in `aggregate_utility`.")
-    if (share := _starved(economy, steady)[1]) > MAX_STARVED_WELFARE:
+    if (share := _starved(economy, steady).share_of_welfare) > MAX_STARVED_WELFARE:
         found.append(
             f"Welfare counts no consumption below 0.001, and the few who have less make up {share:.1%} of it, so it "
             "turns on that floor. Give those without income a little, or lower economy.sigma."

@@ -19,6 +19,7 @@ from srlcore.equilibrium.law_of_motion import AggregateState, steady_position
 from srlcore.equilibrium.period import aggregates, excess_demand
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges
+from srlcore.policies.polynomial import PolynomialTable
 from srlcore.runtime import frames
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError, suggestion
@@ -39,6 +40,7 @@ def policy_values(
     for name, level in given.items():
         if np.shape(level) or not isinstance(np.asarray(level).item(), Real) or not np.isfinite(level):
             raise InputError(f"{name} = {level!r}: give a finite number.")
+    _require_revealed(simulator, given)
     start = _position(simulator, given, distribution)
     states, levels, doubts = _shocks(simulator, given)
     cleared = next(simulator.chunks(states, start, levels=levels)).pick(0).x
@@ -58,6 +60,14 @@ def policy_values(
     x = {name: float(period.x[name]) for name in names}
     table = frames.table({**columns, **x, "excess_demand": float(period.excess_demand)})
     return table, doubts + (_of_ranges(simulator, x) if given else [])
+
+
+def _require_revealed(simulator: Simulator, given: Mapping[str, float]) -> None:
+    """A policy that reads a shock beside the prices that reveal it has never seen the two disagree."""
+    economy, prices = simulator.economy, simulator.economy.prices_observed
+    if isinstance(simulator.policy, PolynomialTable) and given.keys() >= set(prices):
+        for name in (set(economy.revealed_shocks) & set(simulator.policy.shocks)) - given.keys():
+            raise InputError(f"This policy reads {name} too. Give the {name} that goes with {' and '.join(prices)}.")
 
 
 def _position(simulator: Simulator, given: Mapping[str, float], distribution: np.ndarray | None) -> AggregateState:

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import corners, marginal_utility
+from srlcore.agents.budget import as_actions, corners, marginal_utility
 from srlcore.analysis import value_forecast
 from srlcore.analysis.simulator import BURN_IN, Simulator
 from srlcore.economies.base import Economy
@@ -82,13 +82,14 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> tuple[Gain, lis
             sums = reduce(partial(jax.tree.map, np.add), found)
             response = jax.device_get(_improved(economy, table, response, steady["actions"], paths, *sums))
         gains, per_unit = [], 0.0
-        for x, states, actions, first in simulated:
+        for x, states, plans, first in simulated:
+            actions = _as_actions(economy, plans, x)
             theirs, own = (
                 np.vdot(first, _along(economy, table, response, x, states, actions, kept)[0])
                 for kept in (is_held, np.ones_like(is_held))
             )
             gains.append(theirs - own)
-            per_unit += np.vdot(first, _spending_worth(economy, actions[0])) / paths
+            per_unit += np.vdot(first, _spending_worth(economy, plans[0])) / paths
     beta = economy.household_law.mean_discount
     shares = np.array(gains) * (1 - beta) / (per_unit * (1 - beta**horizon))
     if not -MAX_LOSS <= shares.mean() < np.inf:
@@ -106,9 +107,9 @@ def _paths(simulator: Simulator, lagged: tuple[str, ...], count: int, horizon: i
         start = jax.tree.map(np.array, periods.pick(-1).position)
         position, x, choice, _ = periods.pick(slice(1, None))
         # What constrained households wanted is not recorded, and the constraint makes any larger amount equivalent.
-        actions = np.stack([choice[name] for name in simulator.economy.choices], axis=1)
+        plans = np.stack([choice[name] for name in simulator.economy.choices], axis=1)
         lags = {f"{name}_lag": periods.x[name][:-1] for name in lagged}
-        yield _Path(Values(x, **lags), states[begin + 1 : begin + horizon + 2], actions, position.distribution[0])
+        yield _Path(Values(x, **lags), states[begin + 1 : begin + horizon + 2], plans, position.distribution[0])
 
 
 @partial(jax.jit, static_argnums=1)
@@ -149,7 +150,10 @@ def _improved(
     return _Response(response.frame, coefficients, value_forecast.refit(response.loadings, *evidence))
 
 
+_as_actions = jax.jit(jax.vmap(as_actions, (None, 0, 0)))
+
+
 @jax.jit
-def _spending_worth(economy: Economy, actions: Array) -> Array:
+def _spending_worth(economy: Economy, plans: Array) -> Array:
     """Return what a rise in consumption adds to utility, for each unit of its log."""
-    return actions[0] * marginal_utility(economy, Values(zip(economy.choices, actions, strict=True)))
+    return plans[0] * marginal_utility(economy, Values(zip(economy.choices, plans, strict=True)))

@@ -48,6 +48,7 @@ class Economy(ReloadableSettings):
     name: ClassVar[str] = ""
 
     observed_shocks: ClassVar[tuple[str, ...] | None] = None  # all of them; see `observed`
+    revealed_shocks: ClassVar[tuple[str, ...]] = ()  # those that it leaves out only because prices reveal them
     observed_prices: ClassVar[tuple[str, ...] | None] = None  # the first unknown of `markets`
     choices: ClassVar[tuple[str, ...]] = ("c",)  # consumption comes first
     firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`

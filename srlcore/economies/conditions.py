@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from srlcore.economies.base import Economy
 from srlcore.numerics.values import Values
@@ -20,6 +21,11 @@ def planned_choices(economy: Economy, marginal_utility: Array, x: Values, income
     income = economy.cell_states()[1] if income is None else income
     planned = economy.choices_at(marginal_utility, income, economy.with_own_states(x))
     return Values(planned, **{name: at_least_zero(planned[name]) for name in economy.choices[1:]})
+
+
+def resources_of(economy: Economy, wealth: ArrayLike, choice: Values, x: Values) -> Array:
+    """`resources` in each row of the grid, at this `wealth` (income, any)."""
+    return economy.resources(jnp.asarray(wealth), economy.cell_states()[1], choice, economy.with_own_states(x))
 
 
 def wedges(economy: Economy, choice: Values, marginal_utility: Array, x: Values) -> dict[str, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.economies.base import Economy
-from srlcore.economies.conditions import MAX_WEDGE, planned_choices, wedges
+from srlcore.economies.conditions import MAX_WEDGE, planned_choices, resources_of, wedges
 from srlcore.numerics.values import Values
 
 CONSUMPTION = (0.2, 5.0)  # the range whose marginal utilities are tried
@@ -34,7 +34,7 @@ def slope_faults(economy: Economy, choice: Values, x: Values) -> Iterator[Fault]
     """The solvers differentiate the budget by wealth, and by the aggregates that they search over."""
     wealth, income = economy.cell_states()
     held = jnp.asarray(np.broadcast_to(wealth, economy.cells))
-    returns = np.asarray(jax.grad(lambda held: _resources(economy, held, choice, x).sum())(held))
+    returns = np.asarray(jax.grad(lambda held: resources_of(economy, held, choice, x).sum())(held))
     if not (is_fine := np.isfinite(returns) & (returns >= 0)).all():
         row, node = np.argwhere(~is_fine)[0]
         place = f"income {float(income[row, 0]):.4g} and wealth {economy.grid.nodes[node]:.4g}"
@@ -54,11 +54,7 @@ def slope_faults(economy: Economy, choice: Values, x: Values) -> Iterator[Fault]
 
 def _at_prices(economy: Economy, choice: Values, x: Values, prices: dict[str, Array]) -> Array:
     moved = Values(x, **prices)
-    return _resources(economy, economy.cell_states()[0], choice, Values(moved, **economy.implied(moved)))
-
-
-def _resources(economy: Economy, wealth: Array, choice: Values, x: Values) -> Array:
-    return economy.resources(wealth, economy.cell_states()[1], choice, economy.with_own_states(x))
+    return resources_of(economy, economy.cell_states()[0], choice, Values(moved, **economy.implied(moved)))
 
 
 def _not_additive(economy: Economy, choice: Values, x: Values) -> Iterator[Fault]:
@@ -69,7 +65,7 @@ def _not_additive(economy: Economy, choice: Values, x: Values) -> Iterator[Fault
             other: np.broadcast_to(np.median(rows, axis=1)[:, None], economy.cells) for other, rows in choice.items()
         }
         more, less = (
-            np.asarray(_resources(economy, wealth, jax.tree.map(jnp.asarray, Values(plan, **{name: amount})), x))
+            np.asarray(resources_of(economy, wealth, jax.tree.map(jnp.asarray, Values(plan, **{name: amount})), x))
             for amount in (plan[name], 0.7 * plan[name])
         )
         if (np.ptp(more - less, axis=1) > ROUNDING * np.abs(more).max(axis=1)).any():

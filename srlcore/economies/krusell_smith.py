@@ -14,7 +14,8 @@ class KrusellSmith(Economy):
     """c + b' = (1 + r) b + w y. A firm rents all wealth as capital K, and one unit of labour: Y = z K^alpha."""
 
     name: ClassVar[str] = "krusell_smith"
-    observed_shocks: ClassVar[tuple[str, ...]] = ()  # r and w reveal z
+    observed_shocks: ClassVar[tuple[str, ...]] = ()
+    revealed_shocks: ClassVar[tuple[str, ...]] = ("z",)
     observed_prices: ClassVar[tuple[str, ...]] = ("r", "w")
     clears_at_fixed_choices: ClassVar[bool] = True
 

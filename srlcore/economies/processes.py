@@ -10,6 +10,7 @@ Discretisation = Literal["auto", "rouwenhorst", "tauchen", "tauchen_if_close"]
 PAPERS = {(0.6, 0.2, 3), (0.9, 0.03, 5), (0.9, 0.02, 7)}
 SD_TOLERANCE = 0.04  # relative
 DECAY_TOLERANCE = 0.08  # relative, in 1 - rho
+MAX_KURTOSIS = 4.0  # a normal shock's is 3
 
 
 def autoregressive_chain(rho: float, sd: float, points: int, discretisation: str) -> MarkovChain:
@@ -29,9 +30,14 @@ def is_as_asked(origin: Origin | None) -> bool:
     )
 
 
-def has_transient_shocks(economy: Any) -> bool:
-    """Whether a long simulation would miss some state of a shock, as it does a slump that ends for good."""
-    return not all(chain.is_irreducible for chain in economy.shock_chains.values())
+def has_rare_shocks(economy: Any) -> bool:
+    """Whether a long simulation would see too little of some state that matters: a disaster, or a slump that ends."""
+    chains = [chain for chain in economy.shock_chains.values() if chain.moves]
+    return any(not chain.is_irreducible or _kurtosis(chain) > MAX_KURTOSIS for chain in chains)
+
+
+def _kurtosis(chain: MarkovChain) -> float:
+    return float(chain.stationary @ ((chain.values - chain.mean) / chain.spread) ** 4)
 
 
 def made_chains(economy: Any) -> dict[str, dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from srlcore.runtime.errors import InputError
 MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and training add errors of their own
 MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady state does
 MAX_ROUNDS = 5
-MAX_LENGTHENINGS = 3  # where no steady state is found
+LENGTHENINGS = 4.0, 16.0, 64.0
 MAX_POINTS = 3200
 
 
@@ -25,7 +25,7 @@ def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Econom
     economy, steady = (economy, steady) if steady else _long_enough(with_corners(economy))
     for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
         is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
-        if not (better := (_longer(economy) if is_crowded else None) or _finer(economy, steady)):
+        if not (better := (next(_longer(economy), None) if is_crowded else None) or _finer(economy, steady)):
             break
         economy, steady = _long_enough(better)
     return economy, steady
@@ -68,20 +68,16 @@ def _long_enough(economy: Economy) -> tuple[Economy, SteadyState]:
     try:
         return economy, steady_state(economy)
     except InputError:
-        longer: Economy | None = economy
-        for _ in range(MAX_LENGTHENINGS):
-            if longer := longer and _longer(longer):
-                with contextlib.suppress(InputError):
-                    return longer, steady_state(longer)
+        for longer in _longer(economy):
+            with contextlib.suppress(InputError):
+                return longer, steady_state(longer)
         raise
 
 
-def _longer(economy: Economy) -> Economy | None:
-    if {"wealth_points", "wealth_max"} <= set(economy.open_keys):
-        for factor in (4.0, 16.0, 64.0):
-            with contextlib.suppress(InputError):  # the economy's own checks may ask for more
-                return economy.with_defaults(wealth_max=factor * math.ceil(abs(economy.wealth_max)))
-    return None
+def _longer(economy: Economy) -> Iterator[Economy]:
+    for factor in LENGTHENINGS if {"wealth_points", "wealth_max"} <= set(economy.open_keys) else ():
+        with contextlib.suppress(InputError):  # the economy's own checks may ask for more
+            yield economy.with_defaults(wealth_max=factor * math.ceil(abs(economy.wealth_max)))
 
 
 def _finer(economy: Economy, steady: SteadyState) -> Economy | None:

@@ -14,9 +14,10 @@ from srlcore.numerics.views import FreshViews
 
 PIVOT = 0.25
 KINK_WIDTH = 0.02  # of the interval in which a kink lies
+NUMBERS = "low", "high", "nodes", "ratio", "step", "steps_per_log", "first_width"
 
 
-@traced("low", "high", "nodes", "ratio", "step", "steps_per_log", "first_width", static=["points"])
+@traced(*NUMBERS, static=["points"])
 @dataclass(frozen=True)
 class WealthGrid(FreshViews):
     """Nodes from `low` to `high`, geometric in `wealth - low + PIVOT`, so dense where the limit binds."""
@@ -33,6 +34,11 @@ class WealthGrid(FreshViews):
     def levels(self) -> np.ndarray:
         """The wealth that each node stands for."""
         return self.nodes
+
+    @property
+    def beside_kinks(self) -> np.ndarray:
+        """(kinks, 2): the nodes just below and just above each kink in the budget, from the highest kink down."""
+        return np.zeros((0, 2))
 
     @cached_property
     def ratio(self) -> float:
@@ -82,7 +88,7 @@ class WealthGrid(FreshViews):
         return between_cells(table, flat_cells(node, table.shape[1]), fraction)
 
 
-@traced("low", "high", "nodes", "levels", "ratio", "step", "steps_per_log", "first_width", static=["points"])
+@traced(*NUMBERS, "levels", "beside_kinks", static=["points"])
 @dataclass(frozen=True)
 class KinkedGrid(WealthGrid):
     """The two nodes around each kink in the budget lie just beside it.
@@ -116,6 +122,10 @@ class KinkedGrid(WealthGrid):
         for node, kink in self._pairs.items():
             levels[node : node + 2] = kink
         return levels
+
+    @cached_property
+    def beside_kinks(self) -> np.ndarray:
+        return np.reshape([self.nodes[node : node + 2] for node in reversed(self._pairs)], (-1, 2))
 
     def width(self, wealth: Array, fraction: Array) -> Array:
         return jnp.diff(jnp.asarray(self.nodes))[self.locate(wealth)[0]]

@@ -4,6 +4,7 @@ Where an economy's aggregates have a kink, it is also piecewise linear in each s
 """
 
 import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -71,6 +72,21 @@ class PolynomialTable(Trainable):
     @property
     def exogenous_terms(self) -> np.ndarray:
         return np.array([set(term) <= {*self.shocks, *self.hats} for term in self.terms])
+
+    def learnable(self, chains: Mapping[str, MarkovChain], linear: Collection[str] = ()) -> np.ndarray:
+        """The terms that the states of these chains tell apart. A shock with two has no square to learn, and so on.
+
+        The shocks in `linear` get no more than two states would.
+        """
+        kept = np.ones(len(self.terms), bool)
+        for name in self.shocks:
+            chain, own_hats = chains[name], [(f"{name}@{knot}",) for knot in range(self.knots)]
+            powers = 1 if name in linear else chain.size - 1
+            live = 0 if name in linear else np.sum(knots_of(chain, self.knots)[1:-1] < chain.values[-1])
+            for place, term in enumerate(self.terms):
+                most = powers - live if set(term) == {name} else powers
+                kept[place] &= term.count(name) <= most and term not in own_hats[live:]
+        return kept
 
     def features(self, parameters: Parameters, x: Values) -> Array:
         """(terms, ...) for aggregates of any one shape."""

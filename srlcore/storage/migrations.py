@@ -62,7 +62,8 @@ def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) ->
     lister = HANK if isinstance(economy, HANK) and settings["recipe"] == "published" else economy
     shocks = ("z",) if lister.observed_shocks is None else lister.observed_shocks
     observed = (*shocks, *(lister.observed_prices or ()))
-    return {**settings, "observed": None if observed == economy.observed else observed}
+    is_as_now = observed == economy.observed and not (settings.get("knots") and economy.revealed_shocks)
+    return {**settings, "observed": None if is_as_now else observed}
 
 
 def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -171,7 +172,7 @@ def _former_settings(economy: Economy, method: Any) -> Iterator[tuple[Economy, A
 
 
 def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
-    """Where they differed from today's: in version 0.1, and in the last commits that wrote format 1."""
+    """Where they differed from today's: in version 0.1, in the last commits that wrote format 1, and in version 0.2."""
     if method.name == "actor_critic":
         return [{"approximation": "networks"}]
     keys = METHOD_KEYS.get(method.name)
@@ -180,7 +181,8 @@ def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     if method.recipe == "refined":
         horizon = min(max(math.ceil(math.log(0.02) / math.log(economy.household_law.mean_discount)), 60), 450)
         trajectories = 32 if method.name == "dspg" else 64
-        return [{**keys, "horizon": horizon, "trajectories": trajectories}, {"knots": 0, "horizon": horizon}]
+        first = [{**keys, "horizon": horizon, "trajectories": trajectories}, {"knots": 0, "horizon": horizon}]
+        return [*first, {"knots": 0}, {"knots": 15}]
     is_papers = isinstance(economy, KrusellSmith) and not isinstance(economy, TwoStateKrusellSmith)
     own = {"start": "steady_state", "learning_rate": 5e-4} if is_papers else {}
     return [{**keys, **own, "learning_rate_decay": 0.1}]

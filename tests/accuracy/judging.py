@@ -15,6 +15,7 @@ from tests.oracles import bond_by_forecast, capital_by_forecast, primitives, sav
 from tests.oracles.primitives import Chain
 
 PERIODS, BURN_IN, RESPONSE_PERIODS = 3000, 1000, 300
+FITTED_PERIODS = 15_000  # on fewer, an oracle meets so few slumps that its own noise reaches the limits
 # What counts as right. These were fixed before any result was seen.
 CAPITAL_GAP, CONSUMPTION_GAP = 5e-3, 2.5e-3  # mean absolute gaps in logs
 RATE_GAP, RATE_GAP_PER_SD = 0.05, 0.1  # points a year, and a share of the rate's standard deviation
@@ -36,7 +37,7 @@ def gaps(solution, draw, seed, oracle_cache=None):
     found = chain_gaps(economy)
     if "paths" not in oracle:
         return found, oracle["trouble"]
-    met = runs.pop("fitted", runs["usual"])[BURN_IN:]
+    met = runs.pop("fitted")[BURN_IN:]
     shocks = {name: _shocks(given, states) for name, states in runs.items()}
     paths = {name: solution.simulate(shocks=table) for name, table in shocks.items()}
     found |= path_gaps(paths["usual"], oracle["paths"]["usual"], draw.periods_a_year)
@@ -52,7 +53,7 @@ def gaps(solution, draw, seed, oracle_cache=None):
 def histories(given, rng):
     """The `usual` history, and for each shock its beginning with that shock alone changed.
 
-    If a slump is transient, the `slump` history begins with it, and it recurs in the `fitted` one.
+    An oracle's rule is `fitted` on a longer one. A transient slump recurs in that, and begins the `slump` history.
     """
     transition, count = given.z.transition, _second_points(given)
     usual = _drawn(transition, given.z.stationary.argmax(), rng)
@@ -64,7 +65,9 @@ def histories(given, rng):
         runs["slump"] = np.r_[g[:length], usual[length:RESPONSE_PERIODS]]
         recurring = (1 - SLUMP_ENTRY) * transition
         recurring[:, :count] += SLUMP_ENTRY * transition.reshape(len(transition), -1, count).sum(axis=1)
-        runs["fitted"] = _drawn(recurring, usual[0], rng)
+        runs["fitted"] = _drawn(recurring, usual[0], rng, FITTED_PERIODS)
+    else:
+        runs["fitted"] = np.r_[usual, _drawn(transition, usual[-1], rng, FITTED_PERIODS - PERIODS + 1)[1:]]
     return {name: states for name, states in runs.items() if not np.array_equal(states, usual[:RESPONSE_PERIODS])}
 
 
@@ -143,9 +146,9 @@ def _shocks(given, states):
     return {"z": given.z.values[states]} | ({"g": given.kept[states]} if np.ndim(given.kept) else {})
 
 
-def _drawn(transition, first, rng):
+def _drawn(transition, first, rng, periods=PERIODS):
     states, cumulative = [first], transition.cumsum(axis=1)[:, :-1]
-    for uniform in rng.random(PERIODS - 1):
+    for uniform in rng.random(periods - 1):
         states.append(cumulative[states[-1]].searchsorted(uniform))
     return np.array(states)
 
@@ -154,19 +157,25 @@ def reference(given, runs, factors, has_entrants=False):
     """The oracle's paths along `runs`, and what `_entrants_gap` needs.
 
     Each tiny shock is enlarged by its factor. Its effect, which is half the gap to its mirror image, is shrunk again.
+    What one shock does by chance would be credited to the other. That cancels between two fits, of which the second is
+    on the mirror image of the smaller shock's history.
     """
     z = given.z._replace(values=given.z.values ** factors.get("z", 1))
     enlarged = given._replace(z=z, kept=given.kept ** factors.get("g", 1))
-    try:
-        solved = independent_solution(enlarged, runs.get("fitted", runs["usual"]))
-    except savers.Unsolved as error:
-        return {"trouble": str(error)}
     pairs = np.arange(len(z.values)).reshape(-1, _second_points(given))
     mirrors = {"z": pairs[::-1].ravel(), "g": pairs[:, ::-1].ravel()}
+    fitted = [runs["fitted"]]
+    if np.ndim(given.kept):
+        fitted.append(mirrors["z" if list(factors) == ["z"] else "g"][runs["fitted"]])
+    try:
+        fits = [independent_solution(enlarged, states) for states in fitted]
+    except savers.Unsolved as error:
+        return {"trouble": str(error)}
 
     @cache
     def along(run, mirrored=None):
-        return solved.along(mirrors[mirrored][runs[run]] if mirrored else runs[run])
+        paths = [fit.along(mirrors[mirrored][runs[run]] if mirrored else runs[run]) for fit in fits]
+        return {name: np.mean([path[name] for path in paths], axis=0) for name in paths[0]}
 
     def effect(shock, run, name):
         return (along(run)[name] - along(run, shock)[name]) / 2
@@ -178,8 +187,9 @@ def reference(given, runs, factors, has_entrants=False):
         return along(run)[name] - sum((1 - 1 / factor) * effect(shock, run, name) for shock, factor in factors.items())
 
     paths = {run: {name: series(run, name) for name in along(run)} for run in runs if run != "fitted"}
-    found = {"trouble": solved.trouble, "paths": paths}
+    found = {"trouble": max(fit.trouble for fit in fits), "paths": paths}
     if has_entrants:
+        solved = fits[0]
         found["entrants"] = solved.consumption[:, :, 0] / solved.consumption[:, :, 1]
         found |= {"nodes": solved.nodes, "grid": solved.grid, "masses": solved.masses}
     return found

@@ -9,8 +9,20 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 4
-FRESH_SEED = 5
+SEED = 0  # the defaults were chosen on this one, and on 1 to 5
+FRESH_SEED = 6
+HARD_DRAWS = {  # (seed, index)
+    "hours at a kink": (0, 42),
+    "zero income": (0, 50),
+    "tiny g": (3, 27),
+    "deep debts": (3, 58),
+    "very rich households": (4, 114),
+    "tiny z": (4, 173),
+    "rare slumps": (5, 18),
+    "a crowded kink": (5, 21),
+    "tiny g beside slumps": (5, 83),
+    "a deep slump that ends": (5, 140),
+}
 
 
 def verdicts(records):
@@ -33,13 +45,9 @@ def test_two_hundred_draws():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("seed", "index"),
-    [(0, 42), (0, 50), (3, 27), (3, 58), (4, 114), (4, 173)],
-    ids=["hours at a kink", "zero income", "tiny g", "deep debts", "very rich households", "tiny z"],
-)
-def test_hard_draws_are_right(seed, index):
-    assert stress.run(seed, index)["right"]
+@pytest.mark.parametrize("name", HARD_DRAWS)
+def test_hard_draws_are_right(name):
+    assert stress.run(*HARD_DRAWS[name])["right"]
 
 
 def test_the_first_three_small_draws_are_right():

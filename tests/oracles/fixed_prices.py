@@ -15,9 +15,10 @@ class Answer(NamedTuple):
 
 
 def households(nodes, transition, beta, returns, earnings, plan, marginal_utility):
-    """c + savings = returns * wealth + earnings(n), where (c, n) = plan(marginal utility). `returns` is a column.
+    """c + savings = returns * wealth + earnings(n), where (c, n) = plan(marginal utility).
 
     A row is any exogenous state, so it may hold an aggregate shock too. Consumption has no floor but 1e-9.
+    `returns` is a column, or (rows, wealth).
     """
     rows = np.arange(len(transition))
     # Net spending falls as marginal utility rises, so one table of it gives the choices at any outlay.

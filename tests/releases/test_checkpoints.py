@@ -15,6 +15,7 @@ from srlcore.results import catalog
 from srlcore.solving.resuming import run_of
 from srlcore.storage import migrations
 from srlcore.storage.formats import read_checkpoint
+from tests.accuracy.awkward import LowerBound, RareDisaster
 
 FIRST, SECOND = Path(__file__).with_name("0.1.0"), Path(__file__).with_name("0.2.0") / "checkpoints"
 INDEX = json.loads((SECOND / "index.json").read_bytes())
@@ -47,6 +48,14 @@ def test_format_2_is_refused_for_other_settings():
     for other in [(economy.replace(beta=0.95), method, seed), (economy, method.replace(horizon=9), seed)]:
         with pytest.raises(srlcore.InputError, match="another economy, method or seed"):
             run_of(*other, checkpoint)
+
+
+@pytest.mark.parametrize(("economy", "knots"), [(RareDisaster(), 0), (LowerBound(z_points=5, monetary_points=5), 15)])
+def test_format_2_keeps_its_knots_where_the_default_has_changed(economy, knots):
+    former = economy.replace(discretisation="auto")
+    run = migrations._hash(former, srlcore.SPG(knots=knots).for_economy(former), 0)
+    assert srlcore.SPG().for_economy(economy).knots != knots
+    assert migrations.checkpoint_settings(run, economy, srlcore.SPG(), 0)["method"]["settings"]["knots"] == knots
 
 
 def test_format_1_in_a_store_resumes_and_ends_no_worse(tmp_path):

@@ -188,8 +188,7 @@ def _calibrations(reading: Reading, economies: Iterable[str]) -> list[Row]:
             published = CALIBRATIONS.get(economy, {})
             own = {
                 key: value if published.get(key, value) == value else f"{value} (paper: {published[key]})"
-                for key, value in reading.note(study).model.items()
-                if key != "name"
+                for key, value in reading.note(study).calibration.items()
             }
             if columns.setdefault(economy, own) != own:
                 columns[f"study {study.name}"] = own

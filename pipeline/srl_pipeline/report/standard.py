@@ -90,9 +90,8 @@ def _training(study: Study, cells: dict[str, Study]) -> Panel:
 
 def _calibration(reading: Reading, study: Study) -> Iterator[Row]:
     swept = reading.note(study).description["axes"]
-    for key, value in study.model.items():
-        if key != "name" and (key, value) not in (("wealth_kinks", []), ("numerical_floor", 1e-3)):
-            yield {"Parameter": key, "Value": _as_typed(swept.get(f"economy.{key}", value))}
+    for key, value in study.calibration.items():
+        yield {"Parameter": key, "Value": _as_typed(swept.get(f"economy.{key}", value))}
 
 
 def _as_typed(value: object) -> object:

@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import CHOICE_FLOOR
+from srlcore.agents.budget import CHOICE_FLOOR, wanted_by
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, Schedule
 from srlcore.policies.polynomial import STRAIGHT, PolynomialTable
+from srlcore.runtime.devices import float64_on_cpu
 
 DEGREE = 3
 HATS = 16
@@ -51,17 +52,17 @@ class LinearActor(Policy):
         spendable = consumption + economy.asset_price(Values(steady.aggregates)) * steady["savings"] - limit
         scales = {name: chain.values.std() or 1.0 for name, chain in chains.items()}
         scales["mean_wealth"] = WEALTH_UNIT * (mean_wealth - limit + usual)
-        # A shock with two values has no square to learn, and so on.
-        used = [all(term.count(name) < chain.size for name, chain in chains.items()) for term in polynomial.terms]
+        with float64_on_cpu():
+            wanted = np.asarray(wanted_by(economy, jnp.asarray(steady["actions"]), Values(steady.aggregates)))
         return {
             "centre": np.array([steady.aggregates[name] for name in polynomial.variables]),
             "scale": np.array([scales[name] for name in polynomial.variables]),
-            "used_terms": np.array([*used, bool(economy.markets())], float),
+            "used_terms": np.array([*polynomial.learnable(chains), bool(economy.markets())], float),
             **{f"range.{name}": np.full(2, mean_wealth) for name in polynomial.endogenous},
             STRAIGHT: np.ones(()),
             "hats": _hats(mass.sum(axis=0)),
             "demand": _curved_part(consumption, economy.grid.nodes, mass) / (DEMAND_UNIT * usual),
-            "steady.wanted": np.maximum(steady["actions"][0], CHOICE_FLOOR),
+            "steady.wanted": np.maximum(wanted, CHOICE_FLOOR),
             "steady.spendable": np.maximum(spendable, CHOICE_FLOOR),
             "steady.critic": np.maximum(steady["marginal_value"], LEAST_SLOPE) ** (-1 / economy.sigma),
         }

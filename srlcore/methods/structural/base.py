@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from srlcore.economies.base import Economy
 from srlcore.economies.checks import has_kinked_aggregates
-from srlcore.economies.processes import has_transient_shocks
+from srlcore.economies.processes import has_rare_shocks
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.structural import starts
@@ -19,7 +19,7 @@ from srlcore.methods.structural.published.recipe import Published
 from srlcore.methods.structural.recipe import Recipe
 from srlcore.methods.structural.refined.natural import NaturalGradient
 from srlcore.methods.structural.refined.recipe import Refined, RefinedEngine
-from srlcore.methods.structural.refined.tiny_shocks import magnified, with_true_risk
+from srlcore.methods.structural.refined.tiny_shocks import magnified, tiny_shocks, with_true_risk
 from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
@@ -89,9 +89,10 @@ class StructuralMethod(Method):
         # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
         # They are calmer, and need fewer periods, where prices do not rest on the policy's response to them.
         slowest = max(chain.persistence for chain in economy.shock_chains.values())
-        # Knots also make trajectories begin in every state, which is the only way to see a transient one.
-        needs_knots = has_kinked_aggregates(economy) or has_transient_shocks(economy)
-        knots = (KNOTS if needs_knots else 0) if self.knots is None else self.knots
+        # Knots also make trajectories begin in every state, which is the only way to see enough of a rare one.
+        needs_knots = has_kinked_aggregates(economy) or has_rare_shocks(economy)
+        inner_states = max(chain.size for chain in economy.shock_chains.values()) - 2
+        knots = (min(KNOTS, max(inner_states, 1)) if needs_knots else 0) if self.knots is None else self.knots
         return {
             "trajectories": 64 if slowest > SLOW_PERSISTENCE else 32 if len(economy.markets()) > 1 else 16,
             "epochs": 300,
@@ -121,7 +122,9 @@ class StructuralMethod(Method):
 
     def _refined_engine(self, economy: Economy) -> RefinedEngine:
         options, holds_prices = self.options(economy), not economy.clears_at_fixed_choices
-        optimiser = NaturalGradient(self.polynomial(economy), options.learning_rate, options.tolerance, holds_prices)
+        table = self.polynomial(economy)
+        learnable = table.learnable(economy.shock_chains, tiny_shocks(economy)).astype(float)
+        optimiser = NaturalGradient(table, options.learning_rate, options.tolerance, learnable, holds_prices)
         recipe = Refined(magnified(economy), self.policy(economy), options.horizon, options.warm_up, optimiser)
         return self._engine(RefinedEngine, recipe)
 

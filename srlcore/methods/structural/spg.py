@@ -103,11 +103,14 @@ class SPG(StructuralMethod):
         return {**super().policy_shape(economy), "method.observed": self._observed(economy)}
 
     def polynomial(self, economy: Economy) -> PolynomialTable:
-        observed = self._observed(economy)
+        observed, knots = self._observed(economy), self.options(economy).knots
+        if knots and self.observed is None:  # it can bend only in a shock that it reads
+            revealed = [name for name in economy.revealed_shocks if name in economy.shock_chains]
+            observed = tuple(dict.fromkeys([*revealed, *observed]))
         shocks = tuple(name for name in observed if name in economy.shock_chains)
         lagged = tuple(axis.name.removesuffix("_lag") for axis in self.lag_axes(self._prices(economy)))
         endogenous = tuple(name for name in observed if name not in shocks)
-        return PolynomialTable(shocks, endogenous, self.degree, lagged, self.options(economy).knots)
+        return PolynomialTable(shocks, endogenous, self.degree, lagged, knots)
 
     def policy(self, economy: Economy) -> PolynomialTable | GridTable:
         if self.recipe == "refined":

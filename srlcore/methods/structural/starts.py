@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import choose
+from srlcore.agents.budget import choose, wanted_by
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import (
     AggregateState,
@@ -165,7 +165,7 @@ def _shares(
     actions = sum(leaning, actions)
     choice, price = choose(economy, actions, x), economy.asset_price(x)
     cash = choice.c + price * choice.savings - economy.borrowing_limit
-    wanted = actions[0]
+    wanted = wanted_by(economy, actions, x)
     if closed_form:
         # What a household with a sure income of one would consume if this return lasted for ever.
         gross = jnp.maximum(1 / price, 1 + 1e-4)

@@ -76,6 +76,13 @@ def test_a_stored_policy_keeps_what_it_saw(kind, observed):
     assert migrations.method_settings("spg", {"recipe": "refined"}, kind())["observed"] == observed
 
 
+def test_a_stored_policy_with_knots_does_not_begin_to_read_what_prices_reveal():
+    assert migrations.method_settings("spg", {"recipe": "refined", "knots": 15}, KrusellSmith())["observed"] == (
+        "r",
+        "w",
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.96, 0.93])
 def test_consumption_responds_to_a_second_shock_as_under_perfect_foresight(beta):

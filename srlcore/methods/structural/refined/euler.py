@@ -6,6 +6,7 @@ u'(c) (gross return + q db'/db gap): the envelope condition, plus what the polic
 to seven digits however rich the household is, whereas a difference of two values may have none left.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents import agents_of
-from srlcore.agents.budget import choose, gross_return, marginal_utility
+from srlcore.agents.budget import choose, gross_return, marginal_utility, restraint, wanted_by
 from srlcore.agents.endogenous_grid import worth_of_saving
 from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
@@ -60,13 +61,13 @@ class Baseline(NamedTuple):
 
 def baseline(economy: Economy, steady: SteadyState) -> Baseline:
     with float64_on_cpu():
-        worth, has_worth, wanted, price = jax.device_get(
+        worth, has_worth, wanted, price, held_back = jax.device_get(
             _steady_margins(economy, steady["marginal_value"], steady["actions"], Values(steady.aggregates))
         )
     nodes, savings, spending = economy.grid.nodes, steady["savings"], worth ** (-1 / economy.sigma)
     carried = HOUSEHOLD_TRACE * np.clip(np.gradient(savings, nodes, axis=1), 0.0, 1.0)
     # Consuming more also raises W, most of all near the limit. A step that ignored this would overshoot there.
-    rises = np.abs(np.gradient(spending, nodes, axis=1)) * price ** (1 / economy.sigma - 1)
+    rises = np.abs(np.gradient(spending / held_back, nodes, axis=1)) * price ** (1 / economy.sigma - 1)
     stiffness = 1 + np.array([np.interp(saved, nodes, rise) for saved, rise in zip(savings, rises, strict=True)])
     # Those whose savings will be worthless have no Euler equation: they spend all that they can.
     slope_per_gap = np.where(has_worth, -wanted / steady["actions"][0] / stiffness, 0.0)
@@ -77,7 +78,8 @@ def baseline(economy: Economy, steady: SteadyState) -> Baseline:
 def _steady_margins(economy: Economy, marginal_value: Array, actions: Array, x: Values) -> tuple[Array, ...]:
     wanted = marginal_utility(economy, Values(zip(economy.choices, actions, strict=True)))
     expected = agents_of(economy).expected(marginal_value)
-    return worth_of_saving(economy, expected), expected > 0, wanted, jnp.asarray(economy.asset_price(x))
+    price, held_back = economy.asset_price(x), restraint(economy, economy.cell_states()[0], x)
+    return worth_of_saving(economy, expected), expected > 0, wanted, jnp.asarray(price), jnp.asarray(held_back)
 
 
 def marginal_backward(
@@ -99,7 +101,8 @@ def marginal_backward(
     grid, cells, fraction = economy.grid, landing.cells, landing.fraction
     wealth = jnp.broadcast_to(economy.cell_states()[0], economy.cells)
     choice = jax.vmap(lambda action, today: choose(economy, action, today))(actions, x)
-    wanted = Values(choice, c=jnp.maximum(actions[:, 0], economy.numerical_floor))
+    unlimited = jax.vmap(lambda action, today: wanted_by(economy, action, today))(actions, x)
+    wanted = Values(choice, c=jnp.maximum(unlimited, economy.numerical_floor))
     margin, wanted_margin = (jax.vmap(lambda plan: marginal_utility(economy, plan))(plan) for plan in (choice, wanted))
     price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
     envelope = margin * jax.vmap(lambda plan, today: gross_return(economy, wealth, plan, today))(choice, x)
@@ -120,14 +123,18 @@ def marginal_backward(
     inverse_worth = 1 / steady.worth_of_saving
     inputs = (steps, cells, fraction, usual, noise.households, envelope, carried, has_future)
     households, gaps = jax.lax.scan(period, later.households, inputs, reverse=True)
-    slopes = (steady.slope_per_gap[None] * jnp.maximum(wanted.c, steady.least_scale[None]) * gaps)[:, None]
+    slopes = (steady.slope_per_gap[None] * jnp.maximum(actions[:, 0], steady.least_scale[None]) * gaps)[:, None]
     if len(economy.choices) > 1:
-        # They follow consumption's own step. The whole gap would throw those who gather at a kink across it.
-        rise = jnp.where(choice.slack > 0, -slopes[:, 0], 0.0)
+        # They follow consumption's own step, which is none at the limit and next to none at a kink.
+        rise = jax.vmap(partial(_change_in_consumption, economy))(actions, -slopes[:, 0], x)
         others = jax.vmap(lambda *today: _other_steps(economy, *today))(choice, margin, rise, x)
         slopes = jnp.concatenate([slopes, others], axis=1)
     firm, firm_gaps = _firm_backward(economy, x, later.firm, noise.firm, has_future)
     return MarginalValue(households, firm), Residuals(gaps, firm_gaps), Gradients(slopes, firm_gaps)
+
+
+def _change_in_consumption(economy: Economy, actions: Array, step: Array, x: Values) -> Array:
+    return jax.jvp(lambda first: choose(economy, actions.at[0].set(first), x).c, (actions[0],), (step,))[1]
 
 
 def _other_steps(economy: Economy, choice: Values, margin: Array, rise: Array, x: Values) -> Array:

@@ -26,8 +26,7 @@ from srlcore.policies.polynomial import PolynomialTable
 LINEAR_RIDGE, PRODUCT_RIDGE = 1e-2, 0.3
 RIDGE_FLOOR = 1e-4
 FREE_RIDGE = 0.03  # of those shares, where markets clear however the policy responds to prices
-# Terms that the shocks cannot tell apart, such as 1 and z squared under two states, share a step between them.
-LIGHT_RIDGE = 1e-4
+LIGHT_RIDGE = 1e-4  # for terms in the shocks alone, of which an epoch may see too few values
 FIRM_DAMPING = 0.6  # firms and households chase each other unless one moves more slowly
 NETWORK_RATE = 1e-3  # Adam's, for parameters outside the polynomial
 MAX_STEP = 0.05  # relative, where households live
@@ -64,7 +63,7 @@ class NaturalState(NamedTuple):
     best: Any
 
 
-@traced("damping", "tolerance", static=["table", "holds_prices"])
+@traced("damping", "tolerance", "learnable", static=["table", "holds_prices"])
 @dataclass(frozen=True)
 class NaturalGradient:
     """Each cell moves by `damping` times its gradient over its weight and the curvature of its utility.
@@ -77,6 +76,7 @@ class NaturalGradient:
     table: PolynomialTable
     damping: float
     tolerance: float
+    learnable: np.ndarray  # which terms move
     holds_prices: bool = True  # whether markets clear only through the policy's response to prices
 
     def init(self, economy: Economy, policy: Trainable, parameters: Parameters, steady: SteadyState) -> NaturalState:
@@ -122,7 +122,7 @@ class NaturalGradient:
         self, state: NaturalState, parameters: Parameters, gradient: Parameters, gram: Array
     ) -> tuple[Parameters, NaturalState, Array, Progress]:
         steps = {
-            name: regress(self.table, gram, gradient[name], self.holds_prices) / curvature[None]
+            name: regress(self.table, gram, gradient[name], self.holds_prices, self.learnable) / curvature[None]
             for name, curvature in state.curvature.items()
         }
         steps["actions"] /= self._excess(gram, steps["actions"], parameters["actions"][0])[None]
@@ -196,13 +196,16 @@ def inheriting(state: NaturalState, earlier: Mapping[str, float]) -> NaturalStat
     return state._replace(quiet=np.asarray(quiet, state.quiet.dtype))
 
 
-def regress(table: PolynomialTable, gram: Array, covariances: Array, holds_prices: bool = True) -> Array:
-    """Ridge regression on the table's terms, for every cell at once."""
+def regress(
+    table: PolynomialTable, gram: Array, covariances: Array, holds_prices: bool = True, learnable: Any = 1.0
+) -> Array:
+    """Ridge regression on the table's `learnable` terms, for every cell at once."""
     shares = jnp.asarray([LINEAR_RIDGE if len(term) == 1 else PRODUCT_RIDGE for term in table.terms])
     held = (shares if holds_prices else shares * FREE_RIDGE) * jnp.diag(gram) + RIDGE_FLOOR
-    ridged = gram + jnp.diag(jnp.where(table.exogenous_terms, LIGHT_RIDGE * (jnp.diag(gram) + 1), held))
+    pairs = jnp.outer(learnable, learnable)
+    ridged = gram * pairs + jnp.diag(jnp.where(table.exogenous_terms, LIGHT_RIDGE * (jnp.diag(gram) + 1), held))
     scale = jnp.outer(jnp.diag(ridged) ** -0.5, jnp.diag(ridged) ** -0.5)
-    return jnp.tensordot(jnp.linalg.inv(ridged * scale) * scale, covariances, 1, precision="highest")
+    return jnp.tensordot(jnp.linalg.inv(ridged * scale) * scale * pairs, covariances, 1, precision="highest")
 
 
 @jax.jit

@@ -31,6 +31,11 @@ def magnified(economy: Economy) -> Economy:
     return economy.with_shock_chains(larger)
 
 
+def tiny_shocks(economy: Economy) -> list[str]:
+    """The policy must be linear in these, or what it learns at their magnified size would not hold at their own."""
+    return [name for name, factor in _factors(economy).items() if factor > 1]
+
+
 def with_true_risk(economy: Economy, policy: Policy, parameters: Parameters, steady: SteadyState) -> Parameters:
     """Precaution moves the policy at the steady state with the shocks' variance, so that part is scaled back."""
     factor = min(_factors(economy).values(), default=1.0)

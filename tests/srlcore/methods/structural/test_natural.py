@@ -22,7 +22,7 @@ class Quadratic:
 
     def __init__(self, economy, distance):
         steady = steady_state(economy)
-        self.level, self.optimiser = steady["actions"], natural.NaturalGradient(TABLE, 0.3, 1e-4)
+        self.level, self.optimiser = steady["actions"], natural.NaturalGradient(TABLE, 0.3, 1e-4, 1.0)
         self.optimum = np.multiply.outer([1 + distance, 0.015, 0], self.level)
         self.parameters = {"actions": np.multiply.outer([1, 0.015, 0], self.level).astype(np.float32)}
         self.state = jax.device_put(self.optimiser.init(economy, TABLE, self.parameters, steady))
