@@ -182,7 +182,7 @@ def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
         horizon = min(max(math.ceil(math.log(0.02) / math.log(economy.household_law.mean_discount)), 60), 450)
         trajectories = 32 if method.name == "dspg" else 64
         first = [{**keys, "horizon": horizon, "trajectories": trajectories}, {"knots": 0, "horizon": horizon}]
-        return [*first, {"knots": 0}, {"knots": 15}]
+        return [*first, {"knots": 0}, {"knots": 15, "trajectories": 128, "horizon": 32, "tolerance": 1e-4}]
     is_papers = isinstance(economy, KrusellSmith) and not isinstance(economy, TwoStateKrusellSmith)
     own = {"start": "steady_state", "learning_rate": 5e-4} if is_papers else {}
     return [{**keys, **own, "learning_rate_decay": 0.1}]

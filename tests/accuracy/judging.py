@@ -15,7 +15,8 @@ from tests.oracles import bond_by_forecast, capital_by_forecast, primitives, sav
 from tests.oracles.primitives import Chain
 
 PERIODS, BURN_IN, RESPONSE_PERIODS = 3000, 1000, 300
-FITTED_PERIODS = 15_000  # on fewer, an oracle meets so few slumps that its own noise reaches the limits
+FITTED_PERIODS = 15_000  # on fewer, an oracle meets rare states so seldom that its own noise reaches the limits
+FITTED = "fitted", "recurring"  # the histories on which it fits a rule
 # What counts as right. These were fixed before any result was seen.
 CAPITAL_GAP, CONSUMPTION_GAP = 5e-3, 2.5e-3  # mean absolute gaps in logs
 RATE_GAP, RATE_GAP_PER_SD = 0.05, 0.1  # points a year, and a share of the rate's standard deviation
@@ -37,7 +38,7 @@ def gaps(solution, draw, seed, oracle_cache=None):
     found = chain_gaps(economy)
     if "paths" not in oracle:
         return found, oracle["trouble"]
-    met = runs.pop("fitted")[BURN_IN:]
+    met = np.concatenate([runs.pop(name)[BURN_IN:] for name in FITTED if name in runs])
     shocks = {name: _shocks(given, states) for name, states in runs.items()}
     paths = {name: solution.simulate(shocks=table) for name, table in shocks.items()}
     found |= path_gaps(paths["usual"], oracle["paths"]["usual"], draw.periods_a_year)
@@ -46,37 +47,43 @@ def gaps(solution, draw, seed, oracle_cache=None):
         is_judged = np.isin(runs[name], met) & np.isin(runs["usual"][:RESPONSE_PERIODS], met)
         found |= _response_gaps(name, shocks, paths, oracle["paths"], draw.periods_a_year, is_judged)
     if "entrants" in oracle:
-        found["entrants' c"] = [_entrants_gap(solution.policy(), given, oracle), CONSUMPTION_GAP]
+        found["entrants' c"] = [_entrants_gap(solution, given, oracle), CONSUMPTION_GAP]
     return found, oracle["trouble"]
 
 
 def histories(given, rng):
     """The `usual` history, and for each shock its beginning with that shock alone changed.
 
-    An oracle's rule is `fitted` on a longer one. A transient slump recurs in that, and begins the `slump` history.
+    An oracle's rule is `fitted` on the usual one, continued if some states are rare. If a slump is transient, the
+    `slump` history begins with it, and a second rule is fitted on one in which it is `recurring`.
     """
     transition, count = given.z.transition, _second_points(given)
     usual = _drawn(transition, given.z.stationary.argmax(), rng)
     z, g = np.divmod(usual[:RESPONSE_PERIODS], count)
     other_z, other_g = np.divmod(usual[-RESPONSE_PERIODS:], count)
     runs = {"usual": usual, "z": other_z * count + g, "g": z * count + other_g}
-    if not transition[count:, :count].any():
+    runs = {name: states for name, states in runs.items() if not np.array_equal(states, usual[:RESPONSE_PERIODS])}
+    is_transient, runs["fitted"] = not transition[count:, :count].any(), usual
+    if count > 1 or (_mirrors(given)[1] and not is_transient):
+        runs["fitted"] = np.r_[usual, _drawn(transition, usual[-1], rng, FITTED_PERIODS - PERIODS + 1)[1:]]
+    if is_transient:
         length = round(1 / transition[0, count:].sum())
         runs["slump"] = np.r_[g[:length], usual[length:RESPONSE_PERIODS]]
         recurring = (1 - SLUMP_ENTRY) * transition
         recurring[:, :count] += SLUMP_ENTRY * transition.reshape(len(transition), -1, count).sum(axis=1)
-        runs["fitted"] = _drawn(recurring, usual[0], rng, FITTED_PERIODS)
-    else:
-        runs["fitted"] = np.r_[usual, _drawn(transition, usual[-1], rng, FITTED_PERIODS - PERIODS + 1)[1:]]
-    return {name: states for name, states in runs.items() if not np.array_equal(states, usual[:RESPONSE_PERIODS])}
+        runs["recurring"] = _drawn(recurring, usual[0], rng)
+        if not np.ptp(runs["fitted"]):  # nothing else moves
+            runs["fitted"] = runs["recurring"]
+    return runs
 
 
 def independent_solution(given, states):
     oracle = capital_by_forecast if isinstance(given, capital_by_forecast.Production) else bond_by_forecast
-    path = oracle.solve(given, states, BURN_IN)
-    if (above := path.masses[path.grid > given.top / 2].sum()) > MOST_MASS_AT_TOP:
-        return path._replace(trouble=f"{above:.1e} of its households are near the top of its grid")
-    return path
+    for top in (given.top, 8 * given.top):
+        path = oracle.solve(given._replace(top=top), states, BURN_IN)
+        if (above := path.masses[path.grid > top / 2].sum()) <= MOST_MASS_AT_TOP:
+            return path
+    return path._replace(trouble=f"{above:.1e} of its households are near the top of its grid")
 
 
 def chain_gaps(economy):
@@ -112,11 +119,11 @@ def _response_gaps(changed, shocks, paths, oracles, periods_a_year, is_judged):
     return {f"d{name}/d{changed}": [_rms(ours[name] - theirs[name]), _limit(name, _rms(theirs[name]))] for name in ours}
 
 
-def _entrants_gap(policy, given, oracle):
+def _entrants_gap(solution, given, oracle):
     """No aggregate shows the lowest income if it is transient, so compare its consumption, relative to the next's."""
-    first = policy.iloc[0]
-    state = sum(np.abs(values - first[name]) for name, values in _shocks(given, slice(None)).items()).argmin()
-    level = first["K" if "K" in policy else "q"]
+    state = given.z.stationary.argmax()
+    policy = solution.policy(**{name: float(value) for name, value in _shocks(given, state).items()})
+    level = policy["K" if "K" in policy else "q"].iloc[0]
     nodes = oracle["nodes"][state]
     theirs = [np.interp(level, nodes, column) for column in np.transpose(oracle["entrants"][state])]
     rows = [row for _, row in policy.groupby("income")]
@@ -157,18 +164,19 @@ def reference(given, runs, factors, has_entrants=False):
     """The oracle's paths along `runs`, and what `_entrants_gap` needs.
 
     Each tiny shock is enlarged by its factor. Its effect, which is half the gap to its mirror image, is shrunk again.
-    What one shock does by chance would be credited to the other. That cancels between two fits, of which the second is
-    on the mirror image of the smaller shock's history.
+    What one shock does by chance would be credited to a smaller one. That cancels between fits on mirror images.
     """
     z = given.z._replace(values=given.z.values ** factors.get("z", 1))
     enlarged = given._replace(z=z, kept=given.kept ** factors.get("g", 1))
-    pairs = np.arange(len(z.values)).reshape(-1, _second_points(given))
-    mirrors = {"z": pairs[::-1].ravel(), "g": pairs[:, ::-1].ravel()}
+    mirrors, has_slump = _mirrors(given)
     fitted = [runs["fitted"]]
     if np.ndim(given.kept):
-        fitted.append(mirrors["z" if list(factors) == ["z"] else "g"][runs["fitted"]])
+        fitted += [mirrors["g"][states] for states in fitted]
+    if (has_slump and "slump" not in runs) or ("z" in factors and np.ndim(given.kept)):
+        fitted += [mirrors["z"][states] for states in fitted]
     try:
         fits = [independent_solution(enlarged, states) for states in fitted]
+        slumps = [independent_solution(enlarged, runs["recurring"])] if "slump" in runs else []
     except savers.Unsolved as error:
         return {"trouble": str(error)}
 
@@ -186,13 +194,26 @@ def reference(given, runs, factors, has_entrants=False):
             return series("usual", name)[:RESPONSE_PERIODS] + change / factors[run]
         return along(run)[name] - sum((1 - 1 / factor) * effect(shock, run, name) for shock, factor in factors.items())
 
-    paths = {run: {name: series(run, name) for name in along(run)} for run in runs if run != "fitted"}
-    found = {"trouble": max(fit.trouble for fit in fits), "paths": paths}
+    paths = {run: {name: series(run, name) for name in along(run)} for run in ("usual", "z", "g") if run in runs}
+    for fit in slumps:
+        calm, slump = (fit.along(runs[run][:RESPONSE_PERIODS]) for run in ("usual", "slump"))
+        paths["slump"] = {
+            name: path[:RESPONSE_PERIODS] * slump[name] / calm[name] for name, path in paths["usual"].items()
+        }
+    found = {"trouble": max(fit.trouble for fit in fits + slumps), "paths": paths}
     if has_entrants:
         solved = fits[0]
         found["entrants"] = solved.consumption[:, :, 0] / solved.consumption[:, :, 1]
         found |= {"nodes": solved.nodes, "grid": solved.grid, "masses": solved.masses}
     return found
+
+
+def _mirrors(given):
+    """Each state's image when one shock is turned over, and whether z's first state is a slump, which has none."""
+    pairs = np.arange(len(given.z.values)).reshape(-1, _second_points(given))
+    images = pairs[::-1].ravel()
+    has_slump = not np.allclose(given.z.transition, given.z.transition[np.ix_(images, images)], atol=1e-5)
+    return {"z": np.r_[pairs[0], pairs[:0:-1].ravel()] if has_slump else images, "g": pairs[:, ::-1].ravel()}, has_slump
 
 
 def _cached_reference(folder, given, runs, factors, has_entrants):

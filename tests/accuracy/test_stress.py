@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 5
-FRESH_SEED = 6
+SEED = 0  # the defaults were chosen on this one, and on 1 to 6
+FRESH_SEED = 7
 HARD_DRAWS = {  # (seed, index)
     "hours at a kink": (0, 42),
     "zero income": (0, 50),
@@ -22,6 +22,7 @@ HARD_DRAWS = {  # (seed, index)
     "a crowded kink": (5, 21),
     "tiny g beside slumps": (5, 83),
     "a deep slump that ends": (5, 140),
+    "entrants who fear a disaster": (6, 10),
 }
 
 

@@ -18,7 +18,7 @@ from srlcore.runtime.csv_files import read_csv
 
 REFERENCE_METHODS = ("vfi", "ks_algorithm", "deepham")
 NOT_RUN = "Not run in this profile"
-NO_CORNERS = ("wealth_kinks", []), ("numerical_floor", 1e-3)  # what srlcore finds in most economies
+NO_CORNERS: dict[str, object] = {"wealth_kinks": [], "numerical_floor": 1e-3}  # what srlcore finds in most economies
 # The paper's own algorithm, ours, the paper's with learning turned off; or the first of the two recipes that was run.
 Variant = Literal["published", "refined", "untrained", "either"]
 
@@ -52,8 +52,8 @@ class Study:
     @property
     def calibration(self) -> dict[str, Any]:
         """The settings of its model that a reader should see."""
-        shown = {key: value for key, value in self.model.items() if key != "name" and (key, value) not in NO_CORNERS}
-        return {key: "not set" if value is None else value for key, value in shown.items()}
+        shown = [item for item in self.model.items() if item[0] != "name" and item not in NO_CORNERS.items()]
+        return {key: "not set" if value is None else value for key, value in shown}
 
     @property
     def method(self) -> str:

@@ -89,11 +89,7 @@ class StructuralMethod(Method):
         # Steps are noisier where prices clear several markets, or where a trajectory sees few values of a shock.
         # They are calmer, and need fewer periods, where prices do not rest on the policy's response to them.
         slowest = max(chain.persistence for chain in economy.shock_chains.values())
-        # Knots also make trajectories begin in every state, which is the only way to see enough of a rare one.
-        needs_knots = has_kinked_aggregates(economy) or has_rare_shocks(economy)
-        inner_states = max(chain.size for chain in economy.shock_chains.values()) - 2
-        knots = (min(KNOTS, max(inner_states, 1)) if needs_knots else 0) if self.knots is None else self.knots
-        return {
+        usual = {
             "trajectories": 64 if slowest > SLOW_PERSISTENCE else 32 if len(economy.markets()) > 1 else 16,
             "epochs": 300,
             "tolerance": 1e-4,
@@ -101,10 +97,18 @@ class StructuralMethod(Method):
             "learning_rate_decay": 1.0,
             "horizon": min(max(horizon_for(economy, 0.1 if economy.clears_at_fixed_choices else 0.02), 48), 256),
             "warm_up": 0,
-            "knots": knots,
-            # A knot is learnt from the periods near it alone. Many short trajectories, begun evenly, visit them all.
-            **({"trajectories": 128, "horizon": 32} if knots else {}),
         }
+        # Knots also make trajectories begin in every state, which is the only way to see enough of a rare one.
+        is_kinked, is_rare = has_kinked_aggregates(economy), has_rare_shocks(economy)
+        inner_states = max(chain.size for chain in economy.shock_chains.values()) - 2
+        knots = (min(KNOTS, max(inner_states, 1)) if is_kinked or is_rare else 0) if self.knots is None else self.knots
+        if knots and is_rare and not is_kinked:
+            # Saving for a disaster is learnt from long trajectories, and an epoch without one is deceptively quiet.
+            usual |= {"trajectories": 64, "horizon": min(usual["horizon"], 96), "tolerance": 5e-5}
+        elif knots:
+            # A knot is learnt from the periods near it alone. Many short trajectories, begun evenly, visit them all.
+            usual |= {"trajectories": 128, "horizon": 32}
+        return {**usual, "knots": knots}
 
     def untrained(self) -> Self:
         return self.replace(epochs=1, trajectories=1, learning_rate=1e-9, tolerance=0.0)
