@@ -50,6 +50,7 @@ def test_a_kink_in_the_budget_is_solved_and_is_no_error(premium):
     assert policy.mass[policy.savings.abs() < 0.02].sum() > 0.02
     prices = (solution.simulate(1000).q.mean() for solution in (usual, fine))
     check(f"premium {premium}", *clean(usual, 1e-4), absolute("mean q, against a finer grid's", *prices, 5e-4))
+    assert 0 < usual.welfare_gain() < 1e-5
     # The allowance for the kink hides no real error.
     rash = replace(usual, parameters={**usual.parameters, "actions": 1.01 * usual.parameters["actions"]})
     with pytest.warns(AccuracyWarning, match="Euler"):

@@ -8,6 +8,8 @@ import srlcore
 from srlcore.agents import budget
 from srlcore.economies import Economy, Values
 from srlcore.equilibrium.grid_choice import with_corners
+from srlcore.methods.structural.published import adjoint
+from srlcore.numerics.grids import wealth_grid
 from tests.oracles import fixed_prices
 
 
@@ -62,3 +64,14 @@ def test_those_at_a_kink_save_in_booms_and_do_not_borrow_in_slumps(economy):
     at_kink = exact.mass * (np.abs(nodes) < 0.005)
     assert at_kink.sum() > 0.05
     assert np.average(np.abs(ours / exact.c - 1), weights=at_kink) < 2e-4
+
+
+@pytest.mark.usefixtures("float64")
+@pytest.mark.parametrize("kink", [0.0, 2.3])
+def test_a_best_response_sees_each_sides_own_slope_of_the_value(kink):
+    grid = wealth_grid(-1.0, 20.0, 40, (kink,))
+    values = grid.nodes - 0.01 * grid.nodes**2 + 0.1 * np.minimum(grid.nodes - kink, 0)
+    savings = np.concatenate([grid.beside_kinks[0] + [-1e-9, 1e-9], kink + np.array([-0.5, -0.05, 0.05, 0.5])])
+    cells, fraction = grid.locate(savings)
+    slopes = adjoint._interpolate(grid, values[None], cells, fraction, smooth=True)[1] / grid.width(savings, fraction)
+    np.testing.assert_allclose(slopes, 1 - 0.02 * savings + 0.1 * (savings < kink), atol=1e-6)

@@ -8,10 +8,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from srlcore.agents.budget import CHOICE_FLOOR, choose, marginal_utility, utility
+from srlcore.agents.budget import CHOICE_FLOOR, choose, marginal_utility, utility, wanted_by
 from srlcore.agents.lottery import Lottery
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import firm_conditions
@@ -86,7 +85,8 @@ def value_backward(
     slope = rise / width if smooth else jnp.where(savings < grid.high, rise / width, 0.0)
     (gradient,) = pull_back((jnp.ones_like(flow), slope) if masses is None else (masses[1], masses[0] * slope))
     if smooth:
-        wanted = Values(choice, c=jnp.maximum(actions[:, 0], CHOICE_FLOOR))
+        unlimited = jax.vmap(lambda action, today: wanted_by(economy, action, today))(actions, x)
+        wanted = Values(choice, c=jnp.maximum(unlimited, CHOICE_FLOOR))
         price = jax.vmap(lambda today: jnp.asarray(economy.asset_price(today)))(x)[:, None, None]
         desire = jax.vmap(lambda plan: marginal_utility(economy, plan))(wanted) - slope / price
         gradient = jnp.concatenate([desire[:, None], gradient[:, 1:]], axis=1)
@@ -112,11 +112,21 @@ def _interpolate(grid: WealthGrid, table: Array, cells: Array, fraction: Array, 
     rise = take_cells(table, cells + 1) - below
     if not smooth:
         return below + fraction * rise, rise
-    # Half the second derivative by `fraction`, from the intervals around: one-sided at the limit, none at the top.
-    widths = jnp.diff(jnp.asarray(grid.nodes))[None]
-    slopes = jnp.diff(table, axis=1) / widths
-    first = (slopes[:, 1:2] - slopes[:, :1]) * widths[:, :1] ** 2 / (widths[:, :1] + widths[:, 1:2])
-    spans = widths[:, :-2] + 2 * widths[:, 1:-1] + widths[:, 2:]
-    inner = (slopes[:, 2:] - slopes[:, :-2]) * widths[:, 1:-1] ** 2 / spans
-    bend = take_cells(jnp.concatenate([first, inner, np.zeros((len(table), 2), table.dtype)], axis=1), cells)
+    bend = take_cells(_bends(grid, table), cells)
     return below + fraction * (rise - (1 - fraction) * bend), rise - (1 - 2 * fraction) * bend
+
+
+def _bends(grid: WealthGrid, table: Array) -> Array:
+    """Half the second derivative by `fraction`, from the intervals around: one-sided at the limit, none at the top.
+
+    At a kink in the budget, the slope's whole jump belongs to the short interval in which the kink lies.
+    """
+    widths, is_kink = jnp.diff(jnp.asarray(grid.nodes))[None], jnp.diff(jnp.asarray(grid.levels))[None] == 0
+
+    def of_both_ends(at_inner_nodes: Array) -> Array:
+        return jnp.pad(at_inner_nodes, ((0, 0), (1, 0)))[:, :-1] + at_inner_nodes
+
+    turns, is_smooth = jnp.diff(jnp.diff(table, axis=1) / widths, axis=1), ~(is_kink[:, 1:] | is_kink[:, :-1])
+    spans, widths = of_both_ends(is_smooth * (widths[:, 1:] + widths[:, :-1])), widths[:, :-1]
+    usual = of_both_ends(is_smooth * turns) * widths**2 / jnp.maximum(spans, widths)
+    return jnp.pad(jnp.where(is_kink[:, :-1], of_both_ends(turns) * widths / 2, usual), ((0, 0), (0, 2)))
