@@ -70,7 +70,7 @@ def test_those_at_a_kink_save_in_booms_and_do_not_borrow_in_slumps(economy):
 @pytest.mark.parametrize("kink", [0.0, 2.3])
 def test_a_best_response_sees_each_sides_own_slope_of_the_value(kink):
     grid = wealth_grid(-1.0, 20.0, 40, (kink,))
-    values = grid.nodes - 0.01 * grid.nodes**2 + 0.1 * np.minimum(grid.nodes - kink, 0)
+    values = grid.nodes - 0.01 * grid.nodes**2 + 0.1 * jnp.minimum(grid.nodes - kink, 0)
     savings = np.concatenate([grid.beside_kinks[0] + [-1e-9, 1e-9], kink + np.array([-0.5, -0.05, 0.05, 0.5])])
     cells, fraction = grid.locate(savings)
     slopes = adjoint._interpolate(grid, values[None], cells, fraction, smooth=True)[1] / grid.width(savings, fraction)
