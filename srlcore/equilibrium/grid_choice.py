@@ -14,7 +14,9 @@ from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.runtime.errors import InputError
 
 MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and training add errors of their own
-MAX_TOP_MASS = 1e-6  # aggregate risk takes households further than the steady state does
+MAX_UPPER_MASS = (
+    1e-5  # in the grid's upper half, since aggregate risk takes households beyond the steady state's wealth
+)
 MAX_ROUNDS = 5
 LENGTHENINGS = 4.0, 16.0, 64.0
 MAX_POINTS = 3200
@@ -24,7 +26,8 @@ def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Econom
     """The economy on a grid that is long and fine enough, and its steady state. `steady` is that on its own grid."""
     economy, steady = (economy, steady) if steady else _long_enough(with_corners(economy))
     for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
-        is_crowded = steady["distribution"][:, -1].sum() > MAX_TOP_MASS
+        is_upper = economy.grid.nodes > (economy.grid.low + economy.grid.high) / 2
+        is_crowded = steady["distribution"][:, is_upper].sum() > MAX_UPPER_MASS
         if not (better := (next(_longer(economy), None) if is_crowded else None) or _finer(economy, steady)):
             break
         economy, steady = _long_enough(better)

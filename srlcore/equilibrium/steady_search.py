@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +34,18 @@ def clear(trial: Trial) -> Found:
     roots = [market.root(*bracket) for bracket in brackets]
     if not (cleared := [root for root in roots if _is_cleared(trial, root)] or market.joint_roots()):
         raise InputError(market.why_not_cleared(roots[0]) if roots else market.why_no_root())
+    likeliest = (market.low + market.high) / 2
     if all(_is_punishing(trial, root) for root in cleared):  # a wide range can hide the usual root near one of its ends
         others = (market.root(*bracket) for bracket in market.brackets_near_the_ends())
-        cleared = [root for root in others if _is_cleared(trial, root) and not _is_punishing(trial, root)] or cleared
+        if milder := [root for root in others if _is_cleared(trial, root) and not _is_punishing(trial, root)]:
+            # The range's middle has proved no guide, and the root next to the punishing one is unstable.
+            cleared, likeliest = milder, max(milder, key=partial(_discounted_return, trial))[0]
     if len(cleared) == 1:
         return Found(cleared[0])
     # A bound such as that on the nominal rate adds a steady state at which it binds. The other is the usual one.
     stuck = [_count_unmoved(trial, root) for root in cleared]
     usual = [root for root, count in zip(cleared, stuck, strict=True) if count == min(stuck)]
-    chosen, *rivals = sorted(usual, key=lambda root: abs(root[0] - (market.low + market.high) / 2))
+    chosen, *rivals = sorted(usual, key=lambda root: abs(root[0] - likeliest))
     price = next(iter(trial.economy.markets()))
     return Found(chosen, tuple(trial.aggregates(root)[price] for root in rivals))
 
@@ -72,9 +76,13 @@ def _is_cleared(trial: Trial, unknowns: np.ndarray) -> bool:
 
 def _is_punishing(trial: Trial, unknowns: np.ndarray) -> bool:
     """Whether wealth earns so little that only fear of starving could make anyone hold it."""
+    return _discounted_return(trial, unknowns) < LEAST_DISCOUNTED_RETURN
+
+
+def _discounted_return(trial: Trial, unknowns: np.ndarray) -> float:
     trial.excess(unknowns)
     returns = np.vdot(trial.distribution, returns_at(trial.economy, trial.decision.choice, trial.x))
-    return bool(returns * trial.economy.household_law.mean_discount < LEAST_DISCOUNTED_RETURN)
+    return float(returns * trial.economy.household_law.mean_discount)
 
 
 def _count_unmoved(trial: Trial, unknowns: np.ndarray) -> int:

@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 6
-FRESH_SEED = 7
+SEED = 0  # the defaults were chosen on this one, and on 1 to 7
+FRESH_SEED = 8
 HARD_DRAWS = {  # (seed, index)
     "hours at a kink": (0, 42),
     "zero income": (0, 50),
@@ -23,6 +23,7 @@ HARD_DRAWS = {  # (seed, index)
     "tiny g beside slumps": (5, 83),
     "a deep slump that ends": (5, 140),
     "entrants who fear a disaster": (6, 10),
+    "three steady states": (7, 195),
 }
 
 

@@ -164,15 +164,12 @@ def _first_guess(economy, grid, steady, width):
 
 
 def _shock_terms(economy, visited):
-    """A quadratic in log z for each state, flat beyond the states visited, and any second shock's two terms."""
-
-    def scaled(values):
-        logs = np.log(values)
-        logs = np.clip(logs, logs[visited].min(), logs[visited].max()) - logs[visited].mean()
-        return logs / (np.abs(logs).max() + 1e-9)
-
-    terms = np.vander(scaled(economy.z.values), 3, increasing=True)
-    return np.c_[terms, terms[:, :2] * scaled(economy.kept)[:, None]] if np.ndim(economy.kept) else terms
+    """A quadratic in log z for each state, flat beyond the states visited. With two shocks, each pair has its own."""
+    if np.ndim(economy.kept):  # the pairs' mean prices are noisy, and smooth terms would pass that noise on
+        return np.eye(len(economy.kept))
+    logs = np.log(economy.z.values)
+    logs = np.clip(logs, logs[visited].min(), logs[visited].max()) - logs[visited].mean()
+    return np.vander(logs / (np.abs(logs).max() + 1e-9), 3, increasing=True)
 
 
 def _households(economy, grid, centre, width, guess, sample, tolerance):

@@ -113,6 +113,12 @@ def test_a_default_grid_is_refined_and_a_users_is_kept_with_a_concern():
     assert default.aggregates["mean_wealth"] == pytest.approx(finest.aggregates["mean_wealth"], rel=4e-3)
 
 
+def test_a_default_grid_leaves_room_for_booms_above_the_steady_states_richest():
+    steady = srlcore.steady_state(KrusellSmith(delta=0.03))  # next to none of them would be on the top node at 100
+    assert steady.economy.wealth_max == 400
+    assert srlcore.steady_state(KrusellSmith()).economy.wealth_max == 100
+
+
 def test_what_the_user_set_is_known_after_a_copy_or_a_journey():
     class Own(Huggett):
         wealth_points: int = 200

@@ -61,9 +61,9 @@ def test_a_failure_names_its_cause(economy, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("index", [108, 183])
-def test_a_root_at_which_all_starve_does_not_hide_the_usual_one(index):
-    draw = draws.draw(3, index)  # some have no income, and the range of q also holds two roots above 1
+@pytest.mark.parametrize(("seed", "index"), [(3, 108), (3, 183), (7, 79), (7, 195)])
+def test_a_root_at_which_all_starve_does_not_hide_the_usual_one(seed, index):
+    draw = draws.draw(seed, index)  # some have no income, and the range of q also holds two roots above 1
     economy = draw.kind(**draw.numbers)
     given = draws.primitives(economy, draw.top)
     right = bond_by_forecast.steady_state(given, given.grid(400)).gross_rate
