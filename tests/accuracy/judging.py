@@ -24,6 +24,7 @@ CHAIN_GAP = 0.05  # of the log standard deviation asked for, and of one less the
 RESPONSE_SD = draws.LARGEST_Z_SD  # a response is scaled to a shock of this size, and then has the same limits
 
 MOST_MASS_AT_TOP = 1e-6  # in the upper half of the oracle's grid
+RUIN = 1e-6  # consumption
 LINEAR_SD = 1e-3  # an oracle enlarges a tiny shock to this, which is above its own noise and still acts linearly
 SLUMP_ENTRY = 0.01  # the chance of a transient slump in the history on which an oracle fits its rule
 
@@ -124,8 +125,8 @@ def _entrants_gap(solution, given, oracle):
     state = given.z.stationary.argmax()
     policy = solution.policy(**{name: float(value) for name, value in _shocks(given, state).items()})
     level = policy["K" if "K" in policy else "q"].iloc[0]
-    nodes = oracle["nodes"][state]
-    theirs = [np.interp(level, nodes, column) for column in np.transpose(oracle["entrants"][state])]
+    position = np.interp(np.log(level), np.log(oracle["nodes"][state]), savers.NODES)
+    theirs = np.divide(*np.tensordot(savers.node_weights(np.array([position]))[0], oracle["entrants"][state], 1))
     rows = [row for _, row in policy.groupby("income")]
     entrants, others = (np.interp(oracle["grid"], row.wealth, row.c) for row in rows[:2])
     return float(np.abs(np.log(entrants / others / theirs)) @ oracle["masses"])
@@ -203,8 +204,10 @@ def reference(given, runs, factors, has_entrants=False):
     found = {"trouble": max(fit.trouble for fit in fits + slumps), "paths": paths}
     if has_entrants:
         solved = fits[0]
-        found["entrants"] = solved.consumption[:, :, 0] / solved.consumption[:, :, 1]
+        found["entrants"] = solved.consumption[:, :, :2]
         found |= {"nodes": solved.nodes, "grid": solved.grid, "masses": solved.masses}
+        if solved.consumption[given.z.stationary.argmax(), :, 0].min() < RUIN:
+            found["trouble"] = "its entrants are ruined at some of its nodes, and no polynomial passes through that"
     return found
 
 
