@@ -7,6 +7,7 @@ import srlcore
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHuggettPE
 from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.structural.published.adam import Adam
+from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.policies.grid_table import Axis, GridTable
 from tests.shared import ACCURATE, SMALL, solved
 
@@ -72,7 +73,7 @@ def test_one_moving_entry_in_thousands_holds_up_the_sup_norm_alone(stopping, sto
 def three_seeds():
     """The Huggett economy's solutions, and their gaps to the authors' prices by seed and node."""
     solutions = [srlcore.solve(Huggett(), PUBLISHED, seed) for seed in range(3)]
-    levels = Huggett().shock_chains["z"].values
+    levels = solutions[0].economy.shock_chains["z"].values
     gaps = np.array([[one.policy(z=levels[node]).q[0] - q for node, q in AUTHORS_PRICES.items()] for one in solutions])
     return solutions, gaps
 
@@ -100,7 +101,7 @@ def test_huggetts_price_at_the_lowest_z_is_the_authors(three_seeds):
 
 @pytest.mark.slow
 def test_krusell_smith_gets_from_the_constant_start_to_the_equilibrium_but_not_at_the_printed_rate():
-    economy, method = KrusellSmith(), PUBLISHED.replace(trajectories=16)
+    economy, method = as_in_paper(KrusellSmith()), PUBLISHED.replace(trajectories=16)
     capital = solved(economy, srlcore.KSAlgorithm()).simulate(2000).K.mean()
     solution = srlcore.solve(economy, method)
     assert solution.summary["converged"] and solution.simulate(2000).K.mean() == pytest.approx(capital, rel=0.01)
@@ -124,7 +125,7 @@ def test_the_authors_weighting_gives_the_papers_rate_and_equation_12_a_higher_on
 @pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.975, 0.96])
 def test_published_dspgs_rate_is_high_because_its_horizon_is_short(beta):
-    economy = OpenHuggett(beta=beta)
+    economy = as_in_paper(OpenHuggett(beta=beta))
     short = srlcore.DSPG(recipe="published", trajectories=2).for_economy(economy)
     methods = srlcore.SPG(), short, short.replace(horizon=2 * short.horizon)
     right, high, mended = (srlcore.solve(economy, method).simulate(3000).r.mean() for method in methods)
