@@ -16,7 +16,8 @@ SCAN_POINTS = 25
 WIDENINGS = (0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)  # beyond an end of the range, in units of its width
 MAX_NEAR_TRIALS = 25
 MAX_TOP_MASS = 1e-4
-LEAST_DISCOUNTED_RETURN = 0.8
+# Of wealth's gross return times beta. At the second, only fear of starving could make anyone hold it.
+DOUBTFUL_RETURN, PUNISHING_RETURN = 0.9, 0.8
 STILL_CHAIN = 0.9995  # persistence
 
 
@@ -34,12 +35,13 @@ def clear(trial: Trial) -> Found:
     roots = [market.root(*bracket) for bracket in brackets]
     if not (cleared := [root for root in roots if _is_cleared(trial, root)] or market.joint_roots()):
         raise InputError(market.why_not_cleared(roots[0]) if roots else market.why_no_root())
-    likeliest = (market.low + market.high) / 2
-    if all(_is_punishing(trial, root) for root in cleared):  # a wide range can hide the usual root near one of its ends
+    likeliest, earned = (market.low + market.high) / 2, partial(_discounted_return, trial)
+    if (best := max(map(earned, cleared))) < DOUBTFUL_RETURN:  # a wide range can hide the usual root near one end
         others = (market.root(*bracket) for bracket in market.brackets_near_the_ends())
-        if milder := [root for root in others if _is_cleared(trial, root) and not _is_punishing(trial, root)]:
-            # The range's middle has proved no guide, and the root next to the punishing one is unstable.
-            cleared, likeliest = milder, max(milder, key=partial(_discounted_return, trial))[0]
+        least = max(best + 1e-4, PUNISHING_RETURN)
+        if milder := [root for root in others if _is_cleared(trial, root) and earned(root) > least]:
+            # The range's middle has proved no guide, and the root next to the one first found is unstable.
+            cleared, likeliest = milder, max(milder, key=earned)[0]
     if len(cleared) == 1:
         return Found(cleared[0])
     # A bound such as that on the nominal rate adds a steady state at which it binds. The other is the usual one.
@@ -72,11 +74,6 @@ def clear_near(trial: Trial, earlier: Mapping[str, float]) -> Found:
 def _is_cleared(trial: Trial, unknowns: np.ndarray) -> bool:
     excess = np.abs(trial.excess(unknowns)).max()
     return bool(excess < 1e-4 * max(1.0, trial.distribution.sum(axis=0) @ np.abs(trial.economy.grid.nodes)))
-
-
-def _is_punishing(trial: Trial, unknowns: np.ndarray) -> bool:
-    """Whether wealth earns so little that only fear of starving could make anyone hold it."""
-    return _discounted_return(trial, unknowns) < LEAST_DISCOUNTED_RETURN
 
 
 def _discounted_return(trial: Trial, unknowns: np.ndarray) -> float:

@@ -61,7 +61,7 @@ def test_a_failure_names_its_cause(economy, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "index"), [(3, 108), (3, 183), (7, 79), (7, 195)])
+@pytest.mark.parametrize(("seed", "index"), [(3, 108), (3, 183), (7, 79), (7, 195), (9, 95)])
 def test_a_root_at_which_all_starve_does_not_hide_the_usual_one(seed, index):
     draw = draws.draw(seed, index)  # some have no income, and the range of q also holds two roots above 1
     economy = draw.kind(**draw.numbers)
