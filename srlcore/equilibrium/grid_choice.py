@@ -14,9 +14,7 @@ from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.runtime.errors import InputError
 
 MAX_STRAIN = 0.5  # of what would raise a concern, since aggregate risk and training add errors of their own
-MAX_UPPER_MASS = (
-    1e-5  # in the grid's upper half, since aggregate risk takes households beyond the steady state's wealth
-)
+MAX_UPPER_MASS = 1e-5  # in the grid's upper half; aggregate risk takes households further than the steady state does
 MAX_ROUNDS = 5
 LENGTHENINGS = 4.0, 16.0, 64.0
 MAX_POINTS = 3200
