@@ -28,3 +28,10 @@ PAPER_STUDIES = {
     **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
     **{name: (name, "") for name in EXPERIMENTS},
 }
+
+# These mean something else under the refined recipe, or nothing, so the runs beside a study do not take them from it.
+RECIPE_KEYS = (
+    *("learning_rate", "learning_rate_decay", "tolerance", "warm_up", "start", "price_grids"),
+    *("table", "clearing", "stopping", "weighting", "heads", "knots"),
+    *("gradient", "sampling", "slope_weight", "value_learning_rate"),
+)

@@ -15,6 +15,7 @@ from srl_pipeline.project.params import read_params
 from srl_pipeline.project.project import Project
 from srl_pipeline.project.stage_file import exposed_outputs
 from srl_pipeline.project.store import read_entry
+from srl_pipeline.project.template import PAPER_CLAIMS
 from srl_pipeline.runs import sources
 from srl_pipeline.runs.aggregate import aggregate, describe_studies, json_bytes, mean_summaries, write_curves
 from srl_pipeline.runs.archive import Archive
@@ -22,7 +23,7 @@ from srl_pipeline.runs.plan import Plan, make_plan
 from srl_pipeline.sweep.sweep import complete, sweep
 from srl_pipeline.tracking.tracking import Tracker, tracking_state
 from srlcore.runtime.errors import InputError
-from srlcore.runtime.files import listed, read_files, write_files
+from srlcore.runtime.files import checksum, listed, read_files, write_files
 
 
 def write_plan(project: Project) -> None:
@@ -35,11 +36,12 @@ def write_plan(project: Project) -> None:
     chosen = {"profile": plan.profile, "only": plan.params.only, "max_seeds": plan.params.max_seeds}
     drawing = ("srl_pipeline/report/", "srlcore/plots/", "srl_pipeline/paper_studies.py", "srl_pipeline/timings.py")
     aggregating_code = sources.fingerprint("srl_pipeline/runs/aggregate.py", "srl_pipeline/timings.py")
+    paper_claims = checksum(PAPER_CLAIMS.read_bytes().replace(b"\r\n", b"\n")) if PAPER_CLAIMS.is_file() else None
     parts = {
         **{str(kind): sorted(job.key for job in plan.jobs(kind)) for kind in PRETRAINING},
         "runs": {run.label: run.job.key for run in plan.runs},
         "studies": {**chosen, "studies": describe_studies(plan), "code": aggregating_code},
-        "report": {"code": sources.fingerprint(*drawing)},
+        "report": {"code": sources.fingerprint(*drawing), "paper_claims": paper_claims},
         "tracking": tracking_state(project),
     }
     output(project, "plan").write({f"plan/{name}.json": json_bytes(part) for name, part in parts.items()})

@@ -13,6 +13,7 @@ from srlcore.runtime.files import Output, checksum, read_files
 # setup.py copies the clone's own files into a built package. An editable install reads them where they are.
 PACKAGED = Path(__file__).with_name("template_files")
 SOURCE = PACKAGED if PACKAGED.is_dir() else Path(__file__).parents[3]
+PAPER_CLAIMS = SOURCE / "reports/paper/claims.csv"  # the verdicts at the papers' size
 # Written here, not copied from the clone, whose config may name private remotes.
 DVC_CONFIG = b"[core]\n    analytics = false\n    check_update = false\n"
 NEVER_IN_GIT = ["__pycache__/", "/.dvc/cache/", "/.dvc/tmp/", "/.dvc/config.local", "/store/", "/tracking/"]

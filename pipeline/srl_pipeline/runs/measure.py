@@ -3,68 +3,27 @@
 Nothing here names an economy. Every solution meets the same shocks, so runs differ only by their policies.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from srlcore.analysis.policy_values import policy_values
-from srlcore.analysis.series import end_to_end
-from srlcore.analysis.simulator import BURN_IN, CHUNK
-from srlcore.analysis.statistics import Groups, statistics
-from srlcore.economies.outside_values import unchanged
+from srl_pipeline.runs.lag_table import lag_table
+from srl_pipeline.runs.sample import SHOCK_SEED, Sample, draw_sample
 from srlcore.results.solution import Solution
 from srlcore.runtime.experiment import Outcome
 
-SHOCK_SEED = 1
-MOMENT_PERIODS = 2000
 SHOWN_PERIODS = 600
 BY_SHOCK_PERIODS = 6000  # the rarest states need more visits than the moments do
 RESPONSE_PERIODS, RESPONSE_DRAWS = 20, 250  # fixed, as the rough tables of a published recipe would take far more
 PRICE_REACH = 0.012  # of a demand schedule, on each side of the steady state
 FIRM_PRICE_GAPS = (-0.01, 0.0, 0.01)
-LAG_SDS = (-2, 0, 2)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A solution, its aggregates from the steady state's distribution onwards, and its mean distribution."""
-
-    solution: Solution
-    series: pd.DataFrame
-    distribution: np.ndarray
-    statistics: dict[str, float]  # the means of those that are defined
-
-    @property
-    def settled(self) -> pd.DataFrame:
-        return self.series.iloc[BURN_IN:]
-
-    def shock_node(self, shock: str, sds: float) -> float:
-        """The node nearest to so many standard deviations from the median."""
-        chain = self.solution.economy.shock_chains[shock]
-        return float(chain.values[np.abs(chain.values - chain.median - sds * chain.sd).argmin()])
-
-    def first_shock_at(self, sds: Sequence[float]) -> list[dict[str, float]]:
-        shock = next(iter(self.solution.economy.shock_chains))
-        return [{shock: node} for node in dict.fromkeys(self.shock_node(shock, sd) for sd in sds)]
-
-    def choices(self, **aggregates: float) -> pd.DataFrame:
-        economy = self.solution.economy
-        columns = [*economy.cell_columns(), *economy.choices, "savings"]
-        return self.policy(aggregates)[columns].assign(mass=self.distribution.ravel())
-
-    def policy(self, aggregates: dict[str, float]) -> pd.DataFrame:
-        """A schedule runs past the prices that were trained on, which is no concern of the run's."""
-        with unchanged(self.solution.economy):
-            return policy_values(self.solution.simulator, aggregates)[0]
 
 
 def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
     """The standard tables and those asked for. One that does not apply to the economy is left out."""
-    sample = _sample(solution)
+    sample = draw_sample(solution)
     summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
     gain = solution.welfare_estimate()
     has_failed = np.isnan(gain.mean)
@@ -73,25 +32,6 @@ def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
     summary = sample.statistics | _moments(sample) | summary | welfare
     made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
     return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
-
-
-def _sample(solution: Solution) -> Sample:
-    economy, simulator = solution.economy, solution.simulator
-    states = simulator.shock_states(BURN_IN + MOMENT_PERIODS, np.random.default_rng(SHOCK_SEED))
-    parts, mass, totals = [], np.zeros(economy.cells), defaultdict[str, float](float)
-    with unchanged(economy):
-        for number, periods in enumerate(simulator.chunks(states)):
-            parts.append(simulator.series([periods]))
-            position, x, choice, _ = periods.pick(slice(max(BURN_IN - number * CHUNK, 0), None))
-            if len(choice.c):
-                mass += np.sum(position.distribution, axis=0)
-                for name, rows in statistics(economy, Groups(), position.distribution, choice, x).items():
-                    totals[name] += float(rows.sum())
-    series = pd.DataFrame(end_to_end(parts)).rename_axis("t")
-    if "z" not in solution.steady.aggregates:
-        del series["z"]
-    means = {name: total / MOMENT_PERIODS for name, total in totals.items() if np.isfinite(total)}
-    return Sample(solution, series, mass / MOMENT_PERIODS, means)
 
 
 def _moments(sample: Sample) -> dict[str, float]:
@@ -144,20 +84,6 @@ def _demand(sample: Sample) -> pd.DataFrame | None:
     return pd.DataFrame([{**at, "excess_demand": sample.policy(at).excess_demand[0]} for at in points])
 
 
-def _lag(sample: Sample) -> pd.DataFrame:
-    """Choices at the steady state's prices, after last period's lay `lag_sds` typical changes away from them."""
-    solution, changes = sample.solution, sample.settled.diff().std()
-    steady, lagged = solution.steady.aggregates, solution.simulator.policy.lagged
-    today = {name: steady[name] for name in solution.economy.markets()}
-    frames = [
-        sample.choices(**today, **{f"{name}_lag": steady[name] + sds * changes[name] for name in lagged}).assign(
-            lag_sds=sds
-        )
-        for sds in (LAG_SDS if lagged else (0,))
-    ]
-    return pd.concat(frames, ignore_index=True)
-
-
 def _firms(sample: Sample) -> pd.DataFrame | None:
     """The firms' action against the first shock, with the first price at and beside its usual level there."""
     economy = sample.solution.economy
@@ -199,7 +125,7 @@ TABLES: dict[str, Callable[[Sample], pd.DataFrame | None]] = {
     "distribution": _distribution,
     "by_shock": _by_shock,
     "demand": _demand,
-    "lag": _lag,
+    "lag": lag_table,
     "firms": _firms,
     "responses": _responses,
 }

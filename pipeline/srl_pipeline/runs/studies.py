@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
-from srl_pipeline.paper_studies import PAPER_STUDIES
+from srl_pipeline.paper_studies import PAPER_STUDIES, RECIPE_KEYS
 from srl_pipeline.project.params import CommonChange, Params, Profile, StudyChange, StudyEntry, Twin
 from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.results import catalog
@@ -16,12 +16,6 @@ from srlcore.runtime.errors import InputError, suggestion
 DEFAULT_SEEDS = 3
 MAX_CELLS = 1_000
 MAX_RUNS = 100_000
-# These mean something else under the refined recipe, or nothing, so the runs beside a study do not take them from it.
-RECIPE_KEYS = (
-    *("learning_rate", "learning_rate_decay", "tolerance", "warm_up", "start", "price_grids"),
-    *("table", "clearing", "stopping", "weighting", "heads", "knots"),
-    *("gradient", "sampling", "slope_weight", "value_learning_rate"),
-)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import srlcore
-from srl_pipeline.runs.measure import SHOCK_SEED, TABLES, measure
+from srl_pipeline.runs.measure import TABLES, measure
+from srl_pipeline.runs.sample import SHOCK_SEED
 from srlcore.economies.base import Economy
 from srlcore.numerics.markov import MarkovChain, tauchen
 from tests.shared import SMALL
