@@ -14,6 +14,7 @@ from jax import Array
 from srlcore.agents.budget import choose
 from srlcore.equilibrium.law_of_motion import Path, draw_shocks, roll_forward, shock_path
 from srlcore.methods.structural.engine import Engine, State
+from srlcore.methods.structural.published.feedback import WithFeedback
 from srlcore.methods.structural.published.recipe import Published
 from srlcore.methods.structural.recipe import Shared
 from srlcore.methods.structural.trajectories import epoch_uniforms
@@ -41,6 +42,7 @@ def objective(recipe: Published, parameters: Parameters, paths: Path, firm: bool
 
     def households_period(mass: Array, today: tuple[Values, Array]) -> tuple[Array, Array]:
         x, distribution = today
+        distribution = mass if isinstance(recipe, WithFeedback) else distribution
         choice = choose(economy, policy.schedule(prepared, x, distribution)(x), x, policy.as_share)
         savings = jnp.minimum(choice.savings, nodes[-1])
         below = economy.grid.locate(savings)[0]

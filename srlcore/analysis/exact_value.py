@@ -66,6 +66,8 @@ def exact_values(
     """
     if reason := _obstacle(economy):
         raise InputError(f"Exact values do not exist for {economy.name}: {reason}. Use `Solution.accuracy`.")
+    if any(name.endswith("_lag") for name in policy.lagged):
+        raise InputError("Exact values exist for one lag of prices at most. Use `Solution.accuracy`.")
     if (
         policy.lagged
         and joint_grid.joint_cells(economy) * math.prod(joint_grid.shock_sizes(economy)) > MAX_LAGGED_CELLS

@@ -18,7 +18,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.law_of_motion import AggregateState, steady_position
 from srlcore.equilibrium.period import aggregates, excess_demand
 from srlcore.numerics.values import Values
-from srlcore.policies.base import Parameters, Policy, ranges
+from srlcore.policies.base import Parameters, Policy, ranges, unlagged
 from srlcore.policies.polynomial import PolynomialTable
 from srlcore.runtime import frames
 from srlcore.runtime.devices import float64_on_cpu
@@ -140,7 +140,7 @@ def _to_fix(
 def _of_ranges(simulator: Simulator, x: Mapping[str, float]) -> list[str]:
     spans, found = ranges(simulator.parameters), []
     for name, level in x.items():
-        low, high = spans.get(name.removesuffix("_lag"), (level, level))
+        low, high = spans.get(unlagged(name), (level, level))
         if name not in simulator.economy.shock_chains and not low - 1e-6 <= level <= high + 1e-6:
             found.append(
                 f"{name} = {level:.5g} is outside the trained range, {low:.5g} to {high:.5g}, so the policy is "

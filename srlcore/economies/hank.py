@@ -1,7 +1,7 @@
 """The one-account HANK economy of Yang, Wang, Schaab and Moll (sections 4.3 and A.3)."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import jax.numpy as jnp
 from jax import Array
@@ -30,6 +30,7 @@ class HANK(Economy):
     adjustment_cost: float = 100.0
     taylor_coefficient: float = 1.5
     target_rate: float = 1.025
+    firm_discount: Literal["beta", "real_rate"] = "beta"  # as in appendix A.3, or as in equations 23 and 25
     z_rho: float = 0.9
     z_sd: float = 0.07
     z_points: int = 50
@@ -78,7 +79,10 @@ class HANK(Economy):
         """The state is last period's relative price, and the action the growth of the firm's own price."""
         price = state * (1 + action) / (1 + x.inflation)
         profit = (price - x.w / x.z) * price**-self.elasticity - self.adjustment_cost / 2 * action**2
-        return profit * x.Y, price
+        if self.firm_discount == "beta":
+            return profit * x.Y, price
+        # Values are at last period's prices, so that today's q alone discounts tomorrow's. It takes beta's place.
+        return (1 + x.inflation) * profit * x.Y, (1 + x.inflation) * x.q / self.beta * price
 
     def residuals(self, households: Households, x: Values) -> dict[str, Array]:
         absorbed = households.mean(households.c) + self.adjustment_cost / 2 * x.inflation**2 * x.Y

@@ -17,7 +17,7 @@ from srlcore.equilibrium.period import aggregates, excess_demand, next_stocks, s
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.roots import between_nodes, bracketed_newton
 from srlcore.numerics.values import Values
-from srlcore.policies.base import Parameters, Policy, ranges
+from srlcore.policies.base import Parameters, Policy, ranges, unlagged
 
 
 class AggregateState(NamedTuple):
@@ -46,7 +46,7 @@ class Path(NamedTuple):
 
 def steady_position(economy: Economy, policy: Policy, steady: SteadyState) -> AggregateState:
     unknowns, shocks, lags, stocks = (
-        np.array([steady.aggregates[name] for name in names])
+        np.array([steady.aggregates[unlagged(name)] for name in names])
         for names in (economy.markets(), economy.shock_chains, policy.lagged, economy.aggregate_state_guesses())
     )
     slopes = steady["price_response"]

@@ -1,5 +1,6 @@
 """The Policy protocol."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -22,7 +23,8 @@ class Policy(ABC):
     as_share = False  # consumption is given as a share of resources above the borrowing limit
     flat_outside_range = False  # so no market can clear there
     clearing_nodes: tuple[tuple[str, int], ...] = ()  # unknowns between whose nodes excess demand is taken as linear
-    lagged: tuple[str, ...] = ()  # aggregates whose last values it reads, as `<name>_lag`
+    # Aggregates whose last values it reads, as `<name>_lag`. With q and q_lag here, it reads q_lag and q_lag_lag.
+    lagged: tuple[str, ...] = ()
 
     def prepare(self, parameters: Parameters) -> Parameters:
         """Work that is the same in every period. The other methods take its result."""
@@ -71,6 +73,11 @@ class Trainable(Policy):
     def project(self, parameters: Parameters) -> Parameters:
         """The nearest admissible parameters."""
         return parameters
+
+
+def unlagged(name: str) -> str:
+    """The aggregate of which this is a lag, or else itself."""
+    return re.sub(r"(_lag)+$", "", name)
 
 
 def ranges(parameters: Parameters) -> dict[str, Array]:

@@ -21,9 +21,18 @@ from srlcore.runtime.errors import InputError
 ECONOMY_KEYS = {"discretisation": "tauchen"}
 SPG_KEYS = {"knots": 0, "table": "increments", "clearing": "exact", "stopping": "quantile"}
 DSPG_KEYS = {"knots": 0, "weighting": "same_period", "heads": "by_state", "start": "steady_state"}
-METHOD_KEYS: dict[str, dict[str, Any]] = {"spg": SPG_KEYS, "lagged_spg": SPG_KEYS, "dspg": DSPG_KEYS}
+# And those that version 0.2 lacked too.
+LATER_METHOD_KEYS: dict[str, dict[str, Any]] = {
+    "lagged_spg": {"lags": 1, "lag_grid": "levels"},
+    "dspg": {"gradient": "price_taking"},
+}
+METHOD_KEYS: dict[str, dict[str, Any]] = {
+    "spg": SPG_KEYS,
+    "lagged_spg": SPG_KEYS | LATER_METHOD_KEYS["lagged_spg"],
+    "dspg": DSPG_KEYS | LATER_METHOD_KEYS["dspg"],
+}
 UNMEASURED = {"limit_error": 0.0, "euler_error_extreme": 0.0, "euler_bias": 0.0}  # by version 0.1
-LATER_KEYS = ("wealth_kinks", "numerical_floor", "observed", "approximation")  # which neither version had
+LATER_KEYS = ("wealth_kinks", "numerical_floor", "observed", "approximation", "firm_discount")  # which neither had
 OLD_AUTO = "tauchen_if_close"  # what `discretisation: auto` meant in version 0.2
 
 
@@ -68,6 +77,13 @@ def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) ->
 
 def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a run in a lasting report, where each part has its name among its keys."""
+    if "method" in settings:
+        settings = {**settings, "method": LATER_METHOD_KEYS.get(settings["method"]["name"], {}) | settings["method"]}
+    if settings.get("economy", {}).get("name") == "hank":
+        settings = {
+            **settings,
+            "economy": {**settings["economy"], "firm_discount": settings["economy"].get("firm_discount", "beta")},
+        }
     if version > 1:
         return dict(settings)
     if "experiment" in settings:
@@ -175,6 +191,14 @@ def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     """Where they differed from today's: in version 0.1, in the last commits that wrote format 1, and in version 0.2."""
     if method.name == "actor_critic":
         return [{"approximation": "networks"}]
+    if method.name == "lagged_spg":
+        lags = [{**LATER_METHOD_KEYS["lagged_spg"], "lag_points": points} for points in (5, 2)]
+        return [{**usual, **own} for usual in [{}, *_former_structural_defaults(economy, method)] for own in lags]
+    later = LATER_METHOD_KEYS.get(method.name, {})
+    return [later | defaults for defaults in _former_structural_defaults(economy, method)]
+
+
+def _former_structural_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     keys = METHOD_KEYS.get(method.name)
     if keys is None or (method.name, method.recipe) == ("dspg", "published"):
         return [keys or {}]

@@ -14,7 +14,6 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.engine import Engine, State
-from srlcore.methods.structural.published.adam import Adam
 from srlcore.methods.structural.published.recipe import Published
 from srlcore.methods.structural.recipe import Recipe
 from srlcore.methods.structural.refined.natural import NaturalGradient
@@ -63,8 +62,8 @@ class StructuralMethod(Method):
         """The part of the refined policy that takes natural steps."""
 
     @abstractmethod
-    def published_options(self, options: Values) -> dict[str, Any]:
-        """The options of `Published` in which this method's paper differs from the others."""
+    def published_recipe(self, economy: Economy, options: Values) -> Published:
+        """The algorithm of this method's paper."""
 
     def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
         return self.first_parameters(economy, pretrained)
@@ -116,13 +115,7 @@ class StructuralMethod(Method):
     def learner(self, economy: Economy) -> Engine:
         if self.recipe == "refined":
             return self._refined_engine(economy)
-        options = self.options(economy)
-        schedule = options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up
-        adam = Adam(*schedule, options.tolerance, options.get("stopping", "quantile"))
-        own = self.published_options(options)
-        return self._engine(
-            Engine, Published(economy, self.policy(economy), options.horizon, options.warm_up, adam, **own)
-        )
+        return self._engine(Engine, self.published_recipe(economy, self.options(economy)))
 
     def _refined_engine(self, economy: Economy) -> RefinedEngine:
         options, holds_prices = self.options(economy), not economy.clears_at_fixed_choices

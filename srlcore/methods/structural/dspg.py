@@ -15,7 +15,10 @@ from srlcore.economies.base import Economy, why_unsupported
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import StructuralMethod, horizon_for
+from srlcore.methods.structural.published.adam import Adam
+from srlcore.methods.structural.published.feedback import WithFeedback
 from srlcore.methods.structural.published.papers import paper_of
+from srlcore.methods.structural.published.recipe import Published
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.distribution import NETWORK, DistributionPolicy
@@ -26,29 +29,33 @@ from srlcore.runtime.ranges import between
 
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
 FIT_STEPS = 1000
-PUBLISHED_EPOCHS = 1000  # the paper has no stopping rule
+# The paper has no stopping rule. Its appendix trains for the first of these, and the authors' notebook for the second.
+PUBLISHED_EPOCHS, ENOUGH_EPOCHS = 1000, 200
 HEAD = f"{NETWORK}head"
-AS_PRINTED = {"weighting": "same_period", "heads": "by_state", "start": "steady_state"}
+# What seeks the equilibrium of price-taking households. The paper's own economies take its authors' choices instead.
+USUAL = {"weighting": "same_period", "heads": "by_state", "start": "steady_state", "gradient": "price_taking"}
 
 
 class DSPG(StructuralMethod):
     """Distribution-based SPG: households condition on the shocks and the whole distribution."""
 
     name: ClassVar[str] = "dspg"
-    unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": {"knots": 0}, "refined": AS_PRINTED}
+    unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {"published": {"knots": 0}, "refined": USUAL}
 
     channels: Annotated[int, between(1, 64)] = 4
     # For `published` only.
     weighting: Literal["same_period", "next_period"] | None = None  # of utility: equation 12, or the authors' code
     heads: Literal["by_state", "one"] | None = None  # an output for each state of the shocks, or one for all
     start: Literal["steady_state", "random"] | None = None  # the network is fitted to that policy first, or not
+    # It also passes through the distribution that the network reads, as in the code; or prices too, as in appendix F.
+    gradient: Literal["price_taking", "distribution", "distribution_and_prices"] | None = None
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self.recipe == "refined":
             # Prices must move further to clear a market when choices do not respond to them.
             shared = self.refined_defaults(economy)
             trajectories = shared["trajectories"] if shared["knots"] else 32
-            return {**AS_PRINTED, **shared, "trajectories": trajectories, "learning_rate": 0.25}
+            return {**USUAL, **shared, "trajectories": trajectories, "learning_rate": 0.25}
         return {
             "trajectories": 64,
             "epochs": PUBLISHED_EPOCHS,
@@ -58,13 +65,19 @@ class DSPG(StructuralMethod):
             "horizon": max(horizon_for(economy, 1e-2) - 1, 3),
             "warm_up": 50,
             "knots": 0,
-            **AS_PRINTED,
+            **USUAL,
             **paper_of(economy).dspg,
         }
 
-    def published_options(self, options: Values) -> dict[str, Any]:
-        weighting = "population" if options.weighting == "same_period" else "next_population"
-        return {"weighting": weighting, "length": max(options.epochs, PUBLISHED_EPOCHS)}
+    def published_recipe(self, economy: Economy, options: Values) -> Published:
+        schedule = options.learning_rate, options.learning_rate_decay, options.epochs
+        adam = Adam(*schedule, warm_up=0, tolerance=options.tolerance, max_norm=math.inf)
+        weighting: Any = "population" if options.weighting == "same_period" else "next_population"
+        length = max(options.epochs, ENOUGH_EPOCHS)
+        parts = economy, self.policy(economy), options.horizon, options.warm_up, adam, weighting, length
+        if options.gradient == "price_taking":
+            return Published(*parts)
+        return WithFeedback(*parts, moves_prices=options.gradient == "distribution_and_prices")
 
     def obstacle(self, economy: Economy) -> str | None:
         if len(economy.choices) > 1 or economy.firm_action:
@@ -91,8 +104,8 @@ class DSPG(StructuralMethod):
         return {**super().policy_shape(economy), "method.channels": self.channels, **points}
 
     def pretraining_settings(self, economy: Economy) -> dict[str, Any]:
-        heads = self.options(economy).heads
-        return {"method": self.name, "recipe": self.recipe, "channels": self.channels, "heads": heads}
+        options = self.options(economy)
+        return {"method": self.name, **{key: options[key] for key in ("recipe", "channels", "heads", "start")}}
 
     def pretrain(self, economy: Economy, steady: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """A network that gives the steady state's policy at its distribution, whatever the shocks.
@@ -100,17 +113,22 @@ class DSPG(StructuralMethod):
         The published recipe fits a random one. The refined recipe's head starts at zero, which fits exactly.
         """
         network = self._random_network(economy, np.random.default_rng(0))
+        if self.options(economy).start == "random":  # each seed draws its own
+            return {**steady, **network}
         if self.recipe == "published":
             return {**steady, **_fit(self.policy(economy), network, steady)}
         return {**steady, **network, HEAD: np.zeros_like(network[HEAD])}
 
     def _random_network(self, economy: Economy, rng: np.random.Generator) -> dict[str, np.ndarray]:
         incomes, states = economy.cells[0], math.prod(points for _, points in self.policy(economy).shock_points)
-        head = np.tile(rng.normal(size=(incomes, self.channels + 1)) / self.channels**0.5, (states, 1, 1))
-        return {NETWORK + name: array for name, array in init_unet(rng, incomes, self.channels).items()} | {HEAD: head}
+        first = rng.normal(size=(1, incomes, self.channels + 1))
+        body = {NETWORK + name: array for name, array in init_unet(rng, incomes, self.channels).items()}
+        others = rng.normal(size=(states - 1, *first.shape[1:]))
+        return body | {HEAD: np.concatenate([first, others]) / self.channels**0.5}
 
     def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
-        drawn = self._random_network(economy, np.random.default_rng(seed)) if self.has_random_start() else {}
+        is_random = self.options(economy).start == "random"
+        drawn = self._random_network(economy, np.random.default_rng(seed)) if is_random else {}
         return self.first_parameters(economy, SteadyState({**pretrained.arrays, **drawn}) if drawn else pretrained)
 
     def has_random_start(self) -> bool:
@@ -131,7 +149,7 @@ class DSPG(StructuralMethod):
         return super().numbers_per_period(economy) + 24 * self.channels * economy.wealth_points
 
     def cost(self, economy: Economy) -> float:
-        return 1 + 1e-4 * self.periods(economy)
+        return 1 + (1e-4 if self.options(economy).gradient == "price_taking" else 1.6e-4) * self.periods(economy)
 
 
 def _increments(consumption: np.ndarray) -> np.ndarray:

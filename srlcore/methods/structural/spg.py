@@ -11,8 +11,9 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
-from srlcore.methods.structural.published.adam import Stopping
+from srlcore.methods.structural.published.adam import Adam, Stopping
 from srlcore.methods.structural.published.papers import paper_of
+from srlcore.methods.structural.published.recipe import Published
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
@@ -21,6 +22,7 @@ from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.ranges import between
 
 DERIVED_POINTS = 20
+MAX_LAGS = 8
 
 
 class SPG(StructuralMethod):
@@ -67,8 +69,10 @@ class SPG(StructuralMethod):
             **paper_of(economy).spg,
         }
 
-    def published_options(self, options: Values) -> dict[str, Any]:
-        return {"weighting": "cohort"}
+    def published_recipe(self, economy: Economy, options: Values) -> Published:
+        schedule = options.learning_rate, options.learning_rate_decay, options.epochs, options.warm_up
+        adam = Adam(*schedule, options.tolerance, options.stopping)
+        return Published(economy, self.policy(economy), options.horizon, options.warm_up, adam, "cohort")
 
     def check_values(self) -> None:
         super().check_values()
@@ -167,19 +171,31 @@ class SPG(StructuralMethod):
 
 
 class LaggedSPG(SPG):
-    """SPG in which households also see last period's prices."""
+    """SPG in which households also see the prices of earlier periods."""
 
     name: ClassVar[str] = "lagged_spg"
+    unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        **SPG.unused,
+        "refined": {**SPG.unused["refined"], "lag_grid": "levels"},
+    }
 
-    lag_points: Annotated[int | None, between(2, 100)] = None  # published: nodes of each lagged price
+    lags: Annotated[int, between(1, MAX_LAGS)] = 1  # how many earlier periods
+    # For `published` only. The nodes of a lag lie around today's price, or over that price's whole grid.
+    lag_grid: Literal["changes", "levels"] | None = None
+    lag_points: Annotated[int | None, between(2, 100)] = None
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         # A lag matters little, and a full grid for it would leave most of the table unvisited.
         prices = paper_of(economy).households_observe or self._prices(economy)
-        return {**super().defaults(economy), "lag_points": 5 if len(prices) == 1 else 2}
+        own = {"lag_grid": "changes", "lag_points": 3 if len(prices) * self.lags == 1 else 2}
+        return {**own, **super().defaults(economy)}
+
+    def policy_shape(self, economy: Economy) -> dict[str, Any]:
+        return {**super().policy_shape(economy), "method.lags": self.lags}
 
     def obstacle(self, economy: Economy) -> str | None:
         return None if self._prices(economy) else "its households observe no price"
 
     def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
-        return tuple(Axis(f"{name}_lag", self.lag_points or 2, False) for name in prices)
+        names = [name + "_lag" * lag for lag in range(1, self.lags + 1) for name in prices]
+        return tuple(Axis(name, self.lag_points or 2, False, self.lag_grid == "changes") for name in names)

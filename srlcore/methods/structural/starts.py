@@ -24,7 +24,7 @@ from srlcore.equilibrium.policy_derivatives import firm_derivatives, policy_deri
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural.published.papers import paper_of
 from srlcore.numerics.values import Values
-from srlcore.policies.base import Parameters
+from srlcore.policies.base import Parameters, unlagged
 from srlcore.policies.distribution import NETWORK
 from srlcore.policies.grid_table import SHARE_RANGE, Axis, GridTable
 from srlcore.policies.polynomial import STRAIGHT, PolynomialTable, knots_of
@@ -39,7 +39,7 @@ def frame(economy: Economy, table: PolynomialTable, steady: SteadyState) -> Para
 
     Under smaller shocks the unit is smaller too, or the regression's ridge would swamp what little prices move.
     """
-    levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *table.lagged)
+    levels, sources = steady.aggregates, (*table.shocks, *table.endogenous, *map(unlagged, table.lagged))
     spreads = {name: chain.spread for name, chain in economy.shock_chains.items() if chain.spread > 1e-9}
     largest = max((spread / max(abs(levels[name]), 1.0) for name, spread in spreads.items()), default=PERCENT)
     unit = np.clip(largest, PERCENT**2, PERCENT)
@@ -100,14 +100,14 @@ def grid_table(
     spans = {name: (chain.values[0], chain.values[-1] + 1e-9) for name, chain in economy.shock_chains.items()} | {
         **spans
     }
-    prices = {axis.name.removesuffix("_lag") for axis in axes if not axis.is_shock}
+    prices = {unlagged(axis.name) for axis in axes if not axis.is_shock}
     if prices - set(spans):
         spans = {**_pilot_spans(economy, pilot, steady), **spans}
 
     def mesh(axes: tuple[Axis, ...]) -> dict[str, np.ndarray]:
         nodes = [
             economy.shock_chains[name].values if is_shock else np.linspace(spans[name][0], spans[name][1], points)
-            for name, points, is_shock in axes
+            for name, points, is_shock, _ in axes
         ]
         return {axis.name: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*nodes, indexing="ij"), strict=True)}
 
@@ -168,7 +168,8 @@ def _shares(
     wanted = wanted_by(economy, actions, x)
     if closed_form:
         # What a household with a sure income of one would consume if this return lasted for ever.
-        gross = jnp.maximum(1 / price, 1 + 1e-4)
+        payout = jax.grad(lambda held: jnp.mean(choose(economy, actions, x, held=held[None, None]).slack))(1.0)
+        gross = jnp.maximum(payout / price, 1 + 1e-4)
         wanted = (gross - (economy.beta * gross) ** (1 / economy.sigma)) * (cash + 1 / (gross - 1))
     return actions.at[0].set(jnp.clip(wanted / cash, *SHARE_RANGE))
 

@@ -21,6 +21,7 @@ class Adam:
     """The rate is constant for `warm_up` epochs, then falls by the factor `decay` over `epochs`.
 
     It stops when no entry moves by more than `tolerance` (`sup_norm`), or at most one in a thousand of each array.
+    Entries that no trajectory visits are still whatever is learnt, so they count for no more than nine in ten.
     """
 
     learning_rate: float
@@ -49,6 +50,8 @@ class Adam:
         if self.stopping == "sup_norm":
             is_still = jnp.max(jnp.stack([change.max() for change in changes])) < self.tolerance
         else:  # The authors round the update to a tenth of the tolerance. Counting spares sorting for the quantile.
-            is_still = jnp.max(jnp.stack([jnp.mean(change > 1.05 * self.tolerance) for change in changes])) <= 1e-3
+            moving = jnp.stack([jnp.sum(change > 1.05 * self.tolerance) for change in changes])
+            counted = jnp.stack([jnp.minimum(part.size, 10 * jnp.count_nonzero(part)) for part in gradient.values()])
+            is_still = jnp.all(moving <= 1e-3 * counted)
         size = jnp.sqrt(sum(jnp.sum(change**2) for change in changes) / sum(change.size for change in changes))
         return moved, state, {"update": size, "converged": is_still & (self.tolerance > 0)}

@@ -25,6 +25,7 @@ class Paper(NamedTuple):
     limits: Mapping[str, tuple[float, float]] = {}  # of actions
 
 
+DSPG_CODE = {"weighting": "next_period", "start": "random", "gradient": "distribution"}
 CLOSED_FORM = {"start": "closed_form", "table": "increments"}
 PAPERS: dict[type, Paper] = {
     Huggett: Paper({**CLOSED_FORM, "warm_up": 0, "price_grids": (("q", 0.95, 0.99, 20),)}),
@@ -54,8 +55,8 @@ PAPERS: dict[type, Paper] = {
         guesses={"n": 1.5, "inflation": 0.0},
         limits={"n": (0.05, 3.0), "inflation": (-0.05, 0.05)},
     ),
-    OpenHuggett: Paper(),
-    OpenHuggettPE: Paper(dspg={"horizon": 182, "heads": "one"}),
+    OpenHuggett: Paper(dspg=DSPG_CODE),
+    OpenHuggettPE: Paper(dspg={**DSPG_CODE, "horizon": 182, "heads": "one"}),
 }
 
 
@@ -68,5 +69,8 @@ def as_in_paper(economy: Economy) -> Economy:
 
 
 def paper_of(economy: Economy) -> Paper:
-    """An economy that extends a built-in one is trained as that one is."""
-    return next((PAPERS[kind] for kind in type(economy).__mro__ if kind in PAPERS), Paper())
+    """An economy that extends a built-in one is trained as that one is, but without the slips of DSPG's code."""
+    paper = next((PAPERS[kind] for kind in type(economy).__mro__ if kind in PAPERS), Paper())
+    if type(economy) in PAPERS:
+        return paper
+    return paper._replace(dspg={key: value for key, value in paper.dspg.items() if key not in DSPG_CODE})

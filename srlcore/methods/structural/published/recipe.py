@@ -81,9 +81,12 @@ class Published(Recipe):
             steps=discounted_steps(economy, stretch.states),
         )
         firms, firm_slopes = firm_backward(economy, path.x, later.firm, live)
-        discounts = economy.beta ** stretch.periods.astype(stretch.weights.dtype)
-        time = jnp.where(live, stretch.share * self.scale * discounts, 0.0)
-        return Value(values[0], firms[0]), Gradients(slopes, firm_slopes).weighted(time, cells), None
+        return Value(values[0], firms[0]), Gradients(slopes, firm_slopes).weighted(self.discounts(stretch), cells), None
+
+    def discounts(self, stretch: Stretch) -> Array:
+        """Each period's weight in the objective."""
+        factors = self.economy.beta ** stretch.periods.astype(stretch.weights.dtype)
+        return jnp.where(stretch.periods < self.horizon, stretch.share * self.scale * factors, 0.0)
 
     def objective(self, start: Front, end: Front, first: Value, stretches: Array | int) -> Array:
         mass = start.trajectory.position.distribution if start.cohort is None else start.cohort

@@ -15,7 +15,7 @@ from srlcore.economies.fingerprint import probe, usual_aggregates
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
-from srlcore.policies.base import Parameters, Policy
+from srlcore.policies.base import Parameters, Policy, unlagged
 from srlcore.runtime.devices import float64_on_cpu
 
 LEAST_EFFECT = 2e-3  # of one standard deviation of a shock, on whatever it moves most
@@ -43,7 +43,7 @@ def with_true_risk(economy: Economy, policy: Policy, parameters: Parameters, ste
         return parameters
     precise = {name: np.array(array, float) for name, array in parameters.items()}
     x = Values(steady.aggregates)
-    x.update({f"{name}_lag": x[name] for name in policy.lagged})
+    x.update({f"{name}_lag": x[unlagged(name)] for name in policy.lagged})
     x.update({f"{name}_state": chain.size // 2 for name, chain in economy.shock_chains.items()})
     with float64_on_cpu():
         prepared = policy.prepare(precise)

@@ -22,10 +22,11 @@ SHORT = {"recipe": "published", "trajectories": 3, "horizon": 19}  # one stretch
 HANK_GRIDS = (("q", 0.9, 1.05, 4), ("w", 0.7, 1.1, 4), ("Y", 0.7, 1.3, 3))
 CASES = {
     "huggett": (Huggett(**SMALL), SPG(**SHORT, start="steady_state")),
-    "lagged": (KrusellSmith(**SMALL, beta=0.94, sigma=2.5), LaggedSPG(**SHORT)),
+    "lagged": (KrusellSmith(**SMALL, beta=0.94, sigma=2.5), LaggedSPG(**SHORT, lags=2)),
     "hank": (HANK(**SMALL, monetary_points=3, z_sd=0.02), SPG(**SHORT, price_grids=HANK_GRIDS)),
-    "dspg": (OpenHuggett(**SMALL), DSPG(**SHORT)),
-    "authors": (OpenHuggett(**SMALL, beta=0.96), DSPG(**SHORT, weighting="next_period", heads="one", start="random")),
+    "dspg": (OpenHuggett(**SMALL), DSPG(**SHORT, weighting="same_period", gradient="price_taking")),
+    "authors": (OpenHuggett(**SMALL, beta=0.96), DSPG(**SHORT)),
+    "weighting": (OpenHuggett(**SMALL, beta=0.96), DSPG(**SHORT, heads="one", gradient="price_taking")),
 }
 
 
@@ -50,7 +51,13 @@ def adjoint_gradient(economy, method):
 
 
 @pytest.mark.parametrize(
-    "case", ["huggett", "hank", "dspg", *(pytest.param(case, marks=pytest.mark.slow) for case in ("authors", "lagged"))]
+    "case",
+    [
+        "huggett",
+        "hank",
+        "authors",
+        *(pytest.param(case, marks=pytest.mark.slow) for case in ("dspg", "weighting", "lagged")),
+    ],
 )
 def test_adjoint_is_the_gradient_at_given_prices(float64, case):
     recipe, shared, totals, ends = adjoint_gradient(*CASES[case])
@@ -65,6 +72,9 @@ def test_adjoint_is_the_gradient_at_given_prices(float64, case):
         assert np.abs(gradient).max() > 1e-9
         np.testing.assert_allclose(totals.gradient[name], gradient, rtol=1e-7, atol=1e-12, err_msg=name)
     np.testing.assert_allclose(np.sum(paths.distribution, axis=(2, 3)), 1, atol=1e-13)
+    assert totals.metrics["objective"] == pytest.approx(
+        autodiff.objective(recipe, parameters, paths) + recipe.policy.penalty(recipe.policy.prepare(parameters))
+    )
     assert ends.position.distribution.min() >= 0
 
     direction = {name: np.sign(gradient) for name, gradient in totals.gradient.items() if name != "firm"}
@@ -75,6 +85,24 @@ def test_adjoint_is_the_gradient_at_given_prices(float64, case):
     # A gradient that leaked through prices would match this difference instead.
     with_prices = (value(up, equilibrium(up)) - value(down, equilibrium(down))) / 2e-8
     assert with_prices != pytest.approx(predicted, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    "economy", [OpenHuggett(**SMALL), pytest.param(KrusellSmith(**SMALL, beta=0.94), marks=pytest.mark.slow)]
+)
+def test_appendix_fs_gradient_is_that_of_the_whole_equilibrium(float64, economy):
+    method = DSPG(**SHORT, weighting="same_period", gradient="distribution_and_prices")
+    recipe, shared, totals, _ = adjoint_gradient(economy, method)
+
+    @jax.jit
+    def value(step):
+        moved = {name: shared.parameters[name] + step * np.sign(slope) for name, slope in totals.gradient.items()}
+        trial = {**shared.parameters, **moved}
+        paths = autodiff.equilibrium_paths(recipe, shared, trial, np.arange(3, dtype=np.int32))
+        return autodiff.objective(recipe, trial, paths)
+
+    predicted = sum(np.abs(slope).sum() for slope in totals.gradient.values())
+    assert (value(1e-7) - value(-1e-7)) / 2e-7 == pytest.approx(predicted, rel=1e-4)
 
 
 @pytest.mark.parametrize("economy", [Huggett(), Huggett(beta=0.93, sigma=3.0, borrowing_limit=-0.5)])

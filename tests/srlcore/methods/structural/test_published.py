@@ -6,6 +6,7 @@ import pytest
 import srlcore
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett, OpenHuggettPE
 from srlcore.equilibrium.steady_state import steady_state
+from srlcore.methods.structural.dspg import USUAL
 from srlcore.methods.structural.published.adam import Adam
 from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.policies.grid_table import Axis, GridTable
@@ -63,10 +64,19 @@ def test_constant_starts_are_the_papers_guesses():
 @pytest.mark.parametrize(("stopping", "stops"), [("quantile", True), ("sup_norm", False)])
 def test_one_moving_entry_in_thousands_holds_up_the_sup_norm_alone(stopping, stops):
     table, adam = GridTable((Axis("q", 2, False),), increments=False), Adam(1e-3, 0.5, 10, 0, 1e-4, stopping)
-    parameters, gradient = {"actions": np.full((2, 1, 3, 500), 0.5, np.float32)}, np.zeros((2, 1, 3, 500), np.float32)
+    parameters = {"actions": np.full((2, 1, 3, 500), 0.5, np.float32)}
+    gradient = np.full((2, 1, 3, 500), 1e-12, np.float32)  # visited, and too small to move anything
     gradient[0, 0, 0, 0] = 1
     state = adam.init(table, parameters)
     assert bool(adam.update(table, state, parameters, {"actions": gradient})[2]["converged"]) == stops
+
+
+@pytest.mark.parametrize("nodes", [2, 1500])
+def test_training_goes_on_while_the_only_visited_node_moves(nodes):
+    table, adam = GridTable((Axis("q", nodes, False),), increments=False), Adam(1e-3, 0.5, 10, 0, 1e-4)
+    parameters, gradient = {"actions": np.full((nodes, 1, 3, 20), 0.5, np.float32)}, np.zeros((nodes, 1, 3, 20))
+    gradient[0] = 1
+    assert not adam.update(table, adam.init(table, parameters), parameters, {"actions": gradient})[2]["converged"]
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +125,7 @@ def test_krusell_smith_gets_from_the_constant_start_to_the_equilibrium_but_not_a
 @pytest.mark.slow
 def test_the_authors_weighting_gives_the_papers_rate_and_equation_12_a_higher_one():
     def rate(weighting):
-        method = srlcore.DSPG(recipe="published", trajectories=4, weighting=weighting)
+        method = srlcore.DSPG(recipe="published", trajectories=4, weighting=weighting, gradient="price_taking")
         return srlcore.solve(OpenHuggett(), method).simulate(3000).query("z == 1").r.mean()
 
     assert rate("next_period") == pytest.approx(0.0250, abs=4e-4)
@@ -126,7 +136,7 @@ def test_the_authors_weighting_gives_the_papers_rate_and_equation_12_a_higher_on
 @pytest.mark.parametrize("beta", [0.975, 0.96])
 def test_published_dspgs_rate_is_high_because_its_horizon_is_short(beta):
     economy = as_in_paper(OpenHuggett(beta=beta))
-    short = srlcore.DSPG(recipe="published", trajectories=2).for_economy(economy)
+    short = srlcore.DSPG(recipe="published", trajectories=2, **USUAL).for_economy(economy)
     methods = srlcore.SPG(), short, short.replace(horizon=2 * short.horizon)
     right, high, mended = (srlcore.solve(economy, method).simulate(3000).r.mean() for method in methods)
     assert high - right > 5e-4 and abs(mended - right) < (high - right) / 3
