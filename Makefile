@@ -27,6 +27,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 all: $(ENVIRONMENT)
 	@test -e .git || .venv/bin/dvc config --local core.no_scm true
 	.venv/bin/dvc repro
+	@.venv/bin/srl headline
 
 test: .venv/installed
 	.venv/bin/python -m pytest --numprocesses 2 --dist loadgroup

@@ -45,7 +45,7 @@ def test_make_picks_the_cuda_build_by_driver_and_card(tmp_path, cards, flags, bu
     assert "".join(re.findall(r"jax\[cuda(\d+)", made.stdout)) == build
     assert re.findall(r"uninstall .*jax-cuda(\d+)-plugin", made.stdout) == {"12": ["13"], "13": ["12"], "": []}[build]
     assert warning in made.stderr and bool(warning) == bool(made.stderr)
-    assert made.stdout.endswith("dvc repro\n")
+    assert made.stdout.endswith("dvc repro\n.venv/bin/srl headline\n")
 
 
 @pytest.mark.parametrize(("flag", "remedy"), [("CUDA=yes", "Install driver 580"), ("CUDA=11", "give auto, yes, no")])

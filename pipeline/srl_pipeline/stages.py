@@ -20,7 +20,7 @@ from srl_pipeline.runs import sources
 from srl_pipeline.runs.aggregate import aggregate, describe_studies, json_bytes, mean_summaries, write_curves
 from srl_pipeline.runs.archive import Archive
 from srl_pipeline.runs.plan import Plan, make_plan
-from srl_pipeline.sweep.sweep import complete, sweep
+from srl_pipeline.sweep.sweep import complete, missing_jobs, sweep
 from srl_pipeline.tracking.tracking import Tracker, tracking_state
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.files import checksum, listed, read_files, write_files
@@ -50,7 +50,9 @@ def write_plan(project: Project) -> None:
 def pretrain(project: Project, kind: Kind) -> None:
     plan = _plan(project)
     _adopt_pretraining(project, plan)
-    complete(plan.jobs(kind), project.store, plan.params.resources)
+    # Starting Ray takes longer than these jobs, so if it must start, it does those of both stages.
+    if missing_jobs(plan.jobs(kind), project.store):
+        complete([job for each in PRETRAINING for job in plan.jobs(each)], project.store, plan.params.resources)
     files = {f"{kind}/index.json": json_bytes({job.key: job.label for job in plan.jobs(kind)})}
     for job in plan.jobs(kind):
         files |= {f"{kind}/{job.key}/{name}": text for name, text in read_files(project.store.folder(job)).items()}
@@ -139,6 +141,7 @@ def add_to_report(project: Project, plan: Plan, out: Path) -> None:
     if lacking.runs:
         out.mkdir(parents=True, exist_ok=True)
         sweep(project, lacking, lambda run: archive.add(run, lacking, project.store))
+    archive.keep_plots(plan)
     redraw(project, out)
 
 

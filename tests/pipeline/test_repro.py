@@ -125,6 +125,13 @@ def test_concerns_take_one_line_and_are_in_the_report_and_mlflow(project):
     assert concerns[0][0].partition(". ")[2] in (project.root / "reports" / "index.html").read_text()
 
 
+def test_a_cells_results_are_shown_once_as_it_ends(project):
+    runs = pd.read_csv(project.root / "results" / "aggregated" / "runs.csv")
+    [line] = [line for line in project.output.splitlines() if line.startswith("Result of")]
+    assert line.startswith(f"Result of own economy.tax=0.1, mean of 2 seeds: mean_q {runs.mean_q.mean():.4g}, ")
+    assert project.output.index(line) < project.output.index("All 2 runs are done")
+
+
 def test_mlflow_has_a_parent_its_children_and_the_report(project):
     children = ["own economy.tax=0.1 seed=0", "own economy.tax=0.1 seed=1"]
     assert project.mlflow_runs() == [(name, "FINISHED") for name in ["own (smoke)", *children, "report (smoke)"]]
@@ -138,6 +145,9 @@ def test_mlflow_has_a_parent_its_children_and_the_report(project):
     assert sorted(re.findall(r'srlcore.load\("(.*)"\)', notes)) == sorted(stored)
     assert list(project.root.glob("tracking/artifacts/*/artifacts/tables/history.csv"))
     assert list(project.root.glob("tracking/artifacts/*/artifacts/claims.csv"))
+    [(parent,)] = project.query("SELECT run_uuid FROM runs WHERE name = 'own (smoke)'")
+    figure = project.root / "tracking/artifacts" / parent / "artifacts/figures/study-own.png"
+    assert figure.read_bytes() == (project.root / "reports/figures/study-own.png").read_bytes()
 
 
 def test_a_lasting_report_of_the_same_runs_is_the_same_report(project):

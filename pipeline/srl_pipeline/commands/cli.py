@@ -71,12 +71,19 @@ for question in (steady, calibrate, transition, simulate, statistics, panel, res
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(help="The project's folder. Files in it are kept.")]) -> None:
+def init(
+    folder: Annotated[Path, Argument(help="The project's folder. Files in it are kept.")],
+    papers: Annotated[
+        bool, Option("--papers", help="Begin with the papers' studies, in place of one example.")
+    ] = False,
+) -> None:
     """Make a DVC project that uses the installed srlcore."""
     from srl_pipeline.project.template import init_project
 
-    for name in init_project(folder):
+    for name in init_project(folder, papers):
         print(f"Kept the existing {name}")
+        if papers and name == "params.yaml":
+            print("To get the papers' studies, move it away and repeat the command.")
     print(f"The project is ready in {folder}. There, `srl plan` lists its runs and `dvc repro` does them.")
 
 
@@ -125,6 +132,15 @@ def redraw(folder: Annotated[Path, Argument(help="A report that `srl sweep --add
     from srl_pipeline import stages
 
     stages.redraw(_project(), folder)
+
+
+@app.command()
+def headline() -> None:
+    """Print the report's headline and its path."""
+    from srl_pipeline.commands.headline import show_headline
+    from srl_pipeline.project.project import Project
+
+    show_headline(Project.here())
 
 
 @app.command()

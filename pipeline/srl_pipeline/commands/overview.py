@@ -28,7 +28,7 @@ def show_plan(plan: Plan, project: Project, add_to: Path | None = None) -> None:
     due = estimator.seconds(jobs)
     cells: dict[str, list[Run]] = defaultdict(list)
     for run in plan.runs:
-        cells[run.label.rpartition(" seed=")[0]].append(run)
+        cells[run.cell_label].append(run)
     table = _table("cell", "seeds", "to do", "core time")
     for name, runs in cells.items():
         costs = [sum(due.get(job.key, 0.0) for job in run.own_jobs()) for run in runs]

@@ -91,6 +91,14 @@ class CommonChange(Section):
     recipe: str | None = None
     beside: Annotated[list[Twin], BeforeValidator(_listed)] | None = None
     set: Annotated[dict[str, Any], BeforeValidator(_dotted)] = {}
+    welfare_paths: Count | None = Field(default=None, ge=0, le=100)
+
+    @field_validator("welfare_paths")
+    @classmethod
+    def enough_for_an_error(cls, paths: int) -> int:
+        if paths == 1:
+            raise ValueError("give at least 2, or 0 to leave the welfare gain out")
+        return paths
 
 
 class StudyChange(CommonChange):
@@ -99,6 +107,7 @@ class StudyChange(CommonChange):
     experiment: str | None = None
     sweep: Annotated[dict[str, Annotated[list[Any] | None, BeforeValidator(_listed)]], BeforeValidator(_dotted)] = {}
     tables: Names | None = None
+    plot: Names | None = None
 
 
 class StudyEntry(StudyChange):

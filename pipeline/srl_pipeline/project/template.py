@@ -13,6 +13,7 @@ from srlcore.runtime.files import Output, checksum, read_files
 # setup.py copies the clone's own files into a built package. An editable install reads them where they are.
 PACKAGED = Path(__file__).with_name("template_files")
 SOURCE = PACKAGED if PACKAGED.is_dir() else Path(__file__).parents[3]
+EXAMPLE = SOURCE / "pipeline/srl_pipeline/project/example_params.yaml"
 PAPER_CLAIMS = SOURCE / "reports/paper/claims.csv"  # the verdicts at the papers' size
 # Written here, not copied from the clone, whose config may name private remotes.
 DVC_CONFIG = b"[core]\n    analytics = false\n    check_update = false\n"
@@ -20,12 +21,13 @@ NEVER_IN_GIT = ["__pycache__/", "/.dvc/cache/", "/.dvc/tmp/", "/.dvc/config.loca
 OURS_IN_RESULTS = ["plan/", ".srl/", "steady_states/", "pretrained/", "runs.json", "aggregated/", "curves/", "images/"]
 
 
-def init_project(root: Path) -> list[str]:
+def init_project(root: Path, papers: bool = False) -> list[str]:
     """Write a project's files, and return the names of those that were kept because they are the user's."""
     if root.exists() and not root.is_dir():
         raise InputError(f"{root} is a file. Name a folder for the project.")
     # These are the user's from the start, so a later version leaves even an unedited one alone.
-    seeds = {"params.yaml": (SOURCE / "params.yaml").read_bytes(), ".dvc/config": DVC_CONFIG}
+    params = SOURCE / "params.yaml" if papers else EXAMPLE
+    seeds = {"params.yaml": params.read_bytes(), ".dvc/config": DVC_CONFIG}
     if not (root / ".git").exists() and not shutil.which("git"):
         seeds[".dvc/config.local"] = b"[core]\n    no_scm = true\n"
     kept = _write_free(Output(root), seeds) + _write_free(Output(root, "init"), _maintained_files())

@@ -21,7 +21,7 @@ def exhibits(results: Results) -> list[Exhibit]:
     own = results.other_studies()
     return [
         *map(standard_exhibit, own),
-        *inequality_exhibits(own),
+        *inequality_exhibits(results),
         *papers.EXHIBITS,
         *concerns.EXHIBITS,
         *evidence.EXHIBITS,

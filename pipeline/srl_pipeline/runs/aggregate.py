@@ -4,7 +4,7 @@ import io
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -21,7 +21,7 @@ from srl_pipeline.runs.studies import Cell, Study
 from srl_pipeline.timings import is_timing, timed_runs
 from srlcore.runtime import valid_json
 from srlcore.runtime.csv_files import as_typed, csv_bytes, no_formula, read_csv
-from srlcore.runtime.errors import SrlError
+from srlcore.runtime.errors import InputError, SrlError
 
 FORMAT = 1
 
@@ -82,7 +82,9 @@ def write_tables(runs: Iterable[Measured], studies: dict[str, Any], origin: dict
     rows, made_on = [], []
     for study, own in groupby(runs, lambda run: run.names["study"]):
         tables: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        reported: dict[str, Any] = {}
         for run in own:
+            reported |= run.summary
             facts = run.facts
             identity = {key: as_typed(cell) for key, cell in (run.names | run.coordinates).items()}
             made = {"wall_seconds": facts.wall_seconds, "device": facts.device, "stored_in": facts.folder}
@@ -92,6 +94,8 @@ def write_tables(runs: Iterable[Measured], studies: dict[str, Any], origin: dict
             made_on.append(facts)
             for name, content in run.tables.items():
                 tables[name].append(_labelled(content, {key: identity[key] for key in run.coordinates}))
+        if "experiment" in studies[study]:
+            _require_reported(study, studies[study].get("plot", []), reported)
         (out / study).mkdir(parents=True, exist_ok=True)
         for name, frames in tables.items():
             (out / study / name).write_bytes(csv_bytes(pd.concat(frames)))
@@ -107,7 +111,7 @@ def software() -> dict[str, Any]:
 def describe_studies(plan: Plan) -> dict[str, Any]:
     return {
         study.name: describe_study(
-            describe_cell(study, study.cells[0]), [cell.swept for cell in study.cells], range(study.seeds)
+            describe_cell(study, study.cells[0]), [cell.swept for cell in study.cells], range(study.seeds), study.plot
         )
         for study in plan.studies
     }
@@ -118,10 +122,12 @@ def describe_cell(study: Study, cell: Cell) -> dict[str, Any]:
     return {**settings, "tables": study.tables, **({"twin": study.twin} if study.twin else {})}
 
 
-def describe_study(first_cell: dict[str, Any], swept: list[dict[str, Any]], seeds: Iterable[int]) -> dict[str, Any]:
+def describe_study(
+    first_cell: dict[str, Any], swept: list[dict[str, Any]], seeds: Iterable[int], plot: list[str]
+) -> dict[str, Any]:
     """A swept key holds its first value in a study's settings; `axes` has them all."""
     axes = {column(key): distinct([cell[key] for cell in swept]) for key in swept[0]}
-    return {**first_cell, "axes": axes, "seeds": sorted(set(seeds))}
+    return {**first_cell, "axes": axes, "seeds": sorted(set(seeds)), **({"plot": plot} if plot else {})}
 
 
 def mean_summaries(aggregated: Path) -> dict[str, Any]:
@@ -151,6 +157,16 @@ def write_curves(aggregated: Path, out: Path) -> None:
 
 def json_bytes(content: Any) -> bytes:
     return valid_json.dumps(content, indent=1) + b"\n"
+
+
+def _require_reported(study: str, plot: list[str], reported: Collection[str]) -> None:
+    """What an experiment measures is known only once it has run."""
+    for name in plot:
+        if name not in reported:
+            raise InputError(
+                f"Study '{study}': plot: its runs do not measure '{name}'. Choose from: {', '.join(reported)}. "
+                "The runs are kept."
+            )
 
 
 def _incomplete(job: Job) -> Any:

@@ -14,6 +14,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from srl_pipeline.project.jobs import digest
 from srl_pipeline.project.store import Store
 from srl_pipeline.runs import aggregate
@@ -24,12 +26,13 @@ from srlcore.economies.fingerprint import differences
 from srlcore.results import catalog
 from srlcore.runtime import valid_json
 from srlcore.runtime.errors import InputError
-from srlcore.runtime.files import Output, checksum, listed, zipped
+from srlcore.runtime.files import Output, checksum, file_checksum, listed, zipped
 from srlcore.storage import migrations
 from srlcore.storage.description import essence
 
 FORMAT = 2
 MEASURED = "measured"
+PLOTS = "plots.json"
 RECORD_NAME = re.compile(r"seed-\d+(-[0-9a-f]{8})?\.json")
 TABLE_NAME = re.compile(r"\w+\.csv")
 Record = dict[str, Any]
@@ -99,6 +102,14 @@ class Archive:
         files = {"zip": tables, "json": aggregate.json_bytes({**record, "checksum": digest(record)})}
         Output(self._path(record, "json").parent).write({self._path(record, end).name: files[end] for end in files})
 
+    def keep_plots(self, plan: Plan) -> None:
+        """Keep these studies' `plot` apart from their runs, as it may change and they may not."""
+        earlier = self._plots()
+        plots = earlier | {study.name: study.plot for study in plan.studies}
+        if (plots := {name: plot for name, plot in sorted(plots.items()) if plot}) != earlier:
+            path = self.report / MEASURED / PLOTS
+            Output(path.parent, vouched={PLOTS: file_checksum(path) or ""}).write({PLOTS: aggregate.json_bytes(plots)})
+
     def timings(self) -> list[tuple[str, dict[str, Any]]]:
         return [pair for record in self.records for pair in record["timings"].items()]
 
@@ -106,9 +117,13 @@ class Archive:
         """Write the tables that a report is drawn from, and return the number of runs."""
         if not (records := self.records):
             raise InputError(f"{listed([self.report])} keeps no runs. Add some with `srl sweep --add-to`.")
+        plots = self._plots()
         studies = {
             name: aggregate.describe_study(
-                own[0]["settings"], [record["swept"] for record in own], (record["seed"] for record in own)
+                own[0]["settings"],
+                [record["swept"] for record in own],
+                (record["seed"] for record in own),
+                plots.get(name, []),
             )
             for name, own in self.studies.items()
         }
@@ -120,6 +135,13 @@ class Archive:
         }
         aggregate.write_tables(map(self._measured, records), studies, origin, out)
         return len(records)
+
+    def _plots(self) -> dict[str, list[str]]:
+        path = self.report / MEASURED / PLOTS
+        try:
+            return TypeAdapter(dict[str, list[str]]).validate_json(path.read_bytes()) if path.exists() else {}
+        except ValidationError:
+            raise InputError(f"{listed([path])} is not as srl wrote it. Restore it from git, or delete it.") from None
 
     def _path(self, record: Record, ending: str) -> Path:
         return self.report / MEASURED / record["names"]["study"] / f"{_stem(record['seed'], record['swept'])}.{ending}"

@@ -131,7 +131,7 @@ def _measure(job: Job, needed: Files) -> Outcome:
         write_files(Path(folder), needed)
         # The store may have been copied from someone else, so the code that runs is the job's.
         solution = srlcore.load(Path(folder, "solution"), economy=type(_economy(job)))
-    return measure(solution, job.settings["tables"])
+    return measure(solution, job.settings["tables"], job.settings["welfare_paths"])
 
 
 def _experiment(job: Job) -> Outcome:

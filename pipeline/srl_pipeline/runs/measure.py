@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from srl_pipeline.runs.lag_table import lag_table
+from srl_pipeline.runs.moments import moments
 from srl_pipeline.runs.sample import SHOCK_SEED, Sample, draw_sample
 from srlcore.results.solution import Solution
 from srlcore.runtime.experiment import Outcome
@@ -21,29 +22,22 @@ PRICE_REACH = 0.012  # of a demand schedule, on each side of the steady state
 FIRM_PRICE_GAPS = (-0.01, 0.0, 0.01)
 
 
-def measure(solution: Solution, tables: Sequence[str] = ()) -> Outcome:
+def measure(solution: Solution, tables: Sequence[str] = (), welfare_paths: int = 0) -> Outcome:
     """The standard tables and those asked for. One that does not apply to the economy is left out."""
     sample = draw_sample(solution)
-    summary = {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
-    gain = solution.welfare_estimate()
-    has_failed = np.isnan(gain.mean)
-    welfare = {} if has_failed else {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error}
-    welfare["welfare_gain_failed"] = float(has_failed)
-    summary = sample.statistics | _moments(sample) | summary | welfare
-    made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])}
+    measured = moments(sample.settled, sample.statistics, solution.economy.shock_chains)
+    summary = {name: float(value) for name, value in zip(measured["quantity"], measured["value"], strict=True)}
+    summary |= {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
+    summary |= _welfare(solution, welfare_paths) if welfare_paths else {}
+    made = {name: TABLES[name](sample) for name in dict.fromkeys([*STANDARD_TABLES, *tables])} | {"moments": measured}
     return Outcome(summary, {name: _compact(table) for name, table in made.items() if table is not None})
 
 
-def _moments(sample: Sample) -> dict[str, float]:
-    """Means, standard deviations and correlations with the shocks, of whatever is not an error."""
-    series = sample.settled.loc[:, ~sample.settled.columns.str.endswith(("excess_demand", "_residual"))]
-    means, sds = series.mean(), series.std()
-    moments = {f"{kind}_{name}": part[name] for name in series for kind, part in (("mean", means), ("sd", sds))}
-    correlations = series.loc[:, sds > 1e-9].corr()
-    shocks = correlations.columns.intersection(list(sample.solution.economy.shock_chains))
-    for shock in shocks:
-        moments |= {f"corr_{name}_{shock}": value for name, value in correlations[shock].drop(shocks).items()}
-    return {name: float(value) for name, value in moments.items()}
+def _welfare(solution: Solution, paths: int) -> dict[str, float]:
+    gain = solution.welfare_estimate(paths)
+    if np.isnan(gain.mean):
+        return {"welfare_gain_failed": 1.0}
+    return {"welfare_gain": gain.mean, "welfare_gain_se": gain.standard_error, "welfare_gain_failed": 0.0}
 
 
 def _policy(sample: Sample) -> pd.DataFrame:

@@ -15,7 +15,8 @@ from srlcore.results import catalog
 from srlcore.storage.description import essence
 
 # Rough core-seconds of the jobs that give no estimate of their own.
-STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 0.4, 0.2, 1.7
+STEADY_STATE_COST, PRETRAINING_COST, MEASURING_COST = 0.4, 0.2, 0.3
+WELFARE_PATH_COST = 0.06
 TABLE_COSTS = {"by_shock": 1.2, "responses": 6.0}  # beyond that, for each shock
 LENGTHS = ("epochs", "horizon", "warm_up", "trajectories")
 SHORT_COLUMNS = {"method.trajectories": "trajectories", "method.recipe": "recipe", "experiment.recipe": "recipe"}
@@ -31,6 +32,10 @@ class Run:
     parts: dict[str, Any]
     label: str
     job: Job
+
+    @property
+    def cell_label(self) -> str:
+        return self.label.rpartition(" seed=")[0]
 
     def own_jobs(self) -> list[Job]:
         """Training and measuring, without the pretraining that other seeds share."""
@@ -130,11 +135,13 @@ def _economy_jobs(study: Study, cell: Cell, labels: list[str]) -> list[Job]:
     key, cost = digest(keyed, sources.solver_code(type(method).__module__)), method.cost(economy)
     train = partial(job, "solutions", cost=cost, needs=start, lot=key, batch=method.seeds_per_gpu(economy))
     tables, measuring_code = sorted(set(study.tables)), sources.measuring_code()
-    measuring = MEASURING_COST + len(economy.shock_chains) * sum(TABLE_COSTS.get(name, 0.0) for name in tables)
+    measuring = MEASURING_COST + WELFARE_PATH_COST * study.welfare_paths
+    measuring += len(economy.shock_chains) * sum(TABLE_COSTS.get(name, 0.0) for name in tables)
     measuring *= len(economy.choices) * (0.3 + 0.7 * math.prod(economy.cells) / 600)
+    asked = {"tables": tables, "welfare_paths": study.welfare_paths}
     jobs = []
     for seed, label in enumerate(labels):
         solve = train(digest(key, seed), label, {**settings, "seed": seed})
-        measured = digest(solve.key, tables, measuring_code)
-        jobs.append(job("outcomes", measured, label, {**solve.settings, "tables": tables}, measuring, needs=solve))
+        measured = digest(solve.key, asked, measuring_code)
+        jobs.append(job("outcomes", measured, label, solve.settings | asked, measuring, needs=solve))
     return jobs

@@ -1,6 +1,5 @@
 """The one simulation of a solution on which its numbers and tables are measured."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,7 +24,7 @@ class Sample:
     solution: Solution
     series: pd.DataFrame
     distribution: np.ndarray
-    statistics: dict[str, float]  # the means of those that are defined
+    statistics: pd.DataFrame  # those that are defined, in each period after the burn-in
 
     @property
     def settled(self) -> pd.DataFrame:
@@ -54,17 +53,17 @@ class Sample:
 def draw_sample(solution: Solution) -> Sample:
     economy, simulator = solution.economy, solution.simulator
     states = simulator.shock_states(BURN_IN + MOMENT_PERIODS, np.random.default_rng(SHOCK_SEED))
-    parts, mass, totals = [], np.zeros(economy.cells), defaultdict[str, float](float)
+    parts, measured = [], []
+    mass = np.zeros(economy.cells)
     with unchanged(economy):
         for number, periods in enumerate(simulator.chunks(states)):
             parts.append(simulator.series([periods]))
             position, x, choice, _ = periods.pick(slice(max(BURN_IN - number * CHUNK, 0), None))
             if len(choice.c):
                 mass += np.sum(position.distribution, axis=0)
-                for name, rows in statistics(economy, Groups(), position.distribution, choice, x).items():
-                    totals[name] += float(rows.sum())
+                measured.append(statistics(economy, Groups(), position.distribution, choice, x))
     series = pd.DataFrame(end_to_end(parts)).rename_axis("t")
     if "z" not in solution.steady.aggregates:
         del series["z"]
-    means = {name: total / MOMENT_PERIODS for name, total in totals.items() if np.isfinite(total)}
-    return Sample(solution, series, mass / MOMENT_PERIODS, means)
+    defined = {name: rows[:, 0] for name, rows in end_to_end(measured).items() if np.isfinite(rows).all()}
+    return Sample(solution, series, mass / MOMENT_PERIODS, pd.DataFrame(defined))

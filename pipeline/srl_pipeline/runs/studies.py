@@ -14,8 +14,10 @@ from srlcore.results import catalog
 from srlcore.runtime.errors import InputError, suggestion
 
 DEFAULT_SEEDS = 3
+DEFAULT_WELFARE_PATHS = 24
 MAX_CELLS = 1_000
 MAX_RUNS = 100_000
+MAX_PLOTTED = 30
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Study:
     fixed: dict[str, Any] = field(default_factory=dict)
     axes: dict[str, list[Any]] = field(default_factory=dict)
     tables: list[str] = field(default_factory=list)
+    welfare_paths: int = DEFAULT_WELFARE_PATHS
+    plot: list[str] = field(default_factory=list)  # empty leaves the choice to the report
     cells: list[Cell] = field(default_factory=list)
     twin: Twin | None = None  # if it runs beside the study that params.yaml lists
     follows_paper: bool = False  # its economy then has the paper's chains and grid, under any recipe
@@ -83,6 +87,7 @@ def resolve_studies(params: Params, root: Path) -> list[Study]:
                 if study.seeds:
                     _check(study, sum(other.seeds * other.cell_count for other in studies))
                     study.cells = _cells(study, root)
+                    study.plot = _plotted(study)
             except InputError as error:
                 raise InputError(f"Study '{study.name}': {error}") from None
             studies += [study] if study.seeds else []
@@ -147,6 +152,7 @@ def _resolve(study: Study, changes: list[tuple[CommonChange, StudyEntry]], root:
         _apply(study, StudyChange(recipe="refined", set=reset))
     if study.twin == "untrained":  # no claim reads them, and they are slow
         study.tables = [table for table in study.tables if table != "responses"]
+        study.welfare_paths = 0
     return parameters
 
 
@@ -184,6 +190,8 @@ def _apply(study: Study, entry: StudyChange) -> None:
     _rename(study, entry)
     study.seeds = study.seeds if entry.seeds is None else entry.seeds
     study.tables = study.tables if entry.tables is None else entry.tables
+    study.welfare_paths = study.welfare_paths if entry.welfare_paths is None else entry.welfare_paths
+    study.plot = study.plot if entry.plot is None else entry.plot
     settings = _settings(entry, "experiment" if "experiment" in study.names else "method")
     for key in settings.keys() & entry.sweep.keys():
         if settings[key] is not None and entry.sweep[key] is not None:
@@ -198,6 +206,7 @@ def _apply(study: Study, entry: StudyChange) -> None:
 def _apply_common(study: Study, change: CommonChange, root: Path) -> set[str]:
     """Apply those of a profile's common changes that fit this study. Returns the study's parameters."""
     study.seeds = study.seeds if change.seeds is None else change.seeds
+    study.welfare_paths = study.welfare_paths if change.welfare_paths is None else change.welfare_paths
     settings = _settings(change)
     sections = {key.partition(".")[0] for key in settings} & study.names.keys()
     parameters = {f"{section}.{key}" for section in sections for key in _make(study, section, {}, root).settings()}
@@ -226,6 +235,16 @@ def _check(study: Study, earlier_runs: int) -> None:
 
         for table in set(study.tables) - {"history", *TABLES}:
             raise InputError(f"tables: '{table}' is not a known table. {suggestion(table, TABLES)}")
+
+
+def _plotted(study: Study) -> list[str]:
+    if len(study.plot) > MAX_PLOTTED:
+        raise InputError(f"plot has {len(study.plot)} names, past the limit of {MAX_PLOTTED}. List fewer.")
+    if not study.plot or "experiment" in study.names:
+        return list(dict.fromkeys(study.plot))
+    from srl_pipeline.runs.quantities import plotted
+
+    return plotted(study.plot, study.cells[0].parts["economy"])
 
 
 def _cells(study: Study, root: Path) -> list[Cell]:

@@ -11,6 +11,7 @@ from srl_pipeline.project.store import Store
 from srl_pipeline.runs.aggregate import run_facts
 from srl_pipeline.runs.plan import Plan, Run
 from srl_pipeline.sweep.display import Display, first_line
+from srl_pipeline.sweep.headlines import Headlines
 from srl_pipeline.sweep.session import ray_session
 from srl_pipeline.tracking.tracking import Tracker
 from srlcore.runtime.errors import SrlError
@@ -21,6 +22,7 @@ MAX_NAMED_FAILURES = 20
 def sweep(project: Project, plan: Plan, on_done: Callable[[Run], None] | None = None) -> None:
     """Do the runs that the store lacks, and log them in MLflow as they end. `on_done` sees the earlier ones too."""
     targets = plan.jobs("outcomes")
+    headlines = Headlines(plan, project.store)
     with project.store.writing(), Tracker(project, plan) as tracker:
         jobs = missing_jobs(targets, project.store)
         due = {job.key for job in jobs}
@@ -36,8 +38,13 @@ def sweep(project: Project, plan: Plan, on_done: Callable[[Run], None] | None = 
                 if on_done and all(project.store.load(job) for job in run.own_jobs()):
                     on_done(run)
 
+        def job_ended(job: Job) -> None:
+            ended(ending_with[job.key])
+            for run in ending_with[job.key]:
+                headlines.show(run)
+
         ended(ending_with[None])
-        _work(jobs, project.store, plan.params.resources, lambda job: ended(ending_with[job.key]), hurry)
+        _work(jobs, project.store, plan.params.resources, job_ended, hurry)
     _require_done(targets, project.store)
     done_now = sum(run.job.key in due for run in plan.runs)
     print(f"All {len(plan.runs)} runs are done: {done_now} now, {len(plan.runs) - done_now} earlier.")

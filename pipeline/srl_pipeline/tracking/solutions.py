@@ -27,14 +27,14 @@ import srlcore
 TABLES_NOTE = "This experiment saves tables and no solution. They are in the project's folder, under `{folder}`."
 
 
-def point_to(client: Any, run_id: str, tags: Mapping[str, str]) -> None:
+def point_to(client: Any, run_id: str, tags: Mapping[str, str], opening: str = "") -> None:
     """Say where the run is saved: in its description, or in a tag if the user has written a description."""
     if not (place := STORED_IN.fullmatch(tags.get("stored_in", ""))):
         return
     line = f'solution = srlcore.load("{place[0]}")'
     if NOTE not in tags:
         note = SOLUTION_NOTE if place["solution"] else TABLES_NOTE
-        client.set_tag(run_id, NOTE, note.format(folder=place[0], line=line))
+        client.set_tag(run_id, NOTE, f"{opening}\n\n{note.format(folder=place[0], line=line)}".lstrip())
     elif place["solution"] and line not in tags[NOTE] and LOAD not in tags:
         client.set_tag(run_id, LOAD, line)
 

@@ -15,7 +15,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
@@ -25,7 +25,7 @@ from srl_pipeline.project.project import Project
 from srl_pipeline.runs.aggregate import run_facts
 from srl_pipeline.runs.machine import code_version
 from srl_pipeline.runs.plan import Plan, Run
-from srl_pipeline.tracking import mlflow_store, solutions
+from srl_pipeline.tracking import descriptions, mlflow_store, solutions
 from srlcore.runtime.csv_files import as_typed
 from srlcore.runtime.files import LEDGERS, checksum, read_files
 
@@ -35,6 +35,7 @@ PATIENCE = 120  # seconds of such pauses for one task, once the sweep is over. A
 ATTEMPT = f"{LEDGERS}/attempt"
 LOGGED = "logged-"
 OWNER = "srl.owner"
+OUR_NOTE = "srl.description"  # the hash of the one that we wrote, by which an edited one is known and kept
 IDENTITY = "srl.identity"  # the tag by which a run is found again, so that none is logged twice
 
 
@@ -49,6 +50,7 @@ class Tracker:
         _notice_lost_database(project)
         self.logged = set(self.ledger.read_text(errors="replace").splitlines()) if self.ledger.exists() else set()
         self.owner = _owner(project)
+        self.untrained = {study.name for study in plan.studies if study.twin == "untrained"}
         self.parents: dict[str, str] = {}
         self.tasks: queue.SimpleQueue[tuple[str, Callable[[], None]] | None] = queue.SimpleQueue()
         self.thread = threading.Thread(target=self._serve, daemon=True)
@@ -79,11 +81,18 @@ class Tracker:
                 self._ask(f"{_identity(run)} failed", partial(self._log_failed, run, reason))
 
     def log_report(self, aggregated: Path, reports: Path) -> None:
-        """Each study's tables go to its parent run, and each distinct report to a run of its own."""
+        """Each study's tables and figures go to its parent run, and each distinct report to a run of its own."""
+        from srl_pipeline.tracking.figures import figures_by_study  # which a sweep need not import
+
+        shown_in = figures_by_study(aggregated)
         for study in self.plan.studies:
             tables = aggregated / study.name
             entry = f"{digest(self.plan.profile, study.name, _contents([tables]))} tables"
             self._ask(entry, partial(self._log_tables, study.name, tables))
+            titles = shown_in.get(study.name, {})
+            figures = [path for path in sorted(reports.glob("figures/*")) if path.stem in titles]
+            entry = f"{digest(self.plan.profile, study.name, _contents(figures))} figures"
+            self._ask(entry, partial(self._log_figures, study.name, figures, titles))
         parts = [*sorted(reports.iterdir()), aggregated / "runs.csv"]
         identity = digest(_contents(parts))
         self._ask(f"{identity} report", partial(self._log_report, identity, parts))
@@ -150,14 +159,21 @@ class Tracker:
     def _parent(self, study: str) -> str:
         if study not in self.parents:
             name = f"{study} ({self.plan.profile})"
-            run_id, _ = self._open(digest(name), name, {"study": study})
+            run_id, _ = self._open(digest(name), self._marked(study, name), self._study_tags(study))
             self.client.set_terminated(run_id)
             self.parents[study] = run_id
         return self.parents[study]
 
     def _child(self, run: Run, started: float | None = None) -> tuple[str, bool]:
-        tags = {"mlflow.parentRunId": self._parent(run.study), "study": run.study}
-        return self._open(_identity(run), run.label, tags, started)
+        tags = {"mlflow.parentRunId": self._parent(run.study), **self._study_tags(run.study)}
+        return self._open(_identity(run), self._marked(run.study, run.label), tags, started)
+
+    def _marked(self, study: str, name: str) -> str:
+        """The mark comes first, as a table cuts off the end of a long name."""
+        return f"[untrained] {name}" if study in self.untrained else name
+
+    def _study_tags(self, study: str) -> dict[str, str]:
+        return {"study": study, "trained": json.dumps(study not in self.untrained)}
 
     def _log_finished(self, run: Run) -> None:
         outcome = self.project.store.load(run.job)
@@ -172,7 +188,8 @@ class Tracker:
             (name, value, 0) for name, value in outcome.record["summary"].items() if isinstance(value, int | float)
         ]
         numbers += [("wall_seconds", facts.wall_seconds, 0), ("concerns", len(facts.concerns), 0)]
-        numbers += _curves(outcome.files.get("history.csv", b""))
+        is_untrained = run.study in self.untrained
+        numbers += [] if is_untrained else _curves(outcome.files.get("history.csv", b""))
         metrics = [Metric(_safe(name), float(value), _milliseconds(ended), step) for name, value, step in numbers]
         tags = {"device": facts.device, "code_version": facts.code_version, "stored_in": facts.folder}
         if renamed := {_safe(name): name for name, _, _ in numbers if _safe(name) != name}:
@@ -183,7 +200,8 @@ class Tracker:
         earlier = {} if new else self.client.get_run(run_id).data.tags
         if "error" in earlier:
             self.client.delete_tag(run_id, "error")
-        solutions.point_to(self.client, run_id, earlier | tags)
+        opening = descriptions.of_seed(self.experiment, self._parent(run.study), is_untrained)
+        solutions.point_to(self.client, run_id, earlier | tags, opening)
         self.client.set_terminated(run_id, "FINISHED", _milliseconds(ended))
 
     def _log_failed(self, run: Run, reason: str) -> None:
@@ -195,6 +213,17 @@ class Tracker:
 
     def _log_tables(self, study: str, tables: Path) -> None:
         self.client.log_artifacts(self._parent(study), str(tables), "tables")
+
+    def _log_figures(self, study: str, figures: list[Path], titles: Mapping[str, str]) -> None:
+        run_id = self._parent(study)
+        for path in figures:
+            self.client.log_artifact(run_id, str(path), "figures")
+        listed = [(path.stem, titles[path.stem]) for path in figures if path.suffix == ".png"]
+        note = descriptions.of_study(self.experiment, run_id, listed, study in self.untrained)
+        tags = self.client.get_run(run_id).data.tags
+        if solutions.NOTE not in tags or tags.get(OUR_NOTE) == digest(tags[solutions.NOTE]):
+            self.client.set_tag(run_id, solutions.NOTE, note)
+            self.client.set_tag(run_id, OUR_NOTE, digest(note))
 
     def _log_report(self, identity: str, parts: list[Path]) -> None:
         run_id, _ = self._open(identity, f"report ({self.plan.profile})", {"code_version": code_version()})
@@ -254,7 +283,7 @@ def _identity(run: Run) -> str:
 def _params(run: Run) -> list[Any]:
     from mlflow.entities import Param
 
-    values: dict[str, Any] = {"seed": run.seed}
+    values: dict[str, Any] = {"seed": run.seed, "trained": not run.job.settings.get("untrained")}
     for section, part in run.parts.items():
         values[section] = part.name or type(part).__name__
         values |= {f"{section}.{key}": value for key, value in part.settings().items()}

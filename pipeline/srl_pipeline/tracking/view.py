@@ -87,9 +87,10 @@ def _swept(runs: list[Any]) -> list[str]:
 
 
 def _differing_by_interest(runs: list[Any]) -> list[str]:
-    """First what was changed between two sweeps, and last what merely tells one economy from another."""
+    """Being trained comes first, then what changed between two sweeps, and last what merely tells economies apart."""
     everywhere = _differing(runs, lambda run: None)
     return [
+        *(key for key in ["trained"] if key in everywhere),
         *_differing(runs, lambda run: (run.info.run_name, run.data.tags.get("profile"))),
         *(key for key in [*PARTS, "method.recipe"] if key in everywhere),
         *_differing(runs, lambda run: tuple(map(run.data.params.get, PARTS))),

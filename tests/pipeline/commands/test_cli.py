@@ -73,6 +73,7 @@ def test_values_of_set():
         ("init notes.txt", "is a file"),
         ("plan", "srl init DIR"),
         ("ui", "no runs yet"),
+        ("headline", "no report in reports yet"),
     ],
 )
 def test_mistakes_are_refused_before_any_work(tmp_path, monkeypatch, command, message):

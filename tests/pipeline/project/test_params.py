@@ -217,10 +217,39 @@ def test_a_subset_keeps_its_keys(plan_of):
 
 @pytest.mark.parametrize("profile", ["quick", "paper", "smoke"])
 def test_the_shipped_profiles_resolve_in_a_new_project(tmp_path, profile):
-    init_project(tmp_path)
+    init_project(tmp_path, papers=True)
     assert (tmp_path / "params.yaml").read_bytes() == (CHECKOUT / "params.yaml").read_bytes()
     params = read_params(tmp_path / "params.yaml").model_copy(update={"profile": profile})
     assert make_plan(params, tmp_path).runs
+
+
+def test_a_profile_can_shorten_the_welfare_gain_and_untrained_runs_have_none(plan_of):
+    text = TEXT + "    beside: [untrained]\n"
+    usual, brief = plan_of(text), plan_of(text + "profiles: {quick: {all: {welfare_paths: 8}}}\n")
+    assert {run.study: run.job.settings["welfare_paths"] for run in brief.runs} == {"main": 8, "main_untrained": 0}
+    assert usual.runs[0].job.key != brief.runs[0].job.key
+    assert [job.key for job in usual.jobs("solutions")] == [job.key for job in brief.jobs("solutions")]
+    with pytest.raises(InputError, match=r"main\.welfare_paths = 1: give at least 2"):
+        plan_of(text + "    welfare_paths: 1\n")
+
+
+def test_a_new_project_has_one_small_sweep(tmp_path):
+    init_project(tmp_path)
+    [study] = make_plan(read_params(tmp_path / "params.yaml"), tmp_path).studies
+    assert study.cell_count > 1 and study.plot
+    assert len((tmp_path / "params.yaml").read_text().splitlines()) < 20
+
+
+def test_plot_takes_a_bare_aggregate_for_its_mean_and_changes_no_run(plan_of):
+    plotted = plan_of(TEXT + "    plot: [q, mean_q, sd_C, corr_r_z, mean_wealth, mpc]\n")
+    assert plotted.studies[0].plot == ["mean_q", "sd_C", "corr_r_z", "mean_wealth", "mpc"]
+    assert keys(plotted) == keys(plan_of(TEXT))
+
+
+@pytest.mark.parametrize("name", ["K", "sd_excess_demand", "corr_z_z", "gini"])
+def test_plot_refuses_what_is_not_measured_and_lists_the_choices(plan_of, name):
+    with pytest.raises(InputError, match=f"Study 'main': plot: .*'{name}'.*wealth_gini.*X is one of C, .*q"):
+        plan_of(TEXT + f"    plot: {name}\n")
 
 
 def test_the_manuals_examples_resolve(plan_of):

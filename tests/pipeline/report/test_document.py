@@ -64,16 +64,6 @@ def every_economy(tmp_path_factory):
     return Results(folder.raise_concerns(["It is odd. Fix it."]).path)
 
 
-def test_statistics_are_drawn_against_the_swept_parameter_with_bands(tmp_path):
-    folder = Folder(tmp_path / "aggregated").add("mine", axes={"economy.beta": [0.95, 0.9]})
-    for row in folder.rows:
-        row["mpc"] = 1 - row["economy.beta"] + 0.001 * (row["seed"] - 1)
-    draw_figures(folder.raise_concerns().path, tmp_path)
-    drawn = pd.read_csv(tmp_path / "figures/inequality-mine.csv")
-    np.testing.assert_allclose(drawn[["x", "y"]], [[0.9, 0.1], [0.95, 0.05]])
-    np.testing.assert_allclose(drawn.high - drawn.y, 4.3027 * 0.001 / np.sqrt(3), rtol=1e-3)
-
-
 def test_a_users_study_gets_its_figure_and_its_accuracy(own):
     assert {path.name for path in (own / "figures").iterdir()} == {f"study-mine.{end}" for end in ("png", "pdf", "csv")}
     drawn = pd.read_csv(own / "figures/study-mine.csv")

@@ -53,6 +53,24 @@ def redrawn(folder):
     return read_files(folder / "redrawn")
 
 
+def test_what_a_study_plots_can_change_and_its_runs_stay(plan, tmp_path):
+    keep(plan(plot=["q"]), tmp_path)
+    for plot, kept in ((["sd_C"], ["sd_C"]), ([], None)):
+        archive = Archive(tmp_path / "report")
+        assert archive.lacking(plan(plot=plot), tmp_path).runs == []
+        archive.keep_plots(plan(plot=plot))
+        assert json.loads(redrawn(tmp_path)["studies.json"])["main"].get("plot") == kept
+    (tmp_path / "report/measured/plots.json").write_text("<<<<<<< HEAD")
+    with pytest.raises(InputError, match=r"plots\.json is not as srl wrote it"):
+        redrawn(tmp_path)
+
+
+def test_an_experiments_plot_is_checked_against_what_its_runs_report(tmp_path):
+    planned = make_plan(Params(studies={"main": {"experiment": "epidemic", "plot": ["gap", "gaps"]}}), tmp_path)
+    with pytest.raises(InputError, match=r"Study 'main': plot: .*'gaps'\. Choose from: gap\."):
+        aggregate(planned, keep(planned, tmp_path), tmp_path / "direct")
+
+
 def test_kept_runs_give_the_tables_that_the_store_gives(plan, tmp_path):
     whole = plan(seeds=11, sweep={"economy.beta": [0.95, 0.96], "method.trajectories": [4, 16]})
     aggregate(whole, keep(whole, tmp_path), tmp_path / "direct")

@@ -3,6 +3,7 @@ import pytest
 
 import srlcore
 from srl_pipeline.runs.measure import TABLES, measure
+from srl_pipeline.runs.quantities import STATISTICS, aggregate_names, plotted
 from srl_pipeline.runs.sample import SHOCK_SEED
 from srlcore.economies.base import Economy
 from srlcore.numerics.markov import MarkovChain, tauchen
@@ -46,12 +47,12 @@ def solution():
 @pytest.fixture(scope="module")
 def outcome(solution):
     with pytest.warns(srlcore.AccuracyWarning, match="in doubt"):
-        return measure(solution, list(TABLES))
+        return measure(solution, list(TABLES), welfare_paths=24)
 
 
 def test_tables_are_the_standard_ones_and_those_asked_for_that_apply(solution, outcome):
-    assert set(measure(solution, []).tables) == {"history", "policy", "simulation"}
-    assert set(outcome.tables) == set(TABLES) - {"firms"}
+    assert set(measure(solution, []).tables) == {"history", "policy", "simulation", "moments"}
+    assert set(outcome.tables) == {*TABLES, "moments"} - {"firms"}
 
 
 def test_each_table_of_cells_names_their_further_states(outcome):
@@ -65,9 +66,31 @@ def test_the_summary_is_finite_floats_that_match_a_simulation(solution, outcome)
     series = solution.simulate(2000, SHOCK_SEED)
     assert outcome.summary["mean_price"] == pytest.approx(series.price.mean())
     assert outcome.summary["corr_price_harvest"] == pytest.approx(series.price.corr(series.harvest))
-    assert outcome.summary["mpc"] == solution.statistics(periods=2000, seed=SHOCK_SEED)["mpc"]
+    assert outcome.summary["mpc"] == pytest.approx(solution.statistics(periods=2000, seed=SHOCK_SEED)["mpc"], 1e-12)
     assert outcome.summary["euler_error"] == solution.summary["euler_error"]
     assert abs(outcome.summary["welfare_gain"]) < 0.01
+
+
+def test_what_can_be_plotted_is_what_is_measured_with_an_error(solution, outcome):
+    moments = outcome.tables["moments"].set_index("quantity")
+    assert plotted(moments.index, solution.economy) == list(moments.index)
+    assert {f"sd_{name}" for name in aggregate_names(solution.economy)} == set(
+        moments.filter(regex="^sd_", axis=0).index
+    )
+    assert set(STATISTICS) == set(solution.statistics(periods=50))
+    assert moments.value.to_dict() == pytest.approx({key: outcome.summary[key] for key in moments.index}, rel=1e-6)
+
+
+def test_standard_errors_are_the_spread_of_independent_simulations(solution, outcome):
+    others = [solution.simulate(2000, seed) for seed in range(2, 14)]
+    spreads = np.std([[one.price.mean(), one.price.std(), one.C.std()] for one in others], axis=0, ddof=1)
+    errors = outcome.tables["moments"].set_index("quantity").standard_error[["mean_price", "sd_price", "sd_C"]]
+    assert ((errors > spreads / 2.5) & (errors < spreads * 2.5)).all()
+
+
+def test_without_paths_only_the_welfare_gain_is_left_out(solution, outcome):
+    lacking = outcome.summary.keys() - measure(solution, welfare_paths=0).summary.keys()
+    assert lacking == {"welfare_gain", "welfare_gain_se", "welfare_gain_failed"}
 
 
 def test_the_tables_obey_the_economys_accounts(outcome):

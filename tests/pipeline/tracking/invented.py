@@ -10,14 +10,15 @@ from tests.pipeline.projects import study
 NAMES = {"mean_K/Y": 1.0, "mean_=Y/K": 2.0, "mean_+Y/K": 3.0, "mean_$a$//b/": 4.0, "mean_../" + "x" * 300: 5.0}
 
 
-def log(project):
-    plan = make_plan(Params(studies={"invented": study(seeds=2)}), project.root)
+def log(project, **keys):
+    plan = make_plan(Params(studies={"invented": study(seeds=2, **keys)}), project.root)
     record = {"wall_seconds": 1.0, "device": "1 x cpu", "machine": {}, "code_version": "0", "warnings": []}
     result = Result({**record, "started": 1.0, "summary": NAMES}, {"history.csv": b"epoch,'=Y/K\n1,-0.5\n"})
     with project.store.writing(), Tracker(project, plan) as tracker:
         for job in (job for run in plan.runs for job in run.own_jobs()):
             project.store.save(job, result)
         tracker.log_runs(plan.runs)
+    return plan
 
 
 def logged(uri):

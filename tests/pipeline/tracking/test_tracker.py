@@ -8,10 +8,13 @@ from pathlib import Path
 import pytest
 
 from srl_pipeline.project.project import Project
-from srl_pipeline.tracking import mlflow_store
-from srl_pipeline.tracking.tracking import tracking_state
+from srl_pipeline.tracking import mlflow_store, view
+from srl_pipeline.tracking.solutions import NOTE
+from srl_pipeline.tracking.tracking import Tracker, tracking_state
 from srl_pipeline.tracking.ui import serve_ui
 from srlcore import InputError
+from srlcore.runtime.files import write_files
+from tests.pipeline.report.folders import Folder
 from tests.pipeline.tracking.invented import NAMES, log, logged
 from tests.releases.test_0_2_0 import FROZEN, unpack
 
@@ -34,6 +37,45 @@ def test_any_name_of_a_users_is_logged_apart_from_the_others_and_can_be_read_as_
     typed = dict(pair.split(" is ") for pair in run.data.tags["names"].split("; "))
     assert {typed.get(key, key): value for key, value in run.data.metrics.items()}.items() >= NAMES.items()
     assert "training/=Y/K" in typed.values() and capsys.readouterr().err == ""
+
+
+def client_and_runs(project):
+    from mlflow import MlflowClient
+
+    client = MlflowClient(mlflow_store.own_uri(project.tracking))
+    return client, {run.info.run_name: run for run in client.search_runs(["1"], "tags.study LIKE 'invented%'")}
+
+
+def test_an_untrained_run_says_so_everywhere(project):
+    log(project, beside=["untrained"])
+    client, found = client_and_runs(project)
+    untrained = {run.info.run_name for run in client.search_runs(["1"], "tags.trained = 'false'")}
+    assert untrained == {f"[untrained] invented_untrained {end}" for end in ("(quick)", "seed=0", "seed=1")}
+    twin, trained = (found[name].data for name in ("[untrained] invented_untrained seed=0", "invented seed=0"))
+    assert (twin.params["trained"], trained.params["trained"], trained.tags["trained"]) == ("false", "true", "true")
+    assert twin.tags[NOTE].startswith("**Not trained.**") and "Not trained" not in trained.tags[NOTE]
+    assert not [key for key in twin.metrics if key.startswith("training/")]
+    assert "params.`trained`" in view.table(view.seed_runs(client, "1"))["selectedColumns"][:2]
+
+
+def test_a_studys_run_leads_to_its_own_figures_and_keeps_the_users_description(project, tmp_path):
+    plan, folder = log(project), Folder(tmp_path / "aggregated").add("invented").add("other")
+
+    def report(content):
+        write_files(tmp_path / "report/figures", dict.fromkeys(["study-invented.png", "study-other.png"], content))
+        with project.store.writing(), Tracker(project, plan) as tracker:
+            tracker.log_report(folder.path, tmp_path / "report")
+        client, found = client_and_runs(project)
+        return client, found["invented (quick)"], found["invented seed=0"]
+
+    client, parent, seed = report(b"first")
+    run_id = parent.info.run_id
+    assert [file.path for file in client.list_artifacts(run_id, "figures")] == ["figures/study-invented.png"]
+    assert f"(#/experiments/1/runs/{run_id}/artifacts/figures/study-invented.png)" in parent.data.tags[NOTE]
+    assert f"(#/experiments/1/runs/{run_id})" in seed.data.tags[NOTE]
+    client.set_tag(run_id, NOTE, "Figure 2 of my paper")
+    assert report(b"second")[1].data.tags[NOTE] == "Figure 2 of my paper"
+    assert Path(client.download_artifacts(run_id, "figures/study-invented.png", tmp_path)).read_bytes() == b"second"
 
 
 def test_a_damaged_database_is_named_untouched_and_its_remedy_works(project, capsys, tmp_path):
