@@ -170,7 +170,7 @@ class Tracker:
 
     def _marked(self, study: str, name: str) -> str:
         """The mark comes first, as a table cuts off the end of a long name."""
-        return f"[untrained] {name}" if study in self.untrained else name
+        return f"untrained: {name}" if study in self.untrained else name
 
     def _study_tags(self, study: str) -> dict[str, str]:
         return {"study": study, "trained": json.dumps(study not in self.untrained)}
@@ -187,9 +187,10 @@ class Tracker:
         numbers = [
             (name, value, 0) for name, value in outcome.record["summary"].items() if isinstance(value, int | float)
         ]
-        numbers += [("wall_seconds", facts.wall_seconds, 0), ("concerns", len(facts.concerns), 0)]
+        numbers += [("wall_seconds", facts.wall_seconds, 0)]
         is_untrained = run.study in self.untrained
-        numbers += [] if is_untrained else _curves(outcome.files.get("history.csv", b""))
+        if not is_untrained:  # whose concerns are not recorded, so that a count of none would mislead
+            numbers += [("concerns", len(facts.concerns), 0), *_curves(outcome.files.get("history.csv", b""))]
         metrics = [Metric(_safe(name), float(value), _milliseconds(ended), step) for name, value, step in numbers]
         tags = {"device": facts.device, "code_version": facts.code_version, "stored_in": facts.folder}
         if renamed := {_safe(name): name for name, _, _ in numbers if _safe(name) != name}:

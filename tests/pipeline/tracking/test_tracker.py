@@ -50,11 +50,11 @@ def test_an_untrained_run_says_so_everywhere(project):
     log(project, beside=["untrained"])
     client, found = client_and_runs(project)
     untrained = {run.info.run_name for run in client.search_runs(["1"], "tags.trained = 'false'")}
-    assert untrained == {f"[untrained] invented_untrained {end}" for end in ("(quick)", "seed=0", "seed=1")}
-    twin, trained = (found[name].data for name in ("[untrained] invented_untrained seed=0", "invented seed=0"))
+    assert untrained == {f"untrained: invented_untrained {end}" for end in ("(quick)", "seed=0", "seed=1")}
+    twin, trained = (found[name].data for name in ("untrained: invented_untrained seed=0", "invented seed=0"))
     assert (twin.params["trained"], trained.params["trained"], trained.tags["trained"]) == ("false", "true", "true")
     assert twin.tags[NOTE].startswith("**Not trained.**") and "Not trained" not in trained.tags[NOTE]
-    assert not [key for key in twin.metrics if key.startswith("training/")]
+    assert not [key for key in twin.metrics if key.startswith(("training/", "concerns"))]
     assert "params.`trained`" in view.table(view.seed_runs(client, "1"))["selectedColumns"][:2]
 
 
