@@ -3,6 +3,8 @@
 Random numbers are NumPy's, drawn from the seed and the epoch. JAX's would double the time spent compiling.
 """
 
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -74,9 +76,8 @@ class Training(Learner):
         if epoch % run.refit_epochs == 0:
             state = self._refit(world, state, rng, run.value_learning_rate * decay)
         policy, reached = state.policy, 0.0
-        for _ in range(run.updates):
-            starts = _rows(state.snapshots, rng.integers(run.snapshots, size=run.trajectories))
-            found = unroll(world, policy.weights, state.critic.weights, starts, self._uniforms(rng, run.horizon))
+        for starts, uniforms in self._batches(state.snapshots, rng):
+            found = unroll(world, policy.weights, state.critic.weights, starts, uniforms)
             policy = _descend(policy, found.gradient, -run.learning_rate * decay)
             reached += float(np.mean(np.asarray(found.values))) / run.updates
         now, before = (np.asarray(_steady_shares(world, one.weights, state.mass)) for one in (policy, state.policy))
@@ -91,6 +92,20 @@ class Training(Learner):
     def parameters(self, state: State) -> Parameters:
         return {**state.units, **flatten(state.policy.weights)}
 
+    def _batches(self, snapshots: Population, rng: np.random.Generator) -> Iterator[tuple[Population, np.ndarray]]:
+        """Each policy step's starts and uniforms. A thread draws them one step ahead, so that a GPU does not wait."""
+        run = self.run
+
+        def draw() -> tuple[Population, np.ndarray]:
+            starts = _rows(snapshots, rng.integers(run.snapshots, size=run.trajectories))
+            return starts, self._uniforms(rng, run.horizon)
+
+        with ThreadPoolExecutor(1) as thread:
+            coming = thread.submit(draw)
+            for _ in range(run.updates):
+                ready, coming = coming, thread.submit(draw)
+                yield ready.result()
+
     def _simulated(self, world: World, state: State, rng: np.random.Generator) -> Unrolled:
         """Every snapshot, in batches of a policy step's size, so that one compiled program can serve both."""
         run, parts = self.run, []
@@ -103,12 +118,11 @@ class Training(Learner):
 
     def _refit(self, world: World, state: State, rng: np.random.Generator, rate: float) -> State:
         """Fit the value to what each snapshot's agents go on to realise, and keep where it ends as the next."""
-        run, critic, loss = self.run, state.critic, 0.0
-        found, given = self._simulated(world, state, rng), replace(world, takes_prices=True)
-        for _ in range(run.value_updates):
-            batch = _rows((state.snapshots, found.values, found.slopes), rng.integers(run.snapshots, size=VALUE_BATCH))
-            error, gradient = _value_loss(critic.weights, given, run.slope_weight, *batch)
-            critic, loss = _descend(critic, gradient, rate), loss + float(error) / run.value_updates
+        run, found = self.run, self._simulated(world, state, rng)
+        batches = rng.integers(run.snapshots, size=(run.value_updates, VALUE_BATCH))
+        examples = state.snapshots, found.values, found.slopes
+        given = replace(world, takes_prices=True)
+        critic, loss = _fit_value(state.critic, given, run.slope_weight, rate, examples, batches)
         return state._replace(critic=critic, snapshots=found.ends, value_loss=np.float32(loss))
 
     def _uniforms(self, rng: np.random.Generator, periods: int) -> np.ndarray:
@@ -127,7 +141,7 @@ def _stratified(rng: np.random.Generator, uniforms: np.ndarray) -> np.ndarray:
     return rng.permuted((uniforms + np.arange(count)) / count, axis=-1)
 
 
-def _rows(batch: Any, chosen: np.ndarray) -> Any:
+def _rows(batch: Any, chosen: np.ndarray | Array) -> Any:
     return jax.tree.map(lambda field: field[chosen], batch)
 
 
@@ -153,6 +167,19 @@ def _forward(world: World, policy: Network, critic: Network, starts: Population,
 
 
 @jax.jit
+def _fit_value(
+    critic: Fitted, world: World, slope_weight: Array, rate: Array, examples: tuple, batches: Array
+) -> tuple[Fitted, Array]:
+    """One step for each row of `batches`, which picks from the snapshots' `examples`, and the mean loss."""
+
+    def step(critic: Fitted, chosen: Array) -> tuple[Fitted, Array]:
+        loss, gradient = _value_loss(critic.weights, world, slope_weight, *_rows(examples, chosen))
+        return critic.descend(gradient, rate), loss
+
+    critic, losses = jax.lax.scan(step, critic, batches)
+    return critic, losses.sum() / max(len(batches), 1)
+
+
 @jax.value_and_grad
 def _value_loss(
     critic: Network, world: World, slope_weight: Array, starts: Population, values: Array, slopes: Array | None
