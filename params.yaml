@@ -27,42 +27,68 @@ studies:
       economy: {beta: 0.96}
     sweep:
       method: {trajectories: [4, 16]}
+    refined:
+      sweep:
+        method: {trajectories: [16]}
     tables: [demand, lag]
   huggett_lagged:
     economy: huggett
     method: lagged_spg
     recipe: published
-    seeds: 2
+    seeds: 1
     beside: [refined, untrained]
     sweep:
-      method: {trajectories: [8]}
-    refined:
-      sweep:
-        method: {trajectories: [16]}
+      method: {trajectories: [16]}
     tables: [lag]
   huggett_pe:
     economy: huggett_pe
     method: spg
     recipe: published
-    seeds: 2
-    beside: [refined, untrained]
+    seeds: 1
+    beside: [untrained]
     set:
       method: {trajectories: 16}
   huggett_pe_vfi: {economy: huggett_pe, method: vfi, seeds: 1}  # it uses no random numbers
+  # The text gives productivity an innovation of 0.03, which is a stationary standard deviation of 0.0688.
   krusell_smith:
     economy: krusell_smith
     method: spg
     recipe: published
     seeds: 2
     beside: [refined, untrained]
+    set:
+      economy: {z_sd: 0.0688}
     sweep:
       method: {trajectories: [3, 12]}
-  krusell_smith_classic: {economy: krusell_smith, method: ks_algorithm, seeds: 1}
-  krusell_smith_deepham: {economy: krusell_smith, method: deepham, seeds: 1}  # far below its paper's budget
-  # Figure 9 again, at the calibration that comes with DeepHAM. Published SPG is too long for this profile.
-  den_haan: {economy: den_haan, method: spg, seeds: 1}
-  den_haan_deepham: {economy: den_haan, method: deepham, seeds: 1}
-  den_haan_classic: {economy: den_haan, method: ks_algorithm, seeds: 1}
+    refined:
+      sweep:
+        method: {trajectories: [12]}
+  krusell_smith_deepham:  # far below its paper's budget
+    economy: krusell_smith
+    method: deepham
+    seeds: 1
+    set:
+      economy: {z_sd: 0.0688}
+  krusell_smith_classic:
+    economy: krusell_smith
+    method: ks_algorithm
+    seeds: 1
+    set:
+      economy: {z_sd: 0.0688}
+  krusell_smith_printed:
+    economy: krusell_smith
+    method: spg
+    recipe: published
+    set:
+      economy: {z_sd: 0.0688}
+      method: {learning_rate: 0.0005, learning_rate_decay: 0.5, stopping: sup_norm}
+  krusell_smith_increments:  # the printed rates, with the table and start of the authors' Huggett code
+    economy: krusell_smith
+    method: spg
+    recipe: published
+    set:
+      economy: {z_sd: 0.0688}
+      method: {learning_rate: 0.0005, learning_rate_decay: 0.5, table: increments, start: closed_form}
   hank:
     economy: hank
     method: spg
@@ -75,41 +101,39 @@ studies:
       set:
         method: {trajectories: 32}
     tables: [firms, responses]
+  hank_prices:  # households do not see the monetary shock
+    economy: hank
+    method: spg
+    recipe: published
+    set:
+      method: {observed: [q, w], price_grids: [[q, 0.91, 1.05, 40], [w, 0.7, 1.15, 40], [Y, 0.75, 1.25, 10]]}
+    tables: [responses]
 
   # The DSPG paper
-  open_huggett_dspg:
-    economy: open_huggett
-    method: dspg
-    recipe: published
-    seeds: 2
-    beside: [refined, untrained]
-    sweep:
-      method: {trajectories: [1, 3]}
-    refined:
-      sweep:
-        method: {trajectories: [8]}
-    tables: [distribution, by_shock]
-  open_huggett_dspg_authors:  # with the weighting of the authors' code
+  open_huggett_dspg:  # as its authors' code runs it
     economy: open_huggett
     method: dspg
     recipe: published
     seeds: 1
-    set:
-      method: {trajectories: 2, weighting: next_period}
-    tables: [by_shock]
-  open_huggett_dspg_random:  # without pretraining
+    beside: [refined, untrained]
+    sweep:
+      method: {trajectories: [1, 2]}
+    refined:
+      sweep:
+        method: {trajectories: [8]}
+    tables: [distribution, by_shock]
+  open_huggett_dspg_text:  # as its text describes it
     economy: open_huggett
     method: dspg
     recipe: published
-    seeds: 2
-    beside: [untrained]
     set:
-      method: {trajectories: 1, start: random}
+      method: {weighting: same_period, start: steady_state, gradient: distribution_and_prices}
+    tables: [by_shock]
   open_huggett_spg:
     economy: open_huggett
     method: spg
     recipe: published
-    seeds: 2
+    seeds: 1
     beside: [refined, untrained]
     set:
       method: {trajectories: 4}
@@ -121,26 +145,15 @@ studies:
     economy: open_huggett_pe
     method: dspg
     recipe: published
-    seeds: 2
-    beside: [refined, untrained]
+    seeds: 1
+    beside: [untrained]
     set:
       method: {trajectories: 1}
-    refined:
-      seeds: 1
-      set:
-        method: {trajectories: 8}
   open_huggett_pe_vfi: {economy: open_huggett_pe, method: vfi, seeds: 1}
-  # As published, these three are too long for this profile. The paper profile has them.
-  open_huggett_pe_ppo: {economy: open_huggett_pe, method: ppo, seeds: 1}
-  open_huggett_pe_sac: {economy: open_huggett_pe, method: sac, seeds: 1}
-  open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg, seeds: 1}
+  open_huggett_pe_ppo: {economy: open_huggett_pe, method: ppo}
+  open_huggett_pe_sac: {economy: open_huggett_pe, method: sac}
+  open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg}
   two_state_classic: {economy: two_state_krusell_smith, method: ks_algorithm, seeds: 1}
-
-  # Our additions, on which no verdict rests
-  two_state_dspg: {economy: two_state_krusell_smith, method: dspg, seeds: 1, set: {method: {trajectories: 8}}}
-  krusell_smith_dspg: {economy: krusell_smith, method: dspg, seeds: 1, set: {method: {trajectories: 8}}}
-  krusell_smith_lagged: {economy: krusell_smith, method: lagged_spg, seeds: 1, tables: [lag]}
-  open_huggett_lagged: {economy: open_huggett, method: lagged_spg, seeds: 1, tables: [lag]}
 
   # The companion papers
   fast_aggregation: {experiment: fast_aggregation, seeds: 2}
@@ -152,15 +165,25 @@ studies:
     economy: krusell_smith
     method: actor_critic
     recipe: published
-    seeds: 2
     beside: [refined, untrained]
-    refined: {seeds: 1}
+    set:
+      economy: {z_sd: 0.0688}
 
 # A profile changes the studies above: first `all` of them, then those that it names.
 profiles:
   quick:
     studies:
-      krusell_smith_dspg: {seeds: 0}  # no figure shows it
+      # No verdict rests on these.
+      krusell_smith_classic: {seeds: 0}
+      krusell_smith_printed: {seeds: 0}
+      krusell_smith_increments: {seeds: 0}
+      hank_prices: {seeds: 0}
+      open_huggett_dspg_text: {seeds: 0}
+      krusell_smith_actor_critic: {seeds: 0}
+      # As published, these are too long.
+      open_huggett_pe_ppo: {seeds: 0}
+      open_huggett_pe_sac: {seeds: 0}
+      open_huggett_pe_ddpg: {seeds: 0}
 
   paper:  # as published; null returns a key to its recipe's value, which is the paper's
     all:
@@ -172,24 +195,27 @@ profiles:
       huggett:
         sweep:
           method: {trajectories: [32, 64, 128]}
+        refined:
+          sweep:
+            method: {trajectories: [128]}
       huggett_lagged:
         sweep:
-          method: {trajectories: [32, 128]}
+          method: {trajectories: [128]}
+      huggett_pe: {beside: [refined, untrained]}
       krusell_smith:
         sweep:
           method: {trajectories: [32, 128, 512]}
-      open_huggett_dspg:  # 64 is the paper's own setting, and the others are those of its Figure 4
-        sweep:
-          method: {trajectories: [32, 64, 128, 512]}
         refined:
           sweep:
-            method: {trajectories: [32, 128]}
-      open_huggett_dspg_random:
+            method: {trajectories: [128]}
+      open_huggett_dspg:  # its Figure 4 has all three, and its other results have 512
         sweep:
-          method: {trajectories: [32, 64, 128]}
+          method: {trajectories: [32, 128, 512]}
+        refined:
+          sweep:
+            method: {trajectories: [128]}
+      open_huggett_pe_dspg: {beside: [refined, untrained]}
       krusell_smith_deepham: {seeds: 3}  # over two hours each, on one core
-      den_haan_deepham: {seeds: 3, beside: [refined]}
-      den_haan: {beside: [refined, untrained]}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_ppo: {beside: [refined, untrained]}
@@ -215,10 +241,8 @@ profiles:
     extends: paper
     studies:
       huggett: {sweep: {method: {trajectories: [128]}}}
-      huggett_lagged: {sweep: {method: {trajectories: [128]}}, refined: {sweep: {method: {trajectories: [128]}}}}
       krusell_smith: {sweep: {method: {trajectories: [128]}}}
-      open_huggett_dspg: {sweep: {method: {trajectories: [64]}}, refined: {sweep: {method: {trajectories: [128]}}}}
-      open_huggett_dspg_random: {sweep: {method: {trajectories: [64]}}}
+      open_huggett_dspg: {sweep: {method: {trajectories: [512]}}, refined: {sweep: {method: {trajectories: [128]}}}}
 
   paper_sample:  # two studies in full, and one seed of each other at its smallest size
     extends: paper
@@ -226,13 +250,7 @@ profiles:
     studies:
       huggett: {seeds: 10}
       krusell_smith: {seeds: 10}
-      huggett_lagged:
-        sweep:
-          method: {trajectories: [32]}
       open_huggett_dspg:
-        sweep:
-          method: {trajectories: [32]}
-      open_huggett_dspg_random:
         sweep:
           method: {trajectories: [32]}
 
@@ -261,10 +279,6 @@ profiles:
           method: {trajectories: [2, 4]}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
-      krusell_smith_lagged: {seeds: 0}
-      krusell_smith_dspg: {seeds: 0}
-      open_huggett_lagged: {seeds: 0}
-      open_huggett_dspg_authors: {seeds: 0}
       two_state_classic:
         seeds: 1
         set:
@@ -273,13 +287,7 @@ profiles:
         seeds: 1
         set:
           method: {periods: 300, capital_points: 3}
-      den_haan: {seeds: 1}
-      den_haan_classic:
-        seeds: 1
-        set:
-          method: {periods: 300, capital_points: 3}
-      krusell_smith_deepham: {seeds: 0}
-      den_haan_deepham:
+      krusell_smith_deepham:
         seeds: 1
         set:
           method: {snapshots: 8, value_updates: 4}

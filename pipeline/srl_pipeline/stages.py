@@ -170,7 +170,7 @@ def _report(project: Project, aggregated: Path, out: Path) -> None:
 
     with _draft() as draft:
         write_files(draft, figures := output(project, "figures", out).read())
-        write_report(aggregated, draft)
+        write_report(aggregated, draft, PAPER_CLAIMS)
         pages = {name: content for name, content in read_files(draft).items() if name not in figures}
     write_beside(output(project, "report", out), pages)
     (out / "tables").mkdir(exist_ok=True)

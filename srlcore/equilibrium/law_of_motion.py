@@ -94,7 +94,6 @@ def clear_markets(
     prepared: Parameters,
     position: AggregateState,
     shocks: Values,
-    fixed_steps: bool = False,
 ) -> tuple[Values, Array]:
     """The period's aggregates and the actions taken at them."""
     distribution = position.distribution
@@ -126,7 +125,6 @@ def clear_markets(
             max_move=0.1 * jnp.maximum(jnp.abs(unknowns[0]), 1.0),
             tolerance=tolerance,
             max_steps=steps,
-            fixed_steps=fixed_steps,
         )
     x = at(unknowns)
     return x, schedule(x)
@@ -166,11 +164,10 @@ def roll_forward(
     *,
     cohort: Array | None = None,
     live: Array | None = None,
-    fixed_steps: bool = False,
 ) -> tuple[tuple[AggregateState, Array | None], Path]:
     """One period for each row of `states` (periods, shocks), and where the economy and the `cohort` end.
 
-    After the first `live` periods, they stand still. For `fixed_steps`, see `bracketed_newton`.
+    After the first `live` periods, they stand still.
     """
     shocks = shock_values(economy, states)
     names: list[str] = []
@@ -178,7 +175,7 @@ def roll_forward(
     def period(carry: tuple[AggregateState, list[Array]], inputs: tuple[Values, Array]) -> tuple[tuple, tuple]:
         (position, cohorts), (today, number) = carry, inputs
         position, cohorts = arrive(economy, position, today, cohorts)
-        x, actions = clear_markets(economy, policy, prepared, position, today, fixed_steps)
+        x, actions = clear_markets(economy, policy, prepared, position, today)
         # One row of numbers is cheaper to record than each by itself.
         names[:] = [name for name in x if name not in shocks]
         record = jnp.stack([x[name] for name in names])

@@ -1,7 +1,6 @@
 """Root finders that run inside compiled code."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -37,15 +36,11 @@ def bracketed_newton(
     max_move: Array,
     tolerance: float,
     max_steps: int,
-    fixed_steps: bool = False,
 ) -> Array:
     """Newton's method for a first equation that may be jagged, with any others solved out along the way.
 
     `rising` is 1 if that equation's residual broadly rises with the first unknown, and -1 if it falls; None trusts the
     local slope. Its sign narrows a bracket, and a step that would leave the bracket halves it instead.
-
-    With `fixed_steps` the loop always runs `max_steps` times, and the answer is the same. A GPU would otherwise wait
-    for the host to read the condition after every step.
     """
 
     def step(state: tuple) -> tuple:
@@ -76,13 +71,7 @@ def bracketed_newton(
 
     start = guess.at[0].set(jnp.clip(guess[0], *bounds))
     first = (start, *bounds, jnp.asarray(jnp.inf, guess.dtype), jnp.asarray(0))
-    if not fixed_steps:
-        return jax.lax.while_loop(unfinished, step, first)[0]
-
-    def step_if_unfinished(_: Array, state: tuple) -> tuple:
-        return jax.tree.map(partial(jnp.where, unfinished(state)), step(state), state)
-
-    return jax.lax.fori_loop(0, max_steps, step_if_unfinished, first)[0]
+    return jax.lax.while_loop(unfinished, step, first)[0]
 
 
 def between_nodes(

@@ -16,7 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import Bbox
 from PIL import Image
 
 from srlcore.plots.names import scientific
@@ -57,15 +59,21 @@ STYLE: dict[Any, Any] = {
 class Picture(Figure):
     """A figure that keeps its style when it is saved, and shows in a notebook without pyplot."""
 
+    heading: Text
+    body: Bbox  # in inches: all but the heading
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(STYLE):
             super().savefig(*arguments, **options)
 
     def files(self, stem: str) -> dict[str, bytes]:
-        """<stem>.png and <stem>.pdf. The same figure gives the same bytes."""
+        """<stem>.png, and <stem>.pdf without the heading, for a paper. The same figure gives the same bytes."""
         pdf = io.BytesIO()
         png = self._repr_png_()
-        self.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        self.heading.set_visible(False)
+        facts = {"CreationDate": None, "Title": " ".join(self.heading.get_text().split())}
+        self.savefig(pdf, format="pdf", bbox_inches=self.body, metadata=facts)
+        self.heading.set_visible(True)
         return {f"{stem}.png": png, f"{stem}.pdf": pdf.getvalue()}
 
     def _repr_png_(self) -> bytes:
@@ -91,7 +99,8 @@ def compose(panels: Sequence[Panel], title: str = "", label: str = "", columns: 
     height = floor + rows * cell_height + LINE * (len(heading) + 0.7)
 
     figure = Picture(figsize=(WIDTH, height), dpi=DPI)
-    figure.text(0.01, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=9)
+    figure.heading = figure.text(0.01, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=9)
+    figure.body = Bbox.from_bounds(0, 0, WIDTH, height - LINE * (len(heading) + 0.4))
     for place, panel in enumerate(panels):
         row, column = divmod(place, columns)
         left, bottom = column * cell_width + LEFT, floor + (rows - 1 - row) * cell_height + BELOW

@@ -14,14 +14,12 @@ from srlcore.policies.base import Gradients, Parameters, Schedule, Trainable, un
 
 SHARE_RANGE = (1e-3, 1.0)
 MAX_INCREMENT = 0.2
-CHANGE_REACH = 0.125  # of a price's range, on each side of today's price
 
 
 class Axis(NamedTuple):
     name: str
     points: int
     is_shock: bool  # read at the shock's own state; otherwise evenly spaced over `range.<name>`
-    is_change: bool = False  # a lag whose nodes lie around today's value, where the last few periods' values go
 
 
 @dataclass(frozen=True)
@@ -100,8 +98,6 @@ def _corners(axes: tuple[Axis, ...], parameters: Parameters, x: Values) -> list[
             corners = [(row + stride * x[f"{axis.name}_state"], weight) for row, weight in corners]
             continue
         low, high = parameters[f"range.{unlagged(axis.name)}"]
-        if axis.is_change:
-            low, high = (x[unlagged(axis.name)] + side * CHANGE_REACH * (high - low) for side in (-1, 1))
         place = (x[axis.name] - low) * ((axis.points - 1) / (high - low))
         node = jnp.clip(jnp.floor(place), 0, axis.points - 2)
         # Unlike a clip, this keeps the whole slope at the two end nodes, where Newton's method needs it.

@@ -11,7 +11,7 @@ from pathlib import Path
 import jax
 
 from srlcore.runtime.cache import keep_compiled_programs
-from srlcore.runtime.devices import share_gpus
+from srlcore.runtime.devices import keep_loops_on_gpu, share_gpus
 
 STAGES = "/jax/core/compile/"  # tracing, lowering and compiling
 LAST_STAGE = f"{STAGES}backend_compile_duration"
@@ -27,6 +27,7 @@ def prepare_compiler() -> None:
     Whatever a user may call first calls this, so that importing srlcore changes nothing. It starts no backend.
     """
     share_gpus()
+    keep_loops_on_gpu()
     keep_compiled_programs()
     _return_compiler_memory()
     _limit_programs_in_memory()

@@ -4,7 +4,7 @@ import contextlib
 import importlib.util
 import os
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -14,6 +14,8 @@ import jaxlib.version
 
 # By jaxlib's version. 0.11.2 lacks the first flag, and there the second alone saves no time.
 QUICK_FLAGS = {"0.10.2": ("--xla_cpu_use_fusion_emitters=false", "--xla_backend_optimization_level=1")}
+# With these a GPU runs the search for prices without asking the host after each step, in about half the time.
+GPU_LOOP_FLAGS = {"0.11.2": ("--xla_gpu_enable_command_buffer=+WHILE,+CONDITIONAL", "--xla_gpu_graph_min_graph_size=1")}
 GPU_ADVICE = (
     "Install JAX's CUDA build: `make CUDA=yes` in srlcore's folder, or `pip install 'jax[cuda13]'` ('jax[cuda12]' for "
     "a driver before 580). Check with nvidia-smi that the GPU has room, and unset JAX_PLATFORMS and "
@@ -47,15 +49,20 @@ def share_gpus() -> None:
 
 
 def compile_quickly() -> None:
-    """For a process that trains briefly: programs compile in half the time, and run a third slower.
+    """For a process that trains briefly: programs compile in half the time, and run a third slower."""
+    _add_flags(QUICK_FLAGS)
 
-    It must come before JAX's first computation. XLA aborts on a flag that it does not know, hence the versions.
-    """
+
+def keep_loops_on_gpu() -> None:
+    if has_gpu_plugin():
+        _add_flags(GPU_LOOP_FLAGS)
+
+
+def _add_flags(by_version: Mapping[str, tuple[str, ...]]) -> None:
+    """They count only before JAX's first computation. XLA aborts on a flag that it lacks, hence the versions."""
     chosen = os.environ.get("XLA_FLAGS", "")
-    flags = QUICK_FLAGS.get(jaxlib.version.__version__, ())
-    os.environ["XLA_FLAGS"] = " ".join(
-        [chosen, *(flag for flag in flags if flag.partition("=")[0] not in chosen)]
-    ).strip()
+    flags = [flag for flag in by_version.get(jaxlib.version.__version__, ()) if flag.partition("=")[0] not in chosen]
+    os.environ["XLA_FLAGS"] = " ".join([chosen, *flags]).strip()
 
 
 def full_precision(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from srlcore.economies import BUILT_IN, HANK, Economy, HankZLB, KrusellSmith, TwoStateKrusellSmith
+from srlcore.economies import BUILT_IN, HANK, Economy, HankZLB, HuggettPE, KrusellSmith, TwoStateKrusellSmith
 from srlcore.economies.processes import made_chains
 from srlcore.runtime.errors import InputError
 
@@ -23,7 +23,7 @@ SPG_KEYS = {"knots": 0, "table": "increments", "clearing": "exact", "stopping": 
 DSPG_KEYS = {"knots": 0, "weighting": "same_period", "heads": "by_state", "start": "steady_state"}
 # And those that version 0.2 lacked too.
 LATER_METHOD_KEYS: dict[str, dict[str, Any]] = {
-    "lagged_spg": {"lags": 1, "lag_grid": "levels"},
+    "lagged_spg": {"lags": 1},
     "dspg": {"gradient": "price_taking"},
 }
 METHOD_KEYS: dict[str, dict[str, Any]] = {
@@ -33,6 +33,7 @@ METHOD_KEYS: dict[str, dict[str, Any]] = {
 }
 UNMEASURED = {"limit_error": 0.0, "euler_error_extreme": 0.0, "euler_bias": 0.0}  # by version 0.1
 LATER_KEYS = ("wealth_kinks", "numerical_floor", "observed", "approximation", "firm_discount")  # which neither had
+HANK_GRIDS = (("q", 0.91, 1.05, 40), ("w", 0.7, 1.15, 40), ("Y", 0.75, 1.25, 10))  # of the published recipe
 OLD_AUTO = "tauchen_if_close"  # what `discretisation: auto` meant in version 0.2
 
 
@@ -68,9 +69,10 @@ def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) ->
     """Households once saw only what their economy listed, and by default only z."""
     if name not in ("spg", "lagged_spg") or "observed" in settings:
         return dict(settings)
-    lister = HANK if isinstance(economy, HANK) and settings["recipe"] == "published" else economy
-    shocks = ("z",) if lister.observed_shocks is None else lister.observed_shocks
-    observed = (*shocks, *(lister.observed_prices or ()))
+    if isinstance(economy, HANK) and settings["recipe"] == "published":
+        return {**settings, "observed": ("q", "w")}
+    shocks = ("z",) if economy.observed_shocks is None else economy.observed_shocks
+    observed = (*shocks, *(economy.observed_prices or ()))
     is_as_now = observed == economy.observed and not (settings.get("knots") and economy.revealed_shocks)
     return {**settings, "observed": None if is_as_now else observed}
 
@@ -191,11 +193,11 @@ def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     """Where they differed from today's: in version 0.1, in the last commits that wrote format 1, and in version 0.2."""
     if method.name == "actor_critic":
         return [{"approximation": "networks"}]
-    if method.name == "lagged_spg":
-        lags = [{**LATER_METHOD_KEYS["lagged_spg"], "lag_points": points} for points in (5, 2)]
-        return [{**usual, **own} for usual in [{}, *_former_structural_defaults(economy, method)] for own in lags]
     later = LATER_METHOD_KEYS.get(method.name, {})
-    return [later | defaults for defaults in _former_structural_defaults(economy, method)]
+    former = [later | defaults for defaults in _former_structural_defaults(economy, method)]
+    if method.name == "lagged_spg":
+        return [{**defaults, "lag_points": points} for defaults in [{}, *former] for points in (5, 2)]
+    return former
 
 
 def _former_structural_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
@@ -209,6 +211,11 @@ def _former_structural_defaults(economy: Economy, method: Any) -> list[dict[str,
         return [*first, {"knots": 0}, {"knots": 15, "trajectories": 128, "horizon": 32, "tolerance": 1e-4}]
     is_papers = isinstance(economy, KrusellSmith) and not isinstance(economy, TwoStateKrusellSmith)
     own = {"start": "steady_state", "learning_rate": 5e-4} if is_papers else {}
+    if isinstance(economy, HANK):
+        grids = {"price_grids": HANK_GRIDS, "observed": ("q", "w"), "learning_rate": 1e-3}
+        return [{**keys, **grids, "learning_rate_decay": 0.1}, {**grids, "learning_rate_decay": 0.01}]
+    if isinstance(economy, HuggettPE):
+        return [{**keys, "warm_up": 50}, {"warm_up": 50}]
     return [{**keys, **own, "learning_rate_decay": 0.1}]
 
 

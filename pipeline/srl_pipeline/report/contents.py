@@ -8,8 +8,8 @@ from srl_pipeline.report.results import Results
 from srl_pipeline.report.standard import standard_exhibit
 
 SECTIONS = {
-    "study": "Other studies",
-    "inequality": "Inequality and spending",
+    "study": "Your studies",
+    "inequality": "Aggregates and statistics",
     **SHORT_NAMES,
     "evidence": "Further evidence",
     "settings": "Settings",
@@ -22,7 +22,7 @@ def exhibits(results: Results) -> list[Exhibit]:
     return [
         *map(standard_exhibit, own),
         *inequality_exhibits(results),
-        *papers.EXHIBITS,
+        *(papers.EXHIBITS if results.paper_studies else ()),
         *concerns.EXHIBITS,
         *evidence.EXHIBITS,
         *hank_responses.EXHIBITS,

@@ -10,18 +10,23 @@ import jinja2
 import pandas as pd
 from PIL import Image
 
-from srl_pipeline.report import formats
-from srl_pipeline.report.claims import STANDINGS, Finding, examine
+from srl_pipeline.report import formats, overview
 from srl_pipeline.report.contents import SECTIONS, exhibits
 from srl_pipeline.report.exhibits import Exhibit
-from srl_pipeline.report.overview import TERMS, overview
-from srl_pipeline.report.published import CAVEATS, PAPERS
+from srl_pipeline.report.published import PAPERS, SOURCES_OF_RUNS
 from srl_pipeline.report.results import Reading, Results, UnavailableError
+from srl_pipeline.report.verdicts import Finding, examine
+from srlcore.runtime.csv_files import read_csv
 
 MAX_HTML_BYTES = 950_000
 MAX_SHOWN_ROWS = 100
 # Widths and WebP qualities, tried in turn until the page fits.
 IMAGE_SIZES = ((1000, 45), (900, 30), (700, 25))
+CLAIM_COLUMNS = (
+    *("paper", "item", "claim", "published", "ours", "ci_low", "ci_high", "verdict", "rule", "note", "basis"),
+    *("refined", "refined_verdict", "untrained", "untrained_verdict", "seeds", "whose", "departures"),
+    "verdict_at_paper_size",
+)
 
 
 @dataclass
@@ -34,23 +39,35 @@ class Entry:
     table: pd.DataFrame | None = None
     label: str = ""
     absences: list[str] = field(default_factory=list)
+    at_paper_size: dict[str, str] = field(default_factory=dict)  # verdicts by claim, in a small report
 
     @property
-    def tally(self) -> str:
-        """How its claims stand."""
-        standings = [finding.standing for finding in self.findings]
-        return ", ".join(f"{standings.count(name)} {name}" for name in STANDINGS if name in standings)
+    def gist(self) -> overview.Gist:
+        return overview.gist(self.findings)
+
+    @property
+    def verdict(self) -> str:
+        return overview.tally(finding.own.verdict for finding in self.findings)
+
+    @property
+    def verdict_at_paper_size(self) -> str:
+        return overview.tally(self.at_paper_size.values())
 
     @property
     def is_shown(self) -> bool:
         return self.figure is not None or self.table is not None
 
 
-def write_report(aggregated: Path, out: Path) -> None:
-    """Write claims.csv, README.md, index.html and tables/ in `out`, where `draw_figures` has left the figures."""
+def write_report(aggregated: Path, out: Path, paper_claims: Path | None = None) -> None:
+    """Write claims.csv, README.md, index.html and tables/ in `out`, where `draw_figures` has left the figures.
+
+    A report of small runs shows the verdicts of `paper_claims`, the published report's claims.csv, beside its own.
+    """
     results, tables = Results(aggregated), out / "tables"
     tables.mkdir(parents=True, exist_ok=True)
     entries = [_entry(exhibit, results, out / "figures") for exhibit in exhibits(results)]
+    if paper_claims and results.is_small:
+        _add_paper_size(entries, read_csv(paper_claims, dtype=str))
     for entry in entries:
         csv, tex = (tables / f"{entry.exhibit.stem}.{ending}" for ending in ("csv", "tex"))
         if entry.table is not None:
@@ -80,8 +97,15 @@ def _entry(exhibit: Exhibit, results: Results, figures: Path) -> Entry:
     return entry
 
 
+def _add_paper_size(entries: list[Entry], claims: pd.DataFrame) -> None:
+    verdicts = claims.set_index(["paper", "item", "claim"])["verdict"].to_dict()
+    for entry in entries:
+        keys = [(entry.exhibit.paper, entry.exhibit.item, claim.text) for claim in entry.exhibit.claims]
+        entry.at_paper_size = {key[-1]: verdicts[key] for key in keys if key in verdicts}
+
+
 def _claims(entries: list[Entry]) -> pd.DataFrame:
-    return pd.DataFrame(
+    rows = (
         {
             "paper": entry.exhibit.paper,
             "item": entry.exhibit.item,
@@ -98,34 +122,36 @@ def _claims(entries: list[Entry]) -> pd.DataFrame:
             "refined_verdict": finding.refined.verdict,
             "untrained": finding.untrained.ours.mean,
             "untrained_verdict": finding.untrained.verdict,
-            "kind": finding.claim.kind,
-            "standing": finding.standing,
             "seeds": finding.own.seeds,
+            "whose": finding.whose,
+            "departures": finding.own.departures,
+            "verdict_at_paper_size": entry.at_paper_size.get(finding.claim.text, ""),
         }
         for entry in entries
         for finding in entry.findings
     )
+    return pd.DataFrame(rows, columns=list(CLAIM_COLUMNS))
 
 
 def _context(entries: list[Entry], results: Results) -> dict[str, Any]:
     own = {key: [entry for entry in entries if entry.exhibit.paper == key] for key in SECTIONS}
-    shown = {key: [entry for entry in part if entry.is_shown] for key, part in own.items()}
-    overviews = {key: overview([finding for entry in own[key] for finding in entry.findings]) for key in PAPERS}
-    total = overview([finding for entry in entries for finding in entry.findings])
+    shown = {key: [entry for entry in part if entry.is_shown or entry.findings] for key, part in own.items()}
+    findings = [finding for entry in entries for finding in entry.findings]
+    at_paper_size = [verdict for entry in entries for verdict in entry.at_paper_size.values()]
     return {
         "results": results,
+        "title": "Reproduction report" if findings else "Sweep report",
+        "headline": overview.headline(findings, results, at_paper_size),
         "provenance": results.provenance,
         "run_count": sum(len(study.runs) for study in results.trained_studies.values()),
         "concerned": sum(bool(one) for study in results.trained_studies.values() for one in study.concerns),
         "papers": PAPERS,
-        "caveats": CAVEATS,
+        "sources_of_runs": SOURCES_OF_RUNS,
         "titles": SECTIONS,
         "sections": {key: part for key, part in shown.items() if part},
-        "standings": {name: meaning for name, meaning in STANDINGS.items() if total.counts[name]},
-        "overviews": overviews,
-        "total": total,
-        "terms": TERMS,
-        "absent": [entry for entry in entries if not entry.is_shown and entry.exhibit.paper in PAPERS],
+        "judged": {key: part for key in PAPERS if (part := [entry for entry in own[key] if entry.findings])},
+        "has_paper_size": bool(at_paper_size),
+        "terms": overview.TERMS,
         "max_rows": MAX_SHOWN_ROWS,
         "is_text": formats.is_text,
     }

@@ -9,10 +9,10 @@ import pandas as pd
 from srl_pipeline.paper_studies import EXPERIMENTS
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
-from srl_pipeline.report.panels import mark, method_name
+from srl_pipeline.report.panels import mark
 from srl_pipeline.report.published import CALIBRATIONS, METHODS
 from srl_pipeline.report.results import Reading, Study, UnavailableError, seed_span
-from srl_pipeline.report.statistics import lag_effect, path_gap, policy_gap
+from srl_pipeline.report.statistics import path_gap
 from srlcore.plots.panel import Panel
 
 ACCURACY = {
@@ -24,11 +24,11 @@ ACCURACY = {
 }
 MAX_LOSS = 1e-4  # as in srlcore.analysis.welfare, whose import would bring in JAX
 GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
-# Each economy's study with a lag, and without.
-LAGS = {
-    "huggett_lagged": "huggett",
-    "krusell_smith_lagged": "krusell_smith",
-    "open_huggett_lagged": "open_huggett_spg",
+# The paper's algorithm on its Krusell-Smith economy.
+KRUSELL_SMITH = {
+    "krusell_smith_printed": "As printed",
+    "krusell_smith_increments": "The printed rates, with the table and start of the authors' Huggett code",
+    "krusell_smith": "The run that is judged",
 }
 
 EXHIBITS = Exhibits("evidence")
@@ -113,36 +113,24 @@ def other_conditions(reading: Reading) -> list[Row]:
     return rows
 
 
-@EXHIBITS.table("Three methods", "SPG, lagged SPG and DSPG on the open Huggett economy")
-def three_methods(reading: Reading) -> Iterator[Row]:
-    """All are evaluated on the same shocks. Refined DSPG's network adds nothing in these economies: its accuracy comes
-    from a polynomial in z and mean wealth, and is the same with the network frozen.
+@EXHIBITS.table("Krusell-Smith as printed", "What the paper's own settings reach")
+def krusell_smith_as_printed(reading: Reading) -> Iterator[Row]:
+    """The paper names no optimiser, and these runs use Adam, as its authors' code for the Huggett economy does. The
+    gap is from the Krusell-Smith algorithm, under the same shocks.
     """
-    for study in reading.each_recipe("open_huggett_spg", "open_huggett_lagged", "open_huggett_dspg"):
+    published = reading.under("published")
+    published.present(*list(KRUSELL_SMITH)[:-1])
+    for name in filter(published.has, KRUSELL_SMITH):
+        study, classic = published.alike(name, "krusell_smith_classic")
         yield {
-            "Method": method_name(study),
-            "Trajectories": study.trajectory_counts[0],
+            "Run": KRUSELL_SMITH[name],
+            "Seeds": study.seeds,
+            "Met the stopping rule": f"{len(study.runs) - study.capped} of {len(study.runs)}",
             "Epochs": estimate(study.values("epochs")),
-            "Mean r": estimate(study.values("mean_r")),
-            **accuracy_row(study),
-        }
-
-
-@EXHIBITS.table("Lag effect", "How much last period's prices matter")
-def lag_effects(reading: Reading) -> Iterator[Row]:
-    """Mean absolute percentages, over households or periods. A low or high lag is two standard deviations of the
-    price's one-period change. Training noise counts towards each, so they lean high.
-    """
-    for study in reading.each_recipe(*LAGS):
-        name = f"{study.model['name']}_lagged"
-        lagged, plain = reading.under("refined" if study.recipe == "refined" else "published").alike(name, LAGS[name])
-        yield {
-            "Economy": lagged.model["name"],
-            "Recipe": lagged.recipe,
-            "Seeds": lagged.seeds,
-            "Change in c at a low or high lag (%)": estimate(lag_effect(lagged)),
-            "Gap in c from SPG (%)": estimate(policy_gap(lagged, plain)),
-            "Gap in the path of C (%)": estimate(path_gap(lagged, plain, "C")),
+            "Mean K": estimate(study.values("mean_K")),
+            "Gap in the path of K (%)": estimate(path_gap(study, classic, "K")),
+            "Euler error": estimate(study.values("euler_error")),
+            "Departures": ", ".join(study.departures()),
         }
 
 

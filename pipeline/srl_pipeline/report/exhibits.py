@@ -52,10 +52,6 @@ class Exhibit:
         """Add a `Claim`. The paper's number is the rule's target, unless `published` gives another."""
         self.claims.append(Claim(text, measure, rule, **{"published": rule.target, **details}))
 
-    def identity(self, text: str, measure: Measure, rule: Rule, **details: Any) -> None:
-        """Add a claim that holds whatever is learnt."""
-        self.claim(text, measure, rule, kind="identity", **details)
-
 
 class Exhibits(list[Exhibit]):
     """A module's exhibits, in order. Its decorators turn a function into one, with the docstring as its caption."""

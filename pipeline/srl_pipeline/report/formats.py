@@ -71,6 +71,13 @@ def write_latex(table: pd.DataFrame, caption: str, path: Path) -> None:
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
+def write_latex_figure(caption: str, path: Path) -> None:
+    """It includes the PDF of the same name, and needs the package graphicx."""
+    picture = rf"\includegraphics[width=\linewidth]{{{path.stem}.pdf}}"
+    lines = [r"\begin{figure}", r"\centering", picture, rf"\caption{{{latex(caption)}}}", r"\end{figure}"]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """A column of estimates becomes three: the mean, and the ends of its interval."""
     columns = {}

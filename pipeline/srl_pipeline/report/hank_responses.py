@@ -23,9 +23,16 @@ NAMES = {"z": "log z", "monetary_shock": "the monetary shock", "inflation": "Inf
 EXHIBITS = Exhibits("evidence")
 
 
+def _solutions(reading: Reading) -> dict[str, Study]:
+    studies = {f"{study.recipe} recipe": study for study in reading.each_recipe("hank")}
+    others = {"untrained": (reading.under("untrained"), "hank"), "prices alone": (reading, "hank_prices")}
+    studies |= {words: own.study(name) for words, (own, name) in others.items() if own.has(name)}
+    return {name: study for name, study in studies.items() if study.has_table("responses")} or studies
+
+
 def _linear(studies: list[Study]) -> dict[tuple[str, str], float | None]:
     """For the shocks that move. The linear responses hold at the paper's calibration only."""
-    moving, is_papers = set(studies[0].table("responses")["shock"]), not any(one.departures() for one in studies)
+    moving, is_papers = set(studies[0].table("responses")["shock"]), not any(one.recalibrations() for one in studies)
     return {pair: impact if is_papers else None for pair, impact in LINEAR_IMPACTS.items() if pair[0] in moving}
 
 
@@ -39,28 +46,29 @@ def _response(study: Study, shock: str, variable: str) -> pd.DataFrame:
 
 @EXHIBITS.figure("HANK responses", "Impulse responses beside the linear ones", columns=2)
 def hank_responses(reading: Reading) -> list[Panel]:
-    """The bands are across seeds, and each run's table has its own standard errors. Under the paper's algorithm
-    nobody sees the monetary shock, which moves prices far less than productivity does, so the response to it is learnt
-    only in part.
+    """The bands are across seeds, and each run's table has its own standard errors. Under the published recipe
+    households see q, w and the monetary shock. Where the figure has "prices alone", they see only q and w.
     """
-    studies = reading.each_recipe("hank")
+    studies = _solutions(reading)
     return [
         Panel(
             f"{named(variable)} after a rise in {NAMES[shock]}",
             "Periods since the shock",
             f"{NAMES[variable]} per unit of shock",
-            pd.concat(curve(_response(study, shock, variable), "t", "response", study.recipe) for study in studies),
+            pd.concat(
+                curve(_response(study, shock, variable), "t", "response", name) for name, study in studies.items()
+            ),
             quotes=() if linear is None else (Quote(linear, label="linear, on impact"),),
         )
-        for (shock, variable), linear in _linear(studies).items()
+        for (shock, variable), linear in _linear(list(studies.values())).items()
     ]
 
 
 @hank_responses.add_table
 def _impacts(reading: Reading) -> Iterator[Row]:
-    studies = reading.each_recipe("hank")
-    for (shock, variable), linear in _linear(studies).items():
+    studies = _solutions(reading)
+    for (shock, variable), linear in _linear(list(studies.values())).items():
         row: Row = {"Impact": f"{NAMES[variable]} per unit of {NAMES[shock]}"}
-        for study in studies:
-            row[study.recipe.capitalize()] = estimate(_response(study, shock, variable).query("t == 0")["response"])
+        for name, study in studies.items():
+            row[name.capitalize()] = estimate(_response(study, shock, variable).query("t == 0")["response"])
         yield row if linear is None else row | {"Linear (sequence-jacobian's)": linear}

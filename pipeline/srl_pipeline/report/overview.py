@@ -1,17 +1,22 @@
-"""The report's opening: how each paper's claims stand, in counts and in sentences."""
+"""The report's opening: the main result in two sentences, and a row for each of the papers' tables and figures."""
 
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from srl_pipeline.report.claims import DIFFERS, HOLDS_UNTRAINED, NOT_COMPARABLE, REPRODUCED, Finding
-from srl_pipeline.report.results import NOT_RUN
+from srl_pipeline.report.formats import shown
+from srl_pipeline.report.intervals import Estimate
+from srl_pipeline.report.results import Results
+from srl_pipeline.report.verdicts import DIFFERS, MARKS, NOT_COMPARABLE, OURS, REPRODUCED, THEIRS, UNRUN, Finding
 
-UNJUDGED = (NOT_COMPARABLE, NOT_RUN.lower())
 TERMS = {
-    "Published": "the paper's own algorithm. Every verdict is about it.",
-    "Refined": "our faster way to train the same economy. It is shown beside, and never counted.",
-    "Untrained": "the policy that the paper's algorithm starts from, judged by the same rule.",
+    "Published": "the paper's own number, where it prints one.",
+    "Ours": "our number under the paper's algorithm, as the authors' code runs it. Every verdict is about it.",
+    "Untrained": "the same for the policy that this algorithm starts from. Where it has a ✓, training was not needed.",
+    "Refined": "the same under our faster way to solve the same economy.",
     "Rule": "the range in which our mean across seeds must lie. ✓ meets it and ✗ does not.",
+    "Whose": "a miss is the paper's if an independent solution misses on the same side. Otherwise it is ours.",
+    "Departures": "settings in which the runs behind a verdict are not the authors'. Theirs follow in brackets.",
     "Trajectories": "the paths of aggregate shocks that one epoch, a step of training, learns from.",
     "Bands and ±": "95% Student-t intervals across seeds, unless a caption says otherwise.",
     "Seconds": "epochs times the median epoch's time, which leaves out compilation.",
@@ -19,35 +24,56 @@ TERMS = {
 }
 
 
-class Overview(NamedTuple):
-    counts: Counter[str]  # by standing
-    paragraph: list[tuple[str, str]]  # a lead and its sentences
-
-    @property
-    def headline(self) -> str:
-        reproduced, untrained, differs = (self.counts[name] for name in (REPRODUCED, HOLDS_UNTRAINED, DIFFERS))
-        return (
-            f"The papers' own algorithms reproduce {reproduced} of their results and miss {differs}. "
-            f"Another {untrained} hold, but hold before any training too."
-        )
+class Gist(NamedTuple):
+    theirs: str
+    ours: str
 
 
-def overview(findings: list[Finding]) -> Overview:
-    groups, causes = defaultdict(list), defaultdict(list)
-    for finding in findings:
-        groups[finding.standing].append(finding)
-    for finding in groups[DIFFERS]:
-        causes[finding.claim.why].append(finding)
-    paragraph = [("Reproduced", _listed(groups[REPRODUCED]))] if groups[REPRODUCED] else []
-    paragraph += [("Differs", f"{_listed(group)} {why}") for why, group in causes.items()]
-    paragraph += [(name.capitalize(), _reasons(groups[name])) for name in UNJUDGED if groups[name]]
-    return Overview(Counter(finding.standing for finding in findings), paragraph)
+def headline(findings: list[Finding], results: Results, at_paper_size: list[str]) -> str:
+    """`at_paper_size` has the verdicts on the same claims in the published report, if this one is small."""
+    if not results.paper_studies:
+        return _of_own_sweep(results)
+    verdicts, blames = [finding.own.verdict for finding in findings], Counter(finding.whose for finding in findings)
+    reproduced, tested = _score(verdicts)
+    if not tested:
+        return f"These runs can test none of the papers' {len(findings)} claims. Each claim below says why."
+    score = f"reproduce {reproduced} of the {tested} claims that they can test"
+    if not results.is_small:
+        first = f"At the papers' sizes, our runs {score}."
+    elif at_paper_size:
+        first = "These small runs {}; at the papers' sizes, {} of {} hold.".format(score, *_score(at_paper_size))
+    else:
+        first = f"These small runs {score}."
+    if reproduced == tested:
+        return f"{first} They miss none."
+    return f"{first} The papers account for {blames[THEIRS]} of the misses, and we for {blames[OURS]}."
 
 
-def _listed(findings: list[Finding]) -> str:
-    return ", ".join(f"“{finding.claim.statement}”" for finding in findings) + "."
+def _of_own_sweep(results: Results) -> str:
+    studies = results.trained_studies
+    concerns = [bool(sentences) for study in studies.values() for sentences in study.concerns]
+    runs = sum(len(study.runs) for study in studies.values())
+    subject = f"the study {next(iter(studies))}" if len(studies) == 1 else f"{len(studies)} studies"
+    doubts = f"{sum(concerns)} of them raised concerns" if any(concerns) else "None raised a concern"
+    return f"This is the report of {runs} run{'s' * (runs != 1)} of {subject}. {doubts} about accuracy."
 
 
-def _reasons(findings: list[Finding]) -> str:
-    count = f"{len(findings)} claim{'s' * (len(findings) > 1)}."
-    return " ".join([count, *dict.fromkeys(finding.reason for finding in findings)])
+def gist(findings: list[Finding]) -> Gist:
+    """An item's main claim, as the paper has it and as we do."""
+    finding = next(finding for finding in findings if finding.claim.gist)
+    theirs, ours = finding.claim.gist or ("", "")
+    number = shown(Estimate(finding.own.ours.mean))
+    return Gist(theirs, number and ours.format(number))
+
+
+def tally(verdicts: Iterable[str]) -> str:
+    """The verdict on an item: the one on all its claims that were tested, or else how many of them hold."""
+    verdicts = list(verdicts)
+    reproduced, tested = _score(verdicts)
+    if not tested:
+        return "" if not verdicts else UNRUN if UNRUN in verdicts else NOT_COMPARABLE
+    return REPRODUCED if reproduced == tested else f"{reproduced}/{tested} {REPRODUCED}" if reproduced else DIFFERS
+
+
+def _score(verdicts: list[str]) -> tuple[int, int]:
+    return verdicts.count(REPRODUCED), sum(verdict in MARKS for verdict in verdicts)

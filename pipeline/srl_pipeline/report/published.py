@@ -1,5 +1,7 @@
 """The papers: their titles and calibrations, and the studies of params.yaml that stand for them."""
 
+from typing import Any
+
 PAPERS = {
     "srl": "Yang, Wang, Schaab and Moll, Structural Reinforcement Learning for Heterogeneous Agent Macroeconomics",
     "dspg": "Anonymous, Finding Heterogeneous-Agent Equilibria with Distribution-based Differentiable Policy Gradients",
@@ -19,20 +21,13 @@ SHORT_NAMES = {
     "value-gradients": "Value gradients",
     "actor-critic": "Actor-critic",
 }
-# What a reader must know before the verdicts on each source.
-CAVEATS = {
-    "srl": (
-        "As printed, the algorithm solves neither Krusell-Smith nor HANK. We change their learning rates, and HANK's "
-        "start, grids and clearing. HANK then learns its response to productivity, but only part of that to "
-        "monetary shocks."
-    ),
-    "dspg": (
-        "We train on the paper's equation 12, over its horizon, which is short enough to leave households slightly "
-        "impatient. Its printed rates come from code that weights utility otherwise, and that offsets the impatience."
-    ),
-    "fast-aggregation": "Nothing is trained, and the paper gives no calibration.",
-    "value-gradients": "The paper leaves its no-Ponzi reward, relative price and steps of Adam to the reader.",
-    "actor-critic": "The source is pseudocode with no results, so the economy and the rule are ours.",
+# Which run a verdict on each source is about.
+SOURCES_OF_RUNS = {
+    "srl": "The authors' code covers the Huggett economy. For Krusell-Smith and HANK there is only the text.",
+    "dspg": "Verdicts are about the run that the authors' code makes. Table 1 has the text's algorithm beside it.",
+    "fast-aggregation": "There is no code, nothing is trained, and the paper gives no calibration.",
+    "value-gradients": "There is no code, and the paper leaves its no-Ponzi reward and steps of Adam to the reader.",
+    "actor-critic": "The source is pseudocode with no results, so there is no claim to judge.",
 }
 METHODS = {
     "spg": "SPG",
@@ -48,7 +43,37 @@ METHODS = {
 }
 
 DEEPHAM_BUDGET = 10_000 * 384 * 150  # steps, snapshots in a step, and periods unrolled
-USUAL_TRAJECTORIES = {"spg": 128, "lagged_spg": 128, "dspg": 64}
+_SPG = {"trajectories": 128, "epochs": 1000, "tolerance": 1e-4, "learning_rate": 1e-3}
+_SPG_CODE = {**_SPG, "learning_rate_decay": 0.1, "start": "closed_form", "table": "increments", "warm_up": 0}
+_SPG_TEXT = {**_SPG, "learning_rate_decay": 0.5, "start": "constant", "warm_up": 50}
+_DSPG_CODE = {
+    **{"epochs": 1000, "learning_rate": 2e-3, "learning_rate_decay": 0.5},
+    **{"weighting": "next_period", "start": "random", "gradient": "distribution"},
+}
+_NETWORKS = {"width": 50, "depth": 5}
+# By economy and method, or by experiment: the settings of the runs behind the papers' results.
+AUTHORS_RUNS: dict[tuple[str, str], dict[str, Any]] = {
+    ("huggett", "spg"): _SPG_CODE,
+    ("huggett", "lagged_spg"): _SPG_CODE,
+    ("huggett_pe", "spg"): _SPG_CODE,
+    ("krusell_smith", "spg"): {**_SPG_TEXT, "learning_rate": 5e-4},
+    ("krusell_smith", "deepham"): {
+        "epochs": 100,
+        "updates": 100,
+        "horizon": 150,
+        "agents": 50,
+        "gradient": "one_agent",
+    },
+    ("hank", "spg"): {
+        **{**_SPG_TEXT, "trajectories": 256, "tolerance": 5e-5, "clearing": "grid"},
+        "observed": ["q", "w"],  # as we read the text, which does not list what households see
+        "price_grids": [["q", 0.96, 1.0, 40], ["w", 0.6, 1.0, 40], ["Y", 0.9, 1.1, 10]],
+    },
+    ("open_huggett", "dspg"): {**_DSPG_CODE, "trajectories": 512},
+    ("open_huggett", "spg"): {"trajectories": 128},
+    ("open_huggett_pe", "dspg"): {**_DSPG_CODE, "trajectories": 64},
+    **{(name, ""): _NETWORKS for name in ("precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")},
+}
 EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
 
 _HOUSEHOLDS = {"income_rho": 0.6, "income_sd": 0.2, "income_points": 3, "wealth_points": 200}
@@ -69,11 +94,7 @@ CALIBRATIONS: dict[str, dict[str, float]] = {
     },
     "krusell_smith": {
         **{"beta": 0.95, "sigma": 3, "borrowing_limit": 0, "wealth_max": 100, **_HOUSEHOLDS},
-        **{**_process("z", 0.9, 0.03, 50), "alpha": 0.36, "delta": 0.08},
-    },
-    "den_haan": {
-        **{"beta": 0.99, "sigma": 1, "borrowing_limit": 0, "alpha": 0.36, "delta": 0.025, "hours": 1 / 0.9},
-        **{"benefit": 0.15, "z_gap": 0.01, "unemployment_bad": 0.1, "unemployment_good": 0.04},
+        **{**_process("z", 0.9, 0.0688, 50), "alpha": 0.36, "delta": 0.08},  # an innovation of 0.03
     },
     "hank": {
         **_LOG_HOUSEHOLDS,

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from srl_pipeline.paper_studies import PAPER_STUDIES
-from srl_pipeline.report.published import CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS, USUAL_TRAJECTORIES
+from srl_pipeline.report.published import AUTHORS_RUNS, CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS
 from srl_pipeline.timings import is_timing, timed_runs
 from srlcore.runtime.csv_files import read_csv
 
@@ -88,7 +88,12 @@ class Study:
     @property
     def usual_trajectories(self) -> int | None:
         """The count behind its paper's main results, if it was run."""
-        return count if (count := USUAL_TRAJECTORIES.get(self.method)) in self.trajectory_counts else None
+        return count if (count := self.authors_settings.get("trajectories")) in self.trajectory_counts else None
+
+    @property
+    def authors_settings(self) -> Mapping[str, Any]:
+        """Those of the run behind its paper's results: as in the authors' code, or as printed where that has none."""
+        return AUTHORS_RUNS.get((self.model["name"], self.method), {})
 
     @property
     def capped(self) -> int:
@@ -173,6 +178,14 @@ class Study:
         return rows[rows["seed"] == rows["seed"].min()]
 
     def departures(self) -> list[str]:
+        """How its algorithm differs from its authors' run."""
+        ours = {**self.model, **self.description.get("method", {})}
+        if counts := self.trajectory_counts:
+            ours["trajectories"] = self.usual_trajectories or counts[-1]
+        changed = {key: theirs for key, theirs in self.authors_settings.items() if ours.get(key, theirs) != theirs}
+        return [f"{key} {_as_typed(ours[key])} ({_as_typed(theirs)})" for key, theirs in changed.items()]
+
+    def recalibrations(self) -> list[str]:
         """How its calibration differs from its paper's."""
         published = CALIBRATIONS.get(self.model["name"], {})
         changed = {key: str(value) for key, value in published.items() if self.model.get(key, value) != value}
@@ -199,6 +212,14 @@ class Results:
     @property
     def is_smoke(self) -> bool:
         return "smoke" in self.profile.lower().split(" and ")
+
+    @property
+    def is_small(self) -> bool:
+        """Most studies that stand for a paper's run have fewer trajectories than it had."""
+        studies = [self.find(name, "published") for name in PAPER_STUDIES]
+        sizes = [(one.trajectory_counts, one.authors_settings.get("trajectories")) for one in studies if one]
+        are_short = [counts[-1] < theirs for counts, theirs in sizes if counts and theirs]
+        return 2 * sum(are_short) > len(are_short) if are_short else not self.profile.lower().startswith("paper")
 
     @cached_property
     def paper_studies(self) -> dict[str, Study]:
@@ -302,6 +323,11 @@ class Reading:
         """How many stand behind what was read. Reference solutions count only where there is nothing else."""
         return seed_span([study for study in self.read.values() if not study.is_reference] or self.read.values())
 
+    def departures(self) -> str:
+        """How what was read differs from the authors' runs."""
+        found = {name: study.departures() for name, study in self.read.items()}
+        return "; ".join(f"{name}: {', '.join(changes)}" for name, changes in found.items() if changes)
+
     def label(self) -> str:
         """The profile, recipes and seed counts of what was read."""
         studies = self.read.values()
@@ -313,7 +339,7 @@ class Reading:
             parts.append("1 seed" if span == "1" else f"{span} seeds")
         if any(study.has_smaller_budget for study in studies):
             parts.append("DeepHAM on a smaller budget than its paper's")
-        if any(study.departures() for study in studies):
+        if any(study.recalibrations() for study in studies):
             parts.append("not the paper's calibration")
         if capped := sum(study.capped for study in studies):
             parts.append(f"{capped} of {sum(len(study.runs) for study in studies)} runs stopped at the epoch cap")
@@ -325,6 +351,10 @@ class Reading:
 def seed_span(studies: Iterable[Study]) -> str:
     counts = sorted({count for study in studies for count in study.seed_counts})
     return " to ".join(map(str, dict.fromkeys(counts[:1] + counts[-1:])))
+
+
+def _as_typed(value: Any) -> str:
+    return json.dumps(value).replace('"', "")
 
 
 def _listed_name(name: str) -> str:

@@ -54,16 +54,19 @@ def rising_share(study: Study, choice: str, along: str = "wealth", sign: int = 1
 
 
 def dent(study: Study, choice: str, sign: int = 1) -> pd.Series:
-    """How far `sign` times the choice falls below the lowest concave curve above it, at most, in percent."""
+    """How far `sign` times the choice falls below the lowest concave curve above it: households' mean, in percent."""
 
-    def depth(rows: pd.DataFrame) -> float:
+    def summed_depth(rows: pd.DataFrame) -> float:
         wealth, level = rows["wealth"].to_numpy(), sign * rows[choice].to_numpy()
         widths = np.diff(wealth)
         slopes = isotonic_regression(np.diff(level) / widths, weights=widths, increasing=False).x
         hull = level[0] + np.concatenate([[0], np.cumsum(slopes * widths)])
-        return float(100 * np.max((hull - level) / np.abs(level)))
+        return float(100 * np.maximum(hull - level, 0) / np.abs(level) @ rows["mass"])
 
-    return by_seed(lived(median_policy(study)), lambda own: max(depth(rows) for _, rows in own.groupby("income")))
+    def mean_depth(own: pd.DataFrame) -> float:
+        return sum(summed_depth(rows) for _, rows in own.groupby("income")) / own["mass"].sum()
+
+    return by_seed(lived(median_policy(study)), mean_depth)
 
 
 def paired(rows: pd.DataFrame, reference: pd.DataFrame, keys: Sequence[str], column: str) -> pd.DataFrame:

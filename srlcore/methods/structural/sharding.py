@@ -26,7 +26,7 @@ class Layout(NamedTuple):
     block: int  # trajectories
     stretches: int  # in a trajectory
     stretch: int  # periods
-    fixed_loops: bool  # no loop's length depends on data, which a GPU would have to copy to the host
+    fixed_loops: bool  # the number of blocks is compiled in, as a GPU has few
 
 
 def layout_for(trajectories: int, horizon: int, devices: int, block: int, gpu: bool) -> Layout:

@@ -12,7 +12,7 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
 from srlcore.methods.structural.published.adam import Adam, Stopping
-from srlcore.methods.structural.published.papers import paper_of
+from srlcore.methods.structural.published.papers import Paper, paper_of
 from srlcore.methods.structural.published.recipe import Published
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters
@@ -66,6 +66,7 @@ class SPG(StructuralMethod):
             "clearing": "grid",
             "stopping": "quantile",
             "price_grids": (),
+            **({"observed": self._observed(economy)} if paper_of(economy).households_observe else {}),
             **paper_of(economy).spg,
         }
 
@@ -80,7 +81,7 @@ class SPG(StructuralMethod):
             self.require("price_grids", low < high and points > 1, "give [name, low, high, points] with low below high")
 
     def check_size(self, economy: Economy) -> None:
-        known = (*economy.shock_chains, *economy.observed, *economy.markets())
+        known = (*economy.shock_chains, *economy.observed, *economy.markets(), *self._paper(economy).households_observe)
         self.require(
             "observed", set(self.observed or ()) <= set(known), f"it may name only: {', '.join(sorted(set(known)))}"
         )
@@ -98,10 +99,18 @@ class SPG(StructuralMethod):
         return ()
 
     def _observed(self, economy: Economy) -> tuple[str, ...]:
-        return economy.observed if self.observed is None else self.observed
+        if self.observed is not None:
+            return self.observed
+        paper = self._paper(economy)
+        others = [name for name in economy.observed if name not in (*paper.households_observe, *paper.in_place_of)]
+        return (*paper.households_observe, *others)
 
     def _prices(self, economy: Economy) -> tuple[str, ...]:
-        return tuple(name for name in economy.prices_observed if name in self._observed(economy))
+        prices = dict.fromkeys([*self._paper(economy).households_observe, *economy.prices_observed])
+        return tuple(name for name in prices if name in self._observed(economy))
+
+    def _paper(self, economy: Economy) -> Paper:
+        return paper_of(economy) if self.recipe == "published" else Paper()
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {**super().policy_shape(economy), "method.observed": self._observed(economy)}
@@ -126,9 +135,8 @@ class SPG(StructuralMethod):
             return tuple(Axis(name, points.get(name, DERIVED_POINTS), name in economy.shock_chains) for name in names)
 
         paper = paper_of(economy)
-        prices = paper.households_observe or self._prices(economy)
-        others = [name for name in self._observed(economy) if name not in (*prices, *paper.in_place_of)]
-        observed = (*prices, *others)
+        prices = self._prices(economy)
+        observed = (*prices, *(name for name in self._observed(economy) if name not in prices))
         firms = (paper.firms_observe or observed) if economy.firm_action else ()
         lags = self.lag_axes(prices)
         options, limits = self.options(economy), {"c": SHARE_RANGE, **paper.limits}
@@ -149,7 +157,8 @@ class SPG(StructuralMethod):
             return starts.polynomial(economy, policy, pretrained)
         self._require_no_bound(economy, pretrained)
         spans = {name: (low, high) for name, low, high, _ in self.price_grids or ()}
-        pilot = SPG(degree=1, knots=0, observed=self.observed).polynomial(economy)
+        observed = None if paper_of(economy).households_observe else self.observed
+        pilot = SPG(degree=1, knots=0, observed=observed).polynomial(economy)
         return starts.grid_table(economy, policy, pretrained, spans, pilot, self.options(economy).start)
 
     def _require_no_bound(self, economy: Economy, steady: SteadyState) -> None:
@@ -174,21 +183,13 @@ class LaggedSPG(SPG):
     """SPG in which households also see the prices of earlier periods."""
 
     name: ClassVar[str] = "lagged_spg"
-    unused: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        **SPG.unused,
-        "refined": {**SPG.unused["refined"], "lag_grid": "levels"},
-    }
 
     lags: Annotated[int, between(1, MAX_LAGS)] = 1  # how many earlier periods
-    # For `published` only. The nodes of a lag lie around today's price, or over that price's whole grid.
-    lag_grid: Literal["changes", "levels"] | None = None
-    lag_points: Annotated[int | None, between(2, 100)] = None
+    lag_points: Annotated[int | None, between(2, 100)] = None  # published: nodes of each lagged price
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
-        # A lag matters little, and a full grid for it would leave most of the table unvisited.
-        prices = paper_of(economy).households_observe or self._prices(economy)
-        own = {"lag_grid": "changes", "lag_points": 3 if len(prices) * self.lags == 1 else 2}
-        return {**own, **super().defaults(economy)}
+        # Given the shocks, a lag spans little of its grid. Every period trains both of two nodes, and few a third.
+        return {**super().defaults(economy), "lag_points": 2}
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {**super().policy_shape(economy), "method.lags": self.lags}
@@ -198,4 +199,4 @@ class LaggedSPG(SPG):
 
     def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
         names = [name + "_lag" * lag for lag in range(1, self.lags + 1) for name in prices]
-        return tuple(Axis(name, self.lag_points or 2, False, self.lag_grid == "changes") for name in names)
+        return tuple(Axis(name, self.lag_points or 2, False) for name in names)

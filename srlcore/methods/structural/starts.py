@@ -107,7 +107,7 @@ def grid_table(
     def mesh(axes: tuple[Axis, ...]) -> dict[str, np.ndarray]:
         nodes = [
             economy.shock_chains[name].values if is_shock else np.linspace(spans[name][0], spans[name][1], points)
-            for name, points, is_shock, _ in axes
+            for name, points, is_shock in axes
         ]
         return {axis.name: grid.ravel() for axis, grid in zip(axes, np.meshgrid(*nodes, indexing="ij"), strict=True)}
 

@@ -117,7 +117,6 @@ class Passes:
             states[:-1],
             cohort=front.cohort,
             live=live,
-            fixed_steps=self.layout.fixed_loops,
         )
         x, actions, distribution = jax.tree.map(lambda rows: rows[live - 1], path[:3])
         choice = budget.choose(economy, actions, x, policy.as_share)

@@ -73,23 +73,38 @@ class Folder:
         pd.DataFrame(self.rows, dtype=object).to_csv(self.path / "runs.csv", index=False)
         return self
 
-    def add(self, name, seeds=3, scale=1.0, economy=None, summary=None, axes=None, recipe="published", without=()):
+    def add(
+        self,
+        name,
+        seeds=3,
+        scale=1.0,
+        economy=None,
+        summary=None,
+        axes=None,
+        recipe="published",
+        without=(),
+        method=None,
+    ):
         """Seeds scatter by 1% over the root of the trajectory count. `axes` has at most one key."""
-        kind, method = PAPER_STUDIES.get(name.removesuffix("_refined").removesuffix("_untrained"), ("huggett", "spg"))
+        kind, solver = PAPER_STUDIES.get(name.removesuffix("_refined").removesuffix("_untrained"), ("huggett", "spg"))
         settings = {"name": kind, **CALIBRATIONS[kind], **(economy or {})}
         axes, stacked = axes or {}, {}
         for cell in [{axis: value} for axis, values in axes.items() for value in values] or [{}]:
             for seed in range(seeds):
                 place = {"seed": seed, "trajectories": 32, **cell}
                 noise = 1 + 0.01 * (seed - (seeds - 1) / 2) / np.sqrt(place["trajectories"])
-                names = {"study": name, "economy": kind, "method": method, "experiment": "", "recipe": recipe}
+                names = {"study": name, "economy": kind, "method": solver, "experiment": "", "recipe": recipe}
                 self.rows.append({**names, **place, **SUMMARY, **(summary or {}), "device": "1 CPU"})
                 for table, rows in tables(scale * noise).items():
                     stacked.setdefault(table, []).append(rows.assign(**place))
         (self.path / name).mkdir()
         for table in stacked.keys() - set(without):
             pd.concat(stacked[table]).to_csv(self.path / name / f"{table}.csv", index=False)
-        self.studies[name] = {"economy": settings, "method": {"name": method, "epochs": 300}, "axes": axes}
+        self.studies[name] = {
+            "economy": settings,
+            "method": {"name": solver, "epochs": 300, **(method or {})},
+            "axes": axes,
+        }
         self.studies[name] |= {"twin": "untrained"} if name.endswith("_untrained") else {}
         pd.DataFrame(self.rows, dtype=object).to_csv(self.path / "runs.csv", index=False)
         (self.path / "studies.json").write_text(json.dumps(self.studies))

@@ -1,4 +1,4 @@
-"""Sun's actor-critic algorithm. Its source gives no results, so the claim is that it solves an economy."""
+"""Sun's actor-critic algorithm. Its source gives no results, so it gets no verdict."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,6 @@ from srl_pipeline.report.evidence import accuracy_row
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import compared_paths, method_name, policy_panel
-from srl_pipeline.report.papers.common import NEGLIGIBLE, between
 from srl_pipeline.report.results import Reading
 from srl_pipeline.report.statistics import path_gap
 from srlcore.plots.panel import Panel
@@ -18,7 +17,7 @@ EXHIBITS = Exhibits("actor-critic")
 
 @EXHIBITS.figure("Algorithm 2", "The actor-critic on the Krusell-Smith economy")
 def algorithm_2(reading: Reading) -> list[Panel]:
-    """The source is pseudocode without results, so the economy and the rule are ours. The learnt policy is simulated on
+    """The source is pseudocode without results, so the economy is ours. The learnt policy is simulated on
     the histogram, under the same shocks as the other methods. The actor is pretrained on the steady state's policy,
     whose capital is already close, so the gap in the path says more than the mean.
     """
@@ -37,11 +36,3 @@ def _table(reading: Reading) -> Iterator[Row]:
             "Gap in the path of K (%)": estimate(path_gap(study, studies[-1], "K")),
             **accuracy_row(study),
         }
-
-
-algorithm_2.claim(
-    "It solves an economy with aggregate risk: mean gap in K from the Krusell-Smith algorithm, %",
-    between(STUDY, CLASSIC, path_gap, column="K"),
-    NEGLIGIBLE,
-    why="Saving follows the slope of a fitted critic, and small errors in it accumulate in capital.",
-)

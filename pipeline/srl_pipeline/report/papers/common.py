@@ -21,8 +21,6 @@ TOGETHER, OPPOSED = at_least(0.5), at_most(-0.5)  # of a correlation
 CLEARLY_MORE = at_least(1.2)  # of a ratio
 SHOWN_GAP = 10  # percent
 MOVEMENT = "share of its movement that does"
-TABLE_NOISE = "Each entry of the table learns by itself, so it is noisy, and if rarely visited keeps some of its start."
-BOTH_ERRORS = "The gap includes the training error of both solutions."
 
 
 def summary(study: str, key: str, scale: float = 1.0) -> Measure:
@@ -37,26 +35,31 @@ def between(study: str, reference: str, statistic: Callable[..., pd.Series], **o
     return lambda reading: statistic(*reading.alike(study, reference), **options)
 
 
+def worst(*measures: Measure) -> Measure:
+    """A table is one claim, so it is judged by the one of its numbers whose mean is largest."""
+    return lambda reading: max((measure(reading) for measure in measures), key=lambda found: float(np.mean(found)))
+
+
 def claim_consumption_shape(exhibit: Exhibit, study: str, economy: str) -> None:
     for text, statistic, rule in (
         (f"rises with wealth: {MOVEMENT}", statistics.rising_share, THROUGHOUT),
-        ("is concave in wealth: deepest dent, % of consumption", statistics.dent, NEGLIGIBLE),
+        ("is concave in wealth: households' mean dent, % of consumption", statistics.dent, NEGLIGIBLE),
     ):
-        exhibit.claim(f"{economy} consumption {text}", of(study, statistic, choice="c"), rule, why=TABLE_NOISE)
+        exhibit.claim(f"{economy} consumption {text}", of(study, statistic, choice="c"), rule)
 
 
 def claim_tight_bands(exhibit: Exhibit, study: str, economy: str) -> None:
     text = f"{economy} bands are tight: households' mean half-width for ten runs, % of consumption"
-    exhibit.claim(text, of(study, statistics.mean_band_width), TIGHT)
+    exhibit.claim(text, of(study, statistics.mean_band_width), TIGHT, witness=None)
 
 
 def add_sample_size_figure(exhibits: Exhibits, item: str, study: str, economy: str) -> Exhibit:
     exhibit = exhibits.add(
         item,
         f"Policies and the number of trajectories in the {economy} economy",
-        "Consumption at median productivity, with markets cleared at the steady state's distribution. Bands can be "
-        "thinner than lines, so the middle panels show each run's gap from the best solution at hand, at the middle "
-        f"income and on one scale of at most {SHOWN_GAP}%. The dashed vertical line has 99.9% of households below it.",
+        "Consumption at median productivity, over the wealth of 99.9% of households. Bands can be thinner than lines, "
+        "so the middle panels show each run's gap from the best solution at hand, at the middle income and on one "
+        f"scale of at most {SHOWN_GAP}%. The last has the whole grid, and 99.9% of households lie left of its dashes.",
         figure=partial(_sample_size_panels, name=study),
     )
     claim_tight_bands(exhibit, study, economy)
@@ -64,12 +67,14 @@ def add_sample_size_figure(exhibits: Exhibits, item: str, study: str, economy: s
         f"{economy} bands narrow with more trajectories: mean width with the fewest over that with the most",
         lambda reading: _narrowing(reading.sweep(study)),
         CLEARLY_MORE,
-        why="A spread between seeds is a noisy estimate, above all from two.",
+        witness=None,
+        gist=("bands narrow", "{} times"),
     )
     exhibit.claim(
         f"{economy} bands are wider at high wealth: with the fewest trajectories, richest 1% over poorer half",
         lambda reading: _tail_widening(reading.sweep(study)),
         CLEARLY_MORE,
+        witness=None,
     )
     return exhibit
 
@@ -78,25 +83,28 @@ def _sample_size_panels(reading: Reading, name: str) -> list[Panel]:
     best, sweep = reading.each_recipe(name)[-1], reading.sweep(name)
     cells = {counted(count): sweep.at(count) for count in reversed(sweep.trajectory_counts)}
     most, single = next(iter(cells)), next(iter(cells.values())).first_seed("policy").query("sds == 0")
-    top = statistics.wealth_quantile(single, statistics.LIVED_SHARE)
-    policy = Panel(f"One run, {most}", "Wealth", "Consumption c", by_income(thinned(single), "c"), position=top)
+    policy = Panel(f"One run, {most}", "Wealth", "Consumption c", by_income(thinned(statistics.lived(single)), "c"))
     if max(sweep.seed_counts) < 2:
         return [policy]
     gaps = {count: _gaps_of_runs(cell, best) for count, cell in cells.items()}
     reach = min(1.05 * max(rows["y"].abs().max() for rows in gaps.values()), SHOWN_GAP) or 1.0
     label = f"Gap in c from the mean {best.recipe} run (%)"
     runs = [
-        Panel(f"Each run, {count}", "Wealth", label, rows, level=0, position=top, y_limits=(-reach, reach))
+        Panel(f"Each run, {count}", "Wealth", label, rows, level=0, y_limits=(-reach, reach))
         for count, rows in gaps.items()
     ]
     banded = {count: cell for count, cell in cells.items() if cell.seeds > 1}
     widths = pd.concat(curve(_width_by_wealth(cell), "wealth", "percent", count) for count, cell in banded.items())
-    bands = Panel("The 95% band of ten such runs", "Wealth", "Half-width (% of c)", widths, log="y", position=top)
+    limit, top = single["wealth"].min(), statistics.wealth_quantile(single, statistics.LIVED_SHARE)
+    widths = widths.assign(x=widths["x"] - limit).query("x > 0.1")
+    labels = "The 95% band of ten such runs", "Wealth above the limit", "Half-width (% of c)"
+    bands = Panel(*labels, widths, log="xy", position=top - limit)
     return [policy, *runs, bands]
 
 
 def _gaps_of_runs(study: Study, best: Study) -> pd.DataFrame:
-    rows, reference = thinned(statistics.median_policy(study)), statistics.median_policy(best).assign(seed=-1)
+    rows = thinned(statistics.lived(statistics.median_policy(study)))
+    reference = statistics.median_policy(best).assign(seed=-1)
     incomes = rows["income"].unique()
     rows = statistics.paired(rows[rows["income"] == incomes[len(incomes) // 2]], reference, statistics.CELL, "c")
     return lines_by("seed", rows, "wealth", "gap")

@@ -7,15 +7,16 @@ from srl_pipeline.report import statistics
 from srl_pipeline.report.claims import at_most, below, within_percent
 from srl_pipeline.report.exhibits import Exhibits
 from srl_pipeline.report.panels import by_income, path_panel, policy_panel, residual_panel, thinned
-from srl_pipeline.report.papers.common import MOVEMENT, NEGLIGIBLE, OPPOSED, THROUGHOUT, of, summary
+from srl_pipeline.report.papers.common import NEGLIGIBLE, OPPOSED, of, summary
 from srl_pipeline.report.results import Reading, Study
 from srl_pipeline.report.statistics import CELL, distribution_gap, lived, wealth_masses
 from srlcore.plots.panel import Panel, Quote
 
 DSPG = "open_huggett_dspg"
 KERNEL_WIDTH = 0.15  # in standard deviations of wealth
-ALIKE = at_most(0.02)  # Kolmogorov's distance
-PATIENT = "With beta (1 + r) near one, small differences in saving add up to large ones in wealth."
+# Kolmogorov's distance between the two curves of the paper's Figure 5, which it calls nearly indistinguishable.
+PAPERS_DISTANCE = 0.038
+ALIKE = at_most(PAPERS_DISTANCE)
 
 EXHIBITS = Exhibits("dspg")
 
@@ -48,17 +49,17 @@ def figure_2(reading: Reading) -> list[Panel]:
     return [policy, *_mass_panels(rows)]
 
 
-def _steady_rising(study: Study) -> float:
-    return statistics.movement_share(_steady(study).groupby("income")["c"].diff().dropna())
-
-
 def _steady_wealth(study: Study) -> float:
     rows = _steady(study)
     return float(rows["wealth"] @ rows["mass"])
 
 
-figure_2.identity(f"Steady consumption rises with wealth: {MOVEMENT}", of(DSPG, _steady_rising), THROUGHOUT)
-figure_2.identity("Households hold the bond supply: mean wealth", of(DSPG, _steady_wealth), within_percent(5, 0.1))
+figure_2.claim(
+    "Households hold the bond supply: mean wealth",
+    of(DSPG, _steady_wealth),
+    within_percent(5, 0.1),
+    gist=("wealth 5", "{}"),
+)
 
 
 @EXHIBITS.figure("Figure 3", "DSPG's solution of the open Huggett economy")
@@ -79,25 +80,26 @@ def _distribution_from_steady(study: Study) -> pd.Series:
     return distribution_gap(wealth_masses(rows), wealth_masses(rows, "steady_mass"))
 
 
-figure_3.identity(
-    f"Consumption rises with wealth: {MOVEMENT}", of(DSPG, statistics.rising_share, choice="c"), THROUGHOUT
-)
 figure_3.claim(
     "The policy closely matches the steady state's: households' mean gap in consumption, %",
     of(DSPG, _policy_from_steady),
     NEGLIGIBLE,
-    why="The gap includes training error as well as the effect of aggregate risk.",
 )
 figure_3.claim(
     "The distribution closely matches the steady state's: largest gap in the cumulative share",
     of(DSPG, _distribution_from_steady),
     ALIKE,
-    why=PATIENT,
 )
-figure_3.claim("The interest rate moves against z: correlation", summary(DSPG, "corr_r_z"), OPPOSED)
-figure_3.identity(
+figure_3.claim(
+    "The interest rate moves against z: correlation",
+    summary(DSPG, "corr_r_z"),
+    OPPOSED,
+    gist=("r countercyclical", "correlation {}"),
+)
+figure_3.claim(
     "The clearing residual stays below the paper's bound: its largest value",
     summary(DSPG, "clearing_error_max"),
     below(1e-10),
     published=1e-10,
+    witness=None,
 )

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from srl_pipeline.report import statistics
-from srl_pipeline.report.claims import at_most, below, within, within_factor
+from srl_pipeline.report.claims import at_most, below, within_factor
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import SHOWN_PERIODS, compared_paths, curve, method_name
 from srl_pipeline.report.papers.common import MOVEMENT, NEGLIGIBLE, THROUGHOUT, between, of, summary
-from srl_pipeline.report.papers.dspg import ALIKE, PATIENT
+from srl_pipeline.report.papers.dspg import ALIKE, PAPERS_DISTANCE
 from srl_pipeline.report.published import METHODS
 from srl_pipeline.report.results import Reading, Study, UnavailableError
 from srl_pipeline.report.statistics import by_seed, distribution_gap, lived, movement_share, wealth_masses
 from srlcore.plots.panel import Panel, Quote
 
-DSPG, AUTHORS, SPG = "open_huggett_dspg", "open_huggett_dspg_authors", "open_huggett_spg"
+DSPG, TEXT, SPG = "open_huggett_dspg", "open_huggett_dspg_text", "open_huggett_spg"
 LEVELS = (0.91, 0.96, 1.0, 1.05, 1.09)
 PUBLISHED = {"mean": (0.0283, 0.0267, 0.0250, 0.0222, 0.0188), "sd": (0.0007, 0.0006, 0.0008, 0.0011, 0.0016)}
 STATISTICS = {"mean": "Mean r", "sd": "SD of r"}
@@ -30,9 +30,9 @@ EXHIBITS = Exhibits("dspg")
 
 
 def _solutions(reading: Reading) -> dict[str, Study]:
-    studies = reading.each_recipe(DSPG, AUTHORS)
+    studies = reading.each_recipe(DSPG, TEXT)
     studies += [reading.study(SPG)] if reading.has(SPG) else []
-    return {method_name(study) + ", authors' weighting" * (study.name == AUTHORS): study for study in studies}
+    return {method_name(study) + " as in the text" * (study.name == TEXT): study for study in studies}
 
 
 def _rates(study: Study, statistic: str, grouping: str = "earlier_") -> pd.DataFrame:
@@ -42,12 +42,12 @@ def _rates(study: Study, statistic: str, grouping: str = "earlier_") -> pd.DataF
 
 @EXHIBITS.figure("Table 1", "The interest rate in each state of productivity", columns=2)
 def table_1(reading: Reading) -> list[Panel]:
-    """The paper groups each period's r by the next period's z, so the claims do too. Its authors' code also weights
-    utility by the next period's distribution, where equation 12 has the same period's. All solutions meet the same
-    shocks, and intervals leave out the sampling error of that path.
+    """The authors' notebook groups each period's r by the next period's z, where the paper says today's. Their means
+    are judged as they were made, and the spread as it is described. The text's DSPG is pretrained, weights utility by
+    equation 12, and takes appendix F's gradient. All solutions meet the same shocks.
     """
     solutions, panels = _solutions(reading), []
-    is_papers = not any(study.departures() for study in solutions.values())
+    is_papers = not any(study.recalibrations() for study in solutions.values())
     for grouping, words in GROUPINGS.items():
         for statistic, name in STATISTICS.items():
             curves = pd.concat(curve(_rates(one, statistic, grouping), "z", "r", key) for key, one in solutions.items())
@@ -62,7 +62,7 @@ def table_1(reading: Reading) -> list[Panel]:
 def _table(reading: Reading) -> Iterator[Row]:
     solutions = _solutions(reading)
     for statistic, name in STATISTICS.items():
-        if not any(study.departures() for study in solutions.values()):
+        if not any(study.recalibrations() for study in solutions.values()):
             printed = {f"z = {z}": rate for z, rate in zip(LEVELS, PUBLISHED[statistic], strict=True)}
             yield {"Statistic": name, "Solution": "The paper's", "Grouped by": GROUPINGS["earlier_"], **printed}
         for grouping, words in GROUPINGS.items():
@@ -71,10 +71,12 @@ def _table(reading: Reading) -> Iterator[Row]:
                 yield {"Statistic": name, "Solution": key, "Grouped by": words, **cells, "Seeds": study.seeds}
 
 
-def _mean_at(study: Study, z: float) -> pd.Series:
-    if (rows := _rates(study, "mean").query("z == @z", local_dict={"z": z})).empty:
-        raise UnavailableError(f"The simulation of {study.name} has no state with z = {z}.")
-    return rows.set_index("seed")["r"]
+def _largest_gap(study: Study) -> pd.Series:
+    rows = _rates(study, "mean")
+    if set(rows["z"]) != set(LEVELS):
+        raise UnavailableError(f"The simulation of {study.name} does not have the paper's five states of z.")
+    gaps = rows["r"] - rows["z"].map(dict(zip(LEVELS, PUBLISHED["mean"], strict=True)))
+    return gaps.abs().groupby(rows["seed"]).max()
 
 
 table_1.claim(
@@ -82,16 +84,16 @@ table_1.claim(
     of(DSPG, lambda study: by_seed(_rates(study, "mean"), lambda own: movement_share(-np.diff(own["r"])))),
     THROUGHOUT,
 )
-for z, mean in zip(LEVELS, PUBLISHED["mean"], strict=True):
-    table_1.claim(
-        f"The mean rate at z = {z:.2f} is the paper's: mean r",
-        of(DSPG, _mean_at, z=z),
-        within(mean, 0.001),
-        why="The paper's rates come from its authors' code, whose weighting is not equation 12's: see Table 1.",
-    )
 table_1.claim(
-    "The rate varies as much within a state: its standard deviation, averaged over the states",
-    of(DSPG, lambda study: _rates(study, "sd").groupby("seed")["r"].mean()),
+    "The five mean rates are the paper's: the largest gap",
+    of(DSPG, _largest_gap),
+    at_most(0.001),
+    witness=None,  # they are what the authors' algorithm gives, and not the economy's
+    gist=("five rates", "within {}"),
+)
+table_1.claim(
+    "Given today's z, the rate varies as much as printed: its standard deviation, averaged over the states",
+    of(DSPG, lambda study: _rates(study, "sd", "").groupby("seed")["r"].mean()),
     within_factor(MEAN_SD, 2),
 )
 
@@ -131,13 +133,15 @@ figure_5.claim(
     "DSPG's and SPG's distributions are nearly indistinguishable: largest gap in the cumulative share",
     between(DSPG, SPG, _distance),
     ALIKE,
-    why=PATIENT,
+    published=PAPERS_DISTANCE,
+    gist=("gap 0.038", "{}"),
 )
 figure_5.claim(
     "DSPG's distribution is noticeably smoother than SPG's: ratio of summed absolute second differences",
     between(DSPG, SPG, _relative_roughness),
     at_most(0.9),
-    why="Most roughness comes from placing savings on the grid, which the two methods share.",
+    witness=None,
+    departure="the paper does not give the settings of its SPG",
 )
 
 
@@ -154,17 +158,18 @@ figure_6.claim(
     "DSPG's and SPG's paths of consumption agree closely: mean gap in C, %",
     between(DSPG, SPG, statistics.path_gap, column="C"),
     NEGLIGIBLE,
-    why="With bonds in fixed supply, C is z + r B, so the gap is that in the interest rate.",
+    gist=("paths agree", "{}% gap"),
 )
-figure_6.identity(
+figure_6.claim(
     "DSPG's mean clearing residual is below the paper's bound: its mean size",
     summary(DSPG, "clearing_error"),
     below(1e-11),
     published=1e-11,
+    witness=None,
 )
 figure_6.claim(
     "SPG's clearing residual is far above DSPG's: its mean size",
     summary(SPG, "clearing_error"),
     within_factor(1e-5, 10),
-    why="The residual is the bend of demand between two nodes of the price grid, whose size is not given.",
+    witness=None,
 )

@@ -6,11 +6,11 @@ from functools import partial
 
 import pandas as pd
 
-from srl_pipeline.report.claims import at_least, at_most, needs_published_recipe, never, within, within_percent
+from srl_pipeline.report.claims import at_least, at_most, needs_published_recipe, within
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import method_name, training_curve
-from srl_pipeline.report.papers.common import summary
+from srl_pipeline.report.papers.common import summary, worst
 from srl_pipeline.report.published import METHODS
 from srl_pipeline.report.results import NOT_RUN, Reading, Study, UnavailableError
 from srlcore.plots.panel import Panel, Quote
@@ -26,7 +26,7 @@ PUBLISHED = {
     "vfi": (5.653, math.nan, 5.653),
 }
 SHOWN_LOSS = 3.0
-QUOTED_AT = 4000  # to the right of every curve
+VFI_ERROR = 0.078  # the standard error of a mean over the 4,096 paths that the authors' code draws
 NOTICEABLE = 0.055  # of utility: the standard deviation across the paper's own DSPG runs
 GRID_ERROR = 1e-4  # VFI meets the Euler equation, which on a finite grid is not quite the best policy
 
@@ -84,52 +84,52 @@ def _variance_ratio(reading: Reading) -> float:
     return dspg / min(others)
 
 
-def _ppo_above_optimum(reading: Reading) -> pd.Series:
-    ppo, vfi = _studies(reading, "ppo", "vfi")
-    return _best(ppo) - _best(vfi).mean()
+def _lead(reading: Reading) -> pd.Series:
+    """How much further from VFI's value than DSPG the nearest baseline ends."""
+    vfi, *learners = (study.values("value_truncated") for study in _studies(reading, "vfi", "dspg", *BASELINES))
+    dspg, *others = ((values - vfi.mean()).abs() for values in learners)
+    return min(others, key=pd.Series.mean) - dspg.mean()
 
 
-def _lead(reading: Reading, baseline: str) -> pd.Series:
-    """How much further from VFI's value a baseline ends than DSPG."""
-    other, dspg, vfi = (study.values("value_truncated") for study in _studies(reading, baseline, "dspg", "vfi"))
-    return (other - vfi.mean()).abs() - (dspg - vfi.mean()).abs().mean()
+def _distance(reading: Reading, method: str) -> float:
+    mean, variance, _ = PUBLISHED[method]
+    return abs(reading.study(PREFIX + method).values("value_truncated").mean() - mean) / math.sqrt(variance)
 
 
 table_2.claim(
-    "VFI reaches the paper's value: utility over 182 periods",
+    "VFI reaches the paper's value, within two of its Monte Carlo standard errors: utility over 182 periods",
     summary(PREFIX + "vfi", "value_truncated"),
-    within_percent(5.653, 1),
-    obstacle=never("The paper's is a Monte Carlo mean that draws r and w afresh each period."),
+    within(PUBLISHED["vfi"][0], 2 * VFI_ERROR),
+    witness=None,
 )
-for method in ("dspg", *BASELINES):
-    table_2.claim(
-        f"{METHODS[method]} ends at the paper's value: last evaluation, within two of its standard deviations",
-        summary(PREFIX + method, "value_truncated"),
-        within(PUBLISHED[method][0], 2 * math.sqrt(PUBLISHED[method][1])),
-        why="The paper's value is a Monte Carlo mean and ours is exact, and the learner is our own implementation.",
-        obstacle=needs_published_recipe,
-    )
-for method in BASELINES:
-    table_2.claim(
-        f"DSPG ends closer to VFI than {METHODS[method]} does: by how much",
-        partial(_lead, baseline=method),
-        at_least(NOTICEABLE),
-        published=abs(PUBLISHED[method][0] - 5.653) - abs(PUBLISHED["dspg"][0] - 5.653),
-        why="Over 182 periods a policy can be near VFI's value by being impatient: see the infinite horizon.",
-    )
+table_2.claim(
+    "DSPG ends at the paper's value, within two of its standard deviations: last evaluation",
+    summary(PREFIX + "dspg", "value_truncated"),
+    within(PUBLISHED["dspg"][0], 2 * math.sqrt(PUBLISHED["dspg"][1])),
+    witness=None,
+    obstacle=needs_published_recipe,
+    gist=("DSPG 5.661", "{}"),
+)
+table_2.claim(
+    "PPO, SAC and DDPG end at the paper's values: the largest gap, in its standard deviations",
+    worst(*(partial(_distance, method=method) for method in BASELINES)),
+    at_most(2),
+    witness=None,
+    obstacle=needs_published_recipe,
+)
+table_2.claim(
+    "DSPG ends closer to VFI than all three baselines: by how much",
+    _lead,
+    at_least(NOTICEABLE),
+    published=abs(PUBLISHED["ppo"][0] - 5.653) - abs(PUBLISHED["dspg"][0] - 5.653),
+    witness=None,
+)
 table_2.claim(
     "DSPG varies least across runs: its variance over the smallest baseline's",
     _variance_ratio,
     at_most(1 / 1.2),
     published=0.003 / 0.060,
-    why="A variance from few seeds is a noisy estimate.",
-)
-table_2.claim(
-    "PPO's best evaluation exceeds VFI's value: by how much",
-    _ppo_above_optimum,
-    at_least(NOTICEABLE),
-    published=5.910 - 5.653,
-    obstacle=never("The paper's best is the largest of many noisy estimates, and ours are exact."),
+    witness=None,
 )
 
 
@@ -140,9 +140,8 @@ def _with_range(study: Study, column: str, series: str) -> pd.DataFrame:
 
 @EXHIBITS.figure("Figure 7", "Training curves in partial equilibrium", columns=2)
 def figure_7(reading: Reading) -> list[Panel]:
-    """Exact values; a band spans the seeds. The grey line is VFI's, and diamonds are the paper's last values. DSPG
-    starts from the steady state's policy and the others from random networks, and an epoch is a different amount of
-    work for each.
+    """Exact values; a band spans the seeds. The grey line is VFI's, and dotted levels are the paper's last values. An
+    epoch is a different amount of work for each method, and DSPG's network is bounded around the steady state's policy.
     """
     studies = _all_run(reading)
     optimum = studies.pop("vfi", None) or reading.study(PREFIX + "vfi")
@@ -155,7 +154,7 @@ def figure_7(reading: Reading) -> list[Panel]:
         lasting = _with_range(study, "value", name)
         loss = (optimum.values("value").mean() - lasting[["y", "high", "low"]]).clip(lower=GRID_ERROR)
         losses.append(lasting.assign(y=loss["y"], low=loss["high"], high=loss["low"]))
-        quotes.append(Quote(PUBLISHED[study.method][0], QUOTED_AT, f"paper's {METHODS[study.method]}", name))
+        quotes.append(Quote(PUBLISHED[study.method][0], label=f"paper's {METHODS[study.method]}", series=name))
     level = optimum.values("value_truncated").mean()
     return [
         Panel(
@@ -188,4 +187,6 @@ figure_7.claim(
     "DSPG converges faster: its lead over the best baseline, a quarter of the way through training",
     _early_lead,
     at_least(NOTICEABLE),
+    witness=None,
+    gist=("DSPG fastest", "lead {}"),
 )

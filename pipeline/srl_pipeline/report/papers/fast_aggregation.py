@@ -47,26 +47,27 @@ def table_1(reading: Reading) -> Iterator[Row]:
         }
 
 
-for stage, seconds in SECONDS.items():
-    table_1.claim(
-        f"Method 3 speeds up the {STAGES[stage].lower()} as much as in the paper: ratio of least times",
-        summary(STUDY, f"{stage}_speedup"),
-        within_factor(round(seconds[0][1] / seconds[2][1]), 3),
-        obstacle=never("The paper's times are from other hardware, and from a population that it does not give."),
-    )
+table_1.claim(
+    "Method 3's gain is as large as printed: the solver's ratio of least times",
+    summary(STUDY, "solver_speedup"),
+    within_factor(round(SECONDS["solver"][0][1] / SECONDS["solver"][2][1]), 3),
+    witness=None,
+    obstacle=never("The paper's times are from other hardware, and from a population that it does not give."),
+)
 table_1.claim(
     "Method 3 finds the equilibrium orders of magnitude faster than method 1: ratio of least times",
     summary(STUDY, "solver_speedup"),
     at_least(100),
     published=round(SECONDS["solver"][0][1] / SECONDS["solver"][2][1]),
-    why="Our method 1 is vectorised, and the ratio grows with the population.",
+    witness=None,
+    gist=("2040 times faster", "{}"),
 )
 table_1.claim(
     "Method 2 is slower than method 1: ratio of the solver's least times (only the order is judged)",
     summary(STUDY, "method_2_slowdown"),
     CLEARLY_MORE,
     published=round(SECONDS["solver"][1][1] / SECONDS["solver"][0][1]),
-    why="Our method 2 evaluates only the basis functions that are not zero.",
+    witness=None,
 )
 
 
@@ -89,8 +90,13 @@ figure_1.claim(
     "The labour supply schedules are practically identical: largest gap from method 1, %",
     summary(STUDY, "max_deviation_percent"),
     at_most(0.1),
-    why="The gap is the interpolation error of the policy, which more grid points reduce.",
+    witness=None,
+    gist=("identical", "{}% gap"),
 )
-figure_1.identity(
-    "Methods 2 and 3 are equal: largest relative gap", summary(STUDY, "methods_2_3_gap"), at_most(1e-12), published=0.0
+figure_1.claim(
+    "Methods 2 and 3 are equal: largest relative gap",
+    summary(STUDY, "methods_2_3_gap"),
+    at_most(1e-12),
+    published=0.0,
+    witness=None,
 )

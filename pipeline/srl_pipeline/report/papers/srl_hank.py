@@ -9,7 +9,7 @@ from srl_pipeline.report.claims import at_most
 from srl_pipeline.report.exhibits import Exhibits
 from srl_pipeline.report.panels import curve, path_panel, policy_panel, residual_panel
 from srl_pipeline.report.papers import common
-from srl_pipeline.report.papers.common import CLEARLY_MORE, MOVEMENT, NEGLIGIBLE, TABLE_NOISE, THROUGHOUT, of, summary
+from srl_pipeline.report.papers.common import CLEARLY_MORE, MOVEMENT, NEGLIGIBLE, THROUGHOUT, of, summary
 from srl_pipeline.report.results import Reading, Study
 from srl_pipeline.report.statistics import by_seed, dent, movement_share, rising_share
 from srlcore.plots.panel import Panel, Quote
@@ -49,19 +49,17 @@ SHAPES = {
 
 common.claim_consumption_shape(figure_10, "hank", "HANK")
 for text, share in SHAPES.items():
-    figure_10.claim(f"{text}: {MOVEMENT}", of("hank", share), THROUGHOUT, why=TABLE_NOISE)
+    figure_10.claim(f"{text}: {MOVEMENT}", of("hank", share), THROUGHOUT)
 figure_10.claim(
-    "Hours are convex in wealth: highest bump, % of hours",
+    "Hours are convex in wealth: households' mean bump, % of hours",
     of("hank", dent, choice="n", sign=-1),
     NEGLIGIBLE,
-    why=TABLE_NOISE,
 )
 figure_10.claim(
     f"Hours rise with labour productivity: {MOVEMENT}",
     of("hank", rising_share, choice="n", along="income"),
     THROUGHOUT,
-    why="With log utility hours are w y / c. Near the borrowing limit consumption can rise faster than "
-    "y, and then hours fall.",
+    gist=("productivity raises hours", "share {}"),
 )
 common.claim_tight_bands(figure_10, "hank", "HANK")
 
@@ -88,7 +86,12 @@ def _relative_sensitivity(study: Study) -> pd.Series:
 
 
 figure_11.claim("HANK consumption is procyclical: correlation with z", summary("hank", "corr_C_z"), common.TOGETHER)
-figure_11.claim("Inflation is countercyclical: correlation with z", summary("hank", "corr_inflation_z"), common.OPPOSED)
+figure_11.claim(
+    "Inflation is countercyclical: correlation with z",
+    summary("hank", "corr_inflation_z"),
+    common.OPPOSED,
+    gist=("inflation countercyclical", "correlation {}"),
+)
 figure_11.claim(
     "TFP moves aggregates more than monetary shocks do: smallest ratio among C, q and inflation",
     of("hank", _relative_sensitivity),
@@ -99,5 +102,5 @@ figure_11.claim(
     summary("hank", "bond_residual", 100),
     at_most(2 * BOND_RESIDUAL),
     published=BOND_RESIDUAL,
-    why="In some periods no prices on the grids clear the markets: see the share of periods off the grid.",
+    witness=None,
 )

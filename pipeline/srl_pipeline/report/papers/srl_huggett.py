@@ -9,13 +9,13 @@ from srl_pipeline.report.claims import at_least, within_factor
 from srl_pipeline.report.exhibits import Exhibits
 from srl_pipeline.report.panels import curve, path_panel, policy_panel, residual_panel, thinned
 from srl_pipeline.report.papers import common
-from srl_pipeline.report.papers.common import BOTH_ERRORS, MOVEMENT, NEGLIGIBLE, THROUGHOUT, between, of, summary
+from srl_pipeline.report.papers.common import MOVEMENT, NEGLIGIBLE, THROUGHOUT, between, of, summary
 from srl_pipeline.report.results import Reading, Study
 from srl_pipeline.report.statistics import CELL, by_seed, lived, movement_share, paired, policy_gap
 from srlcore.plots.panel import Panel, Quote
 
 CLEARING_GAP = 1.4e-5
-LAGS = {-2: "last price low", 0: "last price the same", 2: "last price high"}
+LAGS = {-2: "last price low", 0: "last price usual", 2: "last price high"}
 
 EXHIBITS = Exhibits("srl")
 
@@ -45,7 +45,7 @@ figure_1.claim(
     f"Bond demand falls as the price rises: among the prices visited, {MOVEMENT}",
     of("huggett", _falling_demand),
     THROUGHOUT,
-    why="Training meets few prices at each z, so it barely identifies the slope.",
+    gist=("demand falls", "share {}"),
 )
 
 
@@ -59,17 +59,17 @@ def figure_3(reading: Reading) -> list[Panel]:
 
 
 common.claim_consumption_shape(figure_3, "huggett", "Huggett")
-figure_3.identity(
+figure_3.claim(
     "Aggregate consumption equals income: correlation with z",
     summary("huggett", "corr_C_z"),
     at_least(0.999),
-    why="Bonds did not stay in zero net supply: see the clearing residual.",
 )
 figure_3.claim(
     "Huggett's bond market clears about as closely as the paper says: mean gap",
     summary("huggett", "clearing_error"),
     within_factor(CLEARING_GAP, 2),
-    why="The gap is the bend of demand between two nodes of the price grid, to which noise in the table adds.",
+    witness=None,
+    gist=("residual 1.4e-5", "{}"),
 )
 
 
@@ -92,14 +92,15 @@ figure_4.claim(
     "SPG is almost indistinguishable from VFI in partial equilibrium: households' mean gap in c, %",
     between("huggett_pe", "huggett_pe_vfi", policy_gap),
     NEGLIGIBLE,
-    why="SPG stops on the size of its steps, which can be small while the policy is still off.",
+    witness=None,
+    gist=("matches VFI", "{}% gap"),
 )
 
 
 @EXHIBITS.figure("Figure 5", "Consumption when households also see last period's price")
 def figure_5(reading: Reading) -> list[Panel]:
-    """At median z and the steady state's price. A low or high last price is two standard deviations of the price's
-    one-period change away. The lower row shows the change from a last price equal to today's.
+    """At median z and the price that is usual there. A low or high last price is two standard deviations from the mean
+    of those that come before such periods. The lower row shows the change from that mean.
     """
     lagged, plain = reading.alike("huggett_lagged", "huggett")
     rows, without = thinned(lived(lagged.table("lag"))), plain.table("lag")
@@ -121,13 +122,13 @@ figure_5.claim(
     "Consumption is almost insensitive to the last price: households' mean change at a low or high one, %",
     of("huggett_lagged", statistics.lag_effect),
     NEGLIGIBLE,
-    why="At a given z, few periods train the entries for a low or high last price. Refined pools them.",
+    departure="the paper gives no grid for the lag, and a finer one than our two nodes shows a larger effect",
+    gist=("lag irrelevant", "{}% effect"),
 )
 figure_5.claim(
     "Seeing the last price barely changes the solution: households' mean gap in consumption from SPG, %",
     between("huggett_lagged", "huggett", policy_gap),
     NEGLIGIBLE,
-    why=BOTH_ERRORS,
 )
 
 
@@ -136,5 +137,5 @@ figure_6.claim(
     "Fewer trajectories do not move the policy: households' mean gap between the fewest and the most, %",
     lambda reading: policy_gap(*statistics.extremes(reading.sweep("huggett"))),
     NEGLIGIBLE,
-    why=BOTH_ERRORS,
+    witness=None,
 )

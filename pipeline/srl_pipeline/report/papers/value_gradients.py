@@ -57,7 +57,6 @@ section_3_1.claim(
     summary("precautionary_saving", "consumption_error"),
     at_most(0.01),
     published=0.01,
-    why="Errors in the learnt derivative of the value compound through savings.",
 )
 
 
@@ -118,13 +117,11 @@ figure_1.claim(
     "More are infected when ages are homogeneous: difference in percentage points",
     _difference("epidemic", "ever_infected_homogeneous", "ever_infected_heterogeneous"),
     at_least(1),
-    why=UNSTATED,
 )
 figure_1.claim(
     "Fewer die when ages are homogeneous: difference in percentage points",
     _difference("epidemic", "deceased_homogeneous", "deceased_heterogeneous"),
     at_most(-1),
-    why="The gap turns on the homogeneous death rate, which the paper does not print.",
 )
 
 
@@ -149,13 +146,11 @@ figure_2.claim(
     "The old cut the social good more than the young do: difference in falls",
     _difference("epidemic", "social_fall_old_heterogeneous", "social_fall_young_heterogeneous"),
     at_least(0.01),
-    why=UNSTATED,
 )
 figure_2.claim(
     "The old cut the social good more than the remote one: difference in falls",
     _difference("epidemic", "social_fall_old_heterogeneous", "remote_fall_old_heterogeneous"),
     at_least(0.01),
-    why=UNSTATED,
 )
 
 
@@ -184,13 +179,11 @@ figure_3.claim(
     "The young save ahead of the epidemic and the old do the converse: their gap on its eve, in salaries",
     of("epidemic", _early_saving_of_young),
     at_least(0.1),
-    why=UNSTATED,
 )
 figure_3.claim(
     "No age group ends with assets or debts: the largest, in salaries",
     of("epidemic", _last_savings),
     at_most(0.25),
-    why="The condition is learnt, and errors in planning add up over a life.",
 )
 
 
@@ -213,7 +206,6 @@ figure_4.claim(
     "Differences in age change aggregates substantially: mean gap in consumption, %",
     of("epidemic", _effect_of_age),
     above(2),
-    why=UNSTATED,
 )
 
 
@@ -238,7 +230,6 @@ figure_5.claim(
     summary("sector_shocks", "curvature_ratio"),
     at_most(1 / 1.2),
     published=0.27 / 0.44,
-    why="Households of both kinds choose hours at today's wage. Seeing prices changes only their forecasts.",
 )
 for text, agent, curvature in (("see prices", "observing", 0.27), ("do not", "blind", 0.44)):
     figure_5.claim(

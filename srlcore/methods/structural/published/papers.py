@@ -18,7 +18,7 @@ from srlcore.economies import (
 class Paper(NamedTuple):
     spg: Mapping[str, Any] = {}  # settings of that method
     dspg: Mapping[str, Any] = {}
-    households_observe: tuple[str, ...] | None = None  # in place of the economy's prices
+    households_observe: tuple[str, ...] = ()  # prices, whether or not the economy lists them
     in_place_of: tuple[str, ...] = ()  # the shocks that those stand for
     firms_observe: tuple[str, ...] | None = None  # in place of what households observe
     guesses: Mapping[str, float] = {}  # of the constant start
@@ -26,10 +26,10 @@ class Paper(NamedTuple):
 
 
 DSPG_CODE = {"weighting": "next_period", "start": "random", "gradient": "distribution"}
-CLOSED_FORM = {"start": "closed_form", "table": "increments"}
+SPG_CODE = {"start": "closed_form", "table": "increments", "warm_up": 0}
 PAPERS: dict[type, Paper] = {
-    Huggett: Paper({**CLOSED_FORM, "warm_up": 0, "price_grids": (("q", 0.95, 0.99, 20),)}),
-    HuggettPE: Paper(CLOSED_FORM),
+    Huggett: Paper({**SPG_CODE, "price_grids": (("q", 0.95, 0.99, 20),)}),
+    HuggettPE: Paper(SPG_CODE),
     KrusellSmith: Paper(
         {
             "price_grids": (("r", 0.02, 0.07, 30), ("w", 0.9, 1.5, 50)),
@@ -43,14 +43,14 @@ PAPERS: dict[type, Paper] = {
     HANK: Paper(
         {
             # The printed ranges (q 0.96-1, w 0.6-1, Y 0.9-1.1) do not cover the paper's own shocks.
-            "price_grids": (("q", 0.91, 1.05, 40), ("w", 0.7, 1.15, 40), ("Y", 0.75, 1.25, 10)),
+            "price_grids": (("q", 0.91, 1.05, 12), ("w", 0.7, 1.15, 12), ("Y", 0.75, 1.25, 10)),
             "trajectories": 256,
             "tolerance": 5e-5,
             "learning_rate_decay": 0.01,
             "clearing": "exact",
         },
         households_observe=("q", "w"),
-        in_place_of=("z", "monetary_shock"),
+        in_place_of=("z",),  # prices alone do not tell the monetary shock from the history of z
         firms_observe=("z", "Y", "w"),
         guesses={"n": 1.5, "inflation": 0.0},
         limits={"n": (0.05, 3.0), "inflation": (-0.05, 0.05)},
