@@ -121,10 +121,9 @@ class DSPG(StructuralMethod):
 
     def _random_network(self, economy: Economy, rng: np.random.Generator) -> dict[str, np.ndarray]:
         incomes, states = economy.cells[0], math.prod(points for _, points in self.policy(economy).shock_points)
-        first = rng.normal(size=(1, incomes, self.channels + 1))
         body = {NETWORK + name: array for name, array in init_unet(rng, incomes, self.channels).items()}
-        others = rng.normal(size=(states - 1, *first.shape[1:]))
-        return body | {HEAD: np.concatenate([first, others]) / self.channels**0.5}
+        weights = rng.normal(size=(states, incomes, self.channels)) / self.channels**0.5
+        return body | {HEAD: np.pad(weights, ((0, 0), (0, 0), (0, 1)))}  # as in every layer, the bias starts at zero
 
     def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
         is_random = self.options(economy).start == "random"
