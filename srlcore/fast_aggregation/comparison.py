@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -17,14 +18,22 @@ from srlcore.fast_aggregation.equilibrium import (
     clearing_wage,
     excess_supply,
 )
+from srlcore.fast_aggregation.households import States
 from srlcore.fast_aggregation.learning import Population
 from srlcore.fast_aggregation.stationary import Stationary
 from srlcore.fast_aggregation.tensor import TensorFunction
 
 MIN_SAMPLES = 3
+BasisName = Literal["outlook", "beliefs"]
 
-_pre_aggregate = jax.jit(TensorFunction.aggregate)
-_states = jax.jit(Population.states, static_argnums=1)
+_pre_aggregate = jax.jit(InterpolatedSupply.pre_aggregate)
+
+
+@partial(jax.jit, static_argnums=0)
+def _without_shock(stationary: Stationary, population: Population) -> tuple[States, Array]:
+    """Households' states and what they observe, when TFP is one."""
+    calm = population._replace(log_tfp=jnp.zeros(()))
+    return calm.states(stationary), calm.observables(stationary)
 
 
 @lru_cache(maxsize=8)
@@ -40,15 +49,23 @@ def _stages(stationary: Stationary) -> tuple[Callable[..., Array], ...]:
 class Comparison:
     """One period with TFP at one, as in the paper's section 5."""
 
-    def __init__(self, stationary: Stationary, policy: TensorFunction, population: Population) -> None:
-        self.stationary, self.policy = stationary, policy
-        self.states = _states(population._replace(log_tfp=jnp.zeros(())), stationary)
+    def __init__(
+        self, stationary: Stationary, policy: TensorFunction, population: Population, basis: BasisName = "outlook"
+    ) -> None:
+        """`basis` says whether `policy` is a `labour_policy` or a `belief_policy`."""
+        self.stationary = stationary
+        self.states, observables = _without_shock(stationary, population)
+        if basis == "outlook":
+            self.interpolated = InterpolatedSupply(policy, self.states, ())
+        else:
+            own = population.efficiency_state, population.assets, *population.beliefs
+            self.interpolated = InterpolatedSupply(policy, own, tuple(observables[1:]))
         self.capital, self.tfp = jax.device_put((np.mean(np.asarray(population.assets)), np.float64(1.0)))
         self.aggregation, self.mapping, self.solver = _stages(stationary)
         self.supplies: dict[int, LabourSupply] = {
             1: ExactSupply(stationary, self.states),
-            2: InterpolatedSupply(policy, self.states),
-            3: _pre_aggregate(policy, self.states),
+            2: self.interpolated,
+            3: _pre_aggregate(self.interpolated),
         }
 
     def wages(self) -> dict[int, float]:
@@ -72,7 +89,7 @@ class Comparison:
             calls["aggregation", method] = partial(self.aggregation, supply, rate, wage)
             calls["mapping", method] = partial(self.mapping, supply, self.capital, self.tfp, wage)
             calls["solver", method] = partial(self.solver, supply, self.capital, self.tfp)
-        calls["pre_aggregation", 3] = lambda: _pre_aggregate(self.policy, self.states).coefficients
+        calls["pre_aggregation", 3] = lambda: _pre_aggregate(self.interpolated).coefficients
         rows = []
         for (stage, method), call in calls.items():
             times = time_calls(call, samples, seconds)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -38,13 +38,18 @@ class ExactSupply:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class InterpolatedSupply:
-    """Method 2: interpolate every household's labour at every trial price. Method 3 is `policy.aggregate(states)`."""
+    """Method 2: interpolate every household's labour at every trial price."""
 
     policy: TensorFunction
-    states: States
+    states: tuple[Array, ...]
+    observables: tuple[Array, ...]
 
     def __call__(self, rate: Array, wage: Array) -> Array:
-        return self.policy.sum_by_agent(self.states, (rate, wage))
+        return self.policy.sum_by_agent(self.states, (*self.observables, rate, wage))
+
+    def pre_aggregate(self) -> TensorFunction:
+        """Method 3: the same supply as a short series in the prices (equations 10 and 11)."""
+        return self.policy.aggregate(self.states).given(*self.observables)
 
 
 @lru_cache(maxsize=4)
@@ -82,9 +87,18 @@ def excess_supply(stationary: Stationary, supply: LabourSupply, capital: Array, 
 
 def clearing_wage(stationary: Stationary, supply: LabourSupply, capital: Array, tfp: Array) -> Array:
     """The same Newton search for every method, from the stationary wage."""
+
+    def excess(wage: Array) -> Array:
+        """Its slope comes from the same pass. Taken afterwards, it would make method 2 store every agent's terms."""
+        fixed = jax.lax.stop_gradient(wage[0])
+        gap, slope = jax.jvp(
+            partial(excess_supply, stationary, supply, capital, tfp), (fixed,), (jnp.ones_like(fixed),)
+        )
+        return gap + slope * (wage - fixed)
+
     start = jnp.full(1, stationary.wage)
     return bracketed_newton(
-        lambda wage: excess_supply(stationary, supply, capital, tfp, wage[0])[None],
+        excess,
         start,
         rising=None,
         bounds=(0.5 * start[0], 2 * start[0]),

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import NonNegativeFloat
 
-from srlcore.fast_aggregation.comparison import Comparison
+from srlcore.fast_aggregation.belief_basis import BELIEFS, OBSERVABLES, belief_policy
+from srlcore.fast_aggregation.comparison import MIN_SAMPLES, BasisName, Comparison
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.equilibrium import RATE_POINTS, labour_policy
 from srlcore.fast_aggregation.learning import BELIEF_COLUMNS, initial_population, pool, simulate
@@ -36,6 +37,9 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
     learning_agents: Annotated[int, between(100, 10_000_000)] = 2_000
     learning_periods: Annotated[int, between(2, 1_000_000)] = 1_500
     branching_periods: Annotated[int, between(0, 1_000_000)] = 5
+    basis: BasisName = "outlook"  # of the comparison. The paper's is `beliefs`; learning always uses the outlook
+    belief_points: Annotated[int, between(2, 10)] = 3
+    observable_points: Annotated[int, between(2, 10)] = 3
     asset_points: Annotated[int, between(2, 2_000)] = 80
     outlook_points: Annotated[int, between(2, 200)] = 15
     outlook_range: Annotated[float, between(0.001, 5)] = 0.3
@@ -47,18 +51,25 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
 
     def check_values(self) -> None:
         super().check_values()
-        self.require(
-            "asset_points",
-            self._coefficients() <= MAX_COEFFICIENTS,
-            f"the policy would have {self._coefficients():,} coefficients, over the limit of {MAX_COEFFICIENTS:,}; "
-            "lower asset_points, outlook_points or wage_points",
-        )
+        for basis in ("outlook", self.basis):
+            own = "outlook_points" if basis == "outlook" else "belief_points, observable_points"
+            self.require(
+                "asset_points",
+                self._coefficients(basis) <= MAX_COEFFICIENTS,
+                f"the policy would have {self._coefficients(basis):,} coefficients, over the limit of "
+                f"{MAX_COEFFICIENTS:,}; lower asset_points, {own} or wage_points",
+            )
 
     def cost(self) -> float:
         copies = math.ceil(self.agents / self.learning_agents) if self.agents > self.learning_agents else 0
         periods = self.learning_periods + copies * self.branching_periods
-        simulation = periods * (3e-7 * self._learners() + 1e-9 * self._coefficients())
+        simulation = periods * (3e-7 * self._learners() + 1e-9 * self._coefficients("outlook"))
         timing = min(7 * self.timing_seconds, 1.5e-6 * self.agents * self.timing_samples)
+        if self.basis == "beliefs":
+            # Method 2 then takes nearly all the time. Its three stages come to about five sums.
+            one_sum = 1.2e-9 * self.agents * self._coefficients("beliefs") / self._cells()
+            longest = max(3 * self.timing_seconds, 5 * MIN_SAMPLES * one_sum)
+            timing += min(longest, 5 * self.timing_samples * one_sum) + (8 + self.schedule_points) * one_sum
         return 1 + simulation + timing + 2e-7 * self.agents * self.schedule_points
 
     @full_precision
@@ -75,6 +86,7 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
         summary = {
             "agents": self.agents,
             "learning_agents": self._learners(),
+            "coefficients": self._coefficients(self.basis),
             "stationary_rate": stationary.rate,
             "stationary_wage": stationary.wage,
             "capital_output_ratio": stationary.capital / stationary.output,
@@ -97,9 +109,14 @@ class FastAggregation(Experiment, LocallyRationalEconomy):
     def _learners(self) -> int:
         return min(self.learning_agents, self.agents)
 
-    def _coefficients(self) -> int:
-        states = self.persistent_points * self.transitory_points * self.asset_points * self.outlook_points
-        return states * RATE_POINTS * self.wage_points
+    def _cells(self) -> int:
+        return self.persistent_points * self.transitory_points * self.asset_points
+
+    def _coefficients(self, basis: str) -> int:
+        separate = self.belief_points**BELIEFS * self.observable_points**OBSERVABLES
+        return (
+            self._cells() * (self.outlook_points if basis == "outlook" else separate) * RATE_POINTS * self.wage_points
+        )
 
 
 def prepare(experiment: FastAggregation, seed: int) -> tuple[Comparison, pd.DataFrame]:
@@ -133,7 +150,10 @@ def prepare(experiment: FastAggregation, seed: int) -> tuple[Comparison, pd.Data
         count = math.ceil(experiment.agents / experiment.learning_agents)
         copies = [simulate(stationary, policy, population, tfp_shocks, rng)[0] for _ in range(count)]
         population = pool(copies, experiment.agents)
-    return Comparison(stationary, policy, population), path
+    if experiment.basis == "beliefs":
+        points = experiment.belief_points, experiment.observable_points
+        policy = belief_policy(stationary, policy, population, path, *points)
+    return Comparison(stationary, policy, population, experiment.basis), path
 
 
 def _speed_summary(timings: pd.DataFrame) -> dict[str, float]:

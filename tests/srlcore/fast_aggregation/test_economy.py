@@ -2,11 +2,13 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
+from srlcore.fast_aggregation.belief_basis import belief_policy
 from srlcore.fast_aggregation.comparison import Comparison
 from srlcore.fast_aggregation.economy import LocallyRationalEconomy
 from srlcore.fast_aggregation.equilibrium import labour_policy
@@ -148,6 +150,20 @@ def test_all_three_methods_find_the_wage_of_a_nested_scalar_search(float64):
     assert wages[1] == pytest.approx(expected, rel=1e-7)
     assert wages[3] == pytest.approx(expected, rel=1e-4)
     assert wages[3] == pytest.approx(wages[2], rel=1e-12)
+
+
+def test_the_belief_basis_matches_a_loop_over_households_away_from_the_steady_state(float64):
+    stationary = stationary_equilibrium(ANNUAL)
+    population = scattered_population(stationary, 40)
+    path = pd.DataFrame({"K": stationary.capital * np.array([0.9, 1.1]), "tfp": [0.95, 1.06]})
+    policy = belief_policy(stationary, labour_policy(stationary, 80, 15, 0.3, 6, 0.2), population, path, 3, 3)
+    state, assets, beliefs = jax.device_get(population[:3])
+    observables, prices = np.array([1.0, -0.08, 0.03]), (stationary.rate + 0.01, 0.95 * stationary.wage)
+    expected = [
+        household(stationary, *one, *prices)[1] for one in zip(state, assets, observables @ beliefs, strict=True)
+    ]
+    supply = jax.jit(lambda own: own.aggregate((state, assets, *beliefs))(*observables[1:], *prices))(policy)
+    assert supply == pytest.approx(np.mean(expected), rel=2e-4)
 
 
 def test_a_period_of_learning_matches_a_loop_over_households(float64):

@@ -32,6 +32,14 @@ def test_methods_2_and_3_agree_and_are_within_a_tenth_of_a_percent_of_method_1(o
     assert_accurate(outcome)
 
 
+def test_the_papers_basis_agrees_with_the_outlook_and_with_method_1(outcome):
+    full = SMALL.replace(basis="beliefs", belief_points=2).run(seed=0)
+    assert_accurate(full)
+    pd.testing.assert_frame_equal(full.tables["learning"], outcome.tables["learning"])
+    np.testing.assert_allclose(full.tables["labour_supply"].labour, outcome.tables["labour_supply"].labour, rtol=5e-4)
+    assert full.summary["coefficients"] / outcome.summary["coefficients"] == pytest.approx(2**3 * 3**2 / 15)
+
+
 def test_table_1_is_complete(outcome):
     timings = outcome.tables["timings"].set_index(["stage", "method"])
     cells = {(stage, method) for stage in ("aggregation", "mapping", "solver") for method in (1, 2, 3)}
@@ -71,6 +79,11 @@ def test_a_bad_setting_is_named(change):
         FastAggregation(**change)
 
 
+def test_too_large_a_belief_basis_is_refused_only_where_it_is_used():
+    with pytest.raises(InputError, match="belief_points"):
+        FastAggregation(belief_points=6).replace(basis="beliefs")
+
+
 def test_a_bad_seed_is_named():
     with pytest.raises(InputError, match="seed"):
         SMALL.run(seed=-1)
@@ -89,7 +102,11 @@ def test_explosive_beliefs_are_an_error():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("change", [{}, {"sigma": 1.5, "gamma": 3.0, "gain": 0.01}], ids=["default", "other"])
+@pytest.mark.parametrize(
+    "change",
+    [{}, {"sigma": 1.5, "gamma": 3.0, "gain": 0.01}, {"basis": "beliefs", "agents": 10_000}],
+    ids=["default", "other", "beliefs"],
+)
 def test_accuracy_holds_at_full_size(change):
     assert_accurate(FastAggregation(**change).run(seed=0))
 
