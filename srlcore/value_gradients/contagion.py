@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.value_gradients.compiling import jit_quickly
 from srlcore.value_gradients.markets import Period, Situation, Society, clear_markets
 from srlcore.value_gradients.problem import GOODS, Numbers, countdown
 from srlcore.value_gradients.values import Networks
@@ -62,7 +63,7 @@ def _next_health(health: Array, alive: Array, chances: Array, uniforms: Array) -
     return jnp.where(catches, INFECTED, jnp.where(ends, RECOVERED, health)), dies
 
 
-@partial(jax.jit, static_argnames="histories")
+@partial(jit_quickly, static_argnames="histories")
 def simulate(networks: Networks, society: Society, contact: Contact, uniforms: Array, histories: int) -> Histories:
     """`uniforms` [period, 3] decide who is infected, whose illness ends, and who of those dies.
 
@@ -71,21 +72,23 @@ def simulate(networks: Networks, society: Society, contact: Contact, uniforms: A
     """
 
     def period(state: tuple[Array, ...], inputs: tuple[Array, ...]) -> tuple[tuple[Array, ...], Histories]:
-        transfer, assets, health, alive = state
+        last_price, transfer, assets, health, alive = state
         remaining, seeded, shopping, draws = inputs
         health = jnp.where(seeded[None], INFECTED, health)
         hazard = contact.danger * shopping[None] * jnp.mean(health == INFECTED, where=alive)
-        start = Situation(remaining, jnp.ones(GOODS), transfer, assets, health, alive, hazard)
-        by_history = Situation(None, None, 0, 0, 0, 0, None)
+        start = Situation(remaining, jnp.ones(GOODS), transfer, assets, health, alive, hazard, last_price)
+        by_history = Situation(None, None, 0, 0, 0, 0, None, 0)
         cleared = jax.vmap(clear_markets, in_axes=(None, None, by_history))(networks, society, start)
         next_health, dies = _next_health(health, alive, cleared.plans.chances, draws)
         survives, savings = alive & ~dies, cleared.plans.savings
         bequests = jnp.sum(savings, axis=1, where=dies) / survives.sum(axis=1)
-        return (bequests, jnp.where(survives, savings, 0.0), next_health, survives), Histories(cleared, health, alive)
+        price = cleared.conditions.prices[:, 0, 1]
+        following = price, bequests, jnp.where(survives, savings, 0.0), next_health, survives
+        return following, Histories(cleared, health, alive)
 
     periods, count = contact.seeded.shape
     everyone = society.households.initial_assets, society.households.initial_health, jnp.ones(count, bool)
-    start = jnp.zeros(histories), *(jnp.broadcast_to(own, (histories, count)) for own in everyone)
+    start = jnp.ones(histories), jnp.zeros(histories), *(jnp.broadcast_to(own, (histories, count)) for own in everyone)
     inputs = jnp.asarray(countdown(periods)), contact.seeded, contact.shopping, uniforms
     return jax.tree.map(lambda array: array.swapaxes(0, 1), jax.lax.scan(period, start, inputs)[1])
 

@@ -1,6 +1,6 @@
 """An epidemic in general equilibrium, with a risk of death that rises with age (section 3.2, Figures 1-4)."""
 
-from typing import ClassVar, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -9,7 +9,7 @@ from pydantic import NonPositiveFloat, PositiveInt
 
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
-from srlcore.runtime.ranges import Share
+from srlcore.runtime.ranges import Share, between
 from srlcore.value_gradients import contagion
 from srlcore.value_gradients.contagion import INFECTED, RECOVERED, SUSCEPTIBLE, Contact, Histories
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join
@@ -23,7 +23,6 @@ GOOD_NAMES = ("remote", "social")
 OUTBREAK = 2  # the period of the first infections
 PUBLISHED_DEATH_RATES = {40: 0.006, 55: 0.024, 70: 0.165}  # by age, for each period of infection
 FLAT_FROM_AGE = 80
-MEMORY = 0.6  # the weight of earlier rounds in the history that households expect
 
 
 class Expectations(NamedTuple):
@@ -55,27 +54,36 @@ class Epidemic(EquilibriumExperiment):
     rounds: PositiveInt = 24
     histories: PositiveInt = 5
     test_histories: PositiveInt = 40
+    memory: Annotated[float | None, between(0, 1)] = None  # a round's weight in expectations, relative to the next's
     infection_rate: Share = 0.56
     recovery_rate: float = 0.2
     social_risk: Share = 0.6  # the social good's share of the risk of shopping
     first_infected: Share = 0.1  # the share of the population, youngest first
     death_utility: NonPositiveFloat = -200.0
-    homogeneous_death_rate: float | None = None  # unless given, the mean over ages, or the mean age's if `published`
+    homogeneous_death_rate: float | Literal["mean_age"] | None = None  # None is the mean of the rates over ages
+    cases: tuple[Literal["heterogeneous", "homogeneous"], ...] = ("heterogeneous", "homogeneous")
 
     def check_values(self) -> None:
         super().check_values()
         self.require("households", self.households >= 6, "give at least 6, so that every age group has members")
         self.require_between("recovery_rate", 0.01, np.floor(100 * (1 - death_rate(np.array(FLAT_FROM_AGE)))) / 100)
-        self.require_between("homogeneous_death_rate", 0, 1 - self.recovery_rate)
+        if self.homogeneous_death_rate != "mean_age":
+            self.require_between("homogeneous_death_rate", 0, 1 - self.recovery_rate)
+        self.require("cases", 0 < len(self.cases) == len(set(self.cases)), "name one case or both, once each")
+
+    def cost(self) -> float:
+        return super().cost() * len(self.cases) / 2
 
     @full_precision
     def run(self, seed: int) -> Outcome:
         learning_stream, test_stream = random_streams(seed, 2)
-        by_age, common = death_rate(self._ages()), self._common_death_rate()
+        common = self._common_death_rate()
+        death_rates = {"heterogeneous": death_rate(self._ages()), "homogeneous": np.full(self.households, common)}
 
-        numbers, tables = {}, {}
-        for case, death_rates in (("heterogeneous", by_age), ("homogeneous", np.full(self.households, common))):
-            society = self._society(death_rates)
+        numbers: dict[str, dict[str, float]] = {}
+        tables: dict[str, dict[str, pd.DataFrame]] = {}
+        for case in self.cases:
+            society = self._society(death_rates[case])
             learner, expected = self._train(society, np.random.default_rng(learning_stream))
             rng = np.random.default_rng(test_stream)
             batches = [self._simulate(learner, society, expected, rng) for _ in range(self._test_batches())]
@@ -90,10 +98,11 @@ class Epidemic(EquilibriumExperiment):
         return 20 + 75 * (np.arange(self.households) + 0.5) / self.households
 
     def _common_death_rate(self) -> float:
-        if self.homogeneous_death_rate is not None:
-            return self.homogeneous_death_rate
-        ages = self._ages()
-        return float(death_rate(ages.mean() if self.recipe == "published" else ages).mean())
+        if self.homogeneous_death_rate is None:
+            return float(death_rate(self._ages()).mean())
+        if self.homogeneous_death_rate == "mean_age":
+            return float(death_rate(self._ages().mean()))
+        return self.homogeneous_death_rate
 
     def _society(self, death_rates: np.ndarray) -> Society:
         count, fatality = self.households, death_rates / (death_rates + self.recovery_rate)
@@ -105,7 +114,7 @@ class Epidemic(EquilibriumExperiment):
             transition=contagion.transitions(self.recovery_rate, death_rates),
             stake=fatality * (self.periods / 2 - self.death_utility),
         )
-        return self._populate(households, False, death_utility=self.death_utility, exposure=contagion.exposure())
+        return self._populate(households, None, death_utility=self.death_utility, exposure=contagion.exposure())
 
     def _simulate(
         self, learner: Learner, society: Society, expected: Expectations | None, rng: np.random.Generator
@@ -125,12 +134,14 @@ class Epidemic(EquilibriumExperiment):
     def _train(self, society: Society, rng: np.random.Generator) -> tuple[Learner, Expectations]:
         learner = Learner(self, society.problem, rng, society.households.traits.shape[1] + SIGNALS)
         expected = _average(self._simulate(learner, society, None, rng))
+        total_weight = 1.0
         for epochs in self._epochs_by_round():
             for _ in range(epochs):
                 who = rng.integers(self.households, size=self.lives)
                 learner.learn(select(society.households, who), select(expected.conditions, who))
             latest = _average(self._simulate(learner, society, expected, rng))
-            expected = jax.tree.map(lambda old, new: old + (1 - MEMORY) * (new - old), expected, latest)
+            total_weight = 1 + self.option("memory") * total_weight
+            expected = _blend(expected, latest, 1 / total_weight)
         return learner, expected
 
     def _tabulate(self, histories: Histories) -> dict[str, pd.DataFrame]:
@@ -156,6 +167,10 @@ def _average(histories: Histories) -> Expectations:
     conditions = jax.tree.map(lambda array: array.mean(axis=0).swapaxes(0, 1), histories.periods.conditions)
     first_consumption = histories.periods.plans.consumption[:, 0].mean(axis=0)
     return Expectations(conditions, contagion.relative_shopping(histories), first_consumption)
+
+
+def _blend(earlier: Expectations, latest: Expectations, share: float) -> Expectations:
+    return jax.tree.map(lambda old, new: old + share * (new - old), earlier, latest)
 
 
 def _forecast_errors(expected: Expectations, histories: Histories) -> dict[str, float]:

@@ -77,7 +77,7 @@ class EquilibriumExperiment(LearningExperiment):
         hours = brentq(saving, 1e-3, 1e6)
         return *prices(hours), hours
 
-    def _populate(self, households: Household, observes: bool, **risks: Any) -> Society:
+    def _populate(self, households: Household, observes: bool | None, **risks: Any) -> Society:
         """Households take turns between the sectors."""
         wage, rental, _ = self._without_saving()
         employer = np.eye(GOODS)[np.arange(self.households) % GOODS]
@@ -87,8 +87,8 @@ class EquilibriumExperiment(LearningExperiment):
             price_range = PRICE_RANGE
         if self.option("start") == "foresight":
             unowned = GOODS * self.endowment
-            path = foresight(self.beta, self.alpha, self.delta, unowned, self.initial_assets, self.periods)
-            risks["equivalent_wages"] = equivalent_wages(path, self.beta)
+            path = foresight(self.discount(), self.alpha, self.delta, unowned, self.initial_assets, self.periods)
+            risks["equivalent_wages"] = equivalent_wages(path, self.discount())
         technology = self.alpha, self.delta, self.endowment
         return Society(self._problem(wage, **risks), households, employer, *technology, rental, observes, price_range)
 

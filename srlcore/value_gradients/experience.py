@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.value_gradients.compiling import jit_quickly
 from srlcore.value_gradients.household import Plan, decide, reappraise
 from srlcore.value_gradients.no_ponzi import final_reward, time_left
 from srlcore.value_gradients.problem import Conditions, Household, Numbers, Problem, select
@@ -97,7 +98,7 @@ def explore(
     return jax.vmap(record)(life, savings, health, jnp.append(value[1:], reward), jnp.append(marginal[1:], slope))
 
 
-@jax.jit
+@jit_quickly
 def gather(
     networks: Networks, judges: Networks | None, problem: Problem, households: Household, lives: Conditions, luck: Luck
 ) -> Experience:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from srlcore.value_gradients.compiling import jit_quickly
 from srlcore.value_gradients.no_ponzi import savings_scale
 from srlcore.value_gradients.problem import GOODS, Conditions, Household, Numbers, Problem, spend_everything, utility
 from srlcore.value_gradients.search import LEAST_SLOPE, MAX_STEPS, Search, advance, start_search
@@ -105,7 +106,7 @@ def decide(
     return plan(search.savings)
 
 
-@jax.jit
+@jit_quickly
 def live(networks: Networks, problem: Problem, households: Household, lives: Conditions) -> Plan:
     """Plans [household, period] along given conditions, for households whose health does not change."""
 

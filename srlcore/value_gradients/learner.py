@@ -36,7 +36,8 @@ def loss(networks: Networks, experience: Experience) -> Array:
     value, log_marginal = jnp.sum(estimates, axis=1, where=own_health[None])
     value_gap = (experience.value - value) / value_scale(state, experience.health)
     log_gap = experience.log_marginal - log_marginal
-    return value_gap**2 / 2 + jnp.expm1(log_gap) - log_gap
+    deviance = jnp.expm1(log_gap) - log_gap
+    return deviance if networks.value is None else value_gap**2 / 2 + deviance
 
 
 @jax.jit
@@ -65,6 +66,8 @@ class Learner:
         """`inputs` counts a household's traits and signals."""
         self.settings, self.problem, self.rng = settings, problem, rng
         self.networks = init_networks(rng, problem, inputs, settings.width, settings.depth)
+        if len(problem.exposure) == 1:  # Without a risk to health no choice involves U, so it need not be learnt.
+            self.networks = self.networks._replace(value=None)
         self._earlier = self.networks  # before the last epoch's fit
         self.losses: list[float] = []
         self._moments = jax.jit(Fitted.start)(self.networks).moments

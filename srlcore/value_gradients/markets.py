@@ -35,7 +35,7 @@ class Society(NamedTuple):
     delta: float
     endowment: float  # each sector's capital that no household owns
     typical_rental: float
-    observes: bool  # whether forecasts may depend on today's prices
+    observes: bool | None  # whether forecasts may depend on today's prices. None is a False that compiles as such
     price_range: float | None = None  # of the second good's log price, on each side of zero; with None it costs one
 
 
@@ -49,6 +49,7 @@ class Situation(NamedTuple):
     health: Numbers
     alive: Numbers
     hazard: Numbers
+    likely_price: Numbers = 1.0  # of the second good at equal productivities. The search starts from it
 
 
 class Period(NamedTuple):
@@ -88,7 +89,7 @@ def _conditions(society: Society, start: Situation, unknowns: Array) -> Conditio
         transfer=each * start.transfer,
         prices=jnp.outer(each, _goods_prices(unknowns)),
         hazard=start.hazard,
-        signals=society.observes * jnp.log(relative),
+        signals=jnp.zeros(relative.shape) if society.observes is None else society.observes * jnp.log(relative),
     )
 
 
@@ -130,13 +131,17 @@ def clear_markets(networks: Networks, society: Society, start: Situation) -> Per
 
     def step(state: tuple[Search, Array, Array, Array]) -> tuple[Search, Array, Array, Array]:
         search, unknowns, _, steps = state
-        (gap, parts), derivative, _ = jax.linearize(respond, search.savings, unknowns, has_aux=True)
-        directions = jnp.eye(1 + markets)
-        gap_slopes, part_slopes = jax.vmap(derivative)(directions[:, :1] * jnp.ones((1, count)), directions[:, 1:])
-        own_slope = jnp.maximum(gap_slopes[0], LEAST_SLOPE)
-        own_move, move_by_price = -gap / own_slope, -gap_slopes[1:] / own_slope[None]
-        excess = jnp.sum(parts + own_move[None] * part_slopes[0], axis=1)
-        slopes = jnp.sum(part_slopes[1:] + move_by_price[:, None] * part_slopes[:1], axis=2)  # [price, market]
+        # Taken apart, so that the derivatives in prices skip the networks where those do not see prices.
+        (gap, parts), (gap_by_savings, parts_by_savings) = jax.jvp(
+            lambda savings: respond(savings, unknowns)[0], (search.savings,), (jnp.ones(count),)
+        )
+        gap_by_price, parts_by_price = jax.vmap(
+            lambda direction: jax.jvp(lambda trial: respond(search.savings, trial)[0], (unknowns,), (direction,))[1]
+        )(jnp.eye(markets))
+        own_slope = jnp.maximum(gap_by_savings, LEAST_SLOPE)
+        own_move, move_by_price = -gap / own_slope, -gap_by_price / own_slope[None]
+        excess = jnp.sum(parts + own_move[None] * parts_by_savings, axis=1)
+        slopes = jnp.sum(parts_by_price + move_by_price[:, None] * parts_by_savings[None], axis=2)  # [price, market]
         price_move = -jnp.linalg.solve(slopes.T, excess)
         price_move /= jnp.maximum(jnp.abs(price_move).max() / LARGEST_MOVE, 1.0)
         if society.price_range is not None:
@@ -147,7 +152,7 @@ def clear_markets(networks: Networks, society: Society, start: Situation) -> Per
 
     # In the first trial the price offsets the gap in productivity, and the rental would clear the capital market if
     # everyone spent just their wages.
-    trial = jnp.array([0.0, jnp.log(start.productivity[0] / start.productivity[1])])[:markets]
+    trial = jnp.array([0.0, jnp.log(start.likely_price * start.productivity[0] / start.productivity[1])])[:markets]
     demand_at_one = capital_demand(jnp.sqrt(GOODS / society.households.theta), trial).sum()
     trial = trial.at[0].set(society.alpha * jnp.log(demand_at_one))
     search = start_search(start.assets + start.transfer, start.remaining, society.problem.typical_wage)

@@ -1,6 +1,6 @@
 """General equilibrium with a technology shock in each sector (the paper's section 3.4 and Figure 5)."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -11,18 +11,19 @@ from pydantic import PositiveInt
 from srlcore.runtime.devices import full_precision
 from srlcore.runtime.experiment import Outcome
 from srlcore.runtime.ranges import Share, between
+from srlcore.value_gradients.compiling import jit_quickly
 from srlcore.value_gradients.equilibrium import EquilibriumExperiment, accuracy, join
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.markets import SIGNALS, Period, Situation, Society, clear_markets
 from srlcore.value_gradients.problem import GOODS, countdown, immortal_households, log_autoregression, select
-from srlcore.value_gradients.settings import HARMONIC, random_streams
+from srlcore.value_gradients.settings import ShockExperiment, random_streams
 from srlcore.value_gradients.tables import stack, tidy, training_curve
 from srlcore.value_gradients.values import Networks
 
 SHOWN_HISTORIES = 4
 
 
-@jax.jit
+@jit_quickly
 def simulate(networks: Networks, society: Society, productivity: Array) -> Period:
     """Periods [history, period] along `productivity` [history, period, sector]."""
     households = society.households
@@ -43,11 +44,18 @@ def curvature(paths: np.ndarray) -> float:
     return float(np.mean(np.abs(np.diff(paths, n=2, axis=1)) / (1 + slope**2) ** 1.5))
 
 
-class SectorShocks(EquilibriumExperiment):
+def hours_following_wages(hours: np.ndarray, wages: np.ndarray) -> np.ndarray:
+    """Hours [history, period, household] around the same mean path, if every shock to the wage passed into them.
+
+    Since theta n = w m, they are those of households whose marginal utility m does not fall when their wage rises.
+    """
+    return hours.mean(axis=0) * wages / wages.mean(axis=0)
+
+
+class SectorShocks(EquilibriumExperiment, ShockExperiment):
     """Hours in an economy whose households forecast from prices, and in one whose households know only the date."""
 
     name: ClassVar[str] = "sector_shocks"
-    published: ClassVar[dict[str, Any]] = HARMONIC
 
     lives: PositiveInt = 128
     households: int = 10
@@ -78,14 +86,17 @@ class SectorShocks(EquilibriumExperiment):
             numbers[label] = {
                 "curvature": curvature(plans.hours),
                 "shown_curvature": curvature(shown_hours),
-                "utility": float(plans.utility.mean(axis=(0, 2)) @ self.beta ** axes["t"]),
-            } | accuracy(periods, self.beta)
+                "unsmoothed_curvature": curvature(hours_following_wages(plans.hours, periods.conditions.wage)),
+                "utility": float(plans.utility.mean(axis=(0, 2)) @ self.discount() ** axes["t"]),
+            } | accuracy(periods, self.discount())
             hours[label] = tidy(axes | {"theta": society.households.theta[::GOODS].round(6)}, hours=shown_hours)
             curves[label] = training_curve(learner.losses)
 
         summary = self._summary(numbers)
         summary["curvature_ratio"] = summary["curvature_observing"] / summary["curvature_blind"]
-        technology = tidy(axes | {"sector": np.arange(GOODS)}, productivity=np.concatenate(test_paths)[:shown])
+        productivity = np.concatenate(test_paths)[: self.test_histories]
+        summary["technology_curvature"] = curvature(productivity)
+        technology = tidy(axes | {"sector": np.arange(GOODS)}, productivity=productivity[:shown])
         tables = {"technology": technology, "hours": stack("agent", hours), "history": stack("agent", curves)}
         return Outcome(summary, tables)
 

@@ -21,6 +21,7 @@ OPTIONS: dict[str, tuple[Any, Any]] = {  # under `refined`, and under `published
     "start": ("foresight", "typical_wage"),
     "mirrored": (True, False),
     "prioritised": (False, True),
+    "memory": (0.6, 0.85),  # With a short memory, a relative price that clears its market cycles from round to round.
 }
 REFINED = {key: refined for key, (refined, _) in OPTIONS.items()}
 PUBLISHED = {key: published for key, (_, published) in OPTIONS.items()}
@@ -66,9 +67,13 @@ class LearningExperiment(Experiment):
     def untrained(self) -> Self:
         return self.replace(epochs=1, learning_rate=0.0)
 
+    def discount(self) -> float:
+        """The weight that households give to next period's value."""
+        return self.beta
+
     def _problem(self, typical_wage: float, **risks: Any) -> Problem:
         instant = INSTANT if self.option("no_ponzi") == "learnt" else None
-        return Problem(self.beta, typical_wage, instant=instant, **risks)
+        return Problem(self.discount(), typical_wage, instant=instant, **risks)
 
     def _seconds_for(self, evaluations: float) -> float:
         """The rough cost of so many evaluations of one network, with the arithmetic around them."""
@@ -77,6 +82,22 @@ class LearningExperiment(Experiment):
     def _training_seconds(self) -> float:
         updates = self.updates * self.option("effort")
         return self._seconds_for(self.epochs * (15 * self.lives * self.periods + 900 * updates))
+
+
+class ShockExperiment(LearningExperiment):
+    """An experiment with aggregate shocks, for which the paper's equations 4 to 7 give two discount factors.
+
+    Equations 4 and 5 each have a beta, so the choice that maximises 5 discounts twice. The paper finds its choices
+    from equations 6 and 7 instead, which have one beta between them and do not involve the U of 4 and 5.
+    """
+
+    published: ClassVar[dict[str, Any]] = HARMONIC
+
+    discounting: Literal["once", "twice"] = "once"  # as in equations 6 and 7, or as in 4 and 5
+    lives: PositiveInt = 128
+
+    def discount(self) -> float:
+        return self.beta**2 if self.discounting == "twice" else self.beta
 
 
 def random_streams(seed: int, count: int) -> list[np.random.SeedSequence]:

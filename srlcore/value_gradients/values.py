@@ -21,7 +21,7 @@ FINAL_FEATURES = 2  # and those that it adds where the no-Ponzi condition is lea
 
 
 class Networks(NamedTuple):
-    value: Layers
+    value: Layers | None  # with None, U is the rule of thumb's
     marginal: Layers
 
 
@@ -68,6 +68,8 @@ def _safe_and_differences(layers: Layers, features: Array) -> tuple[Array, Array
 
 
 def values(networks: Networks, state: Description) -> Array:
+    if networks.value is None:
+        return state.rough_value[None]
     safe, differences = _safe_and_differences(networks.value, state.features)
     return state.rough_value + state.lifetime * safe + state.stake * differences
 

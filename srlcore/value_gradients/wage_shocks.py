@@ -1,7 +1,7 @@
 """A household whose wage follows a log-autoregression (the paper's section 3.3 and Table 1)."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,13 @@ from srlcore.value_gradients import benchmarks
 from srlcore.value_gradients.household import live
 from srlcore.value_gradients.learner import Learner
 from srlcore.value_gradients.problem import THETA_RANGE, immortal_households, log_autoregression, wage_conditions
-from srlcore.value_gradients.settings import HARMONIC, LearningExperiment, random_streams
+from srlcore.value_gradients.settings import ShockExperiment, random_streams
 from srlcore.value_gradients.tables import stack, training_curve
 
 TEST_THETA = 1.0
 UNUSUAL_DEVIATION = 0.2  # the paper's threshold for d_h
+PAPER_HISTORIES = {"all": 50, "unusual": 27}  # behind the two columns of its Table 1
+RESAMPLES = 10_000
 
 
 class Agent(NamedTuple):
@@ -27,13 +29,16 @@ class Agent(NamedTuple):
     histories: int
 
 
-class WageShocks(LearningExperiment):
+def sampling_range(gains: np.ndarray, histories: int, rng: np.random.Generator) -> np.ndarray:
+    """The range that holds the mean gain in 99% of test sets of so many histories. Gains are too skewed for a t."""
+    return np.quantile(rng.choice(gains, (RESAMPLES, histories)).mean(axis=1), [0.005, 0.995])
+
+
+class WageShocks(ShockExperiment):
     """Lifetime utility on unseen wage histories, by what the household observes and how it was trained."""
 
     name: ClassVar[str] = "wage_shocks"
-    published: ClassVar[dict[str, Any]] = HARMONIC
 
-    lives: PositiveInt = 128
     wage_rho: Share = 0.97
     wage_sd: Annotated[float, between(0, 0.25)] = 0.1  # of the innovation
     histories: PositiveInt = 1000
@@ -45,7 +50,7 @@ class WageShocks(LearningExperiment):
 
     @full_precision
     def run(self, seed: int) -> Outcome:
-        wage_stream, learning_stream = random_streams(seed, 2)
+        wage_stream, learning_stream, resampling_stream = random_streams(seed, 3)
         count = self.test_histories + max(self.histories, self.few_histories)
         rng = np.random.default_rng(wage_stream)
         wages = log_autoregression(rng, self.wage_rho, self.wage_sd, (count, self.periods))
@@ -69,14 +74,17 @@ class WageShocks(LearningExperiment):
         multipliers |= self._benchmarks(test_wages)
 
         unusual = self._deviations(test_wages) > UNUSUAL_DEVIATION
-        table = pd.DataFrame(self._compare(multipliers, test_wages, unusual))
+        table = pd.DataFrame(self._compare(multipliers, test_wages, unusual, np.random.default_rng(resampling_stream)))
         summary = {
             "terminal_assets": float(np.max(terminal_assets)),
             "mean_terminal_assets": float(np.mean(terminal_assets, axis=1).max()),
             "unusual_share": float(unusual.mean()),
         }
         for row in table[table.agent != "approximation"].to_dict("records"):
-            summary[f"gain_{row['agent']}" + ("_unusual" if row["histories"] == "unusual" else "")] = row["gain"]
+            suffix = "_unusual" if row["histories"] == "unusual" else ""
+            summary[f"gain_{row['agent']}{suffix}"] = row["gain"]
+            if row["agent"] == "optimum":
+                summary[f"attainable_gain{suffix}"] = row["gain_high"]
         return Outcome(summary, {"utilities": table, "history": stack("agent", curves)})
 
     def _train(self, agent: Agent, wages: np.ndarray, rng: np.random.Generator) -> Learner:
@@ -87,14 +95,16 @@ class WageShocks(LearningExperiment):
         return learner
 
     def _benchmarks(self, wages: np.ndarray) -> dict[str, np.ndarray]:
-        model = (TEST_THETA, self.beta, self.wage_rho, self.wage_sd, self.periods)
+        """The approximation's printed formula discounts once, whatever households do."""
+        process = self.wage_rho, self.wage_sd, self.periods
+        model = TEST_THETA, self.beta, *process
         rules = {
             "approximation": benchmarks.approximate_rule(*model, counts_savings=True),
             "approximation_without_savings": benchmarks.approximate_rule(*model, counts_savings=False),
-            "optimum": benchmarks.optimal_rule(*model),
+            "optimum": benchmarks.optimal_rule(TEST_THETA, self.discount(), *process),
         }
         paths = {label: benchmarks.follow(rule, wages, TEST_THETA) for label, rule in rules.items()}
-        return paths | {"foresight": benchmarks.foresight_multipliers(wages, TEST_THETA, self.beta)}
+        return paths | {"foresight": benchmarks.foresight_multipliers(wages, TEST_THETA, self.discount())}
 
     def _deviations(self, wages: np.ndarray) -> np.ndarray:
         """The paper's d_h: each history's mean absolute fractional distance from the mean path."""
@@ -102,19 +112,28 @@ class WageShocks(LearningExperiment):
         mean_path = np.exp(self.wage_sd**2 / 2 * (np.cumsum(powers) - powers))
         return np.abs(wages / mean_path - 1).mean(axis=1)
 
-    def _compare(self, multipliers: dict[str, np.ndarray], wages: np.ndarray, unusual: np.ndarray) -> Iterator[dict]:
-        def utility(agent: str) -> np.ndarray:
-            return benchmarks.lifetime_utility(multipliers[agent], wages, TEST_THETA, self.beta)
+    def _compare(
+        self, multipliers: dict[str, np.ndarray], wages: np.ndarray, unusual: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[dict]:
+        def utility(agent: str, discount: float) -> np.ndarray:
+            return benchmarks.lifetime_utility(multipliers[agent], wages, TEST_THETA, discount)
+
+        def gain(agent: str, discount: float) -> np.ndarray:
+            return utility(agent, discount) - utility("approximation", discount)
 
         groups = {"all": np.ones_like(unusual)} | ({"unusual": unusual} if unusual.any() else {})
         for agent, path in multipliers.items():
             for group, members in groups.items():
-                gains = (utility(agent) - utility("approximation"))[members]
+                gains = gain(agent, self.discount())[members]
+                low, high = sampling_range(gains, PAPER_HISTORIES[group], rng)
                 yield {
                     "agent": agent,
                     "histories": group,
-                    "utility": utility(agent)[members].mean(),
+                    "utility": utility(agent, self.discount())[members].mean(),
                     "gain": gains.mean(),
                     "gain_se": gains.std() / np.sqrt(len(gains)),
+                    "gain_low": low,
+                    "gain_high": high,
+                    "gain_discounted_once": gain(agent, self.beta)[members].mean(),
                     "consumption_error": np.abs(multipliers["optimum"] / path - 1)[members].mean(),
                 }

@@ -125,11 +125,21 @@ def test_death_rates_pass_through_the_published_points_and_flatten():
     assert rates[2] < rates[3] == rates[4] < 1
 
 
-def test_the_recipe_sets_the_common_death_rate_unless_it_is_given():
-    at_mean_age = 0.024 * (0.165 / 0.024) ** ((57.5 - 55) / (70 - 55))
-    assert Epidemic(recipe="published")._common_death_rate() == pytest.approx(at_mean_age)
-    assert Epidemic()._common_death_rate() == pytest.approx(death_rate(np.linspace(20, 95, 10_000)).mean(), rel=1e-3)
-    assert Epidemic(recipe="published", homogeneous_death_rate=0.0)._common_death_rate() == 0
+@pytest.mark.parametrize("recipe", ["published", "refined"])
+def test_the_common_death_rate_is_the_mean_over_ages_unless_it_is_given(recipe):
+    def rate(given):
+        return Epidemic(recipe=recipe, homogeneous_death_rate=given)._common_death_rate()
+
+    assert rate(None) == pytest.approx(death_rate(np.linspace(20, 95, 10_000)).mean(), rel=1e-3)
+    assert rate("mean_age") == pytest.approx(0.024 * (0.165 / 0.024) ** ((57.5 - 55) / (70 - 55)))
+    assert rate(0.0) == 0
+
+
+def test_a_case_run_alone_gives_the_same_numbers(outcome):
+    alone = SMALL.replace(homogeneous_death_rate=0.0, cases=["homogeneous"]).run(0)
+    own = {key: value for key, value in outcome.summary.items() if key.endswith("_homogeneous")}
+    assert own.items() <= alone.summary.items()
+    assert set(alone.tables["health"].case) == {"homogeneous"}
 
 
 @given(seed=st.integers(0, 1000))

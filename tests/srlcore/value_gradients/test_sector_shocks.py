@@ -10,11 +10,12 @@ from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients import SectorShocks
 from srlcore.value_gradients.foresight import foresight
 from srlcore.value_gradients.learner import Learner
-from srlcore.value_gradients.sector_shocks import curvature
+from srlcore.value_gradients.sector_shocks import curvature, hours_following_wages
 
 SMALL = SectorShocks(periods=4, households=4, rounds=8, histories=64, epochs=32, depth=2, test_histories=64)
 OTHER = {"beta": 0.93, "alpha": 0.6, "delta": 0.02, "initial_assets": 3.0, "z_rho": 0.7}
 PUBLISHED = {"recipe": "published"}
+TWICE = {"discounting": "twice"}
 
 
 def solve_tree(economy, theta, shocks):
@@ -23,6 +24,7 @@ def solve_tree(economy, theta, shocks):
     Each node has an equally likely child for each row of `shocks`.
     """
     branches, count, alpha = len(shocks), len(theta), economy.alpha
+    beta = economy.beta**2 if economy.discounting == "twice" else economy.beta
     sector, free_price = np.arange(count) % 2, economy.recipe == "published"
     log_productivity = [np.zeros((1, 2))]
     for _ in range(economy.periods - 1):
@@ -44,9 +46,7 @@ def solve_tree(economy, theta, shocks):
                 output = np.exp(logs[:, 1:]) * sector * hours[-1] * capital_per_hour ** (1 - alpha)
                 gaps.append(output.mean(axis=1) / (consumption / prices[-1]).mean(axis=1) - 1)
             if earlier is not None:
-                gaps.append(
-                    economy.beta * (gross / consumption).reshape(-1, branches, count).mean(axis=1) * earlier - 1
-                )
+                gaps.append(beta * (gross / consumption).reshape(-1, branches, count).mean(axis=1) * earlier - 1)
             savings = gross * assets + wage * hours[-1] - 2 * consumption
             assets, earlier = np.repeat(savings, branches, axis=0), consumption
         return np.concatenate([gap.ravel() for gap in [*gaps, savings / 10]]), hours, prices
@@ -65,7 +65,13 @@ def along(experiment, productivity):
 
 @pytest.fixture(
     scope="module",
-    params=[PUBLISHED, *(pytest.param(changes, marks=pytest.mark.slow) for changes in ({}, OTHER, OTHER | PUBLISHED))],
+    params=[
+        PUBLISHED,
+        *(
+            pytest.param(changes, marks=pytest.mark.slow)
+            for changes in ({}, OTHER, OTHER | PUBLISHED, TWICE, TWICE | PUBLISHED)
+        ),
+    ],
 )
 def trained(request):
     experiment = SMALL.replace(**request.param)
@@ -128,6 +134,14 @@ def test_seeing_prices_smooths_hours(experiment):
     assert summary["curvature_observing"] < summary["curvature_blind"]
     assert summary["clearing_error"] < 1e-4
     assert summary["terminal_assets"] < 1e-4
+
+
+def test_hours_that_follow_wages_are_those_of_a_marginal_utility_that_ignores_shocks():
+    wages = np.random.default_rng(0).lognormal(sigma=0.1, size=(30, 6, 2))
+    hours = wages * np.linspace(1, 2, 6)[:, None] / np.array([0.8, 1.2])
+    np.testing.assert_allclose(hours_following_wages(hours, wages), hours)
+    smooth = np.broadcast_to(hours.mean(axis=0), hours.shape)
+    np.testing.assert_allclose(hours_following_wages(smooth, wages), hours)
 
 
 def test_curvature_of_a_circle_is_one_over_its_radius():

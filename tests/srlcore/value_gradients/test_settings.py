@@ -25,7 +25,11 @@ EXPERIMENTS = [PrecautionarySaving, WageShocks, SectorShocks, Epidemic]
         (Epidemic, "households", 4),
         (Epidemic, "recovery_rate", 0.5),
         (Epidemic, "homogeneous_death_rate", 0.9),
+        (Epidemic, "homogeneous_death_rate", "median"),
+        (Epidemic, "cases", []),
         (Epidemic, "death_utility", 10),
+        (Epidemic, "discounting", "twice"),
+        (WageShocks, "discounting", "thrice"),
     ],
 )
 def test_bad_settings_name_their_key(experiment, key, value):

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
+from scipy.stats import gamma
 
 from srlcore.runtime.errors import DivergenceError
 from srlcore.value_gradients import PrecautionarySaving, WageShocks
+from srlcore.value_gradients.wage_shocks import sampling_range
 
 QUICK = {"lives": 64, "epochs": 30, "test_histories": 500}  # shares its compiled programs with the first experiment
 OTHER = {"beta": 0.93, "wage_rho": 0.8, "wage_sd": 0.15}
@@ -80,3 +83,32 @@ def test_a_household_that_sees_its_wage_comes_close_to_the_optimum_only_after_tr
         assert outcome.summary["mean_terminal_assets"] < 0.05 < start.summary["mean_terminal_assets"]
     else:
         assert outcome.summary["terminal_assets"] < 1e-4
+
+
+@pytest.mark.parametrize("beta", [0.97, 0.93])
+def test_discounting_twice_maximises_equation_5(beta):
+    def equation_5(choices):
+        value = 0.0
+        for consumption, hours in choices.reshape(-1, 2)[::-1]:
+            equation_4 = beta * value
+            value = 2 * np.log(consumption) - hours**2 / 2 + beta * equation_4
+        return value
+
+    budget = {"type": "eq", "fun": lambda choices: choices[1::2].sum() - 2 * choices[::2].sum()}
+    best = -minimize(
+        lambda x: -equation_5(x), np.ones(40), bounds=[(0.01, None)] * 40, constraints=budget, tol=1e-9
+    ).fun
+    outcome = WageShocks(**QUICK, beta=beta, wage_sd=0.0, discounting="twice").run(0)
+    table = outcome.tables["utilities"].set_index("agent")
+    assert table.utility["optimum"] == pytest.approx(best, abs=1e-3)
+    assert table.utility["observing"] == pytest.approx(best, abs=0.03)
+    # Without risk the approximation is the best plan that discounts once.
+    assert table.gain["observing"] > 0.3 > -0.3 > table.gain_discounted_once["observing"]
+    assert outcome.summary["attainable_gain"] == pytest.approx(table.gain["optimum"])
+
+
+@pytest.mark.parametrize("histories", [5, 50])
+def test_the_sampling_range_of_exponential_gains_is_that_of_a_gamma(histories):
+    rng = np.random.default_rng(0)
+    found = sampling_range(rng.exponential(size=50_000), histories, rng)
+    np.testing.assert_allclose(found, gamma.ppf([0.005, 0.995], histories) / histories, atol=0.3 / histories**0.5)
