@@ -7,7 +7,7 @@ from srlcore.methods.base import Learner, Method
 from srlcore.methods.classic.ks_algorithm import prices_follow_mean_wealth
 from srlcore.methods.deepham.networks import Networks
 from srlcore.methods.deepham.training import Training
-from srlcore.runtime.ranges import Count, Rate, Steps, between
+from srlcore.runtime.ranges import Count, Rate, Share, Steps, between
 
 MAX_NUMBERS = 300_000_000  # held at once
 RECIPES: dict[str, dict[str, Any]] = {
@@ -16,12 +16,13 @@ RECIPES: dict[str, dict[str, Any]] = {
         **{"gradient": "one_agent", "start": "random", "learning_rate": 4e-4, "learning_rate_decay": 1.0},
         **{"refit_epochs": 20, "value_horizon": 800, "slope_weight": 0.0, "sampling": "independent"},
         **{"snapshots": 4096, "value_updates": 20_000, "value_learning_rate": 4e-4},  # these three are our choice
+        "averaged_share": 0.05,  # the authors keep the last step alone
     },
     "refined": {
         **{"epochs": 20, "updates": 30, "trajectories": 8, "agents": 100, "horizon": 40, "width": 16},
         **{"gradient": "every_agent", "start": "steady_state", "learning_rate": 0.015, "learning_rate_decay": 0.01},
         **{"refit_epochs": 1, "value_horizon": 40, "slope_weight": 10.0, "sampling": "stratified"},
-        **{"snapshots": 80, "value_updates": 30, "value_learning_rate": 0.015},
+        **{"snapshots": 80, "value_updates": 30, "value_learning_rate": 0.015, "averaged_share": 0.0},
     },
 }
 
@@ -45,6 +46,7 @@ class DeepHAM(Method):
     horizon: Count | None = None  # periods unrolled
     learning_rate: Rate | None = None
     learning_rate_decay: Rate | None = None  # the factor by which both rates fall over the whole run
+    averaged_share: Share | None = None  # the solution has the mean weights over this last share of the policy's steps
     snapshots: Count | None = None  # simulated populations, renewed at each refit of the value
     refit_epochs: Count | None = None  # from one refit to the next
     value_horizon: Count | None = None  # periods of realised utility

@@ -35,6 +35,7 @@ class State(NamedTuple):
     value_loss: Any  # of the last refit
     seed: Any
     epoch: Any
+    mean_policy: Network | None = None  # over the steps that are averaged; until they begin, the policy itself
 
 
 class Unrolled(NamedTuple):
@@ -63,7 +64,8 @@ class Training(Learner):
         snapshots = Population(*jax.device_put((economy.grid.nodes[node], row, np.stack(shocks, axis=1))))
         units = self.networks.units(economy, pretrained) | value_units(economy, pretrained)
         policy, critic = (_start(self.networks.new_network(rng, units, run.width)) for _ in range(2))
-        return jax.device_put(State(policy, critic, snapshots, units, mass, np.zeros(()), np.int32(seed), np.int32(0)))
+        state = State(policy, critic, snapshots, units, mass, np.zeros(()), np.int32(seed), np.int32(0))
+        return jax.device_put(state._replace(mean_policy=policy.weights if run.averaged_share else None))
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
         run, epoch = self.run, int(state.epoch)
@@ -75,13 +77,16 @@ class Training(Learner):
             state = state._replace(snapshots=self._simulated(world, state, rng).ends)
         if epoch % run.refit_epochs == 0:
             state = self._refit(world, state, rng, run.value_learning_rate * decay)
-        policy, reached = state.policy, 0.0
-        for starts, uniforms in self._batches(state.snapshots, rng):
+        policy, mean_policy, reached = state.policy, state.mean_policy, 0.0
+        unaveraged = round((1 - run.averaged_share) * run.epochs * run.updates)
+        for step, (starts, uniforms) in enumerate(self._batches(state.snapshots, rng), epoch * run.updates + 1):
             found = unroll(world, policy.weights, state.critic.weights, starts, uniforms)
             policy = _descend(policy, found.gradient, -run.learning_rate * decay)
+            if mean_policy is not None:
+                mean_policy = _running_mean(mean_policy, policy.weights, max(step - unaveraged, 1))
             reached += float(np.mean(np.asarray(found.values))) / run.updates
         now, before = (np.asarray(_steady_shares(world, one.weights, state.mass)) for one in (policy, state.policy))
-        return state._replace(policy=policy, epoch=np.int32(epoch + 1)), {
+        return state._replace(policy=policy, mean_policy=mean_policy, epoch=np.int32(epoch + 1)), {
             "objective": reached,
             "update": float(np.sum(np.asarray(state.mass) * np.abs(now / before - 1))),
             "value_loss": float(state.value_loss),
@@ -90,7 +95,8 @@ class Training(Learner):
         }
 
     def parameters(self, state: State) -> Parameters:
-        return {**state.units, **flatten(state.policy.weights)}
+        # At a constant rate Adam never settles, and an error of 0.1% in consumption is one of about 0.4% in capital.
+        return {**state.units, **flatten(state.mean_policy or state.policy.weights)}
 
     def _batches(self, snapshots: Population, rng: np.random.Generator) -> Iterator[tuple[Population, np.ndarray]]:
         """Each policy step's starts and uniforms. A thread draws them one step ahead, so that a GPU does not wait."""
@@ -146,6 +152,11 @@ def _rows(batch: Any, chosen: np.ndarray | Array) -> Any:
 
 
 _start, _descend = jax.jit(Fitted.start), jax.jit(Fitted.descend)
+
+
+@jax.jit
+def _running_mean(mean: Network, newest: Network, count: Array) -> Network:
+    return jax.tree.map(lambda old, new: old + (new - old) / count, mean, newest)
 
 
 @jax.jit

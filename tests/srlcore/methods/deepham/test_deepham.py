@@ -118,6 +118,25 @@ def test_it_improves_on_its_start_resumes_exactly_and_is_saved(tmp_path):
     np.testing.assert_array_equal(srlcore.load(tmp_path).simulate(20).K, solution.simulate(20).K)
 
 
+def test_averaging_leaves_training_as_it_was_and_keeps_the_mean_of_the_last_steps():
+    economy = KrusellSmith(z_points=5, wealth_points=40)
+    sizes = {"agents": 4, "width": 4, "trajectories": 2, "horizon": 5, "snapshots": 2, "value_horizon": 5}
+    method = DeepHAM(recipe="published", epochs=8, updates=1, value_updates=2, learning_rate=0.01, **sizes)
+    checkpoints = []
+    with pytest.warns(srlcore.AccuracyWarning):
+        half = method.replace(averaged_share=0.5)
+        averaged = srlcore.solve(economy, half, on_checkpoint=checkpoints.append, checkpoint_seconds=0)
+        resumed = srlcore.solve(economy, half, resume=checkpoints[-2])
+        # At a constant rate, a shorter run is the beginning of a longer one.
+        plain = [srlcore.solve(economy, method.replace(epochs=count, averaged_share=0)) for count in (5, 6, 7, 8)]
+    np.testing.assert_array_equal(averaged.history.objective, plain[-1].history.objective)
+    jax.tree.map(np.testing.assert_array_equal, resumed.parameters, averaged.parameters)
+    for name in ("body.weight.0", "body.bias.2"):
+        steps = np.stack([solution.parameters[name] for solution in plain])
+        assert steps.std(axis=0).max() > 1e-3
+        np.testing.assert_allclose(averaged.parameters[name], steps.mean(axis=0), atol=1e-6)
+
+
 def test_it_names_what_it_cannot_solve():
     for name, reason in (
         ("huggett", "mean wealth"),
