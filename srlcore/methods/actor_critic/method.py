@@ -14,11 +14,16 @@ from srlcore.runtime.ranges import Count, Rate, Share, Steps, between
 
 MAX_ACTIVATIONS = 100_000_000
 USUAL_EPOCHS = {"linear": 8, "networks": 38}  # until the stopping rule is met
-LINEAR = {"trajectories": 16, "agents": 1024, "horizon": 1, "critic_periods": 20, "tolerance": 2e-4}
-NETWORK_KEYS = {"width": 32, "pretraining_steps": 1000, "learning_rate": 3e-4, "critic_learning_rate": 3e-3}
-NETWORKS: dict[str, dict[str, Any]] = {
-    "refined": {"trajectories": 8, "agents": 128, "horizon": 1, "critic_periods": 1000, "tolerance": 1e-3},
-    "published": {"trajectories": 1, "agents": 512, "horizon": 4, "critic_periods": 1000, "tolerance": 1e-3},
+COMMON = {"epochs": 100, "horizon": 1, "tolerance": 2e-4}
+LINEAR = {"trajectories": 16, "agents": 1024, "critic_periods": 20, "learning_rate_decay": 0.86}
+# One population would show each step a single aggregate state, and the networks would forget the others.
+NETWORKS = {"trajectories": 12, "agents": 128, "critic_periods": 1000, "learning_rate_decay": 0.8}
+NETWORK_KEYS = {
+    "width": 16,
+    "pretraining_steps": 1000,
+    "learning_rate": 5e-3,
+    "critic_learning_rate": 1e-2,
+    "slope_weight": 1.0,  # the source fits the level alone, but the actor follows the slope
 }
 
 
@@ -38,7 +43,7 @@ class ActorCritic(Method):
     critic_periods: Steps | None = None  # of fitting the critic to the first policy
     episodes: Count = 200  # in an epoch; each ends with one update of the actor and the critic
     horizon: Count | None = None  # periods in an episode
-    learning_rate_decay: Rate = 0.86  # the factor on both step sizes after each epoch
+    learning_rate_decay: Rate | None = None  # the factor on both step sizes after each epoch
     tolerance: Share | None = None  # on the mean relative change of consumption over an epoch; 0 runs all the epochs
 
     # For networks only.
@@ -46,11 +51,12 @@ class ActorCritic(Method):
     pretraining_steps: Steps | None = None  # of fitting the actor to the steady state's policy; 0 leaves it random
     learning_rate: Rate | None = None  # the actor's
     critic_learning_rate: Rate | None = None
+    slope_weight: Annotated[float | None, between(0, 1e6)] = None  # on the critic's error in slope, beside its level's
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         if self._has_networks():
-            return {"approximation": "networks", "epochs": 100, **NETWORK_KEYS, **NETWORKS[self.recipe]}
-        return {"approximation": "linear", "epochs": 100, **LINEAR}
+            return {"approximation": "networks", **COMMON, **NETWORKS, **NETWORK_KEYS}
+        return {"approximation": "linear", **COMMON, **LINEAR}
 
     def check_values(self) -> None:
         super().check_values()
@@ -83,7 +89,7 @@ class ActorCritic(Method):
     def learner(self, economy: Economy) -> Learner:
         run, policy = self.options(economy), self.policy(economy)
         if isinstance(policy, NetworkActor):
-            return NetworkTraining(NetworkWorld(economy, policy, run.draws, run.width), run)
+            return NetworkTraining(NetworkWorld(economy, policy, run.draws, run.width, run.slope_weight), run)
         return LinearTraining(LinearWorld.of(economy, run.draws), run)
 
     def has_random_start(self) -> bool:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from srlcore.agents.budget import marginal_utility
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import shock_values
 from srlcore.equilibrium.steady_state import SteadyState
@@ -86,14 +87,15 @@ class NetworkActor(Policy):
         return lambda x: self.share(from_names(prepared), prepared, wealth, income, x)[None]
 
 
-@traced("economy", static=["policy", "draws", "width"])
+@traced("economy", static=["policy", "draws", "width", "slope_weight"])
 @dataclass(frozen=True)
 class NetworkWorld(World):
-    """The actor follows the gradient of u + beta V, and the critic is fitted to that target."""
+    """The actor follows the gradient of u + beta V, and the critic is fitted to that target and to its slope."""
 
     policy: NetworkActor
     draws: int  # of next period's shocks, in each target
     width: int
+    slope_weight: float  # on the critic's relative error in the target's slope in wealth, beside that in its level
 
     def units(self, steady: SteadyState) -> Parameters:
         return self.policy.units(self.economy, steady)
@@ -117,29 +119,38 @@ class NetworkWorld(World):
         cleared = jax.vmap(lambda one: self.cleared(self.shares(actor, units, one), one))(populations)
         scale = units["unit.value"][1]
 
-        def actor_loss(actor: Layers) -> tuple[Array, tuple[Array, Population]]:
-            targets, following = jax.vmap(partial(self._look_ahead, actor, critic, units))(cleared, uniforms)
-            return -targets.mean() / scale, (targets, following)
+        def actor_loss(actor: Layers, wealth: Array) -> tuple[Array, tuple[Array, Array, Population]]:
+            found = jax.vmap(partial(self._look_ahead, actor, critic, units))(cleared, wealth, uniforms)
+            return -found[0].mean() / scale, found
 
-        actor_gradient, (targets, following) = jax.grad(actor_loss, has_aux=True)(actor)
+        gradients, (targets, marginal, following) = jax.grad(actor_loss, (0, 1), has_aux=True)(actor, cleared.wealth)
+        # No gradient passes through the aggregates, so each agent's wealth moves its own target alone.
+        target_slopes = -gradients[1] * scale * targets.size
 
-        def critic_loss(critic: Layers) -> Array:
-            return jnp.mean(((targets - jax.vmap(partial(self._values, critic, units))(cleared)) / scale) ** 2)
+        def critic_loss(critic: Layers) -> tuple[Array, Array]:
+            values = partial(jax.vmap(partial(self._values, critic, units)), cleared)
+            levels, slopes = jax.jvp(values, (cleared.wealth,), (jnp.ones_like(targets),))
+            error = jnp.mean(((targets - levels) / scale) ** 2)
+            if not self.slope_weight:
+                return error, error
+            return error + self.slope_weight * jnp.mean(((target_slopes - slopes) / marginal) ** 2), error
 
-        error, critic_gradient = jax.value_and_grad(critic_loss)(critic)
+        critic_gradient, error = jax.grad(critic_loss, has_aux=True)(critic)
         metrics = dict(zip(self.metrics, (targets.mean(), error, cleared.wealth.mean()), strict=True))
-        return following, (actor_gradient, critic_gradient), metrics
+        return following, (gradients[0], critic_gradient), metrics
 
-    def _values(self, critic: Layers, units: Parameters, population: Population) -> Array:
-        earnings = self.earnings(population.income)
-        return self.policy.value(critic, units, population.wealth, earnings, self.known(population))
+    def _values(self, critic: Layers, units: Parameters, population: Population, wealth: Array) -> Array:
+        return self.policy.value(critic, units, wealth, self.earnings(population.income), self.known(population))
 
     def _look_ahead(
-        self, actor: Layers, critic: Layers, units: Parameters, cleared: Population, uniforms: Array
-    ) -> tuple[Array, Population]:
-        """Each agent's u + beta V(s', S'), averaged over the draws, and the population after the first draw."""
-        economy, agents = self.economy, cleared.wealth.size
-        choice = self.choices(self.shares(actor, units, cleared), cleared, self.aggregates(cleared, cleared.unknowns))
+        self, actor: Layers, critic: Layers, units: Parameters, cleared: Population, wealth: Array, uniforms: Array
+    ) -> tuple[Array, Array, Population]:
+        """Each agent's u + beta V(s', S') averaged over the draws, its u', and the population after the first draw.
+
+        `wealth` is that of `cleared`, given apart so that a derivative in it leaves the aggregates as they are.
+        """
+        economy, agents, own = self.economy, wealth.size, cleared._replace(wealth=wealth)
+        choice = self.choices(self.shares(actor, units, own), own, self.aggregates(cleared, cleared.unknowns))
         # Evenly spaced draws: each is a fair one, and their average is less noisy than that of independent ones.
         spread = (uniforms[None, :] + jnp.arange(self.draws)[:, None] / self.draws) % 1.0
         incomes = economy.income_chain.step(jnp.tile(cleared.income, (self.draws, 1)), spread[:, :agents])
@@ -149,7 +160,8 @@ class NetworkWorld(World):
         savings = jnp.broadcast_to(choice.savings, incomes.shape)
         values = self.policy.value(critic, units, savings, self.earnings(incomes), later)
         targets = economy.utility(choice) + economy.beta * values.mean(axis=0)
-        return targets, Population(choice.savings, incomes[0], shocks[0], cleared.unknowns)
+        following = Population(choice.savings, incomes[0], shocks[0], cleared.unknowns)
+        return targets, marginal_utility(economy, choice), following
 
 
 def _network(

@@ -19,12 +19,13 @@ from srlcore.equilibrium.steady_state import steady_state
 from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.actor_critic.least_squares import quadrature
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
+from srlcore.methods.structural.published.papers import as_in_paper
 
 BROCK_MIRMAN = KrusellSmith(
     alpha=0.36, beta=0.9, sigma=1, delta=1, income_sd=0.2, z_rho=0.5, z_points=5, wealth_points=60, wealth_max=2
 )
 SMALL = ActorCritic(pretraining_steps=0, width=16)
-NETWORKS = ActorCritic(approximation="networks")
+NETWORKS = ActorCritic(recipe="published")
 
 
 def solve_untrained(economy, method):
@@ -66,7 +67,7 @@ def test_agents_take_the_aggregate_state_as_given():
     """A critic that sees only mean wealth must leave the actor's gradient as a constant critic does."""
     learner = SMALL.for_economy(BROCK_MIRMAN).learner(BROCK_MIRMAN)
     state = learner.init(0, steady_state(BROCK_MIRMAN))
-    uniforms = np.random.default_rng(0).random((8, 129))
+    uniforms = np.random.default_rng(0).random((12, 129))
     gradient = jax.jit(
         lambda critic: learner.world.period(state.actor.weights, critic, state.units, state.populations, uniforms)[1][0]
     )
@@ -80,15 +81,24 @@ def test_agents_take_the_aggregate_state_as_given():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("method", "limit"), [(ActorCritic(), 1e-3), (NETWORKS, 0.03)], ids=["linear", "networks"])
+@pytest.mark.parametrize(("method", "limit"), [(ActorCritic(), 1e-3), (NETWORKS, 7e-3)], ids=["linear", "networks"])
 @pytest.mark.parametrize("changes", [{}, {"beta": 0.93, "sigma": 2, "income_sd": 0.3, "alpha": 0.3}])
 def test_capital_follows_the_classic_algorithms_better_than_before_training(changes, method, limit):
-    economy = KrusellSmith(**changes)
+    economy = as_in_paper(KrusellSmith(**changes))
     solutions = [srlcore.solve(economy, one) for one in (method, KSAlgorithm())]
     learned, classic, untrained = (one.simulate(3000).K for one in (*solutions, solve_untrained(economy, method)))
     gaps = [np.abs(path / classic - 1).mean() for path in (learned, untrained)]
     print(gaps)
     assert gaps[0] < min(limit, gaps[1] / 2)
+
+
+@pytest.mark.slow
+def test_networks_improve_on_their_start_where_a_fit_of_the_level_alone_does_not():
+    economy = as_in_paper(OpenHuggett(wealth_points=100))
+    start = solve_untrained(economy, NETWORKS).summary["euler_error"]
+    with pytest.warns(srlcore.AccuracyWarning, match="Euler"):
+        both, level = (srlcore.solve(economy, one).summary for one in (NETWORKS, NETWORKS.replace(slope_weight=0)))
+    assert both["euler_error"] < start < level["euler_error"]
 
 
 @pytest.mark.parametrize(
