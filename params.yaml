@@ -156,11 +156,18 @@ studies:
   two_state_classic: {economy: two_state_krusell_smith, method: ks_algorithm, seeds: 1}
 
   # The companion papers
-  fast_aggregation: {experiment: fast_aggregation, seeds: 2}
-  precautionary_saving: {experiment: precautionary_saving, recipe: published, seeds: 2, beside: [refined, untrained]}
-  wage_shocks: {experiment: wage_shocks, recipe: published, seeds: 2, beside: [refined, untrained]}
-  sector_shocks: {experiment: sector_shocks, recipe: published, seeds: 2, beside: [refined, untrained]}
-  epidemic: {experiment: epidemic, recipe: published, seeds: 2, beside: [refined, untrained], refined: {seeds: 1}}
+  fast_aggregation: {experiment: fast_aggregation, seeds: 1}
+  precautionary_saving: {experiment: precautionary_saving, recipe: published, seeds: 2, beside: [untrained]}
+  wage_shocks: {experiment: wage_shocks, recipe: published, seeds: 2, beside: [untrained]}
+  sector_shocks: {experiment: sector_shocks, recipe: published, seeds: 2, beside: [untrained]}
+  epidemic: {experiment: epidemic, recipe: published, seeds: 1, beside: [refined, untrained]}
+  wage_shocks_twice: {experiment: wage_shocks, recipe: published, set: {experiment: {discounting: twice}}}
+  sector_shocks_twice: {experiment: sector_shocks, recipe: published, set: {experiment: {discounting: twice}}}
+  epidemic_mean_age:
+    experiment: epidemic
+    recipe: published
+    set:
+      experiment: {homogeneous_death_rate: mean_age, cases: [homogeneous]}
   krusell_smith_actor_critic:
     economy: krusell_smith
     method: actor_critic
@@ -179,6 +186,9 @@ profiles:
       krusell_smith_increments: {seeds: 0}
       hank_prices: {seeds: 0}
       open_huggett_dspg_text: {seeds: 0}
+      wage_shocks_twice: {seeds: 0}
+      sector_shocks_twice: {seeds: 0}
+      epidemic_mean_age: {seeds: 0}
       krusell_smith_actor_critic: {seeds: 0}
       # As published, these are too long.
       open_huggett_pe_ppo: {seeds: 0}
@@ -223,17 +233,29 @@ profiles:
       open_huggett_pe_ddpg: {beside: [refined, untrained]}
       fast_aggregation:
         set:
-          experiment: {learning_agents: 100000, learning_periods: 5000, timing_seconds: 600}
+          experiment: {learning_agents: 100000, learning_periods: 5000, timing_seconds: 60, basis: beliefs}
       precautionary_saving:
+        beside: [refined, untrained]
         set:
           experiment: {width: 50, depth: 5, epochs: 25, lives: 8}
       wage_shocks:
+        beside: [refined, untrained]
+        set:
+          experiment: {width: 50, depth: 5, epochs: 100, lives: 21}
+      wage_shocks_twice:
         set:
           experiment: {width: 50, depth: 5, epochs: 100, lives: 21}
       sector_shocks:
+        beside: [refined, untrained]
+        set:
+          experiment: {width: 50, depth: 5, epochs: 240, lives: 21, histories: 84, learning_rate: 0.001}
+      sector_shocks_twice:
         set:
           experiment: {width: 50, depth: 5, epochs: 240, lives: 21, histories: 84, learning_rate: 0.001}
       epidemic:
+        set:
+          experiment: {width: 50, depth: 5, epochs: 300, rounds: 50, test_histories: 20, learning_rate: 0.001}
+      epidemic_mean_age:
         set:
           experiment: {width: 50, depth: 5, epochs: 300, rounds: 50, test_histories: 20, learning_rate: 0.001}
 

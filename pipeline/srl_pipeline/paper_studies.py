@@ -22,6 +22,9 @@ PAPER_STUDIES = {
     "open_huggett_spg": ("open_huggett", "spg"),
     **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
     **{name: (name, "") for name in EXPERIMENTS},
+    "wage_shocks_twice": ("wage_shocks", ""),
+    "sector_shocks_twice": ("sector_shocks", ""),
+    "epidemic_mean_age": ("epidemic", ""),
 }
 
 # These mean something else under the refined recipe, or nothing, so the runs beside a study do not take them from it.

@@ -26,6 +26,12 @@ LATER_METHOD_KEYS: dict[str, dict[str, Any]] = {
     "lagged_spg": {"lags": 1},
     "dspg": {"gradient": "price_taking"},
 }
+LATER_EXPERIMENT_KEYS: dict[str, dict[str, Any]] = {
+    "wage_shocks": {"discounting": "once"},
+    "sector_shocks": {"discounting": "once"},
+    "epidemic": {"memory": 0.6, "cases": ["heterogeneous", "homogeneous"]},
+    "fast_aggregation": {"basis": "outlook", "belief_points": 3, "observable_points": 3},
+}
 METHOD_KEYS: dict[str, dict[str, Any]] = {
     "spg": SPG_KEYS,
     "lagged_spg": SPG_KEYS | LATER_METHOD_KEYS["lagged_spg"],
@@ -67,6 +73,7 @@ def economy_settings(built_in: str | None, settings: Mapping[str, Any]) -> dict[
 
 def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) -> dict[str, Any]:
     """Households once saw only what their economy listed, and by default only z."""
+    settings = _as_trained(name, settings) | dict(settings)
     if name not in ("spg", "lagged_spg") or "observed" in settings:
         return dict(settings)
     if isinstance(economy, HANK) and settings["recipe"] == "published":
@@ -77,14 +84,23 @@ def method_settings(name: str, settings: Mapping[str, Any], economy: Economy) ->
     return {**settings, "observed": None if is_as_now else observed}
 
 
+def _as_trained(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """DeepHAM once kept its last step alone, and the actor-critic's networks fitted only the value's level."""
+    if name == "actor_critic":
+        return {"slope_weight": 0.0 if settings.get("width") else None}
+    return {"averaged_share": 0.0} if name == "deepham" else {}
+
+
 def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a run in a lasting report, where each part has its name among its keys."""
-    if "method" in settings:
-        settings = {**settings, "method": LATER_METHOD_KEYS.get(settings["method"]["name"], {}) | settings["method"]}
-    if settings.get("economy", {}).get("name") == "hank":
+    if method := settings.get("method"):
+        lacking = LATER_METHOD_KEYS.get(method["name"], {}) | _as_trained(method["name"], method)
+        economy = {"firm_discount": "beta"} if settings["economy"]["name"] == "hank" else {}
+        settings = {**settings, "method": lacking | method, "economy": economy | settings["economy"]}
+    else:
         settings = {
             **settings,
-            "economy": {**settings["economy"], "firm_discount": settings["economy"].get("firm_discount", "beta")},
+            "experiment": LATER_EXPERIMENT_KEYS.get(settings["experiment"]["name"], {}) | settings["experiment"],
         }
     if version > 1:
         return dict(settings)
@@ -192,7 +208,13 @@ def _former_settings(economy: Economy, method: Any) -> Iterator[tuple[Economy, A
 def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     """Where they differed from today's: in version 0.1, in the last commits that wrote format 1, and in version 0.2."""
     if method.name == "actor_critic":
-        return [{"approximation": "networks"}]
+        sizes = (
+            {"trajectories": 1, "agents": 512, "horizon": 4} if method.recipe == "published" else {"trajectories": 8}
+        )
+        rates = {"learning_rate": 3e-4, "critic_learning_rate": 3e-3, "learning_rate_decay": 0.86}
+        return [{"approximation": "networks", "width": 32, "tolerance": 1e-3, "slope_weight": 0.0, **sizes, **rates}]
+    if method.name == "deepham":
+        return [{"averaged_share": 0.0}]
     later = LATER_METHOD_KEYS.get(method.name, {})
     former = [later | defaults for defaults in _former_structural_defaults(economy, method)]
     if method.name == "lagged_spg":
@@ -225,5 +247,8 @@ def _hash(economy: Economy, method: Any, seed: int) -> str:
     for key in LATER_KEYS:
         parameters.pop(key, None)
         options.pop(key, None)
+    for key, value in _as_trained(method.name, options).items():
+        if options[key] == value:
+            del options[key]
     settings = [economy.name, parameters, method.name, options, seed]
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()

@@ -59,7 +59,6 @@ class Witness(NamedTuple):
 
     name: str
     measure: Measure | None = None  # by default, the claim's own on the runs of the refined recipe
-    bounds: bool = False  # it is the most that any solution can reach, so it has to fall short to count
 
 
 REFINED = Witness("Our refined solution")

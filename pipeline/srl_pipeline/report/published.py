@@ -63,6 +63,7 @@ AUTHORS_RUNS: dict[tuple[str, str], dict[str, Any]] = {
         "horizon": 150,
         "agents": 50,
         "gradient": "one_agent",
+        "averaged_share": 0.0,
     },
     ("hank", "spg"): {
         **{**_SPG_TEXT, "trajectories": 256, "tolerance": 5e-5, "clearing": "grid"},
@@ -73,6 +74,7 @@ AUTHORS_RUNS: dict[tuple[str, str], dict[str, Any]] = {
     ("open_huggett", "spg"): {"trajectories": 128},
     ("open_huggett_pe", "dspg"): {**_DSPG_CODE, "trajectories": 64},
     **{(name, ""): _NETWORKS for name in ("precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")},
+    ("fast_aggregation", ""): {"basis": "beliefs"},
 }
 EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
 

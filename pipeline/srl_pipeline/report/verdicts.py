@@ -85,7 +85,7 @@ def _blame(claim: Claim, results: Results, ours: Estimate, refined: Judgement) -
         return OURS, "No independent run puts it on the paper."
     least, most = np.fmin(seen.ours.low, seen.ours.mean), np.fmax(seen.ours.high, seen.ours.mean)
     is_short, is_over = ours.mean < rule.low and most < rule.low, ours.mean > rule.high and least > rule.high
-    if is_short or (is_over and not witness.bounds):
+    if is_short or is_over:
         return THEIRS, f"{witness.name} misses too, with {shown(seen.ours)}."
     return OURS, f"{witness.name} has {shown(seen.ours)}, which does not rule the claim out."
 

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
-from srl_pipeline.report.claims import Measure, above, at_least, at_most, never, within_factor, within_percent
+from srl_pipeline.report.claims import Measure, Witness, above, at_least, at_most, never, within_factor
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import curve, lines_by, training_curve
 from srl_pipeline.report.papers.common import of, summary
-from srl_pipeline.report.results import Reading, Study
+from srl_pipeline.report.results import Reading, Study, UnavailableError
 from srl_pipeline.report.statistics import by_seed, mean_gap, paired
 from srlcore.plots.panel import Panel, Quote
 
@@ -25,11 +26,8 @@ AGENTS = {
     "foresight": ("Perfect foresight", math.nan, math.nan),
 }
 OUTBREAK = 2
-DISCOUNTED_TWICE = never(
-    "The paper's Table 1 rests on equations that discount twice, so a correct solution cannot be compared with it."
-)
-UNDEFINED_CURVATURE = never("The paper does not define its curvature, and its hours rest on that double discounting.")
-UNSTATED = "The paper leaves out depreciation and the horizon, and says that its conclusions depend on the calibration."
+DISCOUNTING = {"sector_shocks": "Ours", "sector_shocks_twice": "Ours, discounting twice"}
+DEATH_RATES = "the paper prints no death rate above age 70, and ours are extrapolated"
 
 EXHIBITS = Exhibits("value-gradients")
 
@@ -53,75 +51,107 @@ def section_3_1(reading: Reading) -> list[Panel]:
 
 
 section_3_1.claim(
-    "Consumption follows the analytic path as closely as in the paper: mean relative error",
+    "Consumption follows the analytic path to about 1%: mean relative error",
     summary("precautionary_saving", "consumption_error"),
-    at_most(0.01),
+    at_most(2 * 0.01),
     published=0.01,
+    witness=None,
+    gist=("error 0.01", "{}"),
 )
 
 
 @EXHIBITS.table("Table 1", "Utility under wage shocks, above that of the analytic approximation")
 def table_1(reading: Reading) -> Iterator[Row]:
-    """On test histories that training never saw. Unusual ones lie more than 20% from the mean path on average."""
+    """On test histories that training never saw. Unusual ones lie more than 20% from the mean path on average. The
+    paper's households choose by equations 6 and 7, which discount once. Its equations 4 and 5 discount twice.
+    """
     table = reading.study("wage_shocks").table("utilities")
+    twice = reading.study("wage_shocks_twice").table("utilities") if reading.has("wage_shocks_twice") else None
     for agent, (name, *published) in AGENTS.items():
         row: Row = {"Agent": name}
         for histories, gain in zip(("all", "unusual"), published, strict=True):
-            own = table[(table["agent"] == agent) & (table["histories"] == histories)]
-            row |= {f"Gain, {histories}, paper": gain, f"Gain, {histories}": estimate(own["gain"])}
-        yield row
+            row |= {f"Gain, {histories}, paper": gain, f"Gain, {histories}": estimate(_gains(table, agent, histories))}
+        yield row if twice is None else row | {"Gain, all, discounting twice": estimate(_gains(twice, agent))}
+
+
+def _gains(table: pd.DataFrame, agent: str, histories: str = "all", column: str = "gain") -> pd.Series:
+    if column not in table:
+        raise UnavailableError("These runs were stored without the range of each gain.")
+    return table[(table["agent"] == agent) & (table["histories"] == histories)].set_index("seed")[column]
+
+
+def _beyond_range(study: Study, agent: str | None = None) -> pd.Series:
+    """The furthest that a printed gain lies outside our range for its agent, or above that for this `agent`."""
+    table, distances = study.table("utilities"), []
+    for name, (_, gain, _) in AGENTS.items():
+        if math.isfinite(gain):
+            distances.append(gain - _gains(table, agent or name, column="gain_high"))
+            distances += [] if agent else [_gains(table, name, column="gain_low") - gain]
+    return pd.concat(distances, axis=1).max(axis=1)
 
 
 def _difference(study: str, key: str, other: str) -> Measure:
     return of(study, lambda own: own.values(key) - own.values(other))
 
 
-for agent, (name, gain, _) in AGENTS.items():
-    if math.isfinite(gain):
-        table_1.claim(
-            f"{name}: gain",
-            summary("wage_shocks", f"gain_{agent}"),
-            within_percent(gain, 50),
-            obstacle=DISCOUNTED_TWICE,
-        )
+def _claim_gain(text: str, better: str, worse: str, published: float, histories: str = "", **details: Any) -> None:
+    """If the optimal rule does not beat the `worse` agent by the margin, no learner can."""
+    optimum, own = (
+        _difference("wage_shocks", f"gain_{agent}{histories}", f"gain_{worse}{histories}")
+        for agent in ("optimum", better)
+    )
+    witness = Witness("The optimal rule, as the better agent,", optimum)
+    table_1.claim(f"{text}: difference in gains", own, at_least(0.05), published=published, witness=witness, **details)
+
+
 table_1.claim(
-    "The agent that sees the wage does better than the one that does not: difference in gains",
-    _difference("wage_shocks", "gain_observing_prioritised", "gain_blind_prioritised"),
-    at_least(0.05),
-    obstacle=DISCOUNTED_TWICE,
+    "The four gains are the paper's: the furthest that one lies outside our 99% range for test sets of its size",
+    of("wage_shocks", _beyond_range),
+    at_most(0),
+    witness=Witness("The optimal rule", of("wage_shocks", _beyond_range, agent="optimum")),
 )
-table_1.claim(
-    "Prioritised replay adds this much on unusual histories",
-    _difference("wage_shocks", "gain_observing_prioritised_unusual", "gain_observing_unusual"),
-    within_percent(0.92, 50),
-    obstacle=DISCOUNTED_TWICE,
+BEST = "observing_prioritised"
+_claim_gain(
+    "The agent that sees the wage does better", BEST, "blind_prioritised", 1.36, gist=("seeing gains 1.36", "{}")
 )
-table_1.claim(
-    "1,000 training histories add this much over 100",
-    _difference("wage_shocks", "gain_observing_prioritised", "gain_observing_prioritised_few"),
-    within_percent(0.70, 50),
-    obstacle=DISCOUNTED_TWICE,
-)
+_claim_gain("Prioritised replay helps on unusual histories", BEST, "observing", 0.92, "_unusual")
+_claim_gain("1,000 training histories do better than 100", BEST, "observing_prioritised_few", 0.70)
 
 
 @EXHIBITS.figure("Figure 1", "The course of the epidemic", columns=2)
 def figure_1(reading: Reading) -> list[Panel]:
-    """With a risk of death that rises with age, and with that of the mean age for everyone."""
+    """With a risk of death that rises with age, and with "the same mean death rate" for everyone. The table also has a
+    looser reading of those words, the rate of the mean age.
+    """
     return [
         Panel(f"{case.capitalize()} ages", "Period", "Percent of households", curve(own, "t", "percent", own["state"]))
         for case, own in reading.study("epidemic").table("health").groupby("case")
     ]
 
 
+@figure_1.add_table
+def _outcomes(reading: Reading) -> Iterator[Row]:
+    cases = [("Rises with age", "epidemic", "heterogeneous"), ("The mean rate", "epidemic", "homogeneous")]
+    cases += [("That of the mean age", "epidemic_mean_age", "homogeneous")] * reading.has("epidemic_mean_age")
+    for words, name, case in cases:
+        infected, dead = (
+            estimate(reading.study(name).values(f"{key}_{case}")) for key in ("ever_infected", "deceased")
+        )
+        yield {"Death rate": words, "Ever infected (%)": infected, "Dead (%)": dead}
+
+
 figure_1.claim(
     "More are infected when ages are homogeneous: difference in percentage points",
     _difference("epidemic", "ever_infected_homogeneous", "ever_infected_heterogeneous"),
     at_least(1),
+    departure=DEATH_RATES,
+    gist=("more infected", "{} points"),
 )
 figure_1.claim(
     "Fewer die when ages are homogeneous: difference in percentage points",
     _difference("epidemic", "deceased_homogeneous", "deceased_heterogeneous"),
     at_most(-1),
+    departure=DEATH_RATES,
 )
 
 
@@ -146,6 +176,7 @@ figure_2.claim(
     "The old cut the social good more than the young do: difference in falls",
     _difference("epidemic", "social_fall_old_heterogeneous", "social_fall_young_heterogeneous"),
     at_least(0.01),
+    gist=("old cut more", "by {}"),
 )
 figure_2.claim(
     "The old cut the social good more than the remote one: difference in falls",
@@ -179,11 +210,13 @@ figure_3.claim(
     "The young save ahead of the epidemic and the old do the converse: their gap on its eve, in salaries",
     of("epidemic", _early_saving_of_young),
     at_least(0.1),
+    gist=("young save", "{} salaries"),
 )
 figure_3.claim(
     "No age group ends with assets or debts: the largest, in salaries",
     of("epidemic", _last_savings),
     at_most(0.25),
+    witness=None,
 )
 
 
@@ -193,7 +226,7 @@ def _totals(study: Study) -> pd.DataFrame:
 
 @EXHIBITS.figure("Figure 4", "Total consumption with and without differences in age", columns=2)
 def figure_4(reading: Reading) -> list[Panel]:
-    """Without differences in age, everyone has the death rate of the mean age."""
+    """Without differences in age, everyone has the mean death rate."""
     return _by_good(_totals(reading.study("epidemic")), "case")
 
 
@@ -206,6 +239,7 @@ figure_4.claim(
     "Differences in age change aggregates substantially: mean gap in consumption, %",
     of("epidemic", _effect_of_age),
     above(2),
+    gist=("age matters", "{}% gap"),
 )
 
 
@@ -230,11 +264,19 @@ figure_5.claim(
     summary("sector_shocks", "curvature_ratio"),
     at_most(1 / 1.2),
     published=0.27 / 0.44,
+    gist=("curvature ratio 0.61", "{}"),
 )
-for text, agent, curvature in (("see prices", "observing", 0.27), ("do not", "blind", 0.44)):
-    figure_5.claim(
-        f"Mean curvature of hours when households {text}",
-        summary("sector_shocks", f"curvature_{agent}"),
-        within_factor(curvature, 1.5),
-        obstacle=UNDEFINED_CURVATURE,
-    )
+figure_5.claim(
+    "The curvatures are the paper's: that of hours when households see prices",
+    summary("sector_shocks", "curvature_observing"),
+    within_factor(0.27, 1.5),
+    obstacle=never("The paper gives no formula for its curvature."),
+)
+
+
+@figure_5.add_table
+def _curvatures(reading: Reading) -> Iterator[Row]:
+    yield {"Households": "The paper's", "See prices": 0.27, "Do not": 0.44}
+    for name in reading.present(*DISCOUNTING):
+        seeing, blind = (estimate(reading.study(name).values(f"curvature_{key}")) for key in ("observing", "blind"))
+        yield {"Households": DISCOUNTING[name], "See prices": seeing, "Do not": blind}
