@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.backends.backend_pdf import RendererPdf
 
 from srl_pipeline.paper_studies import PAPER_STUDIES
 from srl_pipeline.report import document, draw_figures, formats, write_report
@@ -18,6 +19,7 @@ from srl_pipeline.report.results import Reading, Results
 from srlcore.plots import drawing
 from tests.pipeline.report.folders import Folder
 
+ENDINGS = ("png", "pdf", "csv", "tex")
 AWKWARD = "=1+1 <script>x</script> | *b* _i_ [a](b) $\\frac$ 50% & #1 `c` www.a.org"
 
 
@@ -65,7 +67,7 @@ def every_economy(tmp_path_factory):
 
 
 def test_a_users_study_gets_its_figure_and_its_accuracy(own):
-    assert {path.name for path in (own / "figures").iterdir()} == {f"study-mine.{end}" for end in ("png", "pdf", "csv")}
+    assert {path.name for path in (own / "figures").iterdir()} == {f"study-mine.{end}" for end in ENDINGS}
     drawn = pd.read_csv(own / "figures/study-mine.csv")
     assert set(drawn.series) == {"beta 0.9", "beta 0.95"} and (drawn.seeds == 3).all()
     policy = drawn[drawn.panel == "a"]
@@ -76,18 +78,47 @@ def test_a_users_study_gets_its_figure_and_its_accuracy(own):
     assert list(accuracy["Euler error"]) == pytest.approx([1e-4, 1e-4])
 
 
-def test_missing_studies_leave_every_claim_listed_and_unjudged(own):
-    claims = pd.read_csv(own / "claims.csv")
+def test_a_users_own_sweep_has_a_report_of_its_own(own):
+    for page in pages(own):
+        text = "".join(page.texts)
+        assert "This is the report of 6 runs of the study mine. 1 of them raised concerns" in text
+        assert not re.search("reproduc|DSPG", text, re.IGNORECASE)
+    assert pd.read_csv(own / "claims.csv").empty
+
+
+def test_missing_studies_leave_every_claim_listed_and_unjudged(tmp_path):
+    write_report(Folder(tmp_path / "aggregated").add("huggett_pe_vfi").path, tmp_path)
+    claims = pd.read_csv(tmp_path / "claims.csv")
     assert list(claims)[:8] == ["paper", "item", "claim", "published", "ours", "ci_low", "ci_high", "verdict"]
-    assert {"refined", "refined_verdict", "untrained_verdict"} < set(claims) and set(claims.kind) == {
-        "result",
-        "identity",
-    }
-    assert (claims.verdict == "not comparable").all() and claims.note.str.endswith("was not run.").all()
+    assert (claims.verdict == "not run").all() and claims.note.str.endswith("was not run.").all()
     items = claims.groupby("paper").item.agg(set)
     assert items["srl"] == {"Table 1", *(f"Figure {number}" for number in (1, *range(3, 12)))}
-    assert items["dspg"] == {"Table 1", "Table 2", "Section 4.2", "Appendix B", *(f"Figure {n}" for n in range(2, 8))}
-    assert {"fast-aggregation", "value-gradients", "actor-critic"} < set(items.index)
+    assert items["dspg"] == {"Table 1", "Table 2", "Appendix B", *(f"Figure {n}" for n in range(2, 8))}
+    assert set(items.index) == {"srl", "dspg", "fast-aggregation", "value-gradients"}
+
+
+def test_a_small_report_says_so_and_shows_the_verdicts_at_paper_size(tmp_path):
+    for name, trajectories, correlation in (("paper", 128, 0.9), ("quick", 8, 0.1)):
+        folder = Folder(tmp_path / f"{name}-runs", name)
+        folder.add("krusell_smith", axes={"trajectories": [trajectories]}, summary={"corr_K_z": correlation})
+        write_report(folder.path, tmp_path / name, tmp_path / "paper/claims.csv")
+    large, small = (pd.read_csv(tmp_path / name / "claims.csv").set_index("claim") for name in ("paper", "quick"))
+    row = small.filter(like="Capital comoves", axis=0).iloc[0]
+    assert (row.verdict, row.whose, row.verdict_at_paper_size) == ("differs", "ours", "reproduced")
+    assert "trajectories 8 (128)" in row.departures and large.verdict_at_paper_size.isna().all()
+    for page in pages(tmp_path / "quick"):
+        assert "Verdict at paper size" in page.texts and "These small runs reproduce" in "".join(page.texts)
+    assert "At the papers' sizes" in (tmp_path / "paper/README.md").read_text()
+
+
+def test_a_pdf_has_no_heading_and_a_png_has(every_economy, monkeypatch):
+    [exhibit] = [one for one in exhibits(every_economy) if one.stem == "srl-figure-1"]
+    figure, drawn = drawing.compose(exhibit.figure(Reading(every_economy)), "A title", "a label"), set()
+    for renderer in (RendererAgg, RendererPdf):
+        monkeypatch.setattr(renderer, "draw_text", lambda self, *given, **_: drawn.add((type(self), given[3])))
+    figure.files("x")
+    assert {(RendererAgg, "A title"), (RendererAgg, "(a label)"), (RendererPdf, "Bond demand")} <= drawn
+    assert not {(RendererPdf, "A title"), (RendererPdf, "(a label)")} & drawn
 
 
 def test_users_text_stays_text_in_html_and_markdown(own):
@@ -141,10 +172,9 @@ def test_every_item_on_an_economy_has_finite_data_and_a_label(every_economy):
 def test_figure_9_shows_what_was_run_and_labels_a_smaller_budget(every_economy, tmp_path):
     [exhibit] = [one for one in exhibits(every_economy) if one.stem == "srl-figure-9"]
     earlier = Results(Folder(tmp_path).add("krusell_smith").add("krusell_smith_classic", seeds=1).path)
-    for results, economies, middle in ((every_economy, 2, ["DeepHAM, smaller budget"]), (earlier, 1, [])):
+    for results, middle in ((every_economy, ["DeepHAM, smaller budget"]), (earlier, [])):
         panels = exhibit.figure(reading := Reading(results))
-        assert len(panels) == 4 * economies == 4 * exhibit.table(reading).Economy.nunique()
-        assert list(panels[-4].curves.series.unique()) == ["SPG", *middle, "Krusell-Smith algorithm"]
+        assert list(panels[0].curves.series.unique()) == ["SPG", *middle, "Krusell-Smith algorithm"]
         assert ("smaller budget" in reading.label()) == bool(middle)
 
 
@@ -177,7 +207,7 @@ def test_concerns_are_grouped_by_study_and_kind(tmp_path):
         ["huggett", "1 of 3", "1e-03 are at the top.", "Raise economy.wealth_max."],
         ["hank", "1 of 1", "It misses by 0.2% on average.", "As for huggett."],
     ]
-    assert all("3 of them raised concerns." in "".join(page.texts) for page in pages(tmp_path))
+    assert all("Concerns (3)" in "".join(page.texts) for page in pages(tmp_path))
 
 
 def test_further_household_states_get_their_own_lines(tmp_path):

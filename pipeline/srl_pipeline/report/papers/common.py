@@ -19,7 +19,6 @@ NEGLIGIBLE, TIGHT = at_most(0.5), at_most(1)
 THROUGHOUT = at_least(0.95)  # of the share of a curve's movement that goes the claimed way
 TOGETHER, OPPOSED = at_least(0.5), at_most(-0.5)  # of a correlation
 CLEARLY_MORE = at_least(1.2)  # of a ratio
-SHOWN_GAP = 10  # percent
 MOVEMENT = "share of its movement that does"
 
 
@@ -59,7 +58,7 @@ def add_sample_size_figure(exhibits: Exhibits, item: str, study: str, economy: s
         f"Policies and the number of trajectories in the {economy} economy",
         "Consumption at median productivity, over the wealth of 99.9% of households. Bands can be thinner than lines, "
         "so the middle panels show each run's gap from the best solution at hand, at the middle income and on one "
-        f"scale of at most {SHOWN_GAP}%. The last has the whole grid, and 99.9% of households lie left of its dashes.",
+        "scale, which cuts off the widest. The last has the whole grid, and 99.9% of households lie left of its dashes.",
         figure=partial(_sample_size_panels, name=study),
     )
     claim_tight_bands(exhibit, study, economy)
@@ -87,7 +86,7 @@ def _sample_size_panels(reading: Reading, name: str) -> list[Panel]:
     if max(sweep.seed_counts) < 2:
         return [policy]
     gaps = {count: _gaps_of_runs(cell, best) for count, cell in cells.items()}
-    reach = min(1.05 * max(rows["y"].abs().max() for rows in gaps.values()), SHOWN_GAP) or 1.0
+    reach = 1.5 * max(rows["y"].abs().quantile(0.9) for rows in gaps.values()) or 1.0
     label = f"Gap in c from the mean {best.recipe} run (%)"
     runs = [
         Panel(f"Each run, {count}", "Wealth", label, rows, level=0, y_limits=(-reach, reach))
