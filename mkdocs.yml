@@ -50,6 +50,7 @@ nav:
       - docs/explanation/validation.md
       - docs/explanation/performance.md
       - docs/explanation/differences.md
+      - docs/explanation/errata.md
       - docs/explanation/architecture.md
   - CHANGELOG.md
   - CONTRIBUTING.md

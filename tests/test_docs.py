@@ -114,6 +114,6 @@ def test_the_generated_pages_are_current():
 
 
 def test_the_readme_and_the_citation_repeat_what_is_true():
-    [headline] = re.findall(r"^\*\*(The papers' own.*)\*\*$", (REPORT / "README.md").read_text(), re.MULTILINE)
+    [headline] = re.findall(r"^\*\*(At the papers' sizes.*)\*\*$", (REPORT / "README.md").read_text(), re.MULTILINE)
     assert headline in " ".join((ROOT / "README.md").read_text().split())
     assert f"\nversion: {srlcore.__version__}\n" in (ROOT / "CITATION.cff").read_text()
