@@ -48,7 +48,7 @@ _SPG_CODE = {**_SPG, "learning_rate_decay": 0.1, "start": "closed_form", "table"
 _SPG_TEXT = {**_SPG, "learning_rate_decay": 0.5, "start": "constant", "warm_up": 50}
 _DSPG_CODE = {
     **{"epochs": 1000, "learning_rate": 2e-3, "learning_rate_decay": 0.5},
-    **{"weighting": "next_period", "start": "random", "gradient": "distribution"},
+    **{"weighting": "next_period", "start": "random_below", "gradient": "distribution"},
 }
 _NETWORKS = {"width": 50, "depth": 5}
 # By economy and method, or by experiment: the settings of the runs behind the papers' results.

@@ -28,6 +28,7 @@ from srlcore.runtime.devices import full_precision
 from srlcore.runtime.ranges import between
 
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
+SHORTFALLS = (0.05, 0.02, 0.1)  # of consumption in the authors' code, from the lowest income to the highest
 FIT_STEPS = 1000
 # The paper has no stopping rule. Its appendix trains for the first of these, and the authors' notebook for the second.
 PUBLISHED_EPOCHS, ENOUGH_EPOCHS = 1000, 200
@@ -46,7 +47,8 @@ class DSPG(StructuralMethod):
     # For `published` only.
     weighting: Literal["same_period", "next_period"] | None = None  # of utility: equation 12, or the authors' code
     heads: Literal["by_state", "one"] | None = None  # an output for each state of the shocks, or one for all
-    start: Literal["steady_state", "random"] | None = None  # the network is fitted to that policy first, or not
+    # The network is fitted to that policy first; or is random around it; or is random below it, as in the code.
+    start: Literal["steady_state", "random", "random_below"] | None = None
     # It also passes through the distribution that the network reads, as in the code; or prices too, as in appendix F.
     gradient: Literal["price_taking", "distribution", "distribution_and_prices"] | None = None
 
@@ -113,7 +115,7 @@ class DSPG(StructuralMethod):
         The published recipe fits a random one. The refined recipe's head starts at zero, which fits exactly.
         """
         network = self._random_network(economy, np.random.default_rng(0))
-        if self.options(economy).start == "random":  # each seed draws its own
+        if self.options(economy).start != "steady_state":  # each seed draws its own
             return {**steady, **network}
         if self.recipe == "published":
             return {**steady, **_fit(self.policy(economy), network, steady)}
@@ -126,22 +128,23 @@ class DSPG(StructuralMethod):
         return body | {HEAD: np.pad(weights, ((0, 0), (0, 0), (0, 1)))}  # as in every layer, the bias starts at zero
 
     def seeded_parameters(self, economy: Economy, pretrained: SteadyState, seed: int) -> Parameters:
-        is_random = self.options(economy).start == "random"
+        is_random = self.options(economy).start != "steady_state"
         drawn = self._random_network(economy, np.random.default_rng(seed)) if is_random else {}
         return self.first_parameters(economy, SteadyState({**pretrained.arrays, **drawn}) if drawn else pretrained)
 
     def has_random_start(self) -> bool:
-        return self.start == "random"
+        return self.start in ("random", "random_below")
 
     def first_parameters(self, economy: Economy, pretrained: SteadyState) -> Parameters:
         if HEAD not in pretrained.arrays:
             pretrained = SteadyState(self.pretrain(economy, pretrained.arrays))
-        return {
+        parameters = {
             **starts.polynomial(economy, self.policy(economy).baseline, pretrained, tilted=False),
             **{name: array for name, array in pretrained.arrays.items() if name.startswith(NETWORK)},
             "increments": _increments(pretrained["actions"][0]),
             "reference": pretrained["distribution"],
         }
+        return _lowered(parameters) if self.options(economy).start == "random_below" else parameters
 
     def numbers_per_period(self, economy: Economy) -> int:
         """A GPU keeps the network's activations for all periods at once."""
@@ -153,6 +156,15 @@ class DSPG(StructuralMethod):
 
 def _increments(consumption: np.ndarray) -> np.ndarray:
     return np.concatenate([FIRST_INCREMENT * consumption[:, :1], np.maximum(np.diff(consumption, axis=1), 0)], axis=1)
+
+
+def _lowered(parameters: Parameters) -> Parameters:
+    """The authors' bounds: the first node lies `SHORTFALLS` below the steady state's, and moves as its neighbour does."""
+    actions, increments = parameters["actions"], np.array(parameters["increments"])
+    increments[:, 0] = increments[:, 1]
+    ranks = np.linspace(0, len(SHORTFALLS) - 1, len(increments))
+    shortfalls = np.minimum(np.interp(ranks, range(len(SHORTFALLS)), SHORTFALLS), actions[0, 0, :, 0] / 2)
+    return {**parameters, "actions": actions + (increments[:, 0] - shortfalls)[:, None], "increments": increments}
 
 
 @full_precision

@@ -25,7 +25,7 @@ class Paper(NamedTuple):
     limits: Mapping[str, tuple[float, float]] = {}  # of actions
 
 
-DSPG_CODE = {"weighting": "next_period", "start": "random", "gradient": "distribution"}
+DSPG_CODE = {"weighting": "next_period", "start": "random_below", "gradient": "distribution"}
 SPG_CODE = {"start": "closed_form", "table": "increments", "warm_up": 0}
 PAPERS: dict[type, Paper] = {
     Huggett: Paper({**SPG_CODE, "price_grids": (("q", 0.95, 0.99, 20),)}),
