@@ -275,6 +275,9 @@ profiles:
       open_huggett_dspg:
         sweep:
           method: {trajectories: [32]}
+        refined:
+          sweep:
+            method: {trajectories: [128]}
 
   smoke:  # for tests: its output is no result
     all:

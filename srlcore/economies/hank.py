@@ -48,10 +48,13 @@ class HANK(Economy):
         # Inflation sets the real rate through the Taylor rule, and the wage through the Phillips curve.
         def wage_at(real_rate: float) -> float:
             inflation = max((real_rate / self.target_rate) ** (1 / (self.taylor_coefficient - 1)) - 1, -0.3)
-            markup_gap = self.adjustment_cost * (1 - self.beta) * inflation * (1 + inflation)
+            discount = self.beta if self.firm_discount == "beta" else 1 / real_rate
+            markup_gap = self.adjustment_cost * (1 - discount) * inflation * (1 + inflation)
             return (self.elasticity - 1 + markup_gap) / self.elasticity
 
-        return {"w": (wage_at(0.97 / self.beta), wage_at(1 / self.beta)), "Y": (0.5, 1.5)}
+        # Discounting at the real rate, the wage rises with inflation only above half the target's net rate.
+        lowest = 0.97 / self.beta if self.firm_discount == "beta" else 1 + 0.55 * (self.target_rate - 1)
+        return {"w": (wage_at(lowest), wage_at(1 / self.beta)), "Y": (0.5, 1.5)}
 
     def implied(self, x: Values) -> dict[str, Array]:
         q = jnp.exp(-x.monetary_shock) / (self.target_rate * (1 + x.inflation) ** self.taylor_coefficient)
@@ -104,6 +107,10 @@ class HANK(Economy):
         self.require("adjustment_cost", self.adjustment_cost > 0, "it must be positive")
         self.require_between("inverse_frisch", 0.1, 20)
         self.require_between("target_rate", 0.8, 1.3)
+        if self.firm_discount == "real_rate":  # otherwise one wage goes with two rates of inflation
+            highest = 1 + 1.6 * (1 / self.beta - 1)
+            remedy = f"with firm_discount real_rate, keep it between 1.005 and {highest:.4f}"
+            self.require("target_rate", 1.005 <= self.target_rate <= highest, remedy)
         self.require_repayable_debt(self.income_chain.values[0] / 2, 1 - self.beta)
         self.require("bond_supply", self.bond_supply > 0, "it must be positive")
         self.require_holdable("bond_supply")

@@ -148,7 +148,7 @@ def checkpoint_settings(run: Any, economy: Economy, method: Any, seed: int) -> d
     if not isinstance(run, str):
         return run
     for former_economy, former_method in _former_settings(economy, method):
-        parts = {"economy": former_economy, "method": former_method.for_economy(former_economy)}
+        parts = {"economy": former_economy, "method": former_method}
         if run == _hash(parts["economy"], parts["method"], seed):
             options = {key: value for key, value in parts["method"].settings().items() if key not in LATER_KEYS}
             built_in = economy.name if type(economy) in BUILT_IN.values() else None
@@ -202,7 +202,8 @@ def _former_settings(economy: Economy, method: Any) -> Iterator[tuple[Economy, A
     for former in economies:
         for defaults in [{}, *_former_defaults(former, method)]:
             unset = {key: value for key, value in defaults.items() if getattr(method, key) is None}
-            yield former, method.replace(**unset)
+            with contextlib.suppress(InputError):  # one release's table may be too large with another's keys
+                yield former, method.replace(**unset).for_economy(former)
 
 
 def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:

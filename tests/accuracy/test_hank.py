@@ -5,6 +5,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import HANK
+from srlcore.methods.structural.published.papers import as_in_paper
 from tests.accuracy.targets import Target, check, converged, label, linear_oracle
 from tests.oracles.primitives import shock_chain
 from tests.shared import solved
@@ -29,7 +30,11 @@ def response_targets(solution):
             yield Target(f"response of {name} to {shock}", gap, limit, impact)
 
 
-@pytest.mark.parametrize("economy", [HANK(z_sd=0.01), OTHER.replace(z_sd=0.01)], ids=label)
+@pytest.mark.parametrize(
+    "economy",
+    [HANK(z_sd=0.01), OTHER.replace(z_sd=0.01), OTHER.replace(z_sd=0.01, firm_discount="real_rate")],
+    ids=label,
+)
 def test_responses_under_small_risk_match_sequence_jacobian(economy):
     solution = solved(economy, srlcore.SPG())
     check(label(economy), converged(solution), *response_targets(solution))
@@ -56,14 +61,17 @@ def test_converges_under_the_papers_risk(economy, seed):
 
 
 @pytest.mark.filterwarnings("ignore:Markets miss clearing")
-def test_the_published_recipe_stops_and_learns_the_response_to_productivity():
-    """It does not learn the response to the monetary shock, which is printed. Fewer trajectories are too noisy."""
-    solution = solved(HANK(), srlcore.SPG(recipe="published", trajectories=24))
-    responses = list(response_targets(solution))
+def test_the_published_recipe_stops_and_learns_its_responses_to_both_shocks():
+    economy = as_in_paper(HANK())
+    published, refined = (
+        solved(economy, srlcore.SPG(recipe="published", trajectories=64)),
+        solved(economy, srlcore.SPG()),
+    )
+    ours, right = (one.impulse_response("monetary_shock", periods=1, draws=250) for one in (published, refined))
     check(
         "published",
-        converged(solution),
-        Target("mean bond residual", solution.summary["bond_residual"], 6e-5),
-        *(target for target in responses if target.name.endswith("to z")),
+        converged(published),
+        Target("mean bond residual", published.summary["bond_residual"], 6e-5),
+        *(target for target in response_targets(published) if target.name.endswith("to z")),
+        Target("impact of money on inflation, against refined's", abs(ours.inflation[0] / right.inflation[0] - 1), 0.2),
     )
-    print(*responses, sep="\n")

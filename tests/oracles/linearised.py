@@ -112,11 +112,12 @@ def payouts(q, inflation, w, z, Y, adjustment_cost, bond_supply):
 
 
 @sj.simple
-def sticky_price_markets(A, C, q, Y, w, z, inflation, beta, elasticity, adjustment_cost, bond_supply):
+def sticky_price_markets(A, C, q, Y, w, z, inflation, beta, elasticity, adjustment_cost, bond_supply, at_real_rate):
     # Goods and bonds clear here, where srlcore clears labour and bonds. Walras's law gives the third.
     excess = A / q - bond_supply
     goods = C + adjustment_cost / 2 * inflation**2 * Y - Y
-    expected = beta * Y(+1) / Y * inflation(+1) * (1 + inflation(+1))
+    discount = (1 - at_real_rate) * beta + at_real_rate * q * (1 + inflation(+1))
+    expected = discount * Y(+1) / Y * inflation(+1) * (1 + inflation(+1))
     phillips = (elasticity * w / z - elasticity + 1) / adjustment_cost + expected - inflation * (1 + inflation)
     return excess, goods, phillips
 
@@ -156,11 +157,13 @@ def hank(calibration):
     model = sj.create_model([workers, central_bank, payouts, sticky_price_markets])
     beta, elasticity = calibration["beta"], calibration["elasticity"]
     fixed = {"monetary_shock": 0.0, "frisch": 1 / calibration["inverse_frisch"], "vphi": 1.0}
+    fixed["at_real_rate"] = float(calibration["firm_discount"] == "real_rate")
 
     def at(log_impatience, output):
         gross_rate = _gross_rate(log_impatience, beta)
         inflation = (gross_rate / calibration["target_rate"]) ** (1 / (calibration["taylor_coefficient"] - 1)) - 1
-        adjustment = calibration["adjustment_cost"] * (1 - beta) * inflation * (1 + inflation)
+        discount = 1 / gross_rate if fixed["at_real_rate"] else beta
+        adjustment = calibration["adjustment_cost"] * (1 - discount) * inflation * (1 + inflation)
         w = steady_z(calibration) * (elasticity - 1 + adjustment) / elasticity
         a_grid = wealth_nodes(calibration) / (gross_rate * (1 + inflation))
         return _steady(model, calibration, inflation=inflation, w=w, Y=output, a_grid=a_grid, **fixed)

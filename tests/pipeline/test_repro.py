@@ -182,7 +182,7 @@ def test_the_users_files_are_kept_and_stay_out_of_mlflow(project):
     assert "Ours is README.srl.md" in project.output
     assert "Kept your README.md" in project.srl("sweep", "--report", ".")
     assert {name: (project.root / name).read_bytes() for name in THEIRS} == THEIRS
-    assert (project.root / "reports" / "README.srl.md").read_text().startswith("# Reproduction report")
+    assert (project.root / "reports" / "README.srl.md").read_text().startswith("# Sweep report")
     assert b"mine" not in read_files(project.root / "tracking" / "artifacts").values()
 
 

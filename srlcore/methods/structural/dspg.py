@@ -73,13 +73,13 @@ class DSPG(StructuralMethod):
 
     def published_recipe(self, economy: Economy, options: Values) -> Published:
         schedule = options.learning_rate, options.learning_rate_decay, options.epochs
-        adam = Adam(*schedule, warm_up=0, tolerance=options.tolerance, max_norm=math.inf)
         weighting: Any = "population" if options.weighting == "same_period" else "next_population"
         length = max(options.epochs, ENOUGH_EPOCHS)
-        parts = economy, self.policy(economy), options.horizon, options.warm_up, adam, weighting, length
-        if options.gradient == "price_taking":
-            return Published(*parts)
-        return WithFeedback(*parts, moves_prices=options.gradient == "distribution_and_prices")
+        parts = economy, self.policy(economy), options.horizon, options.warm_up
+        if options.gradient == "price_taking":  # which is SPG's, and takes SPG's steps
+            return Published(*parts, Adam(*schedule, options.warm_up, options.tolerance), weighting, length)
+        adam = Adam(*schedule, warm_up=0, tolerance=options.tolerance, max_norm=math.inf)
+        return WithFeedback(*parts, adam, weighting, length, options.gradient == "distribution_and_prices")
 
     def obstacle(self, economy: Economy) -> str | None:
         if len(economy.choices) > 1 or economy.firm_action:
@@ -159,7 +159,7 @@ def _increments(consumption: np.ndarray) -> np.ndarray:
 
 
 def _lowered(parameters: Parameters) -> Parameters:
-    """The authors' bounds: the first node lies `SHORTFALLS` below the steady state's, and moves as its neighbour does."""
+    """The authors' bounds: the first node lies `SHORTFALLS` below the steady state's, and moves like the second."""
     actions, increments = parameters["actions"], np.array(parameters["increments"])
     increments[:, 0] = increments[:, 1]
     ranks = np.linspace(0, len(SHORTFALLS) - 1, len(increments))

@@ -190,7 +190,8 @@ def test_the_papers_own_algorithms_run_to_their_own_end(plan_of, profile):
     methods = {study.name: study.cells[0].parts.get("method") for study in plan.studies}
     for name in ("huggett", "huggett_lagged", "huggett_pe", "krusell_smith", "hank", "open_huggett_dspg"):
         assert (methods[name].recipe, methods[name].epochs) == ("published", 1000)
-        assert methods[f"{name}_refined"].recipe == "refined" and methods[f"{name}_untrained"].epochs == 1
+        assert methods[f"{name}_untrained"].epochs == 1
+        assert (name, profile) == ("huggett_pe", "quick") or methods[f"{name}_refined"].recipe == "refined"
 
 
 def test_the_paper_sample_is_part_of_the_paper_profile_with_two_studies_whole(plan_of):

@@ -82,7 +82,7 @@ def test_a_users_own_sweep_has_a_report_of_its_own(own):
     for page in pages(own):
         text = "".join(page.texts)
         assert "This is the report of 6 runs of the study mine. 1 of them raised concerns" in text
-        assert not re.search("reproduc|DSPG", text, re.IGNORECASE)
+        assert not re.search(r"(?<!\.)reproduc|DSPG", text, re.IGNORECASE)
     assert pd.read_csv(own / "claims.csv").empty
 
 
@@ -166,7 +166,7 @@ def test_every_item_on_an_economy_has_finite_data_and_a_label(every_economy):
             assert len(panel.curves) and np.isfinite(panel.curves[["x", "y"]].to_numpy(float)).all(), exhibit.stem
         assert not exhibit.table or len(exhibit.table(reading))
         label = reading.label().removesuffix("; DeepHAM on a smaller budget than its paper's")
-        assert label == "profile quick; recipe published; 2 seeds"
+        assert label == f"profile quick; {'recipe published; ' * (exhibit.item != 'Appendix B')}2 seeds"
 
 
 def test_figure_9_shows_what_was_run_and_labels_a_smaller_budget(every_economy, tmp_path):

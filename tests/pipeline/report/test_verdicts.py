@@ -51,6 +51,7 @@ WRONG = {
     "share of its movement": [0.0, 0.8],
     "equals income": [0.9],
     "correlation": [-0.07, 0.07, -0.3, 0.3],
+    "four gains": [0.1],
     "five mean rates": [0.002],
     "within minutes|largest gap, in its": [3.0],
     "cumulative share": [0.05],

@@ -15,6 +15,7 @@ from srlcore.economies import HANK, Huggett, OpenHuggett
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.methods.structural import base, engine, sharding
 from srlcore.results import catalog
+from srlcore.runtime import devices
 from srlcore.runtime.devices import share_gpus
 
 SHORT = {"epochs": 1, "periods": 4, "lives": 4, "updates": 2, "width": 4, "depth": 1}
@@ -62,6 +63,18 @@ def test_a_users_own_choice_about_memory_is_kept(monkeypatch):
     monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "true")
     share_gpus()
     assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "true"
+
+
+@pytest.mark.parametrize(("version", "added"), [("0.11.2", 1), ("0.10.2", 0)])
+def test_a_gpus_flags_go_only_to_the_version_that_was_tried_and_yield_to_the_users(monkeypatch, version, added):
+    monkeypatch.setattr(devices, "has_gpu_plugin", lambda: True)
+    monkeypatch.setattr("jaxlib.version.__version__", version)
+    monkeypatch.setenv("XLA_FLAGS", "--xla_gpu_enable_command_buffer=")
+    devices.keep_loops_on_gpu()
+    assert os.environ["XLA_FLAGS"].split() == [
+        "--xla_gpu_enable_command_buffer=",
+        *["--xla_gpu_graph_min_graph_size=1"] * added,
+    ]
 
 
 def test_a_gpu_too_small_for_one_trajectory_is_refused():

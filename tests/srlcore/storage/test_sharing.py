@@ -253,11 +253,11 @@ def test_with_ones_own_class_nothing_stored_runs_and_other_numbers_are_refused(r
 
 
 def test_a_worker_measures_a_copied_stores_solution_with_the_code_of_its_job(reader, monkeypatch):
-    settings = {"economy": catalog.describe_economy(Huggett(**SMALL)), "tables": []}
+    settings = {"economy": catalog.describe_economy(Huggett(**SMALL)), "tables": [], "welfare_paths": 0}
     rewrite("bundled", lambda saved: saved.update(source=ATTACK, numbers={}))
     needed = {f"solution/{name}": content for name, content in read_files(reader / "bundled").items()}
     job = Job("outcomes", "", "", settings, 0, "", Job("solutions", "", "", {}, 0, ""))
-    monkeypatch.setattr(measure, "measure", lambda found, tables: execute.Outcome({"beta": found.economy.beta}, {}))
+    monkeypatch.setattr(measure, "measure", lambda found, *_: execute.Outcome({"beta": found.economy.beta}, {}))
     [result] = execute.execute([job], needed, [])
     assert result.record["summary"] == {"beta": 0.96} and not os.environ["HAS_RUN"]
 

@@ -16,8 +16,9 @@ from srl_pipeline.report.papers import (
 )
 
 EXHIBITS = (
+    *srl_huggett.EXHIBITS[:1],
     *srl_run_times.EXHIBITS,
-    *srl_huggett.EXHIBITS,
+    *srl_huggett.EXHIBITS[1:],
     *srl_krusell_smith.EXHIBITS,
     *srl_hank.EXHIBITS,
     *dspg.EXHIBITS,

@@ -58,7 +58,7 @@ def add_sample_size_figure(exhibits: Exhibits, item: str, study: str, economy: s
         f"Policies and the number of trajectories in the {economy} economy",
         "Consumption at median productivity, over the wealth of 99.9% of households. Bands can be thinner than lines, "
         "so the middle panels show each run's gap from the best solution at hand, at the middle income and on one "
-        "scale, which cuts off the widest. The last has the whole grid, and 99.9% of households lie left of its dashes.",
+        "scale, which cuts off the widest. The last has the whole grid, with 99.9% of households left of the line.",
         figure=partial(_sample_size_panels, name=study),
     )
     claim_tight_bands(exhibit, study, economy)

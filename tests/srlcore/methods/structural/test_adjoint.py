@@ -72,14 +72,13 @@ def test_adjoint_is_the_gradient_at_given_prices(float64, case):
         assert np.abs(gradient).max() > 1e-9
         np.testing.assert_allclose(totals.gradient[name], gradient, rtol=1e-7, atol=1e-12, err_msg=name)
     np.testing.assert_allclose(np.sum(paths.distribution, axis=(2, 3)), 1, atol=1e-13)
-    assert totals.metrics["objective"] == pytest.approx(
-        autodiff.objective(recipe, parameters, paths) + recipe.policy.penalty(recipe.policy.prepare(parameters))
-    )
     assert ends.position.distribution.min() >= 0
 
     direction = {name: np.sign(gradient) for name, gradient in totals.gradient.items() if name != "firm"}
     predicted = sum(np.sum(totals.gradient[name] * step) for name, step in direction.items())
     value = jax.jit(partial(autodiff.objective, recipe))
+    penalty = jax.jit(lambda trial: recipe.policy.penalty(recipe.policy.prepare(trial)))(parameters)
+    assert totals.metrics["objective"] == pytest.approx(value(parameters, paths) + penalty)
     up, down = ({**parameters, **{n: parameters[n] + h * d for n, d in direction.items()}} for h in (1e-8, -1e-8))
     assert (value(up, paths) - value(down, paths)) / 2e-8 == pytest.approx(predicted, rel=1e-4)
     # A gradient that leaked through prices would match this difference instead.

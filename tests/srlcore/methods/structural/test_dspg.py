@@ -46,7 +46,7 @@ def test_consumption_rises_with_wealth_at_any_distribution(solution, seed, z):
 
 
 def test_published_pretraining_fits_the_steady_state_policy():
-    method, steady = srlcore.DSPG(recipe="published").for_economy(ECONOMY), steady_state(ECONOMY)
+    method, steady = srlcore.DSPG(recipe="published", start="steady_state").for_economy(ECONOMY), steady_state(ECONOMY)
     pretrained = SteadyState(method.pretrain(ECONOMY, steady.arrays))
     assert np.abs(pretrained["network.head"]).min() > 0
 
@@ -59,6 +59,24 @@ def test_published_pretraining_fits_the_steady_state_policy():
         np.testing.assert_allclose(
             actions(method.first_parameters(ECONOMY, pretrained), state), steady["actions"], rtol=2e-3
         )
+
+
+def test_the_authors_start_has_their_bounds_on_the_papers_economy_alone():
+    """Their code adds to c0 - (0.05, 0.02, 0.1) between none and twice each of the steady state's increments."""
+    method, steady = srlcore.DSPG(recipe="published").for_economy(ECONOMY), steady_state(ECONOMY)
+    first, consumption = method.first_parameters(ECONOMY, steady), steady["actions"][0]
+    steps = np.diff(consumption, axis=1)
+    lowest = consumption[:, :1] - np.array([[0.05], [0.02], [0.1]])
+    highest = lowest + 2 * np.cumsum(np.hstack([steps[:, :1], steps]), axis=1)
+    reach = np.cumsum(first["increments"], axis=1)
+    np.testing.assert_allclose(first["actions"][0, 0] - reach, np.broadcast_to(lowest, reach.shape), atol=1e-6)
+    np.testing.assert_allclose(first["actions"][0, 0] + reach, highest, atol=1e-6)
+
+    class Mine(type(ECONOMY)):
+        pass
+
+    own = srlcore.DSPG(recipe="published").for_economy(Mine())
+    assert (own.start, own.weighting, own.gradient) == ("steady_state", "same_period", "price_taking")
 
 
 def plain_unet(weights, signal):
