@@ -33,9 +33,10 @@ ITERATIONS = 12
 DAMPING = 0.5
 MAX_STEP = 0.2  # relative, in any cell
 MAX_LOSS = 1e-4  # the true gain is never negative, so a response that loses more than this is no best response
+MAX_GAIN = 1.0  # the conversion to consumption is of the first order, and means nothing beyond this
 FAILURE = (
-    "The welfare gain could not be estimated, as the search for a best response found none as good as the policy. "
-    "That happens where prices are far from the steady state's. Judge this solution by its Euler errors."
+    "The welfare gain could not be estimated, as the search for a best response found none as good as the policy, or "
+    "one too far from it to value. Judge this solution by its Euler errors."
 )
 
 
@@ -92,7 +93,7 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> tuple[Gain, lis
             per_unit += np.vdot(first, _spending_worth(economy, plans[0])) / paths
     beta = economy.household_law.mean_discount
     shares = np.array(gains) * (1 - beta) / (per_unit * (1 - beta**horizon))
-    if not -MAX_LOSS <= shares.mean() < np.inf:
+    if not -MAX_LOSS <= shares.mean() <= MAX_GAIN:
         return Gain(np.nan, np.nan), [FAILURE]
     return Gain(float(shares.mean()), float(shares.std(ddof=1) / np.sqrt(paths))), []
 

@@ -95,8 +95,8 @@ def report_settings(version: int, settings: Mapping[str, Any]) -> dict[str, Any]
     """Those of a run in a lasting report, where each part has its name among its keys."""
     if method := settings.get("method"):
         lacking = LATER_METHOD_KEYS.get(method["name"], {}) | _as_trained(method["name"], method)
-        economy = {"firm_discount": "beta"} if settings["economy"]["name"] == "hank" else {}
-        settings = {**settings, "method": lacking | method, "economy": economy | settings["economy"]}
+        firms = {"firm_discount": "beta"} if settings["economy"]["name"] == "hank" else {}
+        settings = {**settings, "method": lacking | method, "economy": firms | settings["economy"]}
     else:
         settings = {
             **settings,
@@ -225,8 +225,10 @@ def _former_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
 
 def _former_structural_defaults(economy: Economy, method: Any) -> list[dict[str, Any]]:
     keys = METHOD_KEYS.get(method.name)
-    if keys is None or (method.name, method.recipe) == ("dspg", "published"):
-        return [keys or {}]
+    if keys is None:
+        return [{}]
+    if (method.name, method.recipe) == ("dspg", "published"):
+        return [keys, {**keys, "heads": None}]  # version 0.2 took the heads from the paper, as today
     if method.recipe == "refined":
         horizon = min(max(math.ceil(math.log(0.02) / math.log(economy.household_law.mean_discount)), 60), 450)
         trajectories = 32 if method.name == "dspg" else 64

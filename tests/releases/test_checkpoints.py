@@ -58,6 +58,13 @@ def test_format_2_keeps_its_knots_where_the_default_has_changed(economy, knots):
     assert migrations.checkpoint_settings(run, economy, srlcore.SPG(), 0)["method"]["settings"]["knots"] == knots
 
 
+def test_format_2_of_the_published_recipe_is_recognised_whatever_the_economy_and_method():
+    """runs.csv has the hashes that version 0.2 gave its default runs."""
+    for run in pd.read_csv(SECOND / "runs.csv").itertuples():
+        method = catalog.make_method(run.method, {"recipe": "published"})
+        assert migrations.checkpoint_settings(run.hash, BUILT_IN[run.economy](), method, 0), run
+
+
 def test_format_1_in_a_store_resumes_and_ends_no_worse(tmp_path):
     with tarfile.open(FIRST / "project.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")

@@ -77,7 +77,6 @@ class Claim:
     published: float = math.nan  # where the paper gives a number
     witness: Witness | None = REFINED
     obstacle: Callable[[Reading], str | None] = lambda reading: None  # why these runs cannot test it
-    departure: str = ""  # one that no setting of a run shows
     gist: tuple[str, str] | None = None  # if it speaks for its item: theirs in a few words, and ours around a {}
 
 

@@ -22,7 +22,7 @@ ACCURACY = {
     "welfare_gain_se": ("Its standard error in one run", 100),
     "clearing_error": ("Clearing error", 1),
 }
-MAX_LOSS = 1e-4  # as in srlcore.analysis.welfare, whose import would bring in JAX
+MAX_LOSS, MAX_GAIN = 1e-4, 1.0  # as in srlcore.analysis.welfare, whose import would bring in JAX
 GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
 # The paper's algorithm on its Krusell-Smith economy.
 KRUSELL_SMITH = {
@@ -44,9 +44,10 @@ def accuracy_row(cell: Study) -> Row:
 
 
 def _failed_gains(cell: Study) -> int:
-    """Count the runs whose estimate failed, whether they say so or hold a loss that no best response makes."""
+    """Count the runs whose estimate failed, whether they say so or hold a number that it now refuses."""
     flagged = cell.values("welfare_gain_failed").sum() if cell.has("welfare_gain_failed") else 0
-    return int(flagged + ((cell.values("welfare_gain") < -MAX_LOSS).sum() if cell.has("welfare_gain") else 0))
+    gains = cell.values("welfare_gain").dropna() if cell.has("welfare_gain") else pd.Series()
+    return int(flagged + (~gains.between(-MAX_LOSS, MAX_GAIN)).sum())
 
 
 def _solved(reading: Reading) -> Iterator[Study]:
@@ -192,7 +193,8 @@ for paper, economies in (
     SETTINGS.add(
         f"Calibration {paper}",
         f"The economies of the {paper} paper",
-        "Values are the paper's unless its own follows in brackets. Each sd is a stationary standard deviation.",
+        "Values are the paper's unless its own follows in brackets. Each sd is a stationary standard deviation: the "
+        "printed number, or for Krusell-Smith's z the one that the printed innovation gives.",
         rows=partial(_calibrations, economies=economies),
     )
 SETTINGS.add(

@@ -1,13 +1,16 @@
 """HANK's impulse responses under each recipe, beside the linear solution's."""
 
 from collections.abc import Iterator
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from srl_pipeline.report.exhibits import Exhibits, Row
 from srl_pipeline.report.intervals import estimate
 from srl_pipeline.report.panels import curve
 from srl_pipeline.report.results import Reading, Study
+from srl_pipeline.report.statistics import by_seed
 from srlcore.plots.names import named
 from srlcore.plots.panel import Panel, Quote
 
@@ -25,9 +28,7 @@ EXHIBITS = Exhibits("evidence")
 
 def _solutions(reading: Reading) -> dict[str, Study]:
     studies = {f"{study.recipe} recipe": study for study in reading.each_recipe("hank")}
-    others = {"untrained": (reading.under("untrained"), "hank"), "prices alone": (reading, "hank_prices")}
-    studies |= {words: own.study(name) for words, (own, name) in others.items() if own.has(name)}
-    return {name: study for name, study in studies.items() if study.has_table("responses")} or studies
+    return studies | ({"prices alone": reading.study("hank_prices")} if reading.has("hank_prices") else {})
 
 
 def _linear(studies: list[Study]) -> dict[tuple[str, str], float | None]:
@@ -47,7 +48,8 @@ def _response(study: Study, shock: str, variable: str) -> pd.DataFrame:
 @EXHIBITS.figure("HANK responses", "Impulse responses beside the linear ones", columns=2)
 def hank_responses(reading: Reading) -> list[Panel]:
     """The bands are across seeds, and each run's table has its own standard errors. Under the published recipe
-    households see q, w and the monetary shock. Where the figure has "prices alone", they see only q and w.
+    households see q, w and the monetary shock. Where the figure has "prices alone", they see only q and w. The
+    untrained policy's numbers are slopes in its simulation.
     """
     studies = _solutions(reading)
     return [
@@ -66,9 +68,18 @@ def hank_responses(reading: Reading) -> list[Panel]:
 
 @hank_responses.add_table
 def _impacts(reading: Reading) -> Iterator[Row]:
-    studies = _solutions(reading)
+    studies, start = _solutions(reading), reading.under("untrained")
     for (shock, variable), linear in _linear(list(studies.values())).items():
         row: Row = {"Impact": f"{NAMES[variable]} per unit of {NAMES[shock]}"}
         for name, study in studies.items():
             row[name.capitalize()] = estimate(_response(study, shock, variable).query("t == 0")["response"])
+        if start.has("hank"):
+            slope = partial(_slope, shock=shock, variable=variable)
+            row["Untrained"] = estimate(by_seed(start.study("hank").table("simulation"), slope))
         yield row if linear is None else row | {"Linear (sequence-jacobian's)": linear}
+
+
+def _slope(rows: pd.DataFrame, shock: str, variable: str) -> float:
+    rows = rows.assign(z=np.log(rows["z"]), Y=np.log(rows["Y"]))
+    terms = rows[["z", "monetary_shock"]].assign(square=rows["z"] ** 2, constant=1.0)
+    return float(np.linalg.lstsq(terms, rows[variable])[0][terms.columns.get_loc(shock)])

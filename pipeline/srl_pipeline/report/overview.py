@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from srl_pipeline.report.formats import shown
 from srl_pipeline.report.intervals import Estimate
-from srl_pipeline.report.results import Results
+from srl_pipeline.report.results import Results, seed_span
 from srl_pipeline.report.verdicts import DIFFERS, MARKS, NOT_COMPARABLE, OURS, REPRODUCED, THEIRS, UNRUN, Finding
 
 TERMS = {
@@ -39,7 +39,8 @@ def headline(findings: list[Finding], results: Results, at_paper_size: list[str]
         return f"These runs can test none of the papers' {len(findings)} claims. Each claim below says why."
     score = f"reproduce {reproduced} of the {tested} claims that they can test"
     if not results.is_small:
-        first = f"At the papers' sizes, our runs {score}."
+        seeds = seed_span(study for study in results.paper_studies.values() if not study.is_untrained)
+        first = f"At the papers' sizes, with {seeds} seed{'s' * (seeds != '1')}, our runs {score}."
     elif at_paper_size:
         first = "These small runs {}; at the papers' sizes, {} of {} hold.".format(score, *_score(at_paper_size))
     else:
@@ -67,12 +68,15 @@ def gist(findings: list[Finding]) -> Gist:
 
 
 def tally(verdicts: Iterable[str]) -> str:
-    """The verdict on an item: the one on all its claims that were tested, or else how many of them hold."""
+    """The verdict on an item: the one on all its claims, or else how many of those that were tested hold."""
     verdicts = list(verdicts)
     reproduced, tested = _score(verdicts)
     if not tested:
         return "" if not verdicts else UNRUN if UNRUN in verdicts else NOT_COMPARABLE
-    return REPRODUCED if reproduced == tested else f"{reproduced}/{tested} {REPRODUCED}" if reproduced else DIFFERS
+    if reproduced == len(verdicts) or not reproduced:
+        return REPRODUCED if reproduced else DIFFERS
+    untested = len(verdicts) - tested
+    return f"{reproduced}/{tested} {REPRODUCED}" + f", {untested} untested" * bool(untested)
 
 
 def _score(verdicts: list[str]) -> tuple[int, int]:

@@ -45,7 +45,7 @@ METHODS = {
 DEEPHAM_BUDGET = 10_000 * 384 * 150  # steps, snapshots in a step, and periods unrolled
 _SPG = {"trajectories": 128, "epochs": 1000, "tolerance": 1e-4, "learning_rate": 1e-3}
 _SPG_CODE = {**_SPG, "learning_rate_decay": 0.1, "start": "closed_form", "table": "increments", "warm_up": 0}
-_SPG_TEXT = {**_SPG, "learning_rate_decay": 0.5, "start": "constant", "warm_up": 50}
+_SPG_TEXT = {**_SPG, "learning_rate_decay": 0.5, "start": "constant", "warm_up": 50, "table": "levels"}
 _DSPG_CODE = {
     **{"epochs": 1000, "learning_rate": 2e-3, "learning_rate_decay": 0.5},
     **{"weighting": "next_period", "start": "random_below", "gradient": "distribution"},
@@ -75,6 +75,16 @@ AUTHORS_RUNS: dict[tuple[str, str], dict[str, Any]] = {
     ("open_huggett_pe", "dspg"): {**_DSPG_CODE, "trajectories": 64},
     **{(name, ""): _NETWORKS for name in ("precautionary_saving", "wage_shocks", "sector_shocks", "epidemic")},
     ("fast_aggregation", ""): {"basis": "beliefs"},
+}
+_RATE = "learning rates are 0.005 times the printed ones"
+# In the same way: the departures that no setting of a run shows.
+OTHER_DEPARTURES = {
+    ("huggett", "lagged_spg"): "the paper gives the lag no grid, and one finer than two nodes shows a larger effect",
+    ("hank", "spg"): "the printed volatilities are taken as stationary, where the text says innovations",
+    ("open_huggett", "spg"): "the paper does not give its settings",
+    ("wage_shocks", ""): f"{_RATE}, and the analytic approximation is corrected",
+    ("sector_shocks", ""): f"{_RATE}, and there are 30 rounds for 12",
+    ("epidemic", ""): "death rates above age 70 are extrapolated",
 }
 EPOCH_CAPS = {"spg": 1000, "lagged_spg": 1000, "dspg": 1000, "ppo": 500, "sac": 500, "ddpg": 500}
 

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from srl_pipeline.paper_studies import PAPER_STUDIES
-from srl_pipeline.report.published import AUTHORS_RUNS, CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS
+from srl_pipeline.report.published import AUTHORS_RUNS, CALIBRATIONS, DEEPHAM_BUDGET, EPOCH_CAPS, OTHER_DEPARTURES
 from srl_pipeline.timings import is_timing, timed_runs
 from srlcore.runtime.csv_files import read_csv
 
@@ -183,7 +183,8 @@ class Study:
         if counts := self.trajectory_counts:
             ours["trajectories"] = self.usual_trajectories or counts[-1]
         changed = {key: theirs for key, theirs in self.authors_settings.items() if ours.get(key, theirs) != theirs}
-        return [f"{key} {_as_typed(ours[key])} ({_as_typed(theirs)})" for key, theirs in changed.items()]
+        found = [f"{key} {_as_typed(ours[key])} ({_as_typed(theirs)})" for key, theirs in changed.items()]
+        return [*found, *filter(None, [OTHER_DEPARTURES.get((self.model["name"], self.method))])]
 
     def recalibrations(self) -> list[str]:
         """How its calibration differs from its paper's."""

@@ -66,7 +66,7 @@ def judge(claim: Claim, results: Results, variant: Variant = "published") -> Jud
         found,
         verdict=REPRODUCED if claim.rule.holds(ours.mean) else DIFFERS,
         note="The interval reaches across the rule's limit." * is_close,
-        departures="; ".join(filter(None, [reading.departures(), claim.departure])),
+        departures=reading.departures(),
     )
 
 

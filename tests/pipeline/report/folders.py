@@ -37,7 +37,7 @@ def tables(scale):
     """Every table of an economy, with consumption and the aggregates multiplied by `scale`."""
     own, t, epochs = cells(scale), np.arange(600), np.arange(1, 13)
     z = 1 + 0.02 * np.sin(t / 7)
-    paths = {"C": z, "K": 5 + 0.1 * np.sin(t / 9), "q": z - 0.02, "r": 0.025 / z, "w": z, "inflation": 1 - z}
+    paths = {"C": z, "K": 5 + 0.1 * np.sin(t / 9), "q": z - 0.02, "r": 0.025 / z, "w": z, "Y": z, "inflation": 1 - z}
     states = [("none", 0, np.nan), ("r", -1, 0.03), ("r", 1, 0.04)]
     return {
         "policy": pd.concat(own.assign(shock=shock, sds=sds, level=level) for shock, sds, level in states),

@@ -129,6 +129,7 @@ def test_a_verdict_names_the_settings_in_which_its_runs_are_not_the_authors(fold
     folder.add("krusell_smith", axes={"trajectories": [128]}, method={"epochs": 1000, "learning_rate": 0.01})
     folder.add("huggett", axes={"trajectories": [32, 128]}, method={"epochs": 1000, "learning_rate": 0.001})
     assert judged(folder, "srl", "Figure 7", "Capital").departures == "krusell_smith: learning_rate 0.01 (0.0005)"
+    assert "says innovations" in judged(folder.add("hank"), "srl", "Figure 11", "procyclical").departures
     assert judged(folder, "srl", "Figure 3", "concave").departures == ""
 
 

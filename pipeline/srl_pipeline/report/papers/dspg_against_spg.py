@@ -135,7 +135,6 @@ figure_5.claim(
     between(DSPG, SPG, _relative_roughness),
     at_most(0.9),
     witness=None,
-    departure="the paper does not give the settings of its SPG",
 )
 
 

@@ -60,10 +60,10 @@ table_1.claim(
     at_least(100),
     published=round(SECONDS["solver"][0][1] / SECONDS["solver"][2][1]),
     witness=None,
-    gist=("2040 times faster", "{}"),
+    gist=("far faster", "{} times"),
 )
 table_1.claim(
-    "Method 2 is slower than method 1: ratio of the solver's least times (only the order is judged)",
+    "Method 2 is slower than method 1: ratio of the solver's least times (only which is slower is judged)",
     summary(STUDY, "method_2_slowdown"),
     CLEARLY_MORE,
     published=round(SECONDS["solver"][1][1] / SECONDS["solver"][0][1]),

@@ -54,12 +54,12 @@ figure_10.claim(
     "Hours are convex in wealth: households' mean bump, % of hours",
     of("hank", dent, choice="n", sign=-1),
     NEGLIGIBLE,
+    gist=("hours convex", "{}% bump"),
 )
 figure_10.claim(
     f"Hours rise with labour productivity: {MOVEMENT}",
     of("hank", rising_share, choice="n", along="income"),
     THROUGHOUT,
-    gist=("productivity raises hours", "share {}"),
 )
 common.claim_tight_bands(figure_10, "hank", "HANK")
 

@@ -45,7 +45,7 @@ figure_1.claim(
     f"Bond demand falls as the price rises: among the prices visited, {MOVEMENT}",
     of("huggett", _falling_demand),
     THROUGHOUT,
-    gist=("demand falls", "share {}"),
+    gist=("demand falls", "in {} of moves"),
 )
 
 
@@ -122,7 +122,6 @@ figure_5.claim(
     "Consumption is almost insensitive to the last price: households' mean change at a low or high one, %",
     of("huggett_lagged", statistics.lag_effect),
     NEGLIGIBLE,
-    departure="the paper gives no grid for the lag, and a finer one than our two nodes shows a larger effect",
     gist=("lag irrelevant", "{}% effect"),
 )
 figure_5.claim(

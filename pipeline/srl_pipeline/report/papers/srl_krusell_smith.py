@@ -29,7 +29,7 @@ def figure_7(reading: Reading) -> list[Panel]:
     study = reading.study("krusell_smith")
     rows = study.first_seed("simulation")
     dots = pd.DataFrame({"series": "", "x": np.log(rows["z"]), "y": rows["C"], "low": np.nan, "high": np.nan})
-    quotes = tuple(Quote(level, 0.0, f"paper, {level}") for level in (1.3, 1.6))
+    quotes = tuple(Quote(level, 0.0, "paper's range" * (level == 1.6)) for level in (1.3, 1.6))
     labels = "C against z, first seed", "Log productivity", "Consumption C"
     scatter = Panel(*labels, dots.assign(seeds=1), "dots", quotes=quotes)
     z, capital, consumption, net, wage = (path_panel(study, column) for column in ("z", "K", "C", "r", "w"))

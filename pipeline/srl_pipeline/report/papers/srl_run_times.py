@@ -68,7 +68,7 @@ def _relative_seconds(study: Study) -> pd.Series:
     return study.training_seconds() / PUBLISHED[study.model["name"]][3]
 
 
-for name, (economy, _, epochs, _) in PUBLISHED.items():
+for name, (economy, _trajectories, epochs, _seconds) in PUBLISHED.items():
     table_1.claim(
         f"{economy} training takes as many epochs as the paper's: epochs",
         summary(name, "epochs"),
