@@ -179,6 +179,7 @@ studies:
 # A profile changes the studies above: first `all` of them, then those that it names.
 profiles:
   quick:
+    all: {welfare_paths: 0}  # no verdict rests on the welfare gain
     studies:
       # No verdict rests on these.
       krusell_smith_classic: {seeds: 0}
