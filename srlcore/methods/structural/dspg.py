@@ -30,8 +30,7 @@ from srlcore.runtime.ranges import between
 FIRST_INCREMENT = 0.25  # how far the network can move the poorest household's consumption, as a share of it
 SHORTFALLS = (0.05, 0.02, 0.1)  # of consumption in the authors' code, from the lowest income to the highest
 FIT_STEPS = 1000
-# The paper has no stopping rule. Its appendix trains for the first of these, and the authors' notebook for the second.
-PUBLISHED_EPOCHS, ENOUGH_EPOCHS = 1000, 200
+PUBLISHED_EPOCHS = 1000  # the paper has no stopping rule
 HEAD = f"{NETWORK}head"
 # What seeks the equilibrium of price-taking households. The paper's own economies take its authors' choices instead.
 USUAL = {"weighting": "same_period", "heads": "by_state", "start": "steady_state", "gradient": "price_taking"}
@@ -49,7 +48,7 @@ class DSPG(StructuralMethod):
     heads: Literal["by_state", "one"] | None = None  # an output for each state of the shocks, or one for all
     # The network is fitted to that policy first; or is random around it; or is random below it, as in the code.
     start: Literal["steady_state", "random", "random_below"] | None = None
-    # It also passes through the distribution that the network reads, as in the code; or prices too, as in appendix F.
+    # The gradient takes the distribution as given; passes through it, as in the code; or prices too, as in appendix F.
     gradient: Literal["price_taking", "distribution", "distribution_and_prices"] | None = None
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
@@ -74,7 +73,7 @@ class DSPG(StructuralMethod):
     def published_recipe(self, economy: Economy, options: Values) -> Published:
         schedule = options.learning_rate, options.learning_rate_decay, options.epochs
         weighting: Any = "population" if options.weighting == "same_period" else "next_population"
-        length = max(options.epochs, ENOUGH_EPOCHS)
+        length = max(options.epochs, PUBLISHED_EPOCHS)
         parts = economy, self.policy(economy), options.horizon, options.warm_up
         if options.gradient == "price_taking":  # which is SPG's, and takes SPG's steps
             return Published(*parts, Adam(*schedule, options.warm_up, options.tolerance), weighting, length)
