@@ -45,7 +45,7 @@ figure_1.claim(
     f"Bond demand falls as the price rises: among the prices visited, {MOVEMENT}",
     of("huggett", _falling_demand),
     THROUGHOUT,
-    gist=("demand falls", "in {} of moves"),
+    gist=("demand falls", "falling share {}"),
 )
 
 
