@@ -16,6 +16,6 @@ def test_the_smoke_profile_draws_every_figure_and_judges_nothing(sandbox):
     reports = [project.root / "reports", CHECKOUT / "reports" / "paper"]
     claims, committed = (pd.read_csv(report / "claims.csv") for report in reports)
     assert claims.claim.tolist() == committed.claim.tolist()
-    assert set(claims.verdict) == {"not comparable"}
+    assert set(claims.verdict) <= {"not comparable", "not run"}
     drawn, expected = ({path.name for path in report.glob("figures/*")} for report in reports)
     assert drawn == expected

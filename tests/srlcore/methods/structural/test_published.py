@@ -125,7 +125,7 @@ def test_krusell_smith_gets_from_the_constant_start_to_the_equilibrium_but_not_a
 @pytest.mark.slow
 def test_the_authors_weighting_gives_the_papers_rate_and_equation_12_a_higher_one():
     def rate(weighting):
-        method = srlcore.DSPG(recipe="published", trajectories=4, weighting=weighting, gradient="price_taking")
+        method = srlcore.DSPG(recipe="published", trajectories=4, **USUAL | {"weighting": weighting})
         return srlcore.solve(OpenHuggett(), method).simulate(3000).query("z == 1").r.mean()
 
     assert rate("next_period") == pytest.approx(0.0250, abs=4e-4)
@@ -140,3 +140,13 @@ def test_published_dspgs_rate_is_high_because_its_horizon_is_short(beta):
     methods = srlcore.SPG(), short, short.replace(horizon=2 * short.horizon)
     right, high, mended = (srlcore.solve(economy, method).simulate(3000).r.mean() for method in methods)
     assert high - right > 5e-4 and abs(mended - right) < (high - right) / 3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+def test_the_authors_run_trains_as_their_notebook_does():
+    """It prints objectives of 3.55 in the first epoch, and of about 4.33 at the end."""
+    solution = srlcore.solve(OpenHuggett(), srlcore.DSPG(recipe="published", trajectories=4))
+    objective = solution.history.objective
+    assert objective[:3].mean() < 4 and objective.tail(200).mean() == pytest.approx(4.33, abs=0.08)
+    assert solution.simulate(3000).query("z == 1").r.mean() == pytest.approx(0.0250, abs=4e-4)
