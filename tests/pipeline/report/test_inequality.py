@@ -56,7 +56,14 @@ def test_the_caption_says_what_a_band_covers(tmp_path, seeds, measured, reaches,
 
 
 def test_by_default_the_main_aggregates_and_the_statistics_are_drawn(tmp_path):
-    assert [panel.y_label for panel in shown(swept(tmp_path))[1]] == ["mean_C", "mean_K", "mean_r", "sd_C", "mpc"]
+    assert [panel.y_label for panel in shown(swept(tmp_path))[1]] == [
+        "mean_C",
+        "mean_K",
+        "mean_r",
+        "mean_Y",
+        "sd_C",
+        "mpc",
+    ]
 
 
 def test_what_the_runs_leave_undefined_is_named(tmp_path):
