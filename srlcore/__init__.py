@@ -9,9 +9,11 @@ from srlcore.methods.actor_critic import ActorCritic
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 from srlcore.methods.classic.value_iteration import VFI
 from srlcore.methods.deepham import DeepHAM
+from srlcore.methods.lstd import LSTD
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
+from srlcore.results.linear import linearise
 from srlcore.results.solution import Solution, load
 from srlcore.results.steady import steady_state
 from srlcore.results.transition import transition
@@ -22,6 +24,7 @@ __version__ = "0.3.0"
 __all__ = [
     "DDPG",
     "DSPG",
+    "LSTD",
     "PPO",
     "SAC",
     "SPG",
@@ -37,6 +40,7 @@ __all__ = [
     "SrlError",
     "calibrate",
     "economies",
+    "linearise",
     "load",
     "solve",
     "steady_state",

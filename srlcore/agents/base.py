@@ -37,8 +37,8 @@ class Agents(ABC):
         """A marginal value from which to begin stepping backward."""
 
     @abstractmethod
-    def expected(self, later: Array) -> Array:
-        """Next period's marginal value, as expected and discounted without aggregate risk."""
+    def expected(self, later: Array, step: Array | None = None) -> Array:
+        """Next period's marginal value, expected and discounted by a `step` between rows: by default, that at rest."""
 
     @abstractmethod
     def decide(self, expected: Array, x: Values, held: Array | None = None) -> Decision:

@@ -24,9 +24,10 @@ class OneAsset(Agents):
         grid = self.economy.grid
         return np.ones(self.economy.cells) / (1 + 0.05 * (grid.nodes - grid.low))[None, :]
 
-    def expected(self, later: Array) -> Array:
+    def expected(self, later: Array, step: Array | None = None) -> Array:
         economy = self.economy
-        return mix(economy.household_law.steady_discount[:, None] * economy.income_chain.transition, later)
+        at_rest = economy.household_law.steady_discount[:, None] * economy.income_chain.transition
+        return mix(at_rest if step is None else step, later)
 
     def decide(self, expected: Array, x: Values, held: Array | None = None) -> Decision:
         return endogenous_grid.decide(self.economy, expected, x, held)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,9 +11,11 @@ import numpy as np
 from jax import Array
 
 from srlcore.agents import agents_of
+from srlcore.analysis.concerns import EXPECTATION_ERROR
 from srlcore.analysis.simulator import BURN_IN, CHUNK, Periods, Simulator, joined
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.period import firm_conditions, firm_curvature, firm_envelope
+from srlcore.economies.checks import has_kinked_aggregates
+from srlcore.equilibrium.period import expectation_gaps, firm_conditions, firm_curvature, firm_envelope
 from srlcore.numerics.values import Values
 from srlcore.policies.base import ranges
 from srlcore.runtime.devices import float64_on_cpu
@@ -20,7 +23,6 @@ from srlcore.runtime.devices import float64_on_cpu
 ACCURACY_PERIODS = 1000
 EULER_SAMPLES = 40
 SPELL = 16  # periods between jumps, in a chain with transient states
-NEGLIGIBLE = 1e-7  # a next state less likely than this counts as the likeliest, which saves simulating it
 
 
 class Errors(NamedTuple):
@@ -30,6 +32,7 @@ class Errors(NamedTuple):
     masses: np.ndarray  # of those cells
     at_limit: float  # the population's mean of the same, for those at the borrowing limit who would rather save
     firm: float  # in units of its action
+    expectations: np.ndarray  # what each of the economy's should be, less what it is
 
     @property
     def mean(self) -> float:
@@ -39,11 +42,11 @@ class Errors(NamedTuple):
 def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     economy = simulator.economy
     states = simulator.shock_states(BURN_IN + periods + 1, np.random.default_rng(seed))
-    _revisit_transient_states(economy, states, np.random.default_rng([seed, 1]))
+    _revisit_transient_states(simulator, states, np.random.default_rng([seed, 1]))
     spread = np.unique(np.linspace(0, periods - 1, EULER_SAMPLES).astype(int))
     extremes = np.argsort(states[BURN_IN:-1], axis=0, kind="stable")[[periods // 100, -1 - periods // 100]].ravel()
     history, errors = errors_along(simulator, states, list(BURN_IN + np.concatenate([spread, extremes])))
-    history, (cells, masses, at_limit, firm) = (
+    history, (cells, masses, at_limit, firm, expected) = (
         history.pick(slice(BURN_IN, None)),
         zip(*errors[: len(spread)], strict=True),
     )
@@ -64,6 +67,8 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
         **{name: np.abs(path).mean() for name, path in history.outcomes.items() if name not in aggregates},
         **({"phillips_residual": np.mean(firm)} if economy.firm_action else {}),
     }
+    for name, misses in zip(economy.expectation_guesses(), np.transpose(expected), strict=True):
+        measures[EXPECTATION_ERROR + name] = np.abs(misses).mean() / max(abs(simulator.steady.aggregates[name]), 1.0)
     if "borrowing_limit_at" in economy.optional_methods:
         with float64_on_cpu():
             limits = np.asarray(jax.vmap(economy.borrowing_limit_at)(history.x))
@@ -71,11 +76,11 @@ def accuracy(simulator: Simulator, periods: int, seed: int) -> dict[str, float]:
     return {name: float(measure) for name, measure in measures.items()}
 
 
-def _revisit_transient_states(economy: Economy, states: np.ndarray, rng: np.random.Generator) -> None:
+def _revisit_transient_states(simulator: Simulator, states: np.ndarray, rng: np.random.Generator) -> None:
     """Expectations are taken by the chain's own chances, so a path may jump to where it would never return."""
-    for column, chain in enumerate(economy.shock_chains.values()):
+    for column, chain in simulator.law.chains.items():
         if not chain.is_irreducible:
-            state = states[BURN_IN, column]
+            state = int(states[BURN_IN, column])
             for period in range(BURN_IN, len(states)):
                 chances = chain.transition[state] if period % SPELL else chain.coverage
                 states[period, column] = state = rng.choice(chain.size, p=chances)
@@ -88,14 +93,14 @@ def errors_along(simulator: Simulator, states: np.ndarray, sampled: Sequence[int
 
     def sample(period: int) -> Errors:
         today, following = (chunks[t // CHUNK].pick(t % CHUNK) for t in (period, period + 1))
-        successors, weights = _successors(economy, states[period])
+        successors, weights = simulator.law.successors(states[period], has_kinked_aggregates(economy))
         distinct, rows = np.unique(successors, axis=0, return_inverse=True)
         tomorrow = simulator.run(distinct, following.position, stay=True).pick(rows.ravel())
         with float64_on_cpu():
-            error, firm_error = jax.device_get(_errors(economy, today, tomorrow, weights))
+            error, *others = jax.device_get(_errors(economy, today, tomorrow, weights))
         mass, is_bound = np.asarray(today.position.distribution), today.choice.slack <= 0
         free = ~is_bound & (today.choice.savings < economy.grid.high)
-        return Errors(error[free], mass[free], np.maximum(-error[is_bound], 0.0) @ mass[is_bound], firm_error)
+        return Errors(error[free], mass[free], np.maximum(-error[is_bound], 0.0) @ mass[is_bound], *others)
 
     # The other cores take samples while the simulation goes on.
     with ThreadPoolExecutor(jax.local_device_count()) as cores:
@@ -121,27 +126,12 @@ def _euler_statistics(errors: np.ndarray, masses: np.ndarray) -> dict[str, float
     return {"euler_error": np.average(errors, weights=masses), "euler_error_90": high[0], "euler_error_99": high[1]}
 
 
-def _successors(economy: Economy, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Next period's states and their weights in an expectation.
-
-    Each shock takes all its values while the others stay at their likeliest. That is exact for one shock. For several
-    it leaves out only the product of two shocks' mean gaps from those values, and costs their sum, not their product.
-    """
-    rows = [chain.transition[index] for chain, index in zip(economy.shock_chains.values(), state, strict=True)]
-    likeliest = np.array([row.argmax() for row in rows])
-    successors, weights = [], []
-    for column, row in enumerate(rows):
-        successors.append(np.tile(likeliest, (len(row), 1)))
-        successors[-1][:, column] = np.where(row > NEGLIGIBLE, np.arange(len(row)), likeliest[column])
-        weights.append(row - (column > 0) * (np.arange(len(row)) == likeliest[column]))
-    return np.concatenate(successors), np.concatenate(weights)
-
-
 @jax.jit
-def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array) -> tuple[Array, Array]:
-    """c implied by the Euler equation / c - 1 in each cell, and the firms' error in units of their action."""
+def _errors(economy: Economy, today: Periods, tomorrow: Periods, weights: Array) -> tuple[Array, Array, Array]:
+    """c implied by the Euler equation / c - 1 in each cell, and the errors of the firms and of the expectations."""
     firm_error = jnp.zeros(())
     if economy.firm_action:
         later = weights @ jax.vmap(lambda x: firm_envelope(economy, x).worth)(tomorrow.x)
         firm_error = jnp.abs(firm_conditions(economy, today.x, later)[1]) / firm_curvature(economy, today.x)
-    return agents_of(economy).euler_errors(today.x, today.choice, tomorrow.x, tomorrow.choice, weights), firm_error
+    households = agents_of(economy).euler_errors(today.x, today.choice, tomorrow.x, tomorrow.choice, weights)
+    return households, firm_error, weights @ jax.vmap(partial(expectation_gaps, economy, today.x))(tomorrow.x)

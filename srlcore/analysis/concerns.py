@@ -21,9 +21,12 @@ MAX_STARVED_WELFARE = 5e-3
 MAX_CLEARING_ERROR = 1e-4
 MAX_EULER_ERROR = 1e-3
 MAX_EXTREME_EULER_ERROR = 1e-2
-MAX_FIRM_ERROR = 5e-4
+MAX_FIRM_ERROR = 5e-4  # and that of an aggregate expectation
+MAX_FAILED_SHARE = 1e-3
+EXPECTATION_ERROR = "expectation_error_"  # and then its name, among the measures
 REPEATED = "This solution is in doubt."
-REFINE = "Use spg with the refined recipe, and raise method.trajectories, method.degree or economy.wealth_points."
+REFINE = "Use lstd or refined spg, and raise method.trajectories, method.degree or economy.wealth_points."
+TOO_LARGE = "Shocks this large may leave no equilibrium, above all at a lower bound on the interest rate."
 
 
 def warn(concerns: Iterable[str]) -> None:
@@ -55,13 +58,15 @@ def attached(table: "frames.Table", concerns: Iterable[str]) -> "frames.Table":
 
 
 def of_training(summary: Mapping[str, Any]) -> list[str]:
+    if (failed := summary.get("failed_share", 0.0)) > MAX_FAILED_SHARE:
+        return [f"Markets could not clear in {failed:.1%} of the periods of training. {TOO_LARGE} Try smaller ones."]
     if summary["converged"]:
         return []
     if summary.get("stalled"):
+        slower = "" if summary.get("method") == "lstd" else ", or a lower method.learning_rate"
         return [
             f"Training stopped after {summary['epochs']} epochs, as its steps kept making things worse, and this is "
-            "the best policy that it saw. Shocks this large may leave no equilibrium, above all at a lower bound on "
-            "the interest rate. Try smaller ones, or a lower method.learning_rate."
+            f"the best policy that it saw. {TOO_LARGE} Try smaller ones{slower}."
         ]
     return [f"Training has not converged after {summary['epochs']} epochs. Raise method.epochs to train for longer."]
 
@@ -127,7 +132,7 @@ def of_top(mass: float) -> list[str]:
     return [crowded] if mass > MAX_TOP_MASS else []
 
 
-def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
+def of_measures(economy: Economy, measures: Mapping[str, float], method: str | None = None) -> list[str]:
     """From those of `Solution.accuracy`."""
     found, beta = [], economy.household_law.mean_discount
     mean, extreme = measures["euler_error"] + measures["limit_error"], measures["euler_error_extreme"]
@@ -146,16 +151,24 @@ def of_measures(economy: Economy, measures: Mapping[str, float]) -> list[str]:
         )
     if measures.get("phillips_residual", 0.0) > MAX_FIRM_ERROR:
         found.append(f"Firms miss their best action by {measures['phillips_residual']:.1e} on average. {REFINE}")
-    if measures["off_grid_share"] > MAX_OFF_GRID:
+    for key, miss in measures.items():
+        if key.startswith(EXPECTATION_ERROR) and miss > MAX_FIRM_ERROR:
+            name = key.removeprefix(EXPECTATION_ERROR)
+            found.append(f"{name} misses its equation in `expectations` by {miss:.1e} on average. {REFINE}")
+    if measures["off_grid_share"] > MAX_OFF_GRID and method == "lstd":
+        found.append(
+            f"The economy leaves the range that it was trained on in {measures['off_grid_share']:.1%} of periods. "
+            "Raise method.horizon."
+        )
+    elif measures["off_grid_share"] > MAX_OFF_GRID:
         found.append(
             f"Prices are off the price grid in {measures['off_grid_share']:.1%} of periods. "
             "Use the refined recipe with more method.trajectories, or widen the published one's method.price_grids."
         )
     found += of_top(measures["top_mass"])
     if measures["clearing_error"] > MAX_CLEARING_ERROR:
-        found.append(
-            f"Markets miss clearing by {measures['clearing_error']:.1e} on average. Train for more method.epochs."
-        )
+        remedy = f"{TOO_LARGE} Try smaller ones." if method == "lstd" else "Train for more method.epochs."
+        found.append(f"Markets miss clearing by {measures['clearing_error']:.1e} on average. {remedy}")
     return found
 
 
@@ -164,5 +177,5 @@ def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any
         *of_economy(economy, steady),
         *of_grid(economy, summary),
         *of_training(summary),
-        *of_measures(economy, summary),
+        *of_measures(economy, summary, summary.get("method")),
     ]

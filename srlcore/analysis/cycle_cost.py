@@ -58,8 +58,8 @@ def cycle_cost(simulator: Simulator, stretches: int, seed: int) -> CycleCost:
     length = CHUNK * math.ceil(math.log(LEFT_OUT) / math.log(min(law.steady_discount.max(), 0.999)) / CHUNK)
     # The first stretch is a burn-in, and the last only the future of the one before.
     uniforms = np.random.default_rng(seed).random(((stretches + 2) * length + 1, len(economy.shock_chains)))
-    paths = simulator.states_at(uniforms), simulator.states_at(1 - uniforms)
-    moments = np.mean([_known_moments(economy, states, length) for states in paths], axis=0)
+    paths = simulator.law.states_at(uniforms), simulator.law.states_at(1 - uniforms)
+    moments = np.mean([_known_moments(simulator, states, length) for states in paths], axis=0)
     regressors = np.column_stack([np.ones(stretches), moments[:, np.abs(moments).max(axis=0) > 1e-6]])
     weights = np.linalg.pinv(regressors, 1e-8)
 
@@ -85,11 +85,12 @@ def cycle_cost(simulator: Simulator, stretches: int, seed: int) -> CycleCost:
 
 def _at_means(simulator: Simulator) -> SteadyState:
     """Return the steady state with every shock at its mean, where the solution's own has them at their medians."""
-    chains = simulator.economy.shock_chains
-    if all(math.isclose(chain.mean, chain.median, abs_tol=1e-12) for chain in chains.values()):
+    economy = simulator.economy
+    resting = {name: chain.resting_at_mean() for name, chain in economy.shock_chains.items()}
+    levels = [pair for name, chain in resting.items() for pair in chain.at_rest(name).items()]
+    if all(math.isclose(level, economy.resting_shocks[name], abs_tol=1e-12) for name, level in levels):
         return simulator.steady
-    resting = {name: chain.resting_at_mean() for name, chain in chains.items()}
-    return steady_state_near(simulator.economy.with_shock_chains(resting), simulator.steady)
+    return steady_state_near(economy.holding_parameters_of(economy).with_shock_chains(resting), simulator.steady)
 
 
 def _value_gaps(
@@ -105,7 +106,7 @@ def _value_gaps(
                 flow = lifetime.utilities(economy, choice, x)[0]
                 yield flow, Values(savings=choice.savings), position.distribution.sum(axis=1)
 
-    nodes = {f"{name}_state": states[:, i] for i, name in enumerate(economy.shock_chains)}
+    nodes = simulator.law.values_at(states)
     joint = np.asarray(law.index(nodes)) if law.moves_with_shocks else np.zeros(len(states), np.int32)
     simulated = itertools.islice(days(), length, None)
     window = deque(itertools.islice(simulated, length), maxlen=2 * length)  # a stretch and its future
@@ -118,17 +119,15 @@ def _value_gaps(
         yield total / length
 
 
-def _known_moments(economy: Economy, states: np.ndarray, length: int) -> np.ndarray:
+def _known_moments(simulator: Simulator, states: np.ndarray, length: int) -> np.ndarray:
     """(stretches, any) with means of zero: each shock and its square, now and over the discounted future."""
-    beta, chains = economy.household_law.mean_discount, economy.shock_chains.values()
+    beta, scores = simulator.economy.household_law.mean_discount, simulator.law.scores_at(states)[0]
+    scores = scores[:, scores.any(axis=0)]
     periods = np.arange(2 * length)
     # How much a period of a stretch, or of its future, counts in the stretch's mean of each.
     weights = np.stack([periods < length, beta ** np.maximum(periods + 1 - length, 0) - beta ** (periods + 1)]) / length
     rows = []
     for begin in range(length, len(states) - 1 - length, length):
-        window = states[begin : begin + 2 * length]
-        gaps = [
-            (chain.values[window[:, i]] - chain.mean) / chain.sd for i, chain in enumerate(chains) if chain.sd > 1e-12
-        ]
-        rows.append(np.ravel(weights @ np.column_stack([0 * periods, *gaps, *(gap**2 - 1 for gap in gaps)])))
+        gaps = scores[begin : begin + 2 * length]
+        rows.append(np.ravel(weights @ np.column_stack([0 * periods, gaps, gaps**2 - 1])))
     return np.array(rows)

@@ -14,7 +14,7 @@ from jax.scipy.sparse.linalg import bicgstab
 
 from srlcore.agents import agents_of
 from srlcore.agents.lottery import Lottery
-from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, why_unsupported
+from srlcore.economies.base import HOUSEHOLD_FEATURES, LSTD_FEATURES, Economy, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import AggregateState, clear_markets
 from srlcore.equilibrium.period import shock_values
@@ -45,11 +45,11 @@ class _Plan(NamedTuple):
 
 def is_affordable(economy: Economy) -> bool:
     """Whether prices are exogenous, and their grid small enough to evaluate a policy many times during training."""
-    return not _obstacle(economy) and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
+    return not _obstacle(economy) and not economy.shock_law.continuous and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
 
 
 def _obstacle(economy: Economy) -> str | None:
-    return joint_grid.why_not_partial_equilibrium(economy) or why_unsupported(economy, *HOUSEHOLD_FEATURES)
+    return joint_grid.why_not_partial_equilibrium(economy) or why_unsupported(economy, *HOUSEHOLD_FEATURES, *LSTD_FEATURES)
 
 
 def value_metrics(economy: Economy, policy: Policy, parameters: Mapping[str, Any]) -> dict[str, float]:

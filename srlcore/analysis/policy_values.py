@@ -15,8 +15,9 @@ from srlcore.agents import agents_of
 from srlcore.analysis import history
 from srlcore.analysis.simulator import Simulator
 from srlcore.economies.base import Economy
-from srlcore.equilibrium.law_of_motion import AggregateState, steady_position
+from srlcore.equilibrium.law_of_motion import AggregateState, Forecasts, steady_position
 from srlcore.equilibrium.period import aggregates, excess_demand
+from srlcore.numerics.autoregression import AR1
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, ranges, unlagged
 from srlcore.policies.polynomial import PolynomialTable
@@ -52,7 +53,7 @@ def policy_values(
         with float64_on_cpu():
             return jax.device_get(_at(economy, policy, simulator.prepared, cleared, dict(fixed), start.distribution))
 
-    settled = {*economy.shock_chains, *economy.aggregate_state_guesses(), *(f"{name}_lag" for name in policy.lagged)}
+    settled = {*economy.shock_levels, *economy.aggregate_state_guesses(), *(f"{name}_lag" for name in policy.lagged)}
     asked = {name: float(level) for name, level in given.items() if name not in settled}
     period = at(_to_fix(economy, asked, cleared, at))
     cells = economy.cell_columns() | {name: period.choice[name] for name in (*economy.choices, "savings")}
@@ -89,15 +90,22 @@ def _position(simulator: Simulator, given: Mapping[str, float], distribution: np
     return start._replace(lags=np.array(lags, dtype=float))
 
 
-def _shocks(simulator: Simulator, given: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def _shocks(simulator: Simulator, given: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray | None, list[str]]:
     """Return the states and levels of one period, and concerns."""
-    placed = []
+    asked = {}
     for name, chain in simulator.economy.shock_chains.items():
-        is_smooth = history.is_smooth(simulator, name)
-        usual = chain.median if is_smooth else chain.values[np.abs(chain.values - chain.median).argmin()]
-        placed.append(history.place(name, chain, np.array([given.get(name, usual)], float), is_smooth))
-    states, levels, doubts = zip(*placed, strict=True)
-    return np.stack(states, axis=1), np.stack(levels, axis=1), list(sum(doubts, ()))
+        columns = chain.columns(name)
+        # What is left out is at rest or, if it cannot be, in the nearest state that has what is given.
+        distance = sum(
+            ((levels - given.get(part, chain.at_rest(name)[part])) / (np.ptp(levels) or 1)) ** 2 * 1e6 ** (part in given)
+            for part, levels in columns.items()
+        )
+        state = int(np.argmin(np.abs(chain.values - given[name]) if name in given else distance))
+        is_free = isinstance(simulator.law.processes[name], AR1) or (name in columns and history.is_smooth(simulator, name))
+        for part, levels in columns.items():
+            asked[part] = np.array([given.get(part, chain.median if is_free else levels[state])], float)
+    path = history.placed(simulator, asked)
+    return path.states, path.levels, list(path.concerns)
 
 
 def _to_fix(
@@ -141,7 +149,7 @@ def _of_ranges(simulator: Simulator, x: Mapping[str, float]) -> list[str]:
     spans, found = ranges(simulator.parameters), []
     for name, level in x.items():
         low, high = spans.get(unlagged(name), (level, level))
-        if name not in simulator.economy.shock_chains and not low - 1e-6 <= level <= high + 1e-6:
+        if name not in simulator.law.names and not low - 1e-6 <= level <= high + 1e-6:
             found.append(
                 f"{name} = {level:.5g} is outside the trained range, {low:.5g} to {high:.5g}, so the policy is "
                 "extrapolated. Ask for it nearer the steady state, or solve with larger shocks."
@@ -157,6 +165,9 @@ def _at(
     levels = Values(cleared, **fixed)
     unknowns = jnp.array([levels[name] for name in economy.markets()])
     x = Values(aggregates(economy, levels, unknowns, partial(policy.firm, prepared)), **fixed)
-    actions = policy.schedule(prepared, x, distribution)(x)
+    if isinstance(policy, Forecasts):
+        actions = policy.actions(economy, prepared, x, distribution)
+    else:
+        actions = policy.schedule(prepared, x, distribution)(x)
     choice = agents_of(economy).choose(actions, x, policy.as_share)
     return _Period(x, actions, choice, excess_demand(economy, choice, distribution, x)[:1].sum())

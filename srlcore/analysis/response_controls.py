@@ -21,21 +21,28 @@ class _Terms(NamedTuple):
 
 class Controls:
     def __init__(self, impulse: Impulse) -> None:
-        self.impulse = impulse
-        self.chains = impulse.simulator.economy.shock_chains
+        self.impulse, self.law = impulse, impulse.simulator.law
+        self.columns = {name: column for column, name in enumerate(self.law.processes)}
+        self.chains = {name: self.law.chains[i] for name, i in self.columns.items() if i in self.law.chains}
         self.shapes = {
-            name: _shapes(chain, OWN_KNOTS if name == impulse.shock else OTHER_KNOTS)
+            name: _shapes(chain, impulse.values, OWN_KNOTS)
+            if name == impulse.name
+            else np.hstack([_shapes(chain, values, OTHER_KNOTS) for values in chain.columns().values()])
             for name, chain in self.chains.items()
         }
 
     def along(self, past: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Return the controls (periods, any) for two futures of the shocks' states, after a `past` up to t = -1."""
         terms = {}
-        for column, (name, shapes) in enumerate(self.shapes.items()):
-            now = [shapes[future[:, column]] for future in (before, after)]
-            first = (1 - MEMORIES) * (MEMORIES[:, None] ** np.arange(len(past)) @ shapes[past[::-1, column], 0])
+        for name, column in self.columns.items():
+            if name not in self.chains:
+                terms[name] = self._continuous_terms(name, np.append(past[:, column], before[:, column]), len(before))
+                continue
+            shapes = self.shapes[name]
+            now = [shapes[future[:, column].astype(int)] for future in (before, after)]
+            first = _memory(shapes[past[:, column].astype(int), 0])
             memories = [_faded(rows[:, 0], MEMORIES, first) for rows in now]
-            if name == self.impulse.shock:
+            if name == self.impulse.name:
                 terms[name] = _Terms(now[1] - now[0], now[1][:, :1] * memories[1] - now[0][:, :1] * memories[0])
             else:
                 terms[name] = _Terms(now[0], memories[0])
@@ -43,17 +50,31 @@ class Controls:
 
     def expected(self, periods: int) -> np.ndarray:
         """Return the mean of `along`."""
-        return self._combined({name: self._expected_terms(name, periods) for name in self.chains})
+        ways = {True: self._expected_terms, False: lambda name, periods: self._continuous_terms(name, None, periods)}
+        return self._combined({name: ways[name in self.chains](name, periods) for name in self.columns})
+
+    def _continuous_terms(self, name: str, scores: np.ndarray | None, periods: int) -> _Terms:
+        """An AR1's gap has no noise. Its terms are linear in its surprises, so their means are those without any."""
+        place = list(self.law.continuous).index(self.columns[name])
+        decay, past = self.law.rhos[place] ** np.arange(periods), self.impulse.mean_past[:, place]
+        means = np.append(past[:-1], past[-1] * decay)
+        surprises = 0 * means if scores is None else scores - means
+        now = surprises[-periods:, None]
+        memories = _faded(now[:, 0], MEMORIES, _memory(surprises[:-periods]))
+        if name != self.impulse.name:
+            return _Terms(now, memories)
+        gap = self.impulse.shift * decay[:, None]
+        return _Terms(np.hstack([gap, 0 * gap, gap * now]), gap * memories)
 
     def _expected_terms(self, name: str, periods: int) -> _Terms:
         chain, shapes = self.chains[name], self.shapes[name]
-        scores, is_moved = shapes[:, 0], name == self.impulse.shock
+        scores, is_moved = shapes[:, 0], name == self.impulse.name
         # These carry forward each node's chance, and that chance times the mean memory on arriving there.
         chances = self.impulse.first_chances(name)
         pasts = np.array([earlier @ scores for earlier in self.impulse.earlier_chances(name)])
         held = chances * ((1 - MEMORIES[:, None]) * MEMORIES[:, None] ** np.arange(len(pasts)) @ pasts)
         if is_moved:
-            origins, landings = self.impulse.moves()
+            origins, landings = self.impulse.moves
             change = landings - np.eye(chain.size)[origins]
             chances, held = chances @ change, held @ change
         rows = []
@@ -64,8 +85,8 @@ class Controls:
         return _Terms(*map(np.array, zip(*rows, strict=True)))
 
     def _combined(self, terms: dict[str, _Terms]) -> np.ndarray:
-        """The shocks are independent, so the mean of a product is the product of the means."""
-        own = terms.pop(self.impulse.shock)
+        """What is multiplied is independent, so the mean of a product is the product of the means."""
+        own = terms.pop(self.impulse.name)
         parts = list(own)
         for other in terms.values():
             parts += [own.shapes[:, :1] * np.hstack(other), own.shapes[:, 1:2] * other.shapes[:, :1]]
@@ -82,9 +103,15 @@ def _faded(rows: np.ndarray, decays: np.ndarray, first: np.ndarray) -> np.ndarra
     return np.array(means)
 
 
-def _shapes(chain: MarkovChain, knots: int) -> np.ndarray:
-    scores = (chain.values - chain.mean) / (max(chain.sd, np.ptp(chain.values) / 20) or 1.0)
-    inner = scores[1:-1][np.abs(scores[1:-1]) < 3]
+def _memory(past: np.ndarray) -> np.ndarray:
+    return (1 - MEMORIES) * (MEMORIES[:, None] ** np.arange(len(past)) @ past[::-1])
+
+
+def _shapes(chain: MarkovChain, values: np.ndarray, knots: int) -> np.ndarray:
+    gaps = values - chain.stationary @ values
+    scores = gaps / (max(np.sqrt(chain.stationary @ gaps**2), np.ptp(values) / 20) or 1.0)
+    inner = np.unique(scores)[1:-1]
+    inner = inner[np.abs(inner) < 3]
     places = inner[np.unique(np.linspace(0, len(inner) - 1, min(knots, len(inner))).round().astype(int))]
     bends = np.maximum(np.where(places < 0, -1, 1) * (scores[:, None] - places), 0.0)
     return np.column_stack([scores, scores**2, bends])

@@ -19,7 +19,8 @@ from srlcore.runtime import frames
 from srlcore.runtime.errors import InputError
 from srlcore.runtime.progress import progress
 
-ERROR_SUFFIX = "_se"
+ERROR_SUFFIX, LINEAR_SUFFIX = "_se", "_linear"
+MAX_PERIODS = 2000
 TOLERANCE = 0.01  # of a response's peak
 AIM, LIMIT = TOLERANCE / 3, TOLERANCE / 2  # standard errors at which drawing stops, and above which there is a concern
 BATCH, PILOT_DRAWS, LEAST_DRAWS = 16, 24, 32
@@ -58,22 +59,15 @@ def impulse_response(
 
 
 def _draws(impulse: Impulse, controls: Controls, periods: int, seed: int, groups: Groups | None) -> Iterator[Draw]:
-    simulator, values = impulse.simulator, impulse.chain.values
-    is_moved = np.array([name == impulse.shock for name in simulator.economy.shock_chains])
-    origins, landings = impulse.moves()
+    simulator = impulse.simulator
     most_excess = NO_EQUILIBRIUM * (simulator.steady.gross_wealth(simulator.economy) + simulator.steady.aggregates["C"])
     rng = np.random.default_rng(seed)
     settled = simulator.run(simulator.shock_states(BURN_IN, rng)).pick(-1).position
     while True:
         past, weight = impulse.past(rng)
         lead_up = simulator.run(past, settled)
-        # Drawing a move in proportion to its length, and scaling it to the size, keeps the mean and wastes no draw.
-        [node] = past[-1, is_moved]
-        lengths = np.abs(values - values[origins[node]])
-        landing = rng.choice(len(values), p=landings[node] * lengths / (landings[node] @ lengths))
-        scale = weight * abs(impulse.size) / lengths[landing]
-        uniforms = rng.random((periods, len(is_moved)))
-        paths = [simulator.states_at(uniforms, np.where(is_moved, at, past[-1])) for at in (origins[node], landing)]
+        paths, scale = impulse.futures(past[-1], periods, rng)
+        scale *= weight
         before, after = (simulator.series(simulator.chunks(path, lead_up.pick(-1).position), groups) for path in paths)
         excess = np.concatenate([lead_up.outcomes.excess_demand, before["excess_demand"], after["excess_demand"]])
         found = controls.along(past[:-1], *paths)

@@ -16,8 +16,9 @@ from srlcore.analysis.statistics import Groups, statistics
 from srlcore.economies.base import Economy
 from srlcore.economies.household_law import long_run
 from srlcore.equilibrium.law_of_motion import AggregateState, advance, arrive, clear_markets, steady_position
-from srlcore.equilibrium.period import period_outcomes, shock_values
+from srlcore.equilibrium.period import period_outcomes
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.numerics.shock_law import ShockLaw
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
 from srlcore.runtime.devices import float64_on_cpu
@@ -51,22 +52,14 @@ class Simulator:
         with float64_on_cpu():
             return _prepare(self.policy, precise)
 
+    @cached_property
+    def law(self) -> ShockLaw:
+        """The shocks as this policy knows them."""
+        return self.economy.shock_law if self.policy.is_continuous else ShockLaw(self.economy.shock_chains)
+
     def shock_states(self, periods: int, rng: np.random.Generator, first: np.ndarray | None = None) -> np.ndarray:
         """(periods, shocks), starting from `first` or the stationary law. They do not depend on the policy."""
-        return self.states_at(rng.random((periods, len(self.economy.shock_chains))), first)
-
-    def states_at(self, uniforms: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
-        states = np.zeros(uniforms.shape, np.int32)
-        for column, chain in enumerate(self.economy.shock_chains.values()):
-            cumulative = np.cumsum(chain.transition, axis=1)[:, :-1]
-            drawn = np.cumsum(chain.stationary)[:-1].searchsorted(uniforms[0, column])
-            states[0, column] = state = drawn if first is None else first[column]
-            for period in range(1, len(states)):
-                states[period, column] = state = cumulative[state].searchsorted(uniforms[period, column])
-        return states
-
-    def levels_at(self, states: np.ndarray) -> np.ndarray:
-        return np.stack([chain.values[states[:, i]] for i, chain in enumerate(self.economy.shock_chains.values())], 1)
+        return self.law.states_at(rng.random((periods, len(self.economy.shock_chains))), first)
 
     def row_shares(self, state: np.ndarray) -> np.ndarray:
         """The usual share of households in each row when the shocks are in `state`, such as unemployment in a slump."""
@@ -74,7 +67,7 @@ class Simulator:
         if not law.moves_with_shocks:
             return shares
         mass = long_run(law.transition, [economy.shock_chains[name] for name, _ in law.shocks], shares)[0]
-        usual = mass[int(law.index({f"{name}_state": state[i] for i, name in enumerate(economy.shock_chains)}))]
+        usual = mass[int(law.index(self.law.values_at(state)))]
         return usual / usual.sum() if usual.sum() > 0 else shares
 
     def opening(self, state: np.ndarray, mass: np.ndarray | None = None) -> AggregateState:
@@ -101,7 +94,7 @@ class Simulator:
             position = jax.device_get(start or self.opening(states[0]))
         for begin in range(0, len(states), CHUNK):
             count, rows = min(CHUNK, len(states) - begin), np.minimum(begin + np.arange(CHUNK), len(states) - 1)
-            shocks = states[rows].astype(np.int32), self.levels_at(states[rows]) if levels is None else levels[rows]
+            shocks = self.law.values_at(states[rows], None if levels is None else levels[rows])
             with float64_on_cpu():
                 position, periods = jax.device_get(
                     _chunk(self.economy, self.policy, self.prepared, position, shocks, np.int32(count), stay)
@@ -140,16 +133,15 @@ def _chunk(
     policy: Policy,
     prepared: Parameters,
     start: AggregateState,
-    path: tuple,
+    path: Values,
     count: Array,
     stay: Array,
 ) -> tuple[AggregateState, Periods]:
     """The first `count` periods. The other rows cost nothing, and stay zero."""
-    states, levels = path
 
     @jax.jit  # so that it is traced once, for its shapes and for the loop
-    def period(position: AggregateState, state: Array, level: Array) -> tuple[AggregateState, Periods]:
-        shocks = Values(shock_values(economy, state), **dict(zip(economy.shock_chains, level, strict=True)))
+    def period(position: AggregateState, t: Array) -> tuple[AggregateState, Periods]:
+        shocks = Values({name: rows[t] for name, rows in path.items()})
         position = arrive(economy, position, shocks)[0]
         x, actions = clear_markets(economy, policy, prepared, position, shocks)
         choice = agents_of(economy).choose(actions, x, policy.as_share)
@@ -158,11 +150,11 @@ def _chunk(
         return jax.tree.map(partial(jnp.where, stay), position, following), Periods(position, x, choice, outcomes)
 
     def record(t: Array, carried: tuple[AggregateState, Periods]) -> tuple[AggregateState, Periods]:
-        position, today = period(carried[0], states[t], levels[t])
+        position, today = period(carried[0], t)
         return position, jax.tree.map(
             lambda rows, row: jax.lax.dynamic_update_index_in_dim(rows, row, t, 0), carried[1], today
         )
 
-    shapes = period.eval_shape(start, states[0], levels[0])[1]
-    blank = jax.tree.map(lambda like: jnp.zeros((len(states), *like.shape), like.dtype), shapes)
+    shapes = period.eval_shape(start, count)[1]
+    blank = jax.tree.map(lambda like: jnp.zeros((CHUNK, *like.shape), like.dtype), shapes)
     return jax.lax.fori_loop(0, count, record, (start, blank))

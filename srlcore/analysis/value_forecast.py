@@ -8,18 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.economies.base import Economy
 from srlcore.methods.structural.refined.control_variates import dot
+from srlcore.numerics.shock_law import ShockLaw
 
 
-def regressors(economy: Economy, states: Array) -> tuple[Array, Array]:
+def regressors(law: ShockLaw, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row of `states` but the first: (1, standardised shocks) and (1, their innovations)."""
-    levels, surprises = [jnp.ones(len(states) - 1)], [jnp.ones(len(states) - 1)]
-    for column, chain in enumerate(economy.shock_chains.values()):
-        scores = (chain.values - chain.mean) / jnp.maximum(chain.sd, 1e-6)
-        levels.append(jnp.asarray(scores)[states[1:, column]])
-        surprises.append(levels[-1] - jnp.asarray(chain.transition @ scores)[states[:-1, column]])
-    return jnp.stack(levels, axis=1), jnp.stack(surprises, axis=1)
+    scores, expected = law.scores_at(states)
+    ones = np.ones((len(states) - 1, 1))
+    return np.hstack([ones, scores[1:]]), np.hstack([ones, scores[1:] - expected[:-1]])
 
 
 def forecast(loadings: Array, levels: Array, surprises: Array) -> tuple[Array, Array]:

@@ -49,7 +49,7 @@ class Gain(NamedTuple):
 
 class _Path(NamedTuple):
     x: Values
-    states: np.ndarray  # with those of the period after
+    future: tuple[np.ndarray, ...]  # the shocks' nodes, with those of the period after, and `value_forecast`'s regressors
     actions: np.ndarray  # (periods, choices, income, wealth): the policy's own
     first: Array  # the distribution in its first period
 
@@ -65,17 +65,20 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> tuple[Gain, lis
     economy, steady = simulator.economy, simulator.steady
     horizon = min(max(horizon_for(economy, 0.02), 60), 450)
     prices = tuple(name for name in economy.prices_observed if name not in economy.shock_chains)
-    table = PolynomialTable(tuple(economy.shock_chains), (*prices, "mean_wealth"), 2, prices)
+    further = [name for name in economy.shock_levels if name not in (*economy.shock_chains, *prices)]
+    if economy.expectation_guesses():  # a few prices would tell little of so large a state
+        further += [name for name in economy.aggregate_state_guesses() if name not in prices]
+    table = PolynomialTable(tuple(economy.shock_chains), (*prices, *further, "mean_wealth"), 2, prices)
     simulated = _paths(simulator, prices, 2 * paths, horizon, seed)
     with progress("Welfare gain") as tell, float64_on_cpu():
         # A choice at a corner is not the response's to make, as a gradient would carry it past the bound.
         is_held = np.asarray(corners(economy, steady["choices"], Values(steady.aggregates)))
         usual = jax.device_put(np.broadcast_to(steady["actions"], (horizon, *is_held.shape)))
-        fitting = [(path.x, path.states) for path in itertools.islice(simulated, paths)]
+        fitting = [(path.x, path.future) for path in itertools.islice(simulated, paths)]
         response = _Response(
             starts.frame(economy, table, steady),
             np.multiply.outer(np.eye(len(table.terms))[0], steady["actions"]),
-            np.multiply.outer(np.eye(1 + len(economy.shock_chains))[0], steady["value"]),
+            np.multiply.outer(np.eye(1 + len(simulator.law.columns))[0], steady["value"]),
         )
         for number in range(ITERATIONS):
             tell(f"round {number + 1} of {ITERATIONS}")
@@ -83,10 +86,10 @@ def welfare_gain(simulator: Simulator, paths: int, seed: int) -> tuple[Gain, lis
             sums = reduce(partial(jax.tree.map, np.add), found)
             response = jax.device_get(_improved(economy, table, response, steady["actions"], paths, *sums))
         gains, per_unit = [], 0.0
-        for x, states, plans, first in simulated:
+        for x, future, plans, first in simulated:
             actions = _as_actions(economy, plans, x)
             theirs, own = (
-                np.vdot(first, _along(economy, table, response, x, states, actions, kept)[0])
+                np.vdot(first, _along(economy, table, response, x, future, actions, kept)[0])
                 for kept in (is_held, np.ones_like(is_held))
             )
             gains.append(theirs - own)
@@ -110,12 +113,14 @@ def _paths(simulator: Simulator, lagged: tuple[str, ...], count: int, horizon: i
         # What constrained households wanted is not recorded, and the constraint makes any larger amount equivalent.
         plans = np.stack([choice[name] for name in simulator.economy.choices], axis=1)
         lags = {f"{name}_lag": periods.x[name][:-1] for name in lagged}
-        yield _Path(Values(x, **lags), states[begin + 1 : begin + horizon + 2], plans, position.distribution[0])
+        own = states[begin + 1 : begin + horizon + 2]
+        future = simulator.law.nodes_at(own), *value_forecast.regressors(simulator.law, own)
+        yield _Path(Values(x, **lags), future, plans, position.distribution[0])
 
 
 @partial(jax.jit, static_argnums=1)
 def _along(
-    economy: Economy, table: PolynomialTable, response: _Response, x: Values, states: Array, others: Array, kept: Array
+    economy: Economy, table: PolynomialTable, response: _Response, x: Values, future: tuple, others: Array, kept: Array
 ) -> tuple[Array, tuple]:
     """Return the first period's values under the response, and the sums that improve it.
 
@@ -124,7 +129,7 @@ def _along(
     counted = 2 * len(others) // 3
     features = table.features(response.frame, x)
     taken = jnp.where(kept[None], others, jnp.tensordot(features.T, response.coefficients, 1))
-    levels, surprises = value_forecast.regressors(economy, states)
+    states, levels, surprises = future
     terminal, noise = value_forecast.forecast(response.loadings, levels, surprises)
     steps = discounted_steps(economy, states)
     values, slopes = value_backward(economy, x, taken, terminal, noise, smooth=True, steps=steps)

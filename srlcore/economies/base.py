@@ -3,7 +3,7 @@
 import inspect
 import uuid
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self, get_args
 
 import jax
@@ -15,9 +15,11 @@ from srlcore.economies import form, processes
 from srlcore.economies.household_law import HouseholdLaw, tabulate
 from srlcore.economies.processes import Discretisation
 from srlcore.economies.reloading import ReloadableSettings, edition, module_source
+from srlcore.numerics.autoregression import AR1
 from srlcore.numerics.grids import WealthGrid, wealth_grid
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import box_cox, power
+from srlcore.numerics.shock_law import ShockLaw
 from srlcore.numerics.values import Values
 
 MAX_CELLS = 30_000
@@ -26,7 +28,8 @@ MAX_SHOCK_POINTS = 200
 OPEN_KEYS = ("discretisation", "wealth_points", "wealth_max", "wealth_kinks", "numerical_floor")
 # Optional methods that not every solution method supports.
 HOUSEHOLD_FEATURES = ("household_state_chains", "household_transitions", "discount_factor_at")
-FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses")
+LSTD_FEATURES = ("expectation_guesses", "shock_correlations")  # which no other method does
+FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses", *LSTD_FEATURES)
 
 
 class Households(Values):
@@ -40,8 +43,9 @@ class Economy(ReloadableSettings):
     """Households with one asset and the budget `c + asset_price * savings = resources`.
 
     A subclass declares its parameters as annotated fields and writes the economics in `jax.numpy`. Throughout, `x`
-    holds the period's aggregates by name: the shocks, the prices of `markets`, any aggregate states, and whatever
-    `implied` adds. In `resources` and `choices_at` it also holds the household's own further states.
+    holds the period's aggregates by name: the shocks, the prices of `markets`, any aggregate states and
+    expectations, and whatever `implied` adds. In `resources` and `choices_at` it also holds the household's own
+    further states.
     """
 
     section: ClassVar[str] = "economy"
@@ -53,6 +57,7 @@ class Economy(ReloadableSettings):
     choices: ClassVar[tuple[str, ...]] = ("c",)  # consumption comes first
     firm_action: ClassVar[str | None] = None  # an aggregate that firms choose; see `firm_period`
     clears_at_fixed_choices: ClassVar[bool] = False  # prices move budgets enough to clear markets, as DSPG needs
+    steady_parameters: ClassVar[tuple[str, ...]] = ()  # those that `steady_conditions` sets, unless the user does
     utility_omits: ClassVar[str] = ""  # what households mind and no utility counts; welfare results then say so
 
     beta: float = 0.96
@@ -100,9 +105,25 @@ class Economy(ReloadableSettings):
         """Their values in the next period."""
         return {}
 
+    def expectation_guesses(self) -> dict[str, float]:
+        """Aggregates that are means of something in the next period, each with a guess of its steady state."""
+        return {}
+
+    def expectations(self, x: Values, following: Values) -> dict[str, Array]:
+        """What each of them is the conditional mean of. `following` is next period's `x`."""
+        return {}
+
+    def steady_conditions(self, households: Households, x: Values) -> dict[str, Array]:
+        """For each of `steady_parameters`, the quantity that it makes zero in the steady state."""
+        return {}
+
     @abstractmethod
-    def shocks(self) -> dict[str, MarkovChain]:
-        """The independent aggregate shocks."""
+    def shocks(self) -> Mapping[str, MarkovChain | AR1]:
+        """The aggregate shocks. They are independent, but for `shock_correlations`."""
+
+    def shock_correlations(self) -> dict[tuple[str, str], float]:
+        """For pairs of AR1 shocks, the correlation between their innovations."""
+        return {}
 
     def markets(self) -> dict[str, tuple[float, float]]:
         """The unknowns that clear markets, each with a range holding its steady state. The asset's comes first."""
@@ -169,27 +190,37 @@ class Economy(ReloadableSettings):
         copy.model_fields_set.difference_update(values)
         return copy
 
+    def holding_parameters_of(self, other: "Economy") -> Self:
+        """A copy whose `open_parameters` are fixed at the other's values, as they must be in a counterfactual."""
+        held = {key: getattr(other, key) for key in self.open_parameters if key in type(other).model_fields}
+        return self.replace(**held) if held else self
+
     def with_shock_chains(self, chains: dict[str, MarkovChain]) -> Self:
         """A copy that has these chains, whatever its parameters say."""
         copy = self.replace()
         for name in set(vars(copy)) - set(type(self).model_fields):
             del vars(copy)[name]
-        given = tuple((chain.values.tobytes(), chain.transition.tobytes(), chain.median) for chain in chains.values())
-        vars(copy).update(shock_chains=chains, _given_chains=given)
+        vars(copy).update(shock_chains=chains, _given_chains=form.digest(list(chains.values())))
         return copy
 
     @property
     def open_keys(self) -> list[str]:
-        """Those of `OPEN_KEYS` that the user left to srlcore, both in their class and when they made the economy."""
+        """Those of `OPEN_KEYS` that the user left to srlcore, in their class too, and the `open_parameters`."""
         own_classes = [kind for kind in type(self).__mro__ if not kind.__module__.startswith("srlcore.")]
         chosen = self.model_fields_set.union(*map(inspect.get_annotations, own_classes))
-        return [key for key in OPEN_KEYS if key not in chosen or getattr(self, key) == "auto"]
+        return [key for key in OPEN_KEYS if key not in chosen or getattr(self, key) == "auto"] + self.open_parameters
+
+    @property
+    def open_parameters(self) -> list[str]:
+        """Those of `steady_parameters` that the user gave no value."""
+        return [key for key in self.steady_parameters if key not in self.model_fields_set]
 
     def require_process(self, prefix: str) -> None:
-        """Check the fields `<prefix>_rho`, `<prefix>_sd` and `<prefix>_points` of an AR(1)."""
+        """Check the fields `<prefix>_rho`, `<prefix>_sd` and, if there is one, `<prefix>_points` of an AR(1)."""
         self.require(f"{prefix}_rho", abs(getattr(self, f"{prefix}_rho")) < 1, "it must be above -1 and below 1")
         self.require_between(f"{prefix}_sd", 0, 1.5)
-        self.require_between(f"{prefix}_points", 1, MAX_SHOCK_POINTS)
+        if f"{prefix}_points" in type(self).model_fields:
+            self.require_between(f"{prefix}_points", 1, MAX_SHOCK_POINTS)
 
     def require_unused(self, reason: str, *keys: str) -> None:
         """Refuse a change to inherited parameters that would have no effect."""
@@ -249,7 +280,30 @@ class Economy(ReloadableSettings):
 
     @form.cached
     def shock_chains(self) -> dict[str, MarkovChain]:
-        return {name: chain.in_order() for name, chain in self.shocks().items()}
+        return {name: processes.as_chain(shock, self.discretisation) for name, shock in self.shocks().items()}
+
+    @form.cached
+    def shock_law(self) -> ShockLaw:
+        """The shocks as they were given. An AR1 that households' own law reads is a chain, as that law is a table."""
+        tabulated = dict(self.household_law.shocks)
+        kept = {name: one for name, one in self.shocks().items() if isinstance(one, AR1) and name not in tabulated}
+        return ShockLaw({**self.shock_chains, **kept}, self.shock_correlations())
+
+    @property
+    def resting_shocks(self) -> dict[str, Any]:
+        """What the shocks add to the steady state's aggregates."""
+        return {part: at for name, chain in self.shock_chains.items() for part, at in chain.at_rest(name).items()}
+
+    @property
+    def shock_levels(self) -> dict[str, np.ndarray]:
+        """The same, in every state of each one's chain."""
+        return {part: at for name, chain in self.shock_chains.items() for part, at in chain.levels(name).items()}
+
+    def guesses(self) -> dict[str, float]:
+        """A guess of each aggregate that is solved for: markets' unknowns, states, firms' action and expectations."""
+        middles = {name: (low + high) / 2 for name, (low, high) in self.markets().items()}
+        action = {self.firm_action: 0.0} if self.firm_action else {}
+        return {**middles, **self.aggregate_state_guesses(), **action, **self.expectation_guesses()}
 
     @form.cached
     def observed(self) -> tuple[str, ...]:
@@ -266,7 +320,8 @@ class Economy(ReloadableSettings):
         if self.observed_shocks is not None and (issubclass(lister, pricer) or not lister.observed_prices):
             hidden = lister.shocks(self) or shocks
             shocks = [*self.observed_shocks, *(name for name in shocks if name not in hidden)]
-        return tuple(dict.fromkeys([*shocks, *self.prices_observed, *self.aggregate_state_guesses()]))
+        parts = [part for name in shocks for part in getattr(self.shock_chains.get(name), "parts", ())]
+        return tuple(dict.fromkeys([*shocks, *parts, *self.prices_observed, *self.aggregate_state_guesses()]))
 
     @property
     def prices_observed(self) -> tuple[str, ...]:

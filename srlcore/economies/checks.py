@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import jax
@@ -13,6 +14,8 @@ from jax.extend.core import jaxprs_in_params
 
 from srlcore.economies import consistency, spelling
 from srlcore.economies.base import MAX_CELLS, Economy, Households
+from srlcore.economies.fingerprint import usual_aggregates
+from srlcore.numerics.autoregression import AR1
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
@@ -31,43 +34,73 @@ def dry_run(economy: Economy) -> None:
     check.chain("income", check.call("income"), must_increase=not is_sorted_for_them)
     shocks = check.mapping("shocks", check.call("shocks"))
     check.that("shocks", len(shocks) > 0, "must return at least one shock")
-    for chain in shocks.values():
-        check.chain("shocks", chain)
-    shocks = economy.shock_chains
+    for shock in shocks.values():
+        check.that("shocks", isinstance(shock, MarkovChain | AR1), "must give an AR1 or a MarkovChain for each")
+        if isinstance(shock, MarkovChain):
+            check.chain("shocks", shock)
     _check_household_law(check)
-    stocks = check.mapping("aggregate_state_guesses", check.call("aggregate_state_guesses"))
-    finite = all(np.ndim(guess) == 0 and np.isfinite(guess) for guess in stocks.values())
-    check.that("aggregate_state_guesses", finite, "must give each a finite guess of its steady state")
-    markets = check.mapping("markets", check.call("markets"))
-    for name in stocks:
-        is_free = name not in (*shocks, *markets, economy.firm_action) and not name.endswith(("_lag", "_state"))
-        remedy = f"cannot use the name '{name}', which is taken or ends in _lag or _state; try '{name[:1]}_last'"
-        check.that("aggregate_state_guesses", is_free, remedy)
-    for name, bounds in markets.items():
-        ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
-        check.that("markets", ordered, f"must give '{name}' a finite range (low, high)")
-    shared = sorted(set(markets) & {*shocks, economy.firm_action})
-    check.that("markets", not shared, f"uses the name {shared}, which a shock or `firm_action` has; rename it")
+    _check_correlations(check)
+    _check_unknowns(check)
+    stocks, expected = economy.aggregate_state_guesses(), economy.expectation_guesses()
     with float64_on_cpu():
-        x = Values({name: jnp.asarray(chain.median) for name, chain in shocks.items()})
-        x.update({name: jnp.asarray(np.mean(bounds)) for name, bounds in markets.items()})
-        x.update({name: jnp.asarray(float(guess)) for name, guess in stocks.items()})
-        if economy.firm_action:
-            x[economy.firm_action] = jnp.asarray(0.0)
+        x = Values(usual_aggregates(economy))
         implied = check.mapping("implied", check.traced("implied", (), x))
         replaced = sorted(name for name in implied if name in x and name not in stocks and implied[name] != x[name])
         check.that("implied", not replaced, f"returns {replaced}, which is given to it; use another name")
         x.update(implied)
         check.that("implied", not set(implied) & set(stocks), "must not return an aggregate state; rename one of them")
-        check.names(x, shocks)
-        _check_agents(check, x, len(markets))
+        check.names(x, economy.shock_levels)
+        _check_agents(check, x, len(economy.markets()))
         following = check.mapping("next_aggregate_states", check.traced("next_aggregate_states", (), x))
         remedy = f"must give a guess for each state that `next_aggregate_states` returns: {tuple(following)}"
         check.that("aggregate_state_guesses", stocks or not following, remedy)
         check.that("next_aggregate_states", set(following) == set(stocks), f"must return exactly {tuple(stocks)}")
+        check.matching("expectations", check.traced("expectations", (), x, x), expected, "`expectation_guesses`")
         check.traced("borrowing_limit_at", (), x)
         for probe in (x, _aside(check, x, -1), _aside(check, x, 1)):
             check.none_of(consistency.faults, probe)
+        if expected or len(economy.markets()) > 1:  # with one unknown, the search for a steady state says so
+            check.none_of(consistency.idle_unknowns)
+
+
+def _check_unknowns(check: "_Checker") -> None:
+    """Each needs a guess, and a name of its own."""
+    economy = check.economy
+    taken = [part for name, chain in economy.shock_chains.items() for part in (name, *getattr(chain, "parts", ()))]
+    repeated = sorted({name for name in taken if taken.count(name) > 1})
+    check.that("shocks", not repeated, f"uses the name {repeated} twice, counting the parts of joint chains; rename it")
+    taken += filter(None, [economy.firm_action])
+    markets = check.mapping("markets", check.call("markets"))
+    for name, bounds in markets.items():
+        ordered = np.shape(bounds) == (2,) and np.isfinite(bounds).all() and bounds[0] < bounds[1]
+        check.that("markets", ordered, f"must give '{name}' a finite range (low, high)")
+    shared = sorted(set(markets) & set(taken))
+    check.that("markets", not shared, f"uses the name {shared}, which a shock or `firm_action` has; rename it")
+    taken += markets
+    for function, example in (("aggregate_state_guesses", "{}_last"), ("expectation_guesses", "expected_{}")):
+        for name, guess in check.mapping(function, check.call(function)).items():
+            is_finite = np.ndim(guess) == 0 and np.isfinite(guess)
+            check.that(function, is_finite, f"must give each a finite guess of its steady state, and '{name}' has none")
+            is_free = name not in taken and not name.endswith(("_lag", "_state"))
+            other = example.format(name.removesuffix("_lag").removesuffix("_state"))
+            remedy = f"cannot use the name '{name}', which is taken or ends in _lag or _state; try '{other}'"
+            check.that(function, is_free, remedy)
+            taken.append(name)
+
+
+def _check_correlations(check: "_Checker") -> None:
+    economy, function = check.economy, "shock_correlations"
+    correlations = check.mapping(function, check.call(function))
+    able = [name for name, shock in economy.shock_law.processes.items() if isinstance(shock, AR1)]
+    for pair, correlation in correlations.items():
+        is_pair = isinstance(pair, tuple) and len(set(pair)) == len(pair) == 2 and set(pair) <= set(able)
+        remedy = f"give two AR1 shocks that no household's transition or discount factor reads: {tuple(able)}"
+        check.that(function, is_pair, f"has the key {pair!r}; {remedy}")
+        check.that(function, correlations.get(pair[::-1], correlation) == correlation, f"gives {pair} two values")
+        is_number = isinstance(correlation, Real) and abs(correlation) < 1
+        check.that(function, is_number, f"must give {pair} a number above -1 and below 1")
+    is_possible = (np.linalg.eigvalsh(economy.shock_law.score_innovations) > 1e-12).all()
+    check.that(function, is_possible, "contradict each other, as their matrix is not positive definite; weaken them")
 
 
 def fault_at(economy: Economy, levels: Mapping[str, Any]) -> str | None:
@@ -80,6 +113,7 @@ def fault_at(economy: Economy, levels: Mapping[str, Any]) -> str | None:
             check.that("asset_price", check.traced("asset_price", (), x) > 0, "must be positive")
             _check_agents(check, x, len(economy.markets()))
             check.traced("next_aggregate_states", (), x)
+            check.traced("expectations", (), x, x)
             check.traced("borrowing_limit_at", (), x)
         except InputError as error:
             return str(error)
@@ -89,7 +123,8 @@ def fault_at(economy: Economy, levels: Mapping[str, Any]) -> str | None:
 def _aside(check: "_Checker", x: Values, side: int) -> Values:
     """Other aggregates than `x`, below or above it. A forgotten factor does not show where it is one."""
     economy = check.economy
-    moved = {name: chain.values[0 if side < 0 else -1] for name, chain in economy.shock_chains.items()}
+    moved = {name: levels[0 if side < 0 else -1] for name, levels in economy.shock_levels.items()}
+    moved |= economy.expectation_guesses()
     moved |= {name: float(x[name]) + side * (high - low) / 5 for name, (low, high) in economy.markets().items()}
     moved |= {name: guess * (1 + side / 50) for name, guess in economy.aggregate_state_guesses().items()}
     moved |= {economy.firm_action: side / 200} if economy.firm_action else {}
@@ -114,6 +149,9 @@ def _check_class(check: "_Checker") -> None:
     has_firms = any(vars(cls).get("firm_action") for cls in kind.__mro__) or economy.firm_action
     remedy = "is never used, as `firm_action` does not name the aggregate that firms choose; set it"
     check.that("firm_period", has_firms or kind.firm_period is Economy.firm_period, remedy)
+    names = economy.steady_parameters
+    are_fields = not isinstance(names, str) and all(type(vars(economy).get(name)) in (int, float) for name in names)
+    check.that("steady_parameters", are_fields, "must be a tuple of parameters that are numbers, as in ('beta',)")
 
 
 def _check_household_law(check: "_Checker") -> None:
@@ -159,7 +197,10 @@ def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     cross_section.update(economy.with_own_states(Values()))
     excess = check.traced("excess_demand", (), cross_section, x, first=Households)
     matching = isinstance(excess, list | tuple) and len(excess) == markets
-    check.that("excess_demand", matching, f"must return a list of {markets}: one for each unknown of `markets`")
+    remedy = f"must return a list of {markets}: one for each unknown of `markets`, which has {list(economy.markets())}"
+    check.that("excess_demand", matching, remedy + (f", and it returns {len(excess)}" if isinstance(excess, list) else ""))
+    targets = check.traced("steady_conditions", (), cross_section, x, first=Households)
+    check.matching("steady_conditions", targets, economy.steady_parameters, "`steady_parameters`")
     check.mapping("residuals", check.traced("residuals", (), cross_section, x, first=Households))
     if economy.firm_action:
         check.traced("firm_period", (), jnp.asarray(1.0), x[economy.firm_action], x)
@@ -192,12 +233,19 @@ class _Checker:
         result = self.call(function, lambda: run(*jax.tree.map(jnp.asarray, arguments)))
         self.call(function, lambda: jax.eval_shape(run, *arguments))
         self.that(function, result is not None, "returned nothing")
-        for leaf in jax.tree.leaves(result):
-            self.that(function, leaf.shape == shape, f"returned shape {leaf.shape}, where {shape} is needed")
-            self.that(
-                function, np.isfinite(leaf).all(), "returned NaN or infinity; check its logs, powers and divisions"
-            )
+        for path, leaf in jax.tree.leaves_with_path(result):
+            place = "".join(f" for {getattr(key, 'key', None) or f'entry {key.idx + 1}'}" for key in path[:1])
+            self.that(function, leaf.shape == shape, f"returned shape {leaf.shape}{place}, where {shape} is needed")
+            remedy = f"returned NaN or infinity{place}; check its logs, powers and divisions"
+            self.that(function, np.isfinite(leaf).all(), remedy)
         return result
+
+    def matching(self, function: str, result: Any, names: Iterable[str], source: str) -> None:
+        """It must give one equation for each name."""
+        for name in sorted(set(self.mapping(function, result)) - set(names)):
+            self.that(function, False, f"returns '{name}', which {source} lacks; add it there, or remove it")
+        for name in sorted(set(names) - set(result)):
+            self.that(function, False, f"returns nothing for '{name}', which {source} lists; add its equation")
 
     def none_of(self, faults: Callable[..., Iterable[consistency.Fault]], *arguments: Any) -> None:
         with np.errstate(all="ignore"):
@@ -232,14 +280,13 @@ class _Checker:
 
 @lru_cache(maxsize=32)
 def has_kinked_aggregates(economy: Economy) -> bool:
-    """Whether `implied` or the borrowing limit takes a maximum or a branch, as a bound on the interest rate does."""
+    """Whether an aggregate or the borrowing limit takes a maximum or a branch, as a bound on the interest rate does."""
 
     def derived(x: Values) -> Any:
         x = Values(x, **economy.implied(x))
-        return jax.tree.map(jnp.asarray, (x, economy.borrowing_limit_at(x)))
+        return jax.tree.map(jnp.asarray, (x, economy.borrowing_limit_at(x), economy.expectations(x, x)))
 
-    names = [*economy.shock_chains, *economy.markets(), *economy.aggregate_state_guesses(), economy.firm_action]
-    return has_kink(derived, Values({name: np.float32(1) for name in names if name}))
+    return has_kink(derived, Values(dict.fromkeys([*economy.shock_levels, *economy.guesses()], np.float32(1))))
 
 
 def has_kink(function: Callable, argument: Any, primitives: set[str] = KINKS) -> bool:

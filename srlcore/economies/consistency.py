@@ -10,6 +10,7 @@ from jax import Array
 
 from srlcore.economies.base import Economy
 from srlcore.economies.conditions import MAX_WEDGE, planned_choices, resources_of, wedges
+from srlcore.economies.fingerprint import probe, usual_aggregates
 from srlcore.numerics.values import Values
 
 CONSUMPTION = (0.2, 5.0)  # the range whose marginal utilities are tried
@@ -44,12 +45,25 @@ def slope_faults(economy: Economy, choice: Values, x: Values) -> Iterator[Fault]
         )
     if not returns.any():
         yield "resources", "does not depend on wealth; add what it is worth, such as (1 + r) * wealth"
-    searched = [*economy.markets(), *economy.aggregate_state_guesses(), *filter(None, [economy.firm_action])]
-    if searched and not np.all(income):
+    if (searched := economy.guesses()) and not np.all(income):
         prices = {name: x[name] for name in searched}
         slopes = jax.jvp(partial(_at_prices, economy, choice, x), (prices,), (prices,))[1]
         if not np.isfinite(slopes).all():
             yield "resources", "has no slope in prices at zero income; for (w * income)**p, write w**p * income**p"
+
+
+def idle_unknowns(economy: Economy) -> Iterator[Fault]:
+    """An unknown of `markets` that no equation reads, apart from those that only report it, is never determined."""
+    usual = usual_aggregates(economy)
+
+    def effects(given: dict[str, Array]) -> np.ndarray:
+        results = {name: part for name, part in probe(economy, given).items() if name not in ("implied", "residuals")}
+        return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(results)])
+
+    before = effects(usual)
+    for name, span in economy.markets().items():
+        if all(np.array_equal(before, effects(usual | {name: jnp.asarray(float(end))})) for end in span):
+            yield "markets", f"lists '{name}', which moves nothing. Use x.{name} in a budget or an equation, or remove it"
 
 
 def _at_prices(economy: Economy, choice: Values, x: Values, prices: dict[str, Array]) -> Array:

@@ -57,7 +57,8 @@ def chains_checksum(economy: Economy) -> str:
     if "__source_identity__" in vars(type(economy)):  # its code and files are checked in other ways
         return ""
     law = tabulate(economy, economy.state_chains) if set(HOUSEHOLD_FEATURES) & set(economy.optional_methods) else None
-    return form.digest([economy.income(), economy.shocks(), economy.household_state_chains(), law])
+    chains = [economy.income(), economy.shocks(), economy.household_state_chains()]
+    return form.digest([*chains, law, list(economy.shock_correlations().values())])
 
 
 def _parts_to_fix(economy: Economy, given: Points) -> Iterator[frozenset[str]]:
@@ -70,11 +71,11 @@ def _parts_to_fix(economy: Economy, given: Points) -> Iterator[frozenset[str]]:
 
 def _probe_points(economy: Economy) -> Points:
     """Aggregates that visit every node of every shock."""
-    chains = economy.shock_chains
-    count = max(MIN_PROBES, *(chain.size for chain in chains.values()))
-    given = {name: np.resize(chain.values, count) for name, chain in chains.items()}
+    count = max(MIN_PROBES, *(chain.size for chain in economy.shock_chains.values()))
+    given = {name: np.resize(levels, count) for name, levels in economy.shock_levels.items()}
     given |= {name: np.linspace(*bounds, count + 2)[1:-1] for name, bounds in economy.markets().items()}
     given |= {name: guess * np.linspace(0.99, 1.01, count) for name, guess in economy.aggregate_state_guesses().items()}
+    given |= {name: guess + np.linspace(0, 1e-3, count) for name, guess in economy.expectation_guesses().items()}
     if economy.firm_action:
         given[economy.firm_action] = np.linspace(-0.01, 0.01, count)
     return given
@@ -139,6 +140,10 @@ def _fingerprint(economy: Economy, probed: Mapping[str, Any]) -> dict[str, float
         **({} if economy.income_chain.shares is None else {"shares": economy.income_chain.shares}),
         **probed,
     }
+    if parts := [name for name in economy.shock_levels if name not in economy.shock_chains]:
+        results["joint shocks"] = [[economy.shock_levels[name], economy.resting_shocks[name]] for name in parts]
+    if economy.shock_correlations():
+        results["shock_correlations"] = economy.shock_law.score_innovations
     return {name: round(float(_weighted_sum(result)), DECIMALS) + 0.0 for name, result in results.items()}
 
 
@@ -148,10 +153,7 @@ def differences(saved: Mapping[str, float], now: Mapping[str, float]) -> list[st
 
 def usual_aggregates(economy: Economy) -> dict[str, Array]:
     """Shocks at their medians, and unknowns at the middle of their ranges."""
-    levels: dict[str, Any] = {name: chain.median for name, chain in economy.shock_chains.items()}
-    levels |= {name: np.mean(span) for name, span in economy.markets().items()}
-    levels |= economy.aggregate_state_guesses() | ({economy.firm_action: 0.0} if economy.firm_action else {})
-    return {name: jnp.asarray(float(level)) for name, level in levels.items()}
+    return {name: jnp.asarray(float(level)) for name, level in (economy.resting_shocks | economy.guesses()).items()}
 
 
 def probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
@@ -165,7 +167,7 @@ def probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
     mass = jnp.asarray(marginal_utility / marginal_utility.sum())
     households = Households(choice, wealth=wealth, income=income, savings=resources, distribution=mass)
     households.update(economy.with_own_states(Values()))
-    return {
+    results: dict[str, Any] = {
         "implied": dict(implied),
         "choices_at": dict(choice),
         "utility": economy.utility(choice),
@@ -177,6 +179,12 @@ def probe(economy: Economy, given: dict[str, Array]) -> dict[str, Any]:
         "residuals": dict(economy.residuals(households, x)),
         "firm_period": economy.firm_period(jnp.ones(()), x[economy.firm_action], x) if economy.firm_action else [],
     }
+    if economy.expectation_guesses():
+        later = Values({name: 1.001 * level + 1e-4 for name, level in given.items()})
+        results["expectations"] = dict(economy.expectations(x, Values(later, **economy.implied(later))))
+    if economy.steady_parameters:
+        results["steady_conditions"] = dict(economy.steady_conditions(households, x))
+    return results
 
 
 def _weighted_sum(results: Any) -> float:

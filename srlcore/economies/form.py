@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import jax
 import numpy as np
 
-TABLES = ("markets", "aggregate_state_guesses")  # methods that give numbers by name
+TABLES = ("markets", "aggregate_state_guesses", "expectation_guesses")  # methods that give numbers by name
 DERIVED = ("grid", "income_chain", "household_law", "shock_chains", *TABLES)
 
 twins_made = 0  # a program cannot be traced without one
@@ -93,8 +93,8 @@ def _part(economy: Any, name: str) -> Any:
     """JAX would sort a plain dictionary, and the order of shocks and markets matters."""
     if name == "markets":
         return OrderedDict((key, (float(low), float(high))) for key, (low, high) in economy.markets().items())
-    if name == "aggregate_state_guesses":
-        return OrderedDict((key, float(guess)) for key, guess in economy.aggregate_state_guesses().items())
+    if name in TABLES:
+        return OrderedDict((key, float(guess)) for key, guess in getattr(economy, name)().items())
     if name == "shock_chains":
         return OrderedDict(economy.shock_chains)
     return getattr(economy, name) if name in DERIVED else float(getattr(economy, name))

@@ -74,7 +74,7 @@ def tabulate(economy: Any, states: Mapping[str, MarkovChain]) -> tuple[MarkovCha
 
     with jax.ensure_compile_time_eval(), float64_on_cpu():
         shocks, (transitions, discounts) = _tables([transition, discount], chains, rows)
-        steady = discount(*(Values({name: chain.median for name, chain in chains.items()}) for _ in range(2)))
+        steady = discount(Values(economy.resting_shocks), Values(economy.resting_shocks))
     shares = reduce(np.kron, (chain.stationary for chain in states.values()))
     moving = [chains[name] for name in shocks] if len(transitions) > 1 else [MarkovChain.permanent([0.0])]
     average, shares = _average(transitions, moving, shares)
@@ -127,9 +127,10 @@ def _tables(
 ) -> tuple[list[str], list[np.ndarray]]:
     """Each function over every pair of states of the shocks that any of them reads. A branch may reveal more."""
     read: list[set[str]] = [set() for _ in functions]
+    levels = {name: chain.levels(name) for name, chain in chains.items()}
 
     def shocks_at(nodes: Mapping[str, int], seen: set[str]) -> Values:
-        x = _Watched({name: float(chain.values[nodes.get(name, 0)]) for name, chain in chains.items()})
+        x = _Watched({part: float(row[nodes.get(name, 0)]) for name in chains for part, row in levels[name].items()})
         x.read = seen
         return x
 
@@ -141,11 +142,11 @@ def _tables(
         states = [dict(zip(shocks, nodes, strict=True)) for nodes in itertools.product(*ranges)]
         tables = []
         for function, seen in zip(functions, read, strict=True):
-            visited = states if seen & set(chains) else states[:1]
+            visited = states if any(seen & set(parts) for parts in levels.values()) else states[:1]
             tables.append(
                 np.array([[function(shocks_at(i, seen), shocks_at(j, seen)) for j in visited] for i in visited])
             )
-        if (found := [name for name in chains if any(name in seen for seen in read)]) == shocks:
+        if (found := [name for name in chains if any(seen & set(levels[name]) for seen in read)]) == shocks:
             return shocks, tables
         shocks = found
 

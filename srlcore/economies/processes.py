@@ -2,6 +2,9 @@
 
 from typing import Any, Literal
 
+import numpy as np
+
+from srlcore.numerics.autoregression import AR1
 from srlcore.numerics.markov import MarkovChain, Origin, rouwenhorst, tauchen
 
 Discretisation = Literal["auto", "rouwenhorst", "tauchen", "tauchen_if_close"]
@@ -20,6 +23,12 @@ def autoregressive_chain(rho: float, sd: float, points: int, discretisation: str
     return chain if discretisation == "tauchen" or is_as_asked(chain.origin) else rouwenhorst(rho, sd, points)
 
 
+def as_chain(shock: MarkovChain | AR1, discretisation: str) -> MarkovChain:
+    if isinstance(shock, AR1):
+        return shock.on(autoregressive_chain(shock.rho, shock.sd, shock.points, discretisation))
+    return shock.in_order()
+
+
 def is_as_asked(origin: Origin | None) -> bool:
     """One point, or no spread, turns a process off."""
     if origin is None or origin.points == 1 or origin.asked_sd == 0:
@@ -30,14 +39,20 @@ def is_as_asked(origin: Origin | None) -> bool:
     )
 
 
+def moving_shocks(economy: Any) -> list[str]:
+    """Those that an impulse can move, which in a joint chain are its parts."""
+    return [name for name in economy.shock_law.columns if np.ptp(economy.shock_levels[name]) > 2e-12]
+
+
 def has_rare_shocks(economy: Any) -> bool:
+    return any(map(is_rare, economy.shock_chains.values()))
+
+
+def is_rare(chain: MarkovChain) -> bool:
     """Whether a long simulation would see too little of some state that matters: a disaster, or a slump that ends."""
-    chains = [chain for chain in economy.shock_chains.values() if chain.moves]
-    return any(not chain.is_irreducible or _kurtosis(chain) > MAX_KURTOSIS for chain in chains)
-
-
-def _kurtosis(chain: MarkovChain) -> float:
-    return float(chain.stationary @ ((chain.values - chain.mean) / chain.spread) ** 4)
+    parts = [part - chain.stationary @ part for part in chain.columns().values()]
+    is_heavy = any(chain.stationary @ part**4 > MAX_KURTOSIS * (chain.stationary @ part**2) ** 2 + 1e-48 for part in parts)
+    return chain.moves and (not chain.is_irreducible or is_heavy)
 
 
 def made_chains(economy: Any) -> dict[str, dict[str, Any]]:

@@ -1,6 +1,6 @@
 """One period without aggregate risk, in two halves: households and firms look back from the future, then move on.
 
-A period's unknowns are those of the markets, then the aggregate states, then the firms' action.
+A period's unknowns are those of the markets, then the aggregate states, the firms' action and the expectations.
 """
 
 from typing import Any, NamedTuple
@@ -11,28 +11,30 @@ from jax import Array
 from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.period import (
-    aggregates,
     excess_demand,
+    expectation_gaps,
     firm_conditions,
     firm_curvature,
     next_stocks,
     period_outcomes,
+    with_implied,
 )
 from srlcore.equilibrium.stationary import firm_marginal_value
 from srlcore.numerics.values import Values
 
 
 class Outlook(NamedTuple):
-    """Marginal values on entering a period."""
+    """What the period before needs to know of this one."""
 
-    households: Array
+    households: Array  # their marginal values
     firm: Array
+    unknowns: Array
 
 
 class PlannedPeriod(NamedTuple):
     x: Values
     choice: Values
-    firm_gap: Array  # from its best action; empty without firms
+    gaps: Array  # of the firms from their best action, and of the expectations from what follows
 
 
 class Holdings(NamedTuple):
@@ -42,19 +44,14 @@ class Holdings(NamedTuple):
     stocks: Any
 
 
-def unknown_names(economy: Economy) -> list[str]:
-    return [*economy.markets(), *economy.aggregate_state_guesses(), *filter(None, [economy.firm_action])]
-
-
 def aggregates_at(economy: Economy, unknowns: Array) -> Values:
-    known = {name: jnp.asarray(chain.median) for name, chain in economy.shock_chains.items()}
-    known.update(zip(economy.aggregate_state_guesses(), unknowns[len(economy.markets()) :], strict=False))
-    return aggregates(economy, known, unknowns, lambda _: unknowns[-1])
+    levels = {name: jnp.asarray(level) for name, level in economy.resting_shocks.items()}
+    return with_implied(economy, {**levels, **dict(zip(economy.guesses(), unknowns, strict=True))})
 
 
 def stationary_outlook(economy: Economy, marginal_value: Array, unknowns: Array) -> Outlook:
     firm = firm_marginal_value(economy, aggregates_at(economy, unknowns)) if economy.firm_action else jnp.zeros(())
-    return Outlook(marginal_value, firm)
+    return Outlook(marginal_value, firm, unknowns)
 
 
 def look_back(
@@ -67,14 +64,15 @@ def look_back(
     if economy.firm_action:
         firm, gain = firm_conditions(economy, x, later.firm)
         gap = (gain / firm_curvature(economy, x))[None]
-    return Outlook(decision.marginal_value, firm), PlannedPeriod(x, decision.choice, gap)
+    gaps = jnp.concatenate([gap, expectation_gaps(economy, x, aggregates_at(economy, later.unknowns))])
+    return Outlook(decision.marginal_value, firm, unknowns), PlannedPeriod(x, decision.choice, gaps)
 
 
 def move_on(economy: Economy, now: Holdings, plan: PlannedPeriod, held: Array | None = None) -> tuple[Holdings, Array]:
     """Next period's holdings, and this period's residual for each unknown."""
-    x, choice, firm_gap = plan
+    x, choice, gaps = plan
     stocks = jnp.array([x[name] for name in economy.aggregate_state_guesses()], float)
-    residuals = jnp.concatenate([excess_demand(economy, choice, now.mass, x, held), stocks - now.stocks, firm_gap])
+    residuals = jnp.concatenate([excess_demand(economy, choice, now.mass, x, held), stocks - now.stocks, gaps])
     return Holdings(agents_of(economy).lottery(choice).push(now.mass), next_stocks(economy, x)), residuals
 
 

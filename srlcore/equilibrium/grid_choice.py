@@ -22,7 +22,7 @@ MAX_POINTS = 3200
 
 def refined(economy: Economy, steady: SteadyState | None = None) -> tuple[Economy, SteadyState]:
     """The economy on a grid that is long and fine enough, and its steady state. `steady` is that on its own grid."""
-    economy, steady = (economy, steady) if steady else _long_enough(with_corners(economy))
+    economy, steady = (steady.settled(economy), steady) if steady else _long_enough(with_corners(economy))
     for _ in range(MAX_ROUNDS if "wealth_points" in economy.open_keys else 0):
         is_upper = economy.grid.nodes > (economy.grid.low + economy.grid.high) / 2
         is_crowded = steady["distribution"][:, is_upper].sum() > MAX_UPPER_MASS
@@ -51,9 +51,17 @@ def at_least(economy: Economy, nodes: np.ndarray) -> Economy:
 
 
 def on_common_grid(first: Economy, second: Economy) -> tuple[Economy, Economy]:
-    """Each on the finer of their refined grids, so that a comparison is not also one of two grids' errors."""
-    first, second = refined(first)[0], refined(second)[0]
-    return at_least(first, second.grid.nodes), at_least(second, first.grid.nodes)
+    """Each on the finer of their refined grids, so that a comparison is not also one of two grids' errors.
+
+    The second keeps the values that the first's steady state gave to its `steady_parameters`.
+    """
+    first = refined(first)[0]
+    later = refined(second.holding_parameters_of(first))[0]
+    first = at_least(first, later.grid.nodes)
+    if first.open_parameters:
+        first = _settled(first)[0]
+        later = later.replace(**{key: getattr(first, key) for key in second.open_parameters if hasattr(first, key)})
+    return first.holding_parameters_of(first), at_least(later, first.grid.nodes)
 
 
 def is_for(economy: Economy, steady: Mapping[str, np.ndarray]) -> bool:
@@ -67,12 +75,17 @@ def is_for(economy: Economy, steady: Mapping[str, np.ndarray]) -> bool:
 def _long_enough(economy: Economy) -> tuple[Economy, SteadyState]:
     """Markets may clear only on a longer grid. If they do not, the first failure is the one to explain."""
     try:
-        return economy, steady_state(economy)
+        return _settled(economy)
     except InputError:
         for longer in _longer(economy):
             with contextlib.suppress(InputError):
-                return longer, steady_state(longer)
+                return _settled(longer)
         raise
+
+
+def _settled(economy: Economy) -> tuple[Economy, SteadyState]:
+    steady = steady_state(economy)
+    return steady.settled(economy), steady
 
 
 def _longer(economy: Economy) -> Iterator[Economy]:

@@ -10,6 +10,7 @@ from srlcore.agents import agents_of
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.stationary import Trial, returns_at
 from srlcore.equilibrium.steady_state import SteadyState
+from srlcore.equilibrium.steady_system import SystemTrial, is_needed
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
@@ -17,6 +18,7 @@ from srlcore.runtime.errors import InputError
 # Halving the spacing divides the error by about three, so the move from a grid twice as coarse is about twice it.
 MOVE_PER_ERROR = 2.0
 MAX_STEPS = 6
+TOLERANCE = 1e-5  # of marginal values on the coarser grid
 MAX_WEALTH_ERROR = 5e-3
 MAX_RATE_ERROR = 0.0125  # as a share of 1 - beta: 0.05 points a year, if beta is 0.96 a year
 LEAST_WEALTH = 0.1  # of consumption; an error in less wealth than this is measured against this
@@ -25,10 +27,14 @@ LEAST_WEALTH = 0.1  # of consumption; an error in less wealth than this is measu
 @lru_cache(maxsize=8)
 def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
     """Estimated errors in mean wealth, relative, and in the return on it. Empty where there is no estimate."""
-    trial = Trial(*agents_of(economy).coarsened(steady["marginal_value"]), tolerance=1e-5)
-    unknowns = np.array([steady.aggregates[name] for name in trial.spans])
+    coarse, marginal_value = agents_of(economy).coarsened(steady["marginal_value"])
     with float64_on_cpu():
         try:
+            if is_needed(economy):
+                trial: Trial = SystemTrial(coarse, steady.aggregates, marginal_value, TOLERANCE)
+            else:
+                trial = Trial(coarse, marginal_value, TOLERANCE)
+            unknowns = np.array([{**economy.settings(), **steady.aggregates}[name] for name in trial.spans])
             if (wealth := _cleared_wealth(trial, unknowns)) is None:
                 return {}
         except InputError:
@@ -36,6 +42,8 @@ def grid_errors(economy: Economy, steady: SteadyState) -> dict[str, float]:
         choice = steady.choice(economy)
         levels = Values({name: np.asarray(steady.aggregates[name]) for name in trial.x})
         returns = [np.vdot(steady["distribution"], returns_at(economy, choice, x)) for x in (levels, trial.x)]
+        # Where beta is set to reach some interest rate, it takes up the error.
+        returns[1] *= trial.economy.household_law.mean_discount / economy.household_law.mean_discount
     scale = max(steady.gross_wealth(economy), LEAST_WEALTH * np.vdot(steady["distribution"], choice.c))
     moves = {"wealth": (wealth - steady.aggregates["mean_wealth"]) / scale, "rate": returns[1] - returns[0]}
     return {f"grid_error_{name}": float(abs(move)) / MOVE_PER_ERROR for name, move in moves.items()}

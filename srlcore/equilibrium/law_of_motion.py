@@ -1,5 +1,6 @@
 """The economy rolled forward under a policy, with its markets cleared inside every period."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -32,6 +33,18 @@ class AggregateState(NamedTuple):
     # Where households' transitions depend on the shocks, `arrive` draws their states once those are known. It needs the
     # histogram after saving, and last period's joint state in their law. A state of -1 leaves `distribution` as it is.
     saved: tuple[Array, Array] | None = None
+
+
+class Forecasts(Policy):
+    """A policy that gives only what is expected. Households and firms then solve their period exactly."""
+
+    @abstractmethod
+    def clear(self, economy: Economy, prepared: Parameters, known: Values, distribution: Array) -> tuple[Values, Array]:
+        """The aggregates at which markets clear, and the actions taken at them."""
+
+    @abstractmethod
+    def actions(self, economy: Economy, prepared: Parameters, x: Values, distribution: Array) -> Array:
+        """Those taken at any aggregates."""
 
 
 class Path(NamedTuple):
@@ -88,6 +101,15 @@ def draw_shocks(economy: Economy, uniforms: Array, evenly: bool = False) -> Arra
     )
 
 
+def known_on_arrival(economy: Economy, policy: Policy, position: AggregateState, shocks: Values) -> Values:
+    """The aggregates that are fixed before markets open."""
+    known = Values(shocks, mean_wealth=jnp.sum(position.distribution * economy.cell_states()[0]))
+    known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
+    if position.predetermined is not None:
+        known.update(zip(economy.aggregate_state_guesses(), position.predetermined, strict=True))
+    return known
+
+
 def clear_markets(
     economy: Economy,
     policy: Policy,
@@ -97,10 +119,9 @@ def clear_markets(
 ) -> tuple[Values, Array]:
     """The period's aggregates and the actions taken at them."""
     distribution = position.distribution
-    known = Values(shocks, mean_wealth=jnp.sum(distribution * economy.cell_states()[0]))
-    known.update({f"{name}_lag": position.lags[i] for i, name in enumerate(policy.lagged)})
-    if position.predetermined is not None:
-        known.update(zip(economy.aggregate_state_guesses(), position.predetermined, strict=True))
+    known = known_on_arrival(economy, policy, position, shocks)
+    if isinstance(policy, Forecasts):
+        return policy.clear(economy, prepared, known, distribution)
     schedule = policy.schedule(prepared, known, distribution)
     at = partial(aggregates, economy, known, firm=partial(policy.firm, prepared))
 

@@ -17,7 +17,7 @@ def shock_values(economy: Economy, states: Array) -> Values:
     known = Values()
     for column, (name, chain) in enumerate(economy.shock_chains.items()):
         known[f"{name}_state"] = states[..., column]
-        known[name] = jnp.asarray(chain.values)[states[..., column]]
+        known.update({part: jnp.asarray(levels)[states[..., column]] for part, levels in chain.levels(name).items()})
     return known
 
 
@@ -35,8 +35,19 @@ def aggregates(
     x = Values(known, **{name: unknowns[index] for index, name in enumerate(economy.markets())})
     if economy.firm_action:
         x[economy.firm_action] = firm(x)
+    return with_implied(economy, x)
+
+
+def with_implied(economy: Economy, given: Mapping[str, Array]) -> Values:
+    x = Values(given)
     x.update(economy.implied(x))
     return x
+
+
+def expectation_gaps(economy: Economy, x: Values, following: Values) -> Array:
+    """What each of the economy's `expectations` turned out to be, less what was expected."""
+    realised = economy.expectations(x, following)
+    return jnp.array([realised[name] - x[name] for name in economy.expectation_guesses()], float)
 
 
 def next_stocks(economy: Economy, x: Values) -> Array:

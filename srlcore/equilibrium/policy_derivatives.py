@@ -41,8 +41,8 @@ def firm_derivatives(economy: Economy, steady: Arrays, observed: Sequence[str]) 
 def market_slopes(economy: Economy, steady: Arrays) -> dict[str, np.ndarray]:
     """Roughly how each unknown moves with each shock, and whether asset demand rises with the first unknown."""
     count = len(economy.markets())
-    if not count:
-        return {"price_response": np.zeros((0, len(economy.shock_chains))), "rising": np.ones(())}
+    if not count or economy.expectation_guesses():  # the methods that need these cannot solve the second kind
+        return {"price_response": np.zeros((count, len(economy.shock_chains))), "rising": np.ones(())}
     slopes = []
     for name in (*economy.markets(), *economy.shock_chains):
         size, x, decision = _disturb(economy, steady, name, ())
@@ -66,7 +66,7 @@ def _disturb(economy: Economy, steady: Arrays, name: str, held: Sequence[str]) -
     size, stocks = 1e-5 * max(abs(levels[name]), 1.0), economy.aggregate_state_guesses()
     persistence = _persistence(economy)
     moved = {**levels, name: levels[name] + size}
-    known = {key: np.float64(moved[key]) for key in (*economy.shock_chains, *economy.markets(), *stocks)}
+    known = {key: np.float64(moved[key]) for key in (*economy.shock_levels, *economy.markets(), *stocks)}
     with float64_on_cpu():
         x = stationary_aggregates(economy, known, persistence, levels if economy.firm_action else None)
         impact = Values({key: np.float64(moved[key] if key in held else x[key]) for key in x})

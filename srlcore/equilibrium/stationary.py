@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -32,8 +33,12 @@ class Trial:
     def __init__(self, economy: Economy, marginal_value: np.ndarray | None = None, tolerance: float = 1e-9) -> None:
         self.tolerance = tolerance  # on the relative change of marginal values
         self.economy, self._last = economy, (b"none", np.zeros(0))
-        self.spans = searched_spans(economy)  # of the `unknowns`, in their order
         self.marginal_value = agents_of(economy).first_guess() if marginal_value is None else marginal_value
+
+    @cached_property
+    def spans(self) -> Spans:
+        """The names of the `unknowns`, in their order, with their ranges."""
+        return searched_spans(self.economy)
 
     def excess(self, unknowns: np.ndarray) -> np.ndarray:
         if self._last[0] != unknowns.tobytes():
@@ -53,14 +58,20 @@ class Trial:
         return float(self.distribution.sum(axis=0) @ self.economy.grid.nodes)
 
     def _try(self, unknowns: np.ndarray) -> np.ndarray:
-        economy, self.x, marginal_value = self.economy, self.aggregates(unknowns), self.marginal_value
+        economy, self.x = self.economy, self.aggregates(unknowns)
         if not _is_at_rest(economy, self.x):
-            tried = f" at {_shown({name: self.x[name] for name in self.spans})}" if self.spans else ""
+            tried = f" at {shown({name: self.x[name] for name in self.spans})}" if self.spans else ""
             raise InputError(
                 f"{type(economy).__name__}.next_aggregate_states has no resting point near the guesses of "
                 f"`aggregate_state_guesses`{tried}. Give better guesses, or a law that pulls each state back, such as "
                 "a tax that rises with debt."
             )
+        self.settle()
+        return np.asarray(compiled_excess_demand(economy, self.decision.choice, self.distribution, self.x))
+
+    def settle(self) -> None:
+        """Find households' decision and distribution when the aggregates `x` last for ever."""
+        economy, marginal_value = self.economy, self.marginal_value
         path = Values({name: np.full(STEPS, level) for name, level in self.x.items()})
         for _ in range(MAX_CALLS):
             self.decision = jax.device_get(backward(economy, marginal_value, path))
@@ -69,7 +80,7 @@ class Trial:
                 change = np.max(moves / np.maximum(np.maximum(moves, np.abs(marginal_value)), 1e-300))
             if not np.isfinite(change) or not np.isfinite(self.decision.choice.savings).all():
                 cause = fault_at(economy, self.x) or "Check `choices_at` at very high and low marginal utilities."
-                raise InputError(f"Households' problem has no finite solution at {_shown(self.x)}. {cause}")
+                raise InputError(f"Households' problem has no finite solution at {shown(self.x)}. {cause}")
             marginal_value = np.asarray(self.decision.marginal_value)
             if change < self.tolerance:
                 self.marginal_value = marginal_value
@@ -78,7 +89,6 @@ class Trial:
         if (shares := economy.income_chain.shares) is not None:  # nothing else fixes those of permanent types
             mass *= (shares / np.maximum(mass.sum(axis=1), 1e-300))[:, None]
         self.distribution = mass
-        return np.asarray(compiled_excess_demand(economy, self.decision.choice, self.distribution, self.x))
 
 
 @jax.jit
@@ -118,7 +128,7 @@ def _fix_the_rest(economy: Economy, spans: Spans) -> bool:
 
 
 def _resting(economy: Economy, given: Mapping[str, float]) -> Values:
-    levels = {**{name: chain.median for name, chain in economy.shock_chains.items()}, **given}
+    levels = {**economy.resting_shocks, **given}
     with float64_on_cpu():
         known = {name: np.float64(level) for name, level in levels.items()}
         return jax.device_get(stationary_aggregates(economy, known, 1.0))
@@ -130,7 +140,7 @@ def _is_at_rest(economy: Economy, x: Values) -> bool:
         return not stocks or np.allclose(next_stocks(economy, x), stocks, rtol=1e-7, atol=1e-9)
 
 
-def _shown(x: Mapping[str, Any]) -> str:
+def shown(x: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {float(level):.4g}" for name, level in x.items())
 
 

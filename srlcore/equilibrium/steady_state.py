@@ -12,12 +12,14 @@ import numpy as np
 from srlcore.agents import agents_of
 from srlcore.agents.lottery import present_value
 from srlcore.economies.base import Economy
-from srlcore.equilibrium import steady_search
+from srlcore.equilibrium import steady_search, steady_system
 from srlcore.equilibrium.policy_derivatives import market_slopes
 from srlcore.equilibrium.stationary import Trial
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
+
+MOST_BRACKETED = 3  # unknown aggregates; with more, a search that fails is followed by one for all of them together
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,17 @@ class SteadyState:
     def choice(self, economy: Economy) -> Values:
         """Each cell's choices by name, with its `savings`."""
         return Values(zip(economy.choices, self["choices"], strict=True), savings=self["savings"])
+
+    def essentials(self) -> dict[str, np.ndarray]:
+        """All that linearising reads."""
+        kept = ("marginal_value", "distribution", "savings")
+        return {name: self[name] for name in self.arrays if name in kept or name.startswith("x.")}
+
+    def settled(self, economy: Economy) -> Economy:
+        """The economy with the values that this steady state gave to its `steady_parameters`."""
+        found = {name: float(value) for name, value in self.group("parameter").items()}
+        changes = {name: found[name] for name in economy.open_parameters if name in found}
+        return economy.with_defaults(**changes) if any(getattr(economy, k) != v for k, v in changes.items()) else economy
 
     def gross_wealth(self, economy: Economy) -> float:
         """Mean assets and debts, added together."""
@@ -57,10 +70,16 @@ class SteadyState:
 
 @lru_cache(maxsize=8)
 def steady_state(economy: Economy) -> SteadyState:
-    """Its aggregates are the arrays `x.<name>`."""
+    """Its aggregates are the arrays `x.<name>`. It belongs to the economy that its `settled` gives."""
     with float64_on_cpu():
-        trial = Trial(economy)
-        return _described(trial, steady_search.clear(trial))
+        if not steady_system.is_needed(economy):
+            try:
+                trial = Trial(economy)
+                return _described(trial, steady_search.clear(trial))
+            except InputError:
+                if len(economy.guesses()) <= MOST_BRACKETED:
+                    raise
+        return _described(*steady_system.clear(economy))
 
 
 def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
@@ -68,6 +87,8 @@ def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
     if "rivals" in earlier.arrays:  # only the whole search finds them
         return steady_state(economy)
     with float64_on_cpu(), contextlib.suppress(InputError):
+        if steady_system.is_needed(economy):
+            return _described(*steady_system.clear(earlier.settled(economy), earlier.aggregates, earlier["marginal_value"]))
         trial = Trial(economy, earlier["marginal_value"])
         return _described(trial, steady_search.clear_near(trial, earlier.aggregates))
     return steady_state(economy)
@@ -80,6 +101,7 @@ def _described(trial: Trial, found: steady_search.Found) -> SteadyState:
     value = present_value(agents_of(economy).lottery(decision.choice), economy.household_law.steady_discount, flow)
     described = {
         **{f"x.{name}": level for name, level in trial.x.items()},
+        **{f"parameter.{name}": getattr(economy, name) for name in economy.open_parameters},
         "x.mean_wealth": trial.mean_wealth,
         "wealth": economy.grid.nodes,
         "income": economy.income_chain.values,
@@ -100,7 +122,11 @@ def _require_consistent(economy: Economy, x: Values) -> None:
     name = type(economy).__name__
     if "borrowing_limit_at" in economy.optional_methods:
         chains = economy.shock_chains.items()
-        at_nodes = [Values(x, **{key: z}) for key, chain in chains for z in chain.values[chain.coverage > 0]]
+        at_nodes = [
+            Values(x, **{part: levels[node] for part, levels in chain.levels(key).items()})
+            for key, chain in chains
+            for node in np.flatnonzero(chain.coverage)
+        ]
         lowest = min(float(economy.borrowing_limit_at(Values(at, **economy.implied(at)))) for at in at_nodes)
         remedy = f"the grid begins there, and {name}.borrowing_limit_at goes down to {lowest:.4g}; lower it"
         economy.require("borrowing_limit", economy.borrowing_limit <= lowest + 1e-9, remedy)

@@ -64,7 +64,7 @@ class PathSearch:
 
     @cached_property
     def resting(self) -> np.ndarray:
-        return np.array([self.steady.aggregates[name] for name in foresight.unknown_names(self.economy)])
+        return np.array([self.steady.aggregates[name] for name in self.economy.guesses()])
 
     @cached_property
     def sizes(self) -> np.ndarray:

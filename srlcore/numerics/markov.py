@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,8 @@ RARE = 1e-6  # the long-run chance below which a state is left out of training
 REACH = 3.01  # the same for an AR(1), in standard deviations
 MAX_ROUNDING = 0.025  # of a row's sum, as when five entries are printed to two places
 
-_as_data = traced("values", "transition", "stationary", "coverage", "cumulative", "mean", "sd", "median")
+NUMBERS = "values", "transition", "stationary", "coverage", "cumulative", "mean", "sd", "median"
+_as_data = traced(*NUMBERS)
 
 
 class Origin(NamedTuple):
@@ -55,9 +56,10 @@ class MarkovChain(FreshViews):
         if self.shares is not None:
             vars(self)["shares"] = np.array(self.shares, float)
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, is_traced: bool = True) -> None:
         super().__init_subclass__()
-        _as_data(cls)
+        if is_traced:  # otherwise it lists its own numbers
+            _as_data(cls)
 
     @classmethod
     def from_rows(cls, values: ArrayLike, rows: ArrayLike) -> "MarkovChain":
@@ -153,11 +155,26 @@ class MarkovChain(FreshViews):
         """The value that the shock takes in the steady state: the centre of a symmetric grid."""
         return float(np.interp(0.5, np.cumsum(self.stationary) - self.stationary / 2, self.values))
 
-    def resting_at_mean(self) -> "MarkovChain":
-        """The same process, which takes its mean in the steady state."""
+    def levels(self, name: str) -> dict[str, Any]:
+        """What the shock of this name adds to a period's aggregates, in each of its states."""
+        return {name: self.values}
+
+    def columns(self, name: str = "") -> dict[str, Any]:
+        """The same, without what only numbers the states."""
+        return {name: self.values}
+
+    def at_rest(self, name: str) -> dict[str, Any]:
+        """What it adds to those of the steady state."""
+        return {name: self.median}
+
+    def resting_at(self, level: float) -> "MarkovChain":
+        """The same process, which takes this value in the steady state."""
         copy = MarkovChain(self.values, self.transition, shares=self.shares, origin=self.origin)
-        vars(copy)["median"] = self.mean
+        vars(copy)["median"] = level
         return copy
+
+    def resting_at_mean(self) -> "MarkovChain":
+        return self.resting_at(self.mean)
 
     def exp(self) -> "MarkovChain":
         return MarkovChain(np.exp(self.values), self.transition, shares=self.shares, origin=self.origin)

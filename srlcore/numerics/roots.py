@@ -1,12 +1,15 @@
-"""Root finders that run inside compiled code."""
+"""Root finders. All but `damped_newton` run inside compiled code."""
 
 from collections.abc import Callable, Mapping
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 CLOSED, REOPENED = 0.02, 0.05  # widths of a bracket, as shares of the longest move
+MAX_MOVE, MAX_HALVINGS = 0.5, 12  # of a damped step
+QUICK = 0.1  # a step that leaves less than this share of the error keeps its slopes for the next
 
 
 def newton(residual: Callable[[Array], Array], guess: Array, *, tolerance: float, max_steps: int) -> Array:
@@ -25,6 +28,42 @@ def newton(residual: Callable[[Array], Array], guess: Array, *, tolerance: float
         return (state[1] > tolerance) & (state[2] < max_steps)
 
     return jax.lax.while_loop(unfinished, step, (guess, jnp.asarray(jnp.inf, guess.dtype), jnp.asarray(0)))[0]
+
+
+def damped_newton(
+    residual: Callable[[np.ndarray], np.ndarray],
+    slopes: Callable[[np.ndarray], np.ndarray],
+    guess: np.ndarray,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best point found, and each equation's miss there in the units of the unknowns, which should be near one.
+
+    A step is halved until the next would be shorter, so the equations' own units do not matter. The residual may be
+    NaN where it cannot be evaluated. With fewer equations than unknowns, the steps are the shortest that would do.
+    """
+    point, gap, is_fresh = guess, residual(guess), True
+    if not gap.size or not np.isfinite(gap).all():
+        return point, np.full(gap.size, np.inf)
+    jacobian = np.nan_to_num(slopes(point))
+    for _ in range(max_steps):
+        lengths = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
+        if np.abs(gap / lengths).max() < tolerance:
+            break
+        inverse = np.linalg.pinv(jacobian / lengths[:, None], 1e-11) / lengths
+        error = np.linalg.norm(step := -inverse @ gap)
+        step /= max((np.abs(step) / np.maximum(np.abs(point), 1.0)).max() / MAX_MOVE, 1.0)
+        left = 1.0
+        for halvings in range(MAX_HALVINGS if is_fresh else 1):
+            trial = point + step / 2**halvings
+            if np.linalg.norm(inverse @ (found := residual(trial))) < error:
+                point, gap, left = trial, found, np.linalg.norm(inverse @ found) / error
+                break
+        if left == 1 and is_fresh:
+            break
+        if is_fresh := left > QUICK:
+            jacobian = np.nan_to_num(slopes(point))
+    return point, gap / np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
 
 
 def bracketed_newton(

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from srlcore.analysis.responses import ERROR_SUFFIX
+from srlcore.analysis.responses import ERROR_SUFFIX, LINEAR_SUFFIX
 from srlcore.analysis.statistics import LEAST_NET_SHARE
+from srlcore.economies.processes import moving_shocks
 from srlcore.plots.drawing import COLOURS, Picture, compose
 from srlcore.plots.names import household_types, named
 from srlcore.plots.panel import Panel, Quote
@@ -33,8 +34,7 @@ def of_solution(solution: Any, kind: str, columns: Sequence[str] | None, options
         raise InputError(f"A picture of the {kind} has no `columns` to choose. Leave them out.")
     if options and kind == "training":
         raise InputError(f"A picture of training takes no options. Leave out {', '.join(options)}.")
-    chains = solution.economy.shock_chains
-    shock = next((name for name, chain in chains.items() if chain.moves), next(iter(chains)))
+    shock = next(iter(moving_shocks(solution.economy) or solution.economy.shock_law.columns))
     measured = {"statistics": any(name not in list(solution.steady.aggregates) for name in columns or ())}
     length = {} if "shocks" in options else {"periods": SHOWN_PERIODS}
     makers = {
@@ -90,13 +90,16 @@ def paths(table: pd.DataFrame, columns: Sequence[str] | None, before: Mapping[st
 
 
 def responses(table: pd.DataFrame, columns: Sequence[str] | None) -> list[Panel]:
-    """Each has a band of two standard errors."""
+    """Each has a band of two standard errors, and beside it the linear response if the table has that."""
     means = table[[name for name in table if name + ERROR_SUFFIX in table or name in ("t", "group")]]
     panels = []
     for name in _columns(means, columns, {}):
         lines = _over_time(table, name)
         reach = 2 * (table if len(lines) == len(table) else table.drop_duplicates("t"))[name + ERROR_SUFFIX].to_numpy()
         band = lines.assign(low=lines["y"] - reach, high=lines["y"] + reach)
+        if name + LINEAR_SUFFIX in table:
+            rows = table.drop_duplicates("t")
+            band = pd.concat([band.assign(series="global"), _lines(rows["t"], rows[name + LINEAR_SUFFIX], "linear")])
         panels.append(Panel(named(name), "Periods since the shock", "Change", band, level=0))
     return panels
 

@@ -14,7 +14,7 @@ Parameters = dict[str, Any]  # arrays, NumPy's or JAX's
 Schedule = Callable[[Values], Array]
 
 
-class Policy(ABC):
+class Policy(ABC):  # noqa: B024 (its kinds have different abstract methods)
     """A hashable description of a policy's form. Every number is in its parameters, so those are all that is saved.
 
     Parameters `range.<name>` hold the (low, high) of an aggregate over which the policy is meant to be used.
@@ -22,6 +22,7 @@ class Policy(ABC):
 
     as_share = False  # consumption is given as a share of resources above the borrowing limit
     flat_outside_range = False  # so no market can clear there
+    is_continuous = False  # it takes an AR1 shock as it is, and needs no chain for it
     clearing_nodes: tuple[tuple[str, int], ...] = ()  # unknowns between whose nodes excess demand is taken as linear
     # Aggregates whose last values it reads, as `<name>_lag`. With q and q_lag here, it reads q_lag and q_lag_lag.
     lagged: tuple[str, ...] = ()
@@ -30,12 +31,12 @@ class Policy(ABC):
         """Work that is the same in every period. The other methods take its result."""
         return parameters
 
-    @abstractmethod
     def schedule(self, prepared: Parameters, known: Values, distribution: Array) -> Schedule:
         """Actions (choices, income, wealth) as a function of the aggregates at trial prices.
 
         `known` is what is fixed before markets open: shocks, their `<name>_state` indices, lags and `mean_wealth`.
         """
+        raise NotImplementedError("this policy clears markets by itself")
 
     def firm(self, prepared: Parameters, x: Values) -> Array:
         raise NotImplementedError("this policy has no rule for firms")

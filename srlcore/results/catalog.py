@@ -12,6 +12,7 @@ from srlcore.methods.base import Method
 from srlcore.methods.classic.ks_algorithm import KSAlgorithm
 from srlcore.methods.classic.value_iteration import VFI
 from srlcore.methods.deepham import DeepHAM
+from srlcore.methods.lstd import LSTD
 from srlcore.methods.model_free import DDPG, PPO, SAC
 from srlcore.methods.structural.dspg import DSPG
 from srlcore.methods.structural.spg import SPG, LaggedSPG
@@ -20,7 +21,7 @@ from srlcore.runtime.experiment import Experiment
 from srlcore.storage import description as portable
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic, DeepHAM)
+    method.name: method for method in (LSTD, SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic, DeepHAM)
 }
 # Imported on first use, as no solution needs them.
 EXPERIMENTS = {

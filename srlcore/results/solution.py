@@ -23,6 +23,7 @@ from srlcore.economies.base import Economy
 from srlcore.economies.outside_values import unchanged
 from srlcore.methods.base import Method
 from srlcore.results import catalog
+from srlcore.results.linear import Linear
 from srlcore.results.steady import Steady
 from srlcore.runtime import frames
 from srlcore.runtime.compiling import prepare_compiler
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 MAX_KEPT_PERIODS = 20_000  # where every period's distribution is held in memory
 MAX_PANEL_ROWS = 20_000_000
-MAX_RESPONSE_PERIODS, MAX_DRAWS = 2000, 100_000
+MAX_DRAWS = 100_000
 HEADLINES = ("recipe", "seed", "converged", "epochs", "seconds", "euler_error", "clearing_error")
 
 
@@ -137,6 +138,7 @@ class Solution:
         statistics: bool = False,
         by: By = None,
         given: Any = None,
+        linear: bool = False,
     ) -> "frames.Table":
         """Each aggregate's expected change, in its own units, when `shock` rises by `size` at t = 0.
 
@@ -145,22 +147,30 @@ class Solution:
         shocks at t = 0, as in {"z": 0.97}, or with this history of shocks up to then.
 
         Each column has its standard error in another, such as `C_se`. Unless you set `draws`, it draws until the
-        responses are within 1% of their peaks, and names in a concern any that are not.
+        responses are within 1% of their peaks, and names in a concern any that are not. `linear` adds the response
+        of the linearised economy, in columns such as `C_linear`.
         """
-        require_count("periods", periods, 1, MAX_RESPONSE_PERIODS)
+        require_count("periods", periods, 1, responses.MAX_PERIODS)
         require_count("draws", 1 if draws is None else draws, 1, MAX_DRAWS)
         require_count("seed", seed, 0, MAX_SEED)
         groups = self._groups(statistics, by)
         with self._asked():
             impulse = Impulse.of(self.simulator, shock, size, given)
-            return self._answer(*responses.impulse_response(impulse, periods, draws, seed, groups))
+            beside = Linear(self.steady).impulse_response(shock, impulse.size, periods) if linear else None
+            table, doubts = responses.impulse_response(impulse, periods, draws, seed, groups)
+            for name in [] if beside is None else [name for name in beside if name + responses.ERROR_SUFFIX in table]:
+                table[name + responses.LINEAR_SUFFIX] = beside[name].to_numpy()[table["t"]]
+            return self._answer(table, doubts)
 
-    def cycle_cost(self, stretches: int = 40, seed: int = 0) -> CycleCost:
+    def cycle_cost(self, stretches: int | None = None, seed: int = 0) -> CycleCost:
         """The share of consumption that each cell would give up to live in the steady state: `.cells` and `.mean`.
 
-        It simulates twice `stretches` spells, each so long that discounting leaves 2% to the time after it.
+        It simulates twice `stretches` spells, each so long that discounting leaves 2% to the time after it. By
+        default `stretches` is 40, or 8 for each shock if that is more.
         """
-        require_count("stretches", stretches, 4 * len(self.economy.shock_chains) + 6, 2000)
+        shocks = len(self.simulator.law.columns)
+        stretches = max(40, 8 * shocks) if stretches is None else stretches
+        require_count("stretches", stretches, 4 * shocks + 6, 2000)
         require_count("seed", seed, 0, MAX_SEED)
         with self._asked():
             cost = cycle_cost(self.simulator, stretches, seed)
@@ -190,7 +200,7 @@ class Solution:
         require_count("seed", seed, 0, MAX_SEED)
         with self._asked():
             measures = accuracy.accuracy(self.simulator, periods, seed)
-        concerns.warn(concerns.of_measures(self.economy, measures))
+        concerns.warn(concerns.of_measures(self.economy, measures, self.method.name))
         return measures
 
     def welfare_gain(self, paths: int = 24, seed: int = 0) -> float:

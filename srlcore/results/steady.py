@@ -33,6 +33,9 @@ class Steady(search.SteadyState):
 
     economy: Economy = field(kw_only=True)
 
+    def __post_init__(self) -> None:
+        vars(self)["economy"] = self.settled(self.economy)
+
     @cached_property
     def aggregates(self) -> dict[str, float]:
         """Shocks, prices and whatever else the economy names, with mean consumption `C` and the other choices."""

@@ -94,7 +94,8 @@ def train(
     if not (pretrained and grid_choice.is_for(economy, pretrained)):
         near = steady_state_near(economy, earlier.steady) if earlier else None
         economy, found = (economy, steady_state(economy)) if saved[0] else grid_choice.refined(economy, near)
-        pretrained = first.method.pretrain(economy, found.arrays)
+        pretrained = first.method.pretrain(found.settled(economy), found.arrays)
+    economy = SteadyState(pretrained).settled(economy)
     if start is not None and not warm_start.has_useful_policy(start, economy):
         earlier = None
     settings = runs_of(economy)

@@ -131,9 +131,7 @@ class Training:
     def _divergence(self, metrics: Mapping[str, float], epoch: int) -> DivergenceError | None:
         if not (broken := _first_not_finite(metrics)):
             return None
-        remedy = (
-            "Lower method.learning_rate or raise method.trajectories, if the method has them, or try smaller shocks."
-        )
+        remedy = self.method.if_diverged
         # These methods take their first step after the first epoch's simulation.
         if epoch == 1 and isinstance(self.method, StructuralMethod) and (self.method.learning_rate or 0) <= 1:
             remedy = "No step had been taken, so the start itself fails. Try smaller shocks."
@@ -141,8 +139,8 @@ class Training:
 
     def _fault(self) -> str | None:
         """A function of the economy that fails in the steady state, or with one shock at an end of its range."""
-        for name, chain in self.economy.shock_chains.items():
-            for level in (chain.median, chain.values[0], chain.values[-1]):
+        for name, levels in self.economy.shock_levels.items():
+            for level in (self.steady.aggregates[name], levels.min(), levels.max()):
                 if fault := fault_at(self.economy, {**self.steady.aggregates, name: level}):
                     return f"At {name} = {level:.4g}, {fault}"
         return None

@@ -207,8 +207,9 @@ def _explained(code: UserCode, prefix: str = "") -> Iterator[None]:
 
 
 def _put_back_chains(economy: Economy, saved: Mapping[str, Any]) -> bool:
-    """Return whether they had changed. Further states are not saved one by one, so a change there is only reported."""
-    if set(HOUSEHOLD_FEATURES) & set(economy.optional_methods):
+    """Return whether they had changed. Only plain chains are saved, so a change to any other is only reported."""
+    is_plain = not economy.shock_law.continuous and economy.shock_levels.keys() == economy.shock_chains.keys()
+    if not is_plain or set(HOUSEHOLD_FEATURES) & set(economy.optional_methods):
         return False
     then, now = jax.tree.leaves(saved), jax.tree.leaves(chains := _chains_of(economy))
     is_same_size = saved["shocks"].keys() == chains["shocks"].keys() and len(then) == len(now)
@@ -216,7 +217,7 @@ def _put_back_chains(economy: Economy, saved: Mapping[str, Any]) -> bool:
         return False
     shocks = {name: _as_chain(chain) for name, chain in saved["shocks"].items()}
     vars(economy).update(income_chain=_as_chain(saved["income"]), shock_chains=shocks)
-    for derived in ("_findings", "household_law"):
+    for derived in ("_findings", "household_law", "shock_law"):
         vars(economy).pop(derived, None)
     return True
 

@@ -19,7 +19,7 @@ from srlcore.methods.structural.recipe import Recipe
 from srlcore.methods.structural.refined.natural import NaturalGradient
 from srlcore.methods.structural.refined.recipe import Refined, RefinedEngine
 from srlcore.methods.structural.refined.tiny_shocks import magnified, tiny_shocks, with_true_risk
-from srlcore.methods.structural.sharding import GPU_BLOCK, fitting_block
+from srlcore.methods.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable

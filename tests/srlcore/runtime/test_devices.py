@@ -13,7 +13,8 @@ import srlcore
 from srlcore import InputError
 from srlcore.economies import HANK, Huggett, OpenHuggett
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
-from srlcore.methods.structural import base, engine, sharding
+from srlcore.methods import sharding
+from srlcore.methods.structural import base, engine
 from srlcore.results import catalog
 from srlcore.runtime import devices
 from srlcore.runtime.devices import share_gpus

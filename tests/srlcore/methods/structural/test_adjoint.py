@@ -12,7 +12,8 @@ from srlcore import DSPG, SPG, LaggedSPG
 from srlcore.agents.budget import choose
 from srlcore.economies import HANK, Huggett, KrusellSmith, OpenHuggett
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural import engine, sharding
+from srlcore.methods import sharding
+from srlcore.methods.structural import engine
 from srlcore.methods.structural.published.adjoint import value_backward
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import without_empty_inputs

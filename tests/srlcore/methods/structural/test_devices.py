@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from srlcore import SPG
 from srlcore.economies import Huggett
 from srlcore.equilibrium.steady_state import steady_state
-from srlcore.methods.structural import sharding
+from srlcore.methods import sharding
 from tests.shared import SMALL
 
 ECONOMY = Huggett(**SMALL)

@@ -1,0 +1,107 @@
+"""Which features an economy gets, and the directions of the state that they read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from srlcore.equilibrium.linear import LinearEconomy
+from srlcore.methods.lstd.features import ALONE, KNOTS, POWERS, UNUSED, chain_basis, products
+from srlcore.policies.base import Parameters
+
+MINOR = 4  # further components of the state, which enter only linearly
+LEAST_VARIANCE = 1e-7  # of a component, as a share of all; a smaller one is mostly rounding
+LEAST_SHARE, INTERACTING_SHARE = 0.015, 0.08  # of periods beyond a knot, for it to count alone and in products
+KINK_REACH, MOST_KINKS = 4.5, 3  # standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Framing:
+    linear: LinearEconomy
+    degree: int
+    components: int
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the state, in the linear solution."""
+        return self.linear.covariance(self.linear.economy.shock_law.linear(as_trained=True).innovations)
+
+    @cached_property
+    def tables(self) -> dict[str, tuple[np.ndarray, list[int]]]:
+        """Each chain's basis functions and their grades, in the order of the names."""
+        law = self.linear.economy.shock_law
+        names = list(law.processes)
+        return dict(sorted((names[i], chain_basis(chain)) for i, chain in law.chains.items() if chain.moves))
+
+    @cached_property
+    def shock_axes(self) -> np.ndarray:
+        """The scores of the AR(1)s, from the state."""
+        law, rows = self.linear.economy.shock_law, np.eye(len(self.covariance))
+        names = list(law.processes)
+        axes = [rows[law.names.index(names[i])] / one.unit for i, one in law.continuous.items() if one.moves]
+        return np.reshape(axes, (-1, len(rows)))
+
+    @cached_property
+    def kinks(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each that the economy may reach, its distance in standard deviations, and that distance's loadings."""
+        linear, slopes = self.linear, self.linear.slopes
+        given = np.vstack([linear.parts.shocks, linear.parts.stocks, linear.parts.solved]) @ linear.on_path
+        found = {}
+        for margin, row in zip(slopes.margins, slopes.margins_by_given @ given, strict=True):
+            if abs(margin) < KINK_REACH * (spread := np.sqrt(max(row @ self.covariance @ row, 0.0))):
+                found[round(abs(margin) / spread, 8)] = np.copysign(1.0, margin) * row / spread
+        nearest = sorted(found)[:MOST_KINKS]
+        return np.array(nearest, float), np.reshape([found[one] for one in nearest], (-1, len(self.covariance)))
+
+    @cached_property
+    def grades(self) -> list[list[int]]:
+        """In the order of `features.basis`."""
+        powers = list(range(1, POWERS + 1))
+        return [
+            *(grades for _, grades in self.tables.values()),
+            *[powers] * len(self.shock_axes),
+            *[[power if power <= self.degree else UNUSED for power in powers]] * self.components,
+            *[[ALONE] + [UNUSED] * (POWERS - 1)] * MINOR,
+            *map(self._hinge_grades, self.kinks[0]),
+        ]
+
+    def _hinge_grades(self, distance: float) -> list[int]:
+        """A hinge is learnt from the periods beyond its knot, so there must be enough of those."""
+        shares = special.ndtr(KNOTS - distance)
+        grades = np.where((shares > INTERACTING_SHARE) & (np.arange(len(KNOTS)) % 3 == 1), self.degree - 1, ALONE)
+        return np.where(shares > LEAST_SHARE, grades, UNUSED).tolist()
+
+    def first_frame(self) -> Parameters:
+        """Until there is a simulation to choose them from, the components are zero."""
+        chains = self.linear.economy.shock_chains
+        axes = np.pad(self.shock_axes, ((0, self.components + MINOR), (0, 0)))
+        return {
+            **{f"table.{name}": table for name, (table, _) in self.tables.items()},
+            **{f"nodes.{name}": chains[name].values for name in self.tables},
+            "axes": axes,
+            "centre": np.zeros(len(axes)),
+            "kink_distances": self.kinks[0],
+            "kink_axes": self.kinks[1],
+            "terms": products(self.grades, self.degree),
+        }
+
+    def fitted_axes(self, states: np.ndarray, outputs: list[np.ndarray]) -> Parameters:
+        """The principal components of what the shocks leave unexplained in the linear forecasts of these `outputs`."""
+        shocks, centre = len(self.linear.parts.shocks), states.mean(axis=0)
+        gaps = states - centre
+        units = np.maximum(gaps[:, :shocks].std(axis=0), 1e-14)
+        apart = np.eye(len(centre))
+        apart[:shocks] -= np.linalg.lstsq(gaps[:, :shocks] / units, gaps, 1e-8)[0] / units[:, None]
+        # Each output counts as much as any other that moves.
+        sizes = [np.sqrt(np.mean(np.square(gaps @ rows.T).sum(axis=1))) for rows in outputs]
+        forecasts = np.vstack([rows / max(size, 1e-6 * max(sizes), 1e-300) for rows, size in zip(outputs, sizes, strict=True)])
+        residuals = gaps @ apart @ forecasts.T
+        variances, directions = np.linalg.eigh(residuals.T @ residuals / len(gaps))
+        components = (directions / np.sqrt(np.maximum(variances, LEAST_VARIANCE))).T[::-1] @ forecasts @ apart.T
+        count = self.components + MINOR
+        components = np.pad(components, ((0, count), (0, 0)))[:count]
+        return {
+            "axes": np.vstack([self.shock_axes, components]),
+            "centre": np.append(np.zeros(len(self.shock_axes)), components @ centre),
+        }
