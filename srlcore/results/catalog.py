@@ -1,7 +1,7 @@
 """Economies, methods and experiments by name, and economies as JSON that travels."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +50,13 @@ def make_economy(
 
 def make_method(name: str, overrides: Mapping[str, Any] | None = None) -> Method:
     return _look_up("method", name, METHODS)(**by_name("method", overrides))
+
+
+def default_method(economy: Economy, keys: Iterable[str] = ()) -> str:
+    """The method's name where a user gave none, but these `keys` of one. SPG's own keys mean SPG, if it is able."""
+    keys = set(keys)
+    means_spg = bool(keys) and not keys & (LSTD.model_fields.keys() - SPG.model_fields.keys())
+    return SPG.name if means_spg and SPG().can_solve(economy) else LSTD.name
 
 
 def make_experiment(name: str, overrides: Mapping[str, Any] | None = None) -> Experiment:

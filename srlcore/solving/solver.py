@@ -10,6 +10,7 @@ from srlcore.economies.base import Economy
 from srlcore.equilibrium import grid_choice
 from srlcore.equilibrium.steady_state import SteadyState, steady_state, steady_state_near
 from srlcore.methods.base import Method
+from srlcore.methods.lstd import LSTD
 from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.methods.structural.spg import SPG
 from srlcore.results.solution import Solution
@@ -35,8 +36,9 @@ def solve(
     on_checkpoint: Callable[[bytes], None] | None = None,
     checkpoint_seconds: float = 60.0,
 ) -> Solution:
-    """Train `method` (by default refined SPG) on `economy`, on every core or GPU.
+    """Train `method` on `economy`, on every core or GPU.
 
+    The default is `LSTD()`, or `SPG()` if `start` or `resume` is by SPG.
     `start` is a solution of a similar economy by the same method. It saves time, and changes the answer no more than
     another seed would.
     `pretrained` is the result of `method.pretrain`, to share between seeds. `on_epoch` gets each epoch's metrics.
@@ -44,7 +46,7 @@ def solve(
     The solution's `economy` has the grid and the chains that were used.
     A run that reaches its epoch cap warns. One that diverges raises DivergenceError.
     """
-    method = SPG() if method is None else method
+    method = _default_method(start, resume) if method is None else method
     with progress("Solving", at_once=True) as tell:
 
         def after_epoch(metrics: dict[str, float]) -> None:
@@ -61,6 +63,13 @@ def solve(
     return training.solution()
 
 
+def _default_method(start: Solution | None, resume: bytes | None) -> Method:
+    """An earlier run by SPG can be continued only by SPG."""
+    if resume:
+        return LSTD() if formats.read_checkpoint(resume).run.get("method", {}).get("name") == LSTD.name else SPG()
+    return SPG() if isinstance(start, Solution) and start.method.name == SPG.name else LSTD()
+
+
 def for_recipe(economy: Economy, method: Method | None) -> Economy:
     return as_in_paper(economy) if method and method.recipe == "published" else economy
 
@@ -75,7 +84,7 @@ def train(
     """Train several seeds side by side, which fills a GPU. They share each epoch's time, and each stops by itself."""
     began = time.perf_counter()
     if not isinstance(method, Method):
-        raise InputError(f"method = {method!r}: pass an instance, such as srlcore.SPG().")
+        raise InputError(f"method = {method!r}: pass an instance, such as srlcore.LSTD().")
     for request in requests:
         require_count("seed", request.seed, 0, MAX_SEED)
     economy = for_recipe(usable(economy), method)

@@ -8,7 +8,9 @@ from typer.core import TyperCommand
 
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, help="The seed of the shocks.")]
 EconomyName = Annotated[str, Argument(help="A built-in name such as huggett, module:Class or file.py:Class.")]
-MethodName = Annotated[str, Option(help="Such as spg, lagged_spg or dspg.")]
+MethodName = Annotated[
+    str | None, Option(help="Such as spg or dspg. By default lstd, or spg if you give a recipe or one of its keys.")
+]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Such as economy.beta=0.95.")]
 Saved = Annotated[Path, Argument(help="A saved solution.")]
 Trust = Annotated[bool, Option("--trust", help="Run its economy's code, though you did not save it.")]
@@ -19,7 +21,7 @@ Start = Annotated[Path | None, Option(help="The first distribution: a CSV or .xl
 Statistics = Annotated[bool, Option("--statistics", help="Add Gini coefficients, top shares, MPCs and the like.")]
 By = Annotated[str | None, Option(help="Statistics by group: wealth, a state such as income, or ranks as in 0.5,0.9.")]
 LISTS = ("--free", "--target", "--change", "--set", "--given")
-SWITCHES = ("--statistics", "--trust")
+SWITCHES = ("--statistics", "--trust", "--linear")
 
 
 class TakesLists(TyperCommand):

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from srl_pipeline.commands.arguments import EconomyName, MethodName, Seed, TakesLists
-from srl_pipeline.commands.of_economy import calibrate, steady, transition
+from srl_pipeline.commands.of_economy import calibrate, linear, steady, transition
 from srl_pipeline.commands.of_solution import cycle_cost, panel, plot, responses, simulate, source, statistics
 from srl_pipeline.startup import collect_garbage_rarely
 
@@ -50,7 +50,7 @@ def options(
 def solve(
     economy: EconomyName,
     out: Annotated[Path, Option(help="The folder to save the solution in.")],
-    method: MethodName = "spg",
+    method: MethodName = None,
     recipe: Annotated[str | None, Option(help="refined (the default) or published.")] = None,
     seed: Seed = 0,
     changes: Annotated[
@@ -66,7 +66,9 @@ def solve(
     single.solve(economy, method, recipe, seed, changes or [], out, bundle)
 
 
-for question in (steady, calibrate, transition, simulate, statistics, panel, responses, cycle_cost, plot, source):
+for question in (steady, linear, calibrate, transition):
+    app.command(cls=TakesLists)(question)
+for question in (simulate, statistics, panel, responses, cycle_cost, plot, source):
     app.command(cls=TakesLists)(question)
 
 

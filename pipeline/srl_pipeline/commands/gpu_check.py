@@ -41,6 +41,7 @@ ACTOR_CRITIC = {"episodes": 4, "critic_periods": 10, "burn_in": 10}
 RECIPES = ("refined", "published")
 # The most used come first, in case time runs out.
 CASES = (
+    Case("lstd", "refined", "hank_capital", {}, wealth_points=100),
     Case("spg", "refined", "huggett", {"trajectories": 16}, seeds=4),
     Case("spg", "published", "krusell_smith", {"trajectories": 128}),
     Case("spg", "refined", "hank", {"trajectories": 32}),
@@ -155,6 +156,7 @@ def _trial(gpu: bool, rehearse: bool, case: Case) -> Trial:
     economy = catalog.make_economy(case.economy, {"wealth_points": case.wealth_points})
     method = catalog.make_method(case.method, {"recipe": case.recipe, **case.settings}).for_economy(economy)
     steady = SteadyState(method.pretrain(economy, steady_state(economy).arrays))
+    economy = steady.settled(economy)
     learner: Any = method.learner(economy)
     if hasattr(learner, "gpu"):  # it has a program shaped for a GPU, which a rehearsal must ask for
         learner = replace(learner, gpu=gpu)

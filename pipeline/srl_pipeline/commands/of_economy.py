@@ -34,7 +34,9 @@ def steady(
     with results.plain_warnings():
         found = srlcore.steady_state(model)
     content = {"aggregates": found.aggregates, "statistics": found.statistics()}
-    results.show(content["aggregates"] | content["statistics"])
+    if parameters := {name: getattr(found.economy, name) for name in found.economy.open_parameters}:
+        content["parameters"] = parameters
+    results.show(parameters | content["aggregates"] | content["statistics"])
     if by:
         results.show_groups(groups := found.statistics(parsing.parse_by(by)))
         content["groups"] = groups.to_dict("records")
@@ -45,13 +47,54 @@ def steady(
         results.save_pictures(plot, {stem: found.plot(kind) for stem, kind in pictures.items()})
 
 
+def linear(
+    economy: EconomyName,
+    settings: Settings = None,
+    out: Annotated[Path | None, Option(help="A CSV file for the impulse responses.")] = None,
+    shock: Annotated[str | None, Option(help="Whose responses to give. By default every shock's.")] = None,
+    size: Annotated[float | None, Option(help="In the shock's units. By default the sd of its innovation.")] = None,
+    periods: Annotated[int, Option(help="How many periods of the responses to give.")] = 40,
+    kind: Annotated[str | None, Option("--filter", help="hp, for the moments of the Hodrick-Prescott cycle.")] = None,
+    moments: Annotated[Path | None, Option(help="A CSV file for the moments and the shares of variance.")] = None,
+    plot: Pictures = None,
+) -> None:
+    """Linearise: impulse responses, moments, and each shock's share of the variances."""
+    import pandas as pd
+
+    import srlcore
+    from srl_pipeline.commands import parsing, results
+    from srlcore.analysis.impulses import require_shock
+    from srlcore.economies.processes import moving_shocks
+    from srlcore.results.linear import Linear
+    from srlcore.results.steady import usable
+
+    model = usable(_economy(economy, parsing.parse_economy(settings)))
+    shocks = [shock] if shock else moving_shocks(model) or list(model.shock_law.columns)
+    require_shock(model.shock_law, shocks[0], size)
+    pictures = results.stems("linear-responses", shocks)
+    results.require_files("linear", {"--out": out, "--moments": moments}, plot)
+    results.require_pictures(plot, list(pictures), "--plot")
+    with results.plain_warnings():
+        found = Linear(srlcore.steady_state(model))
+    table = found.moments(kind).join(found.variance_decomposition(kind).add_prefix("share_")).reset_index()
+    paths = pd.concat(found.impulse_response(name, size, periods).assign(shock=name) for name in shocks)
+    results.show_table(table[[name for name in table if not name.startswith("corr_")]])
+    if out:
+        results.save_table("linear", paths[["shock", *(name for name in paths if name[-3:] != "_se")][:-1]], out)
+    if moments:
+        results.save_table("linear", table, moments, "aggregates")
+    if plot:
+        options: dict[str, Any] = {"size": size, "periods": periods}
+        results.save_pictures(plot, {stem: found.plot(shock=name, **options) for stem, name in pictures.items()})
+
+
 def calibrate(
     economy: EconomyName,
     free: Annotated[list[str], Option(metavar="KEY...", help="Such as beta, or with a range, beta=0.9:0.99.")],
     target: Annotated[list[str], Option(metavar="NAME=VALUE...", help="Such as r=0.01, K/Y=3 or sd_log_Y=0.02.")],
     settings: Settings = None,
     out: JsonOut = None,
-    method: MethodName = "spg",
+    method: MethodName = None,
     seed: Seed = 0,
     periods: Annotated[int, Option(help="Of the simulation that moments are taken from.")] = 5000,
 ) -> None:
@@ -63,7 +106,7 @@ def calibrate(
     overrides = parsing.parse_changes(settings)
     targets = parsing.parse_numbers(target, "--target", "r=0.01")
     model = _economy(economy, overrides["economy"])
-    solver = catalog.make_method(method, overrides["method"])
+    solver = catalog.make_method(method or catalog.default_method(model, overrides["method"]), overrides["method"])
     results.require_files("calibrate", {"--out": out})
     on_trial = None if sys.stderr.isatty() else _log_trial  # a terminal has a line of its own
     with results.plain_warnings():

@@ -1,7 +1,6 @@
 """The commands that read a saved solution. Each imports the library when it runs, so that `srl --help` need not."""
 
 import contextlib
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +11,8 @@ from srl_pipeline.commands.arguments import By, CsvOut, JsonOut, Saved, Seed, Sh
 
 if TYPE_CHECKING:
     from srlcore import Solution
+
+Beside = Annotated[bool, Option("--linear", help="Set the linearised economy's responses beside the solution's.")]
 
 
 def simulate(
@@ -92,6 +93,7 @@ def responses(
     seed: Seed = 0,
     statistics: Statistics = False,
     by: By = None,
+    linear: Beside = False,
     trust: Trust = False,
 ) -> None:
     """Give a saved solution's impulse responses, with their standard errors."""
@@ -102,9 +104,9 @@ def responses(
     known = history or parsing.parse_numbers(given, "--given", "z=0.97") or None
     results.require_files("responses", {"--out": out}, history)
     with _opened(folder, trust) as solution:
-        shock = shock or next(iter(solution.economy.shock_chains))
+        shock = shock or next(iter(solution.simulator.law.columns))
         table = solution.impulse_response(
-            shock, size, periods, draws, seed, statistics=statistics, by=parsing.parse_by(by), given=known
+            shock, size, periods, draws, seed, statistics=statistics, by=parsing.parse_by(by), given=known, linear=linear
         )
     results.save_table("responses", table, out)
 
@@ -113,7 +115,7 @@ def cycle_cost(
     folder: Saved,
     out: Annotated[Path | None, Option(help="A CSV file for each cell's cost.")] = None,
     by: By = None,
-    stretches: Annotated[int, Option(help="Four times as many halve the standard error.")] = 40,
+    stretches: Annotated[int | None, Option(help="Usually 40. Four times as many halve the standard error.")] = None,
     seed: Seed = 0,
     trust: Trust = False,
 ) -> None:
@@ -131,17 +133,19 @@ def cycle_cost(
         results.save_table("cycle-cost", cost.cells, out, "cells")
 
 
-def plot(folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.")], trust: Trust = False) -> None:
+def plot(
+    folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.")], linear: Beside = False, trust: Trust = False
+) -> None:
     """Draw a saved solution's standard pictures, as PNG and PDF."""
     from srl_pipeline.commands import results
+    from srlcore.economies.processes import moving_shocks
 
     with _opened(folder, trust) as solution:
-        moving = [name for name, chain in solution.economy.shock_chains.items() if chain.moves]
-        shocks = {"responses" + re.sub(r"\W", "-", f"-{name}") * (name != moving[0]): name for name in moving}
+        shocks = results.stems("responses", moving_shocks(solution.economy))
         kinds = ["policy", "path", "distribution", "training"]
         results.require_pictures(out, [*kinds, *shocks], "--out")
         pictures = {kind: solution.plot(kind) for kind in kinds}
-        pictures |= {stem: solution.plot("responses", shock=name) for stem, name in shocks.items()}
+        pictures |= {stem: solution.plot("responses", shock=name, linear=linear) for stem, name in shocks.items()}
     results.save_pictures(out, pictures)
 
 

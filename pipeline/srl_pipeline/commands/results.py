@@ -4,9 +4,10 @@ import contextlib
 import json
 import math
 import os
+import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -111,3 +112,8 @@ def _defined(content: Any) -> Any:
     if isinstance(content, list | tuple):
         return [_defined(part) for part in content]
     return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def stems(kind: str, shocks: Sequence[str]) -> dict[str, str]:
+    """Return the shocks by the names of their pictures. The first has the plain name."""
+    return {kind + re.sub(r"\W", "-", f"-{name}") * (name != shocks[0]): name for name in shocks}

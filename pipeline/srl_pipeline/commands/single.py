@@ -8,22 +8,23 @@ from srl_pipeline.commands.parsing import parse_changes
 from srl_pipeline.commands.results import plain_warnings, require_writable
 from srl_pipeline.startup import prepare_jax
 from srlcore.results import catalog
+from srlcore.results.steady import usable
 from srlcore.runtime.errors import InputError
 from srlcore.storage import solution_folder
 
-BRIEF_METHODS = ("spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
+BRIEF_METHODS = ("lstd", "spg", "lagged_spg", "dspg", "deepham")  # by default they compile for longer than they train
 
 
 def solve(
-    economy_name: str, method_name: str, recipe: str | None, seed: int, changes: list[str], out: Path, bundle: bool
+    economy_name: str, method_name: str | None, recipe: str | None, seed: int, changes: list[str], out: Path, bundle: bool
 ) -> None:
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()
-    prepare_jax(_is_brief(method_name, overrides))
+    prepare_jax(_is_brief(method_name or "lstd", overrides))
     economy = catalog.make_economy(economy_name, overrides["economy"])
-    method = catalog.make_method(method_name, overrides["method"])
-    method.for_economy(economy)  # to refuse it first
+    method = catalog.make_method(method_name or catalog.default_method(economy, overrides["method"]), overrides["method"])
+    method.for_economy(usable(economy))  # to refuse it first
     _check_destination(out)
     with plain_warnings():
         solution = srlcore.solve(economy, method, seed)
@@ -32,6 +33,8 @@ def solve(
     for name, value in solution.summary.items():
         if name not in ("concerns", "chains"):  # each concern has been printed as a warning
             print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+    for name in solution.economy.open_parameters:
+        print(f"The steady state sets economy.{name} to {getattr(solution.economy, name):.8g}.")
     for name, chain in solution.summary["chains"].items():
         if chain["method"] == "tauchen":
             moments = f"persistence {chain['rho']:.4g} and standard deviation {chain['sd']:.3g}"

@@ -12,6 +12,7 @@ import pandas as pd
 from srl_pipeline.runs.lag_table import lag_table
 from srl_pipeline.runs.moments import moments
 from srl_pipeline.runs.sample import SHOCK_SEED, Sample, draw_sample
+from srlcore.economies.processes import moving_shocks
 from srlcore.results.solution import Solution
 from srlcore.runtime.experiment import Outcome
 
@@ -25,7 +26,7 @@ FIRM_PRICE_GAPS = (-0.01, 0.0, 0.01)
 def measure(solution: Solution, tables: Sequence[str] = (), welfare_paths: int = 0) -> Outcome:
     """The standard tables and those asked for. One that does not apply to the economy is left out."""
     sample = draw_sample(solution)
-    measured = moments(sample.settled, sample.statistics, solution.economy.shock_chains)
+    measured = moments(sample.settled, sample.statistics, solution.simulator.law.columns)
     summary = {name: float(value) for name, value in zip(measured["quantity"], measured["value"], strict=True)}
     summary |= {name: float(value) for name, value in solution.summary.items() if isinstance(value, Real)}
     summary |= _welfare(solution, welfare_paths) if welfare_paths else {}
@@ -43,7 +44,7 @@ def _welfare(solution: Solution, paths: int) -> dict[str, float]:
 def _policy(sample: Sample) -> pd.DataFrame:
     """At the steady state's distribution with markets cleared: shocks at their medians, then each low and high."""
     frames = [sample.choices().assign(shock="none", sds=0, level=np.nan)]
-    for shock in sample.solution.economy.shock_chains:
+    for shock in sample.solution.simulator.law.columns:
         for sds in (-1, 1):
             level = sample.shock_node(shock, sds)
             frames.append(sample.choices(**{shock: level}).assign(shock=shock, sds=sds, level=level))
@@ -60,7 +61,9 @@ def _distribution(sample: Sample) -> pd.DataFrame:
 def _by_shock(sample: Sample) -> pd.DataFrame:
     """Each aggregate's mean and standard deviation in each state of the first shock, and before each state."""
     series = sample.solution.simulate(BY_SHOCK_PERIODS, SHOCK_SEED).drop(columns="t")
-    shock = series.pop(next(iter(sample.solution.economy.shock_chains)))
+    shock = series.pop(name := next(iter(sample.solution.simulator.law.columns)))
+    nodes = np.unique(sample.solution.economy.shock_levels[name])  # a continuous shock goes to the nearest
+    shock[:] = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, shock)]
     states, before = series.groupby(shock), series.groupby(shock.shift(-1))
     parts = [states.size().rename("periods"), states.mean().add_prefix("mean_"), states.std().add_prefix("sd_")]
     parts += [before.mean().add_prefix("earlier_mean_"), before.std().add_prefix("earlier_sd_")]
@@ -99,10 +102,9 @@ def _firms(sample: Sample) -> pd.DataFrame | None:
 def _responses(sample: Sample) -> pd.DataFrame | None:
     """Each aggregate's expected change per unit of each shock that moves."""
     frames = []
-    for shock, chain in sample.solution.economy.shock_chains.items():
-        if chain.moves:
-            paths = sample.solution.impulse_response(shock, None, RESPONSE_PERIODS, RESPONSE_DRAWS, SHOCK_SEED)
-            frames.append((paths.set_index("t") / paths[shock][0]).reset_index().assign(shock=shock))
+    for shock in moving_shocks(sample.solution.economy):
+        paths = sample.solution.impulse_response(shock, None, RESPONSE_PERIODS, RESPONSE_DRAWS, SHOCK_SEED)
+        frames.append((paths.set_index("t") / paths[shock][0]).reset_index().assign(shock=shock))
     return pd.concat(frames, ignore_index=True) if frames else None
 
 

@@ -20,7 +20,7 @@ STATISTICS = (
 
 def plotted(names: Iterable[str], economy: Economy) -> list[str]:
     """Return these names as runs.csv has them. An aggregate's own name stands for its mean."""
-    own, shocks = aggregate_names(economy), list(economy.shock_chains)
+    own, shocks = aggregate_names(economy), list(economy.shock_law.columns)
     known = [*STATISTICS, *(f"{kind}_{name}" for name in own for kind in ("mean", "sd"))]
     known += [f"corr_{name}_{shock}" for shock in shocks for name in own if name not in shocks]
     choices = (
@@ -39,7 +39,7 @@ def aggregate_names(economy: Economy) -> list[str]:
 
     def period(level: jax.Array, cells: jax.Array) -> dict[str, jax.Array]:
         known = shock_values(economy, jnp.zeros(len(economy.shock_chains), int))
-        known.update(dict.fromkeys(["mean_wealth", *economy.aggregate_state_guesses()], level))
+        known.update(dict.fromkeys(["mean_wealth", *economy.guesses()], level))
         x = aggregates(economy, known, jnp.full(len(economy.markets()), level), lambda _: level)
         choice = Values(dict.fromkeys([*economy.choices, "savings", "slack"], cells))
         return {**x, **period_outcomes(economy, choice, cells, x)}

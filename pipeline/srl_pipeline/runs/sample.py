@@ -32,11 +32,13 @@ class Sample:
 
     def shock_node(self, shock: str, sds: float) -> float:
         """The node nearest to so many standard deviations from the median."""
-        chain = self.solution.economy.shock_chains[shock]
-        return float(chain.values[np.abs(chain.values - chain.median - sds * chain.sd).argmin()])
+        economy = self.solution.economy
+        chances, levels = economy.shock_chains[economy.shock_law.columns[shock]].stationary, economy.shock_levels[shock]
+        sd = np.sqrt(chances @ (levels - chances @ levels) ** 2)
+        return float(levels[np.abs(levels - economy.resting_shocks[shock] - sds * sd).argmin()])
 
     def first_shock_at(self, sds: Sequence[float]) -> list[dict[str, float]]:
-        shock = next(iter(self.solution.economy.shock_chains))
+        shock = next(iter(self.solution.simulator.law.columns))
         return [{shock: node} for node in dict.fromkeys(self.shock_node(shock, sd) for sd in sds)]
 
     def choices(self, **aggregates: float) -> pd.DataFrame:

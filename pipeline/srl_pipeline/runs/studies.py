@@ -11,6 +11,7 @@ from srl_pipeline.paper_studies import PAPER_STUDIES, RECIPE_KEYS
 from srl_pipeline.project.params import CommonChange, Params, Profile, StudyChange, StudyEntry, Twin
 from srlcore.methods.structural.published.papers import as_in_paper
 from srlcore.results import catalog
+from srlcore.results.steady import usable
 from srlcore.runtime.errors import InputError, suggestion
 
 DEFAULT_SEEDS = 3
@@ -41,6 +42,7 @@ class Study:
     cells: list[Cell] = field(default_factory=list)
     twin: Twin | None = None  # if it runs beside the study that params.yaml lists
     follows_paper: bool = False  # its economy then has the paper's chains and grid, under any recipe
+    has_default_method: bool = False
     classes: dict[str, Any] = field(default_factory=dict)  # see `make_economy`
 
     @property
@@ -153,6 +155,11 @@ def _resolve(study: Study, changes: list[tuple[CommonChange, StudyEntry]], root:
     if study.twin == "untrained":  # no claim reads them, and they are slow
         study.tables = [table for table in study.tables if table != "responses"]
         study.welfare_paths = 0
+    if study.has_default_method:
+        keys = [key.removeprefix("method.") for key in study.fixed | study.axes if key.startswith("method.")]
+        keys += ["recipe"] if study.twin else []  # the runs beside a study are SPG's
+        economy = usable(_make(study, "economy", {key: values[0] for key, values in study.axes.items() if values} | study.fixed, root))
+        study.names["method"] = catalog.default_method(economy, keys)
     return parameters
 
 
@@ -180,8 +187,9 @@ def _settings(entry: CommonChange, section: str = "method") -> dict[str, Any]:
 def _rename(study: Study, entry: StudyChange) -> None:
     given = {"economy": entry.economy, "method": entry.method, "experiment": entry.experiment}
     study.names |= {section: name for section, name in given.items() if name}
-    if "economy" in study.names:
-        study.names.setdefault("method", "spg")
+    if "economy" in study.names and "method" not in study.names:  # until its keys are known, it may have any of SPG's
+        study.names["method"], study.has_default_method = "spg", True
+    study.has_default_method &= not entry.method
     if study.names.keys() not in ({"economy", "method"}, {"experiment"}):
         raise InputError("give it either an economy and a method, or an experiment.")
 

@@ -95,6 +95,7 @@ class TemporalDifferences(Learner):
             parameters["risk"] = parameters["risk"] + move / max(update / (LARGE_STEP * setting.amplitude), 1.0)
             state = state._replace(starts=ends, settling=state.settling + 1)
         metrics = {
+            "objective": float(record.utility.mean() / (1 - self.economy.household_law.mean_discount)),
             "forecast_error": min(error, 1.0),
             "update": min(update, 1.0),
             "failed_share": failed,

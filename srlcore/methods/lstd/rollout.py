@@ -29,6 +29,7 @@ class Record(NamedTuple):
     state: Any
     solved: Any  # less their steady state
     errors: Any  # of the last period's expectations: households' as shares of themselves, and then the aggregates'
+    utility: Any  # households' mean
     is_cleared: Any
 
     @property
@@ -76,7 +77,8 @@ def _trajectory(
         following = advance(economy, policy, position, x, decision.actions)[0]
         following = jax.tree.map(partial(jnp.where, is_cleared), following, rest)
         solved = jnp.array([x[name] for name in names], float) - parameters["solved"]
-        recorded = (jnp.nan_to_num(part, posinf=0.0, neginf=0.0) for part in (state, solved, errors))
+        utility = jnp.vdot(position.distribution, agents_of(economy).utility(decision.choice))
+        recorded = (jnp.nan_to_num(part, posinf=0.0, neginf=0.0) for part in (state, solved, errors, utility))
         return (following, x, expected), Record(*recorded, is_cleared=is_cleared)
 
     known = known_on_arrival(economy, policy, rest, jax.tree.map(lambda rows: rows[0], shocks))
