@@ -45,11 +45,17 @@ class _Plan(NamedTuple):
 
 def is_affordable(economy: Economy) -> bool:
     """Whether prices are exogenous, and their grid small enough to evaluate a policy many times during training."""
-    return not _obstacle(economy) and not economy.shock_law.continuous and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
+    return (
+        not _obstacle(economy)
+        and not economy.shock_law.continuous
+        and joint_grid.joint_cells(economy) <= AFFORDABLE_CELLS
+    )
 
 
 def _obstacle(economy: Economy) -> str | None:
-    return joint_grid.why_not_partial_equilibrium(economy) or why_unsupported(economy, *HOUSEHOLD_FEATURES, *LSTD_FEATURES)
+    return joint_grid.why_not_partial_equilibrium(economy) or why_unsupported(
+        economy, *HOUSEHOLD_FEATURES, *LSTD_FEATURES
+    )
 
 
 def value_metrics(economy: Economy, policy: Policy, parameters: Mapping[str, Any]) -> dict[str, float]:

@@ -48,7 +48,9 @@ class Impulse:
         else:
             values = process.columns(name)[shock]
             size = _usual_size(shock, process, values, start) if size is None else size
-            doubts += _of_room(shock, _by_itself(process, values), float(size), None if start is None else start @ values)
+            doubts += _of_room(
+                shock, _by_itself(process, values), float(size), None if start is None else start @ values
+            )
         return cls(simulator, shock, float(size), known, doubts)
 
     @property
@@ -96,7 +98,7 @@ class Impulse:
         return origins, landings
 
     def futures(self, first: np.ndarray, periods: int, rng: np.random.Generator) -> tuple[list[np.ndarray], float]:
-        """Draw two paths of the shocks from t = 0, without the impulse and with it. Return them with their gap's scale."""
+        """Draw two paths of the shocks from t = 0, without the impulse and with it, and the scale of their gap."""
         law = self.simulator.law
         column = list(law.processes).index(self.name)
         ends, scale = (first[column], first[column] + self.shift) if column in law.continuous else (0, 0), 1.0
@@ -171,7 +173,7 @@ class Impulse:
 def require_shock(law: ShockLaw, shock: Any, size: Any) -> None:
     if shock not in law.columns:
         raise InputError(f"This economy has no shock '{shock}'. {suggestion(str(shock), law.columns)}")
-    if size is not None and (isinstance(size, bool) or not isinstance(size, Real) or not np.isfinite(size) or not size):
+    if size is not None and (isinstance(size, bool) or not isinstance(size, Real) or not 0 < abs(float(size)) < np.inf):
         raise InputError(f"size = {size!r}: give a number other than zero.")
 
 

@@ -97,11 +97,14 @@ def _shocks(simulator: Simulator, given: Mapping[str, float]) -> tuple[np.ndarra
         columns = chain.columns(name)
         # What is left out is at rest or, if it cannot be, in the nearest state that has what is given.
         distance = sum(
-            ((levels - given.get(part, chain.at_rest(name)[part])) / (np.ptp(levels) or 1)) ** 2 * 1e6 ** (part in given)
+            ((levels - given.get(part, chain.at_rest(name)[part])) / (np.ptp(levels) or 1)) ** 2
+            * 1e6 ** (part in given)
             for part, levels in columns.items()
         )
         state = int(np.argmin(np.abs(chain.values - given[name]) if name in given else distance))
-        is_free = isinstance(simulator.law.processes[name], AR1) or (name in columns and history.is_smooth(simulator, name))
+        is_free = isinstance(simulator.law.processes[name], AR1) or (
+            name in columns and history.is_smooth(simulator, name)
+        )
         for part, levels in columns.items():
             asked[part] = np.array([given.get(part, chain.median if is_free else levels[state])], float)
     path = history.placed(simulator, asked)

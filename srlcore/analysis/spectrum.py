@@ -14,7 +14,7 @@ NODES = 8  # of Gauss's rule, between two edges
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Of the aggregates with these `names`. A `smoothing` above zero passes them through Hodrick and Prescott's filter."""
+    """Of the aggregates with these `names`. A `smoothing` above zero takes their Hodrick-Prescott cycles."""
 
     linear: LinearEconomy
     names: list[str]
@@ -35,7 +35,9 @@ class Spectrum:
         """(frequencies, aggregates, shocks)."""
         motion, loadings = self.linear.path.motion, np.array([self.linear.columns[name] for name in self.names])
         lags = np.exp(-1j * self._quadrature[0])
-        return np.array([loadings @ np.linalg.solve(np.eye(len(motion)) - lag * motion, self.linear.impact) for lag in lags])
+        return np.array(
+            [loadings @ np.linalg.solve(np.eye(len(motion)) - lag * motion, self.linear.impact) for lag in lags]
+        )
 
     def covariance(self, innovations: np.ndarray, lag: int = 0) -> np.ndarray:
         """Between the aggregates and their values `lag` periods before, when innovations have this covariance."""

@@ -49,7 +49,9 @@ class Gain(NamedTuple):
 
 class _Path(NamedTuple):
     x: Values
-    future: tuple[np.ndarray, ...]  # the shocks' nodes, with those of the period after, and `value_forecast`'s regressors
+    future: tuple[
+        np.ndarray, ...
+    ]  # the shocks' nodes, with those of the period after, and `value_forecast`'s regressors
     actions: np.ndarray  # (periods, choices, income, wealth): the policy's own
     first: Array  # the distribution in its first period
 

@@ -97,7 +97,7 @@ def _check_correlations(check: "_Checker") -> None:
         remedy = f"give two AR1 shocks that no household's transition or discount factor reads: {tuple(able)}"
         check.that(function, is_pair, f"has the key {pair!r}; {remedy}")
         check.that(function, correlations.get(pair[::-1], correlation) == correlation, f"gives {pair} two values")
-        is_number = isinstance(correlation, Real) and abs(correlation) < 1
+        is_number = isinstance(correlation, Real) and abs(float(correlation)) < 1
         check.that(function, is_number, f"must give {pair} a number above -1 and below 1")
     is_possible = (np.linalg.eigvalsh(economy.shock_law.score_innovations) > 1e-12).all()
     check.that(function, is_possible, "contradict each other, as their matrix is not positive definite; weaken them")
@@ -198,7 +198,9 @@ def _check_agents(check: "_Checker", x: Values, markets: int) -> None:
     excess = check.traced("excess_demand", (), cross_section, x, first=Households)
     matching = isinstance(excess, list | tuple) and len(excess) == markets
     remedy = f"must return a list of {markets}: one for each unknown of `markets`, which has {list(economy.markets())}"
-    check.that("excess_demand", matching, remedy + (f", and it returns {len(excess)}" if isinstance(excess, list) else ""))
+    check.that(
+        "excess_demand", matching, remedy + (f", and it returns {len(excess)}" if isinstance(excess, list) else "")
+    )
     targets = check.traced("steady_conditions", (), cross_section, x, first=Households)
     check.matching("steady_conditions", targets, economy.steady_parameters, "`steady_parameters`")
     check.mapping("residuals", check.traced("residuals", (), cross_section, x, first=Households))

@@ -63,7 +63,10 @@ def idle_unknowns(economy: Economy) -> Iterator[Fault]:
     before = effects(usual)
     for name, span in economy.markets().items():
         if all(np.array_equal(before, effects(usual | {name: jnp.asarray(float(end))})) for end in span):
-            yield "markets", f"lists '{name}', which moves nothing. Use x.{name} in a budget or an equation, or remove it"
+            yield (
+                "markets",
+                f"lists '{name}', which moves nothing. Use x.{name} in a budget or an equation, or remove it",
+            )
 
 
 def _at_prices(economy: Economy, choice: Values, x: Values, prices: dict[str, Array]) -> Array:

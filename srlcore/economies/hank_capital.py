@@ -143,7 +143,9 @@ class HankCapital(Economy):
         self.require_between("target_rate", 1.0005, 1.1)
         self.require_between("rate_inertia", 0, 0.99)
         is_slack = self.lower_bound is None or 0.5 < self.lower_bound < self.target_rate
-        self.require("lower_bound", is_slack, f"it is a gross rate, such as 1, and below target_rate, {self.target_rate}")
+        self.require(
+            "lower_bound", is_slack, f"it is a gross rate, such as 1, and below target_rate, {self.target_rate}"
+        )
         pay = self._at_target()[2] - self.spending - (self.target_rate - 1) * self.debt
         self.require("spending", self.spending >= 0 and pay > 0, "with the interest on debt, it must be below wages")
         self.require_repayable_debt(pay * self.income_chain.values[0], self.target_rate - 1)

@@ -51,7 +51,9 @@ def has_rare_shocks(economy: Any) -> bool:
 def is_rare(chain: MarkovChain) -> bool:
     """Whether a long simulation would see too little of some state that matters: a disaster, or a slump that ends."""
     parts = [part - chain.stationary @ part for part in chain.columns().values()]
-    is_heavy = any(chain.stationary @ part**4 > MAX_KURTOSIS * (chain.stationary @ part**2) ** 2 + 1e-48 for part in parts)
+    is_heavy = any(
+        chain.stationary @ part**4 > MAX_KURTOSIS * (chain.stationary @ part**2) ** 2 + 1e-48 for part in parts
+    )
     return chain.moves and (not chain.is_irreducible or is_heavy)
 
 

@@ -90,7 +90,9 @@ def derivatives(economy: Economy, levels: Values, marginal_value: Array, distrib
         outlook=block.outlook_of(economy, x),
         outlook_by_given=jax.jacfwd(lambda given: block.outlook_of(economy, aggregates(given)))(given),
         errors_by_x=jax.jacfwd(errors, (0, 1))(at_rest, at_rest),
-        conditions_by_x=jax.jacfwd(lambda vector: block.conditions(economy, choice, distribution, named(vector)))(at_rest),
+        conditions_by_x=jax.jacfwd(lambda vector: block.conditions(economy, choice, distribution, named(vector)))(
+            at_rest
+        ),
         reactions_to_x=jax.tree.map(jnp.transpose, jax.jacfwd(react, 1)(unchanged, at_rest)),
         totals_by_mass=jax.jacrev(lambda mass: totals(choice, mass.reshape(expected.shape), x))(distribution.ravel()),
         margins=margins(equations, given),

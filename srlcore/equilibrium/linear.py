@@ -163,7 +163,9 @@ def linear_economy(economy: Economy, steady: SteadyState) -> LinearEconomy:
         values = (values / np.where(slopes.expected > 0, slopes.expected, np.inf)).reshape(-1, mass.size)
         shapes = shapes_of(slopes.react, mass, np.vstack([slopes.reactions_to_x.values, values]))
         to_shapes = reactions(slopes.react, shapes.basis)
-    return LinearEconomy(economy, slopes, moments_of(lottery, mass, slopes.totals_by_mass), shapes, to_shapes, values, masses)
+    return LinearEconomy(
+        economy, slopes, moments_of(lottery, mass, slopes.totals_by_mass), shapes, to_shapes, values, masses
+    )
 
 
 def _require_finite(economy: Economy, slopes: Derivatives) -> None:
@@ -171,8 +173,16 @@ def _require_finite(economy: Economy, slopes: Derivatives) -> None:
     solved = block.solved_names(economy)
     described = dict(zip(economy.guesses(), equation_names(economy), strict=True))
     rows = [
-        *zip([f"{name} in `implied`" for name in names] + [described[name] for name in stocks], slopes.outlook_by_given, strict=True),
-        *zip([described.get(name, "`firm_period`") for name in solved], [*slopes.conditions_by_x, *np.hstack(slopes.errors_by_x)], strict=True),
+        *zip(
+            [f"{name} in `implied`" for name in names] + [described[name] for name in stocks],
+            slopes.outlook_by_given,
+            strict=True,
+        ),
+        *zip(
+            [described.get(name, "`firm_period`") for name in solved],
+            [*slopes.conditions_by_x, *np.hstack(slopes.errors_by_x)],
+            strict=True,
+        ),
         *zip([f"households' response to {name}" for name in names], slopes.reactions_to_x.values, strict=True),
     ]
     for equation, row in rows:

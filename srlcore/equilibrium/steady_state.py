@@ -47,7 +47,9 @@ class SteadyState:
         """The economy with the values that this steady state gave to its `steady_parameters`."""
         found = {name: float(value) for name, value in self.group("parameter").items()}
         changes = {name: found[name] for name in economy.open_parameters if name in found}
-        return economy.with_defaults(**changes) if any(getattr(economy, k) != v for k, v in changes.items()) else economy
+        return (
+            economy.with_defaults(**changes) if any(getattr(economy, k) != v for k, v in changes.items()) else economy
+        )
 
     def gross_wealth(self, economy: Economy) -> float:
         """Mean assets and debts, added together."""
@@ -88,7 +90,9 @@ def steady_state_near(economy: Economy, earlier: SteadyState) -> SteadyState:
         return steady_state(economy)
     with float64_on_cpu(), contextlib.suppress(InputError):
         if steady_system.is_needed(economy):
-            return _described(*steady_system.clear(earlier.settled(economy), earlier.aggregates, earlier["marginal_value"]))
+            return _described(
+                *steady_system.clear(earlier.settled(economy), earlier.aggregates, earlier["marginal_value"])
+            )
         trial = Trial(economy, earlier["marginal_value"])
         return _described(trial, steady_search.clear_near(trial, earlier.aggregates))
     return steady_state(economy)

@@ -87,7 +87,9 @@ class SystemTrial(Trial):
             self.levels = self._solved(self.levels, everything, wanted)[0]
         self.levels = self._required(self.levels, everything)
         self.free = self._free_aggregates()
-        first = {self.names[i]: self.levels[i] for i in self.free} | {key: getattr(economy, key) for key in self.parameters}
+        first = {self.names[i]: self.levels[i] for i in self.free} | {
+            key: getattr(economy, key) for key in self.parameters
+        }
         vars(self)["spans"] = {name: (level, level) for name, level in first.items()}
         self.is_own_guess = impatience is None
 
@@ -183,7 +185,9 @@ class SystemTrial(Trial):
                 "something that pulls it back, and no equation may repeat the others."
             )
         directions = right[len(self.cheap) :]
-        return np.sort(linalg.qr(directions, pivoting=True)[2][: len(directions)]) if directions.size else self.cheap[:0]
+        return (
+            np.sort(linalg.qr(directions, pivoting=True)[2][: len(directions)]) if directions.size else self.cheap[:0]
+        )
 
     def _alike(self, weights: np.ndarray) -> Iterator[str]:
         names = equation_names(self.economy)

@@ -43,6 +43,9 @@ class AR1:
             raise InputError("An AR1 can be exponentiated only once. Do the rest in `implied`.")
         return replace(self, is_exponential=True)
 
+    def enlarged(self, factor: float) -> "AR1":
+        return replace(self, sd=factor * self.sd)
+
     @property
     def moves(self) -> bool:
         return self.sd > 1e-12

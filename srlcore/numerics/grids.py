@@ -178,4 +178,4 @@ def _interval_of(x: Array, nodes: Array) -> Array:
     def halve(below: Array, stride: Array) -> tuple[Array, None]:
         return jnp.where(take_cells(nodes, below + stride) < x, below + stride, below), None
 
-    return jax.lax.scan(halve, jnp.zeros(jnp.shape(x), jnp.int32), np.array(strides, np.int32))[0]
+    return jax.lax.scan(halve, jnp.zeros(jnp.shape(x), jnp.int32), jnp.array(strides, jnp.int32))[0]

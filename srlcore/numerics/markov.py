@@ -176,6 +176,11 @@ class MarkovChain(FreshViews):
     def resting_at_mean(self) -> "MarkovChain":
         return self.resting_at(self.mean)
 
+    def enlarged(self, factor: float) -> "MarkovChain":
+        """With every value so many times as far from where it rests."""
+        values = self.median + factor * (self.values - self.median)
+        return MarkovChain(values, self.transition, shares=self.shares, origin=self.origin).resting_at(self.median)
+
     def exp(self) -> "MarkovChain":
         return MarkovChain(np.exp(self.values), self.transition, shares=self.shares, origin=self.origin)
 

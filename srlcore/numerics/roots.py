@@ -57,7 +57,7 @@ def damped_newton(
         for halvings in range(MAX_HALVINGS if is_fresh else 1):
             trial = point + step / 2**halvings
             if np.linalg.norm(inverse @ (found := residual(trial))) < error:
-                point, gap, left = trial, found, np.linalg.norm(inverse @ found) / error
+                point, gap, left = trial, found, float(np.linalg.norm(inverse @ found) / error)
                 break
         if left == 1 and is_fresh:
             break

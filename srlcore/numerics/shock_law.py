@@ -112,7 +112,7 @@ class ShockLaw:
         return known
 
     def scores_at(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each of the `columns` in standard deviations from its mean, and what that is expected to be a period later."""
+        """Each of the `columns` in standard deviations from its mean, and its expected value a period later."""
         nodes, found = self.nodes_at(states), []
         for i, (name, one) in enumerate(self.processes.items()):
             if isinstance(one, AR1):
@@ -129,7 +129,7 @@ class ShockLaw:
         """Next period's states and their weights in an expectation.
 
         Each shock takes all its values while the others stay at their likeliest. That is exact for one shock. For
-        several it leaves out only products of their mean gaps from those values, and costs their sum, not their product.
+        several it leaves out only products of their mean gaps from those values, and its cost is the sum of theirs.
         """
         rows = {i: chain.transition[int(state[i])] for i, chain in self.chains.items()}
         columns, likeliest = list(self.continuous), state.copy()
@@ -161,7 +161,9 @@ class ShockLaw:
 
 def _fitted(chain: MarkovChain, as_trained: bool) -> LinearLaw:
     # A joint chain's own value only numbers its states.
-    levels = np.column_stack([0 * chain.values, *chain.parts.values()] if isinstance(chain, JointChain) else [chain.values])
+    levels = np.column_stack(
+        [0 * chain.values, *chain.parts.values()] if isinstance(chain, JointChain) else [chain.values]
+    )
     spreads = np.sqrt(chain.visits @ (levels - chain.visits @ levels) ** 2)
     units = np.where(spreads > 1e-12, spreads, np.inf)
     root = np.sqrt(chain.visits)[:, None]

@@ -21,7 +21,8 @@ from srlcore.runtime.experiment import Experiment
 from srlcore.storage import description as portable
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (LSTD, SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic, DeepHAM)
+    method.name: method
+    for method in (LSTD, SPG, LaggedSPG, DSPG, VFI, KSAlgorithm, PPO, SAC, DDPG, ActorCritic, DeepHAM)
 }
 # Imported on first use, as no solution needs them.
 EXPERIMENTS = {

@@ -73,7 +73,7 @@ class Linear:
         errors = {name + ERROR_SUFFIX: np.zeros(periods) for name in names}
         return concerns.attached(as_table(columns | errors), self.concerns)
 
-    def moments(self, filter: str | None = None, smoothing: float = 1600) -> "frames.Table":  # noqa: A002
+    def moments(self, filter: str | None = None, smoothing: float = 1600) -> "frames.Table":
         """A row for each aggregate: its `steady` level, `sd`, `autocorr`, and correlation with each, as in `corr_Y`.
 
         They are exact, and in the aggregates' own units. `sd_log` is `sd` over a positive level. `filter="hp"` gives
@@ -87,11 +87,14 @@ class Linear:
             "sd": sds,
             "sd_log": sds / np.where(levels > 1e-6, levels, np.nan),
             "autocorr": np.diag(spectrum.covariance(innovations, lag=1)) / units**2,
-            **{f"corr_{name}": row / units / unit for name, row, unit in zip(self._names, covariance, units, strict=True)},
+            **{
+                f"corr_{name}": row / units / unit
+                for name, row, unit in zip(self._names, covariance, units, strict=True)
+            },
         }
         return self._by_aggregate(columns)
 
-    def variance_decomposition(self, filter: str | None = None, smoothing: float = 1600) -> "frames.Table":  # noqa: A002
+    def variance_decomposition(self, filter: str | None = None, smoothing: float = 1600) -> "frames.Table":
         """A row for each aggregate, with the share of its variance that is owed to each shock.
 
         What correlated shocks have in common goes to the one that `shocks` lists first.
@@ -106,7 +109,9 @@ class Linear:
         from srlcore.plots import pictures
 
         options = {"shock": next(iter(moving_shocks(self.economy) or self.economy.shock_law.columns)), **options}
-        return pictures.chosen(kind, {"responses": lambda: pictures.responses(self.impulse_response(**options), columns)})
+        return pictures.chosen(
+            kind, {"responses": lambda: pictures.responses(self.impulse_response(**options), columns)}
+        )
 
     @cached_property
     def _solved(self) -> LinearEconomy:

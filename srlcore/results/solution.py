@@ -156,10 +156,10 @@ class Solution:
         groups = self._groups(statistics, by)
         with self._asked():
             impulse = Impulse.of(self.simulator, shock, size, given)
-            beside = Linear(self.steady).impulse_response(shock, impulse.size, periods) if linear else None
+            beside: Any = Linear(self.steady).impulse_response(shock, impulse.size, periods) if linear else {}
             table, doubts = responses.impulse_response(impulse, periods, draws, seed, groups)
-            for name in [] if beside is None else [name for name in beside if name + responses.ERROR_SUFFIX in table]:
-                table[name + responses.LINEAR_SUFFIX] = beside[name].to_numpy()[table["t"]]
+            for name in [name for name in beside if name + responses.ERROR_SUFFIX in table]:
+                table[name + responses.LINEAR_SUFFIX] = np.asarray(beside[name])[table["t"]]
             return self._answer(table, doubts)
 
     def cycle_cost(self, stretches: int | None = None, seed: int = 0) -> CycleCost:

@@ -38,7 +38,7 @@ def solve(
 ) -> Solution:
     """Train `method` on `economy`, on every core or GPU.
 
-    The default is `LSTD()`, or `SPG()` if `start` or `resume` is by SPG.
+    The default is `LSTD()`. It gives way to `SPG()` if `start` or `resume` is by SPG, or if only SPG converges.
     `start` is a solution of a similar economy by the same method. It saves time, and changes the answer no more than
     another seed would.
     `pretrained` is the result of `method.pretrain`, to share between seeds. `on_epoch` gets each epoch's metrics.
@@ -46,7 +46,7 @@ def solve(
     The solution's `economy` has the grid and the chains that were used.
     A run that reaches its epoch cap warns. One that diverges raises DivergenceError.
     """
-    method = _default_method(start, resume) if method is None else method
+    is_ours, method = method is None, _default_method(start, resume) if method is None else method
     with progress("Solving", at_once=True) as tell:
 
         def after_epoch(metrics: dict[str, float]) -> None:
@@ -56,17 +56,24 @@ def solve(
 
         request = Request(seed, after_epoch, resume, on_checkpoint, checkpoint_seconds)
         [training] = train(economy, method, [request], pretrained, start)
+    afresh = request._replace(on_epoch=on_epoch, resume=None)
     if training.warm_starts:
         with contextlib.suppress(DivergenceError):  # the start may be to blame
-            return training.solution()
-        [training] = train(economy, method, [request._replace(on_epoch=on_epoch, resume=None)], pretrained)
+            if training.has_succeeded or not isinstance(method, LSTD):
+                return training.solution()
+        [training] = train(economy, method, [afresh], pretrained)
+    if is_ours and isinstance(method, LSTD) and not training.has_succeeded and SPG().can_solve(training.economy):
+        # LSTD sets out from the linear solution, under which a deep slump can ruin debtors.
+        [other] = train(training.economy, SPG(), [afresh], training.steady.arrays)
+        training = other if other.has_succeeded else training
     return training.solution()
 
 
 def _default_method(start: Solution | None, resume: bytes | None) -> Method:
     """An earlier run by SPG can be continued only by SPG."""
     if resume:
-        return LSTD() if formats.read_checkpoint(resume).run.get("method", {}).get("name") == LSTD.name else SPG()
+        run = formats.read_checkpoint(resume).run
+        return LSTD() if isinstance(run, dict) and run["method"]["name"] == LSTD.name else SPG()
     return SPG() if isinstance(start, Solution) and start.method.name == SPG.name else LSTD()
 
 

@@ -70,6 +70,11 @@ class Training:
         last = self.history[-1] if self.history else {}
         return bool(self.failure or len(self.history) >= self.cap or last.get("converged") or last.get("stalled"))
 
+    @property
+    def has_succeeded(self) -> bool:
+        last = self.history[-1] if self.history and not self.failure else {}
+        return bool(last.get("converged")) and last.get("failed_share", 0.0) <= concerns.MAX_FAILED_SHARE
+
     def record(self, state: Any, metrics: dict[str, float], seconds: float) -> None:
         """An epoch that took `seconds` has led to `state`."""
         economy, request, epoch = self.economy, self.request, len(self.history) + 1

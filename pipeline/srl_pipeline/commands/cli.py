@@ -66,9 +66,8 @@ def solve(
     single.solve(economy, method, recipe, seed, changes or [], out, bundle)
 
 
-for question in (steady, linear, calibrate, transition):
-    app.command(cls=TakesLists)(question)
-for question in (simulate, statistics, panel, responses, cycle_cost, plot, source):
+OF_ECONOMIES = steady, linear, calibrate, transition
+for question in (*OF_ECONOMIES, simulate, statistics, panel, responses, cycle_cost, plot, source):
     app.command(cls=TakesLists)(question)
 
 

@@ -106,7 +106,15 @@ def responses(
     with _opened(folder, trust) as solution:
         shock = shock or next(iter(solution.simulator.law.columns))
         table = solution.impulse_response(
-            shock, size, periods, draws, seed, statistics=statistics, by=parsing.parse_by(by), given=known, linear=linear
+            shock,
+            size,
+            periods,
+            draws,
+            seed,
+            statistics=statistics,
+            by=parsing.parse_by(by),
+            given=known,
+            linear=linear,
         )
     results.save_table("responses", table, out)
 
@@ -134,7 +142,10 @@ def cycle_cost(
 
 
 def plot(
-    folder: Saved, out: Annotated[Path, Option(help="The folder to draw in.")], linear: Beside = False, trust: Trust = False
+    folder: Saved,
+    out: Annotated[Path, Option(help="The folder to draw in.")],
+    linear: Beside = False,
+    trust: Trust = False,
 ) -> None:
     """Draw a saved solution's standard pictures, as PNG and PDF."""
     from srl_pipeline.commands import results

@@ -16,18 +16,26 @@ BRIEF_METHODS = ("lstd", "spg", "lagged_spg", "dspg", "deepham")  # by default t
 
 
 def solve(
-    economy_name: str, method_name: str | None, recipe: str | None, seed: int, changes: list[str], out: Path, bundle: bool
+    economy_name: str,
+    method_name: str | None,
+    recipe: str | None,
+    seed: int,
+    changes: list[str],
+    out: Path,
+    bundle: bool,
 ) -> None:
     overrides = parse_changes(changes)
     if recipe:
         overrides["method"]["recipe"] = recipe.lower()
     prepare_jax(_is_brief(method_name or "lstd", overrides))
     economy = catalog.make_economy(economy_name, overrides["economy"])
-    method = catalog.make_method(method_name or catalog.default_method(economy, overrides["method"]), overrides["method"])
+    method = catalog.make_method(
+        method_name or catalog.default_method(economy, overrides["method"]), overrides["method"]
+    )
     method.for_economy(usable(economy))  # to refuse it first
     _check_destination(out)
     with plain_warnings():
-        solution = srlcore.solve(economy, method, seed)
+        solution = srlcore.solve(economy, method if method_name or overrides["method"] else None, seed)
     with plain_warnings():
         solution.save(out, bundle)
     for name, value in solution.summary.items():

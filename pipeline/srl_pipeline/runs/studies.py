@@ -158,7 +158,11 @@ def _resolve(study: Study, changes: list[tuple[CommonChange, StudyEntry]], root:
     if study.has_default_method:
         keys = [key.removeprefix("method.") for key in study.fixed | study.axes if key.startswith("method.")]
         keys += ["recipe"] if study.twin else []  # the runs beside a study are SPG's
-        economy = usable(_make(study, "economy", {key: values[0] for key, values in study.axes.items() if values} | study.fixed, root))
+        economy = usable(
+            _make(
+                study, "economy", {key: values[0] for key, values in study.axes.items() if values} | study.fixed, root
+            )
+        )
         study.names["method"] = catalog.default_method(economy, keys)
     return parameters
 

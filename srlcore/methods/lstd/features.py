@@ -51,9 +51,10 @@ def hermite(score: Array | np.ndarray) -> list:
 
 
 def _between_nodes(table: Array, nodes: Array, level: Array, node: Array) -> Array:
-    other = jnp.clip(node + jnp.where(level > nodes[node], 1, -1), 0, len(nodes) - 1)
-    width = nodes[other] - nodes[node]
-    return table[node] + (level - nodes[node]) / jnp.where(width == 0, 1.0, width) * (table[other] - table[node])
+    """Two states may share a value, so the node counts where the level is its own."""
+    below = jnp.clip(jnp.sum(nodes <= level) - 1, 0, len(nodes) - 2)
+    fraction = (level - nodes[below]) / jnp.maximum(nodes[below + 1] - nodes[below], 1e-300)
+    return jnp.where(level == nodes[node], table[node], table[below] + fraction * (table[below + 1] - table[below]))
 
 
 def chain_basis(chain: MarkovChain) -> tuple[np.ndarray, list[int]]:

@@ -2,17 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from srlcore.equilibrium.linear import LinearEconomy
 from srlcore.methods.lstd.features import ALONE, KNOTS, POWERS, UNUSED, chain_basis, products
+from srlcore.numerics.joint_chain import JointChain
+from srlcore.numerics.shock_law import ShockLaw
 from srlcore.policies.base import Parameters
 
 MINOR = 4  # further components of the state, which enter only linearly
+# In the components together. They move slowly, so a few long spells would decide any higher terms.
+MOST_ORDER = 2
 LEAST_VARIANCE = 1e-7  # of a component, as a share of all; a smaller one is mostly rounding
 LEAST_SHARE, INTERACTING_SHARE = 0.015, 0.08  # of periods beyond a knot, for it to count alone and in products
+LEAST_EFFECT = 0.05  # of a shock in training, as a share of the spread of marginal values
+LARGEST_TINY = 0.003  # the spread, relative to its level or to one, to which a shock may be enlarged
 KINK_REACH, MOST_KINKS = 4.5, 3  # standard deviations
 
 
@@ -23,21 +30,41 @@ class Framing:
     components: int
 
     @cached_property
+    def law(self) -> ShockLaw:
+        """The shocks of training. One that is tiny beside the others is enlarged, or the fit's errors would swamp it.
+
+        The features read a shock's level, so they shrink with it again.
+        """
+        linear, economy = self.linear, self.linear.economy
+        law, values = economy.shock_law, linear.parts.shapes @ linear.on_path
+        innovations, shocks = law.linear(as_trained=True).innovations, dict(law.processes)
+        effects = [
+            np.trace(values @ linear.covariance(np.diag(row)) @ values.T) for row in np.diag(np.diag(innovations))
+        ]
+        for name, shock in law.processes.items():
+            if shock.moves and not isinstance(shock, JointChain) and name not in dict(economy.household_law.shocks):
+                chain = economy.shock_chains[name]
+                share = np.sqrt(max(effects[law.names.index(name)], 1e-100) / max(sum(effects), 1e-100))
+                factor = min(LEAST_EFFECT / share, LARGEST_TINY * max(abs(chain.median), 1.0) / chain.spread)
+                shocks[name] = shock.enlarged(factor) if factor > 1 else shock
+        return ShockLaw(shocks, law.correlations)
+
+    @cached_property
     def covariance(self) -> np.ndarray:
         """Of the state, in the linear solution."""
-        return self.linear.covariance(self.linear.economy.shock_law.linear(as_trained=True).innovations)
+        return self.linear.covariance(self.law.linear(as_trained=True).innovations)
 
     @cached_property
     def tables(self) -> dict[str, tuple[np.ndarray, list[int]]]:
         """Each chain's basis functions and their grades, in the order of the names."""
-        law = self.linear.economy.shock_law
+        law = self.law
         names = list(law.processes)
         return dict(sorted((names[i], chain_basis(chain)) for i, chain in law.chains.items() if chain.moves))
 
     @cached_property
     def shock_axes(self) -> np.ndarray:
         """The scores of the AR(1)s, from the state."""
-        law, rows = self.linear.economy.shock_law, np.eye(len(self.covariance))
+        law, rows = self.law, np.eye(len(self.covariance))
         names = list(law.processes)
         axes = [rows[law.names.index(names[i])] / one.unit for i, one in law.continuous.items() if one.moves]
         return np.reshape(axes, (-1, len(rows)))
@@ -61,10 +88,21 @@ class Framing:
         return [
             *(grades for _, grades in self.tables.values()),
             *[powers] * len(self.shock_axes),
-            *[[power if power <= self.degree else UNUSED for power in powers]] * self.components,
+            *[[power if power <= MOST_ORDER else UNUSED for power in powers]] * self.components,
             *[[ALONE] + [UNUSED] * (POWERS - 1)] * MINOR,
             *map(self._hinge_grades, self.kinks[0]),
         ]
+
+    @cached_property
+    def terms(self) -> np.ndarray:
+        terms = products(self.grades, self.degree)
+        return terms[self._orders(terms) <= MOST_ORDER]
+
+    def _orders(self, terms: np.ndarray) -> np.ndarray:
+        """Each term's order in the leading components."""
+        first = len(self.tables) + len(self.shock_axes)
+        own = [grade * (first <= i < first + self.components) for i, one in enumerate(self.grades) for grade in one]
+        return np.array([0, *own])[terms].sum(axis=1)
 
     def _hinge_grades(self, distance: float) -> list[int]:
         """A hinge is learnt from the periods beyond its knot, so there must be enough of those."""
@@ -74,7 +112,7 @@ class Framing:
 
     def first_frame(self) -> Parameters:
         """Until there is a simulation to choose them from, the components are zero."""
-        chains = self.linear.economy.shock_chains
+        chains: Any = self.law.processes
         axes = np.pad(self.shock_axes, ((0, self.components + MINOR), (0, 0)))
         return {
             **{f"table.{name}": table for name, (table, _) in self.tables.items()},
@@ -83,7 +121,7 @@ class Framing:
             "centre": np.zeros(len(axes)),
             "kink_distances": self.kinks[0],
             "kink_axes": self.kinks[1],
-            "terms": products(self.grades, self.degree),
+            "terms": self.terms,
         }
 
     def fitted_axes(self, states: np.ndarray, outputs: list[np.ndarray]) -> Parameters:
@@ -95,7 +133,9 @@ class Framing:
         apart[:shocks] -= np.linalg.lstsq(gaps[:, :shocks] / units, gaps, 1e-8)[0] / units[:, None]
         # Each output counts as much as any other that moves.
         sizes = [np.sqrt(np.mean(np.square(gaps @ rows.T).sum(axis=1))) for rows in outputs]
-        forecasts = np.vstack([rows / max(size, 1e-6 * max(sizes), 1e-300) for rows, size in zip(outputs, sizes, strict=True)])
+        forecasts = np.vstack(
+            [rows / max(size, 1e-6 * max(sizes), 1e-300) for rows, size in zip(outputs, sizes, strict=True)]
+        )
         residuals = gaps @ apart @ forecasts.T
         variances, directions = np.linalg.eigh(residuals.T @ residuals / len(gaps))
         components = (directions / np.sqrt(np.maximum(variances, LEAST_VARIANCE))).T[::-1] @ forecasts @ apart.T

@@ -27,7 +27,9 @@ CLEARING = 5e-5  # the step that a period's search may leave
 SETTLED = 0.03  # a step after which the trajectories' starts and the features are held
 LARGE_STEP = 0.5  # one that is shortened to this, until they are
 MOST_SETTLING_EPOCHS = 7
-MAX_CELL_ERROR = 0.3  # in a log; a larger one is mended by stages
+MAX_CELL_STEP = 1.0  # a larger error is mended by stages
+LEAST_GAIN = 5.0  # a step over so many times the error follows a few slow spells, and says little of convergence
+IDLE_EPOCHS, LENIENCE = 3, 10  # after so many without progress, so many times the tolerance will do
 MOST_FAILURES = 0.5  # of all periods
 
 
@@ -71,7 +73,7 @@ class TemporalDifferences(Learner):
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
         setting, options, parameters = self._setting(state.steady), self.options, state.parameters
-        draws = draws_of(self.economy.shock_law, options.trajectories, options.horizon, int(state.seed))
+        draws = draws_of(setting.framing.law, options.trajectories, options.horizon, int(state.seed))
         tolerance = CLEARING * setting.amplitude
         ends, record = roll_out(self.economy, parameters, setting.rest, state.starts, draws.shocks, tolerance)
         failed = draws.share_of(~record.is_cleared)
@@ -85,15 +87,17 @@ class TemporalDifferences(Learner):
                 sample = _reframed(sample)
             error, move, step = _newton_step(sample)
         parameters, update = sample.frame | self._ranges(setting, record), float(np.linalg.norm(step))
-        is_converged = update < options.tolerance * setting.amplitude
-        if state.is_settled or (state.settling and update < SETTLED * setting.amplitude) or (
-            state.settling >= MOST_SETTLING_EPOCHS
-        ):
+        allowed = options.tolerance * setting.amplitude * (LENIENCE if state.acceleration.idle >= IDLE_EPOCHS else 1)
+        is_converged = min(update, LEAST_GAIN * error) < allowed
+        is_near = state.settling > 0 and update < SETTLED * setting.amplitude
+        if state.is_settled or is_near or state.settling >= MOST_SETTLING_EPOCHS:
             acceleration, parameters["risk"] = state.acceleration.advanced(parameters["risk"], error, move, step)
             state = state._replace(acceleration=acceleration, is_settled=np.True_)
         else:
-            parameters["risk"] = parameters["risk"] + move / max(update / (LARGE_STEP * setting.amplitude), 1.0)
-            state = state._replace(starts=ends, settling=state.settling + 1)
+            acceleration = state.acceleration.noting(error)
+            length = min(acceleration.damping, LARGE_STEP * setting.amplitude / max(update, 1e-300))
+            parameters["risk"] = parameters["risk"] + length * move
+            state = state._replace(acceleration=acceleration, starts=ends, settling=state.settling + 1)
         metrics = {
             "objective": float(record.utility.mean() / (1 - self.economy.household_law.mean_discount)),
             "forecast_error": min(error, 1.0),
@@ -135,7 +139,10 @@ def _newton_step(sample: Regression) -> tuple[float, np.ndarray, np.ndarray]:
     setting, parameters, errors = sample.setting, sample.frame, sample.mean_errors()
     count, cells = len(setting.scales), parameters["expected"].size
     error = float(np.linalg.norm(setting.scales * errors @ sample.root))
-    errors[:cells] /= np.maximum(np.linalg.norm(errors[:cells] @ sample.root, axis=1)[:, None] / MAX_CELL_ERROR, 1.0)
+    sizes = np.linalg.norm(errors[:cells] @ sample.root, axis=1, keepdims=True) + 1e-300
+    errors[:cells] *= (
+        np.minimum(np.log1p(sizes), MAX_CELL_STEP) / sizes
+    )  # the errors are shares, and the step is in logs
     change = setting.guide.step(errors, sample.decay())
     move = sample.uncentred(change)
     # The first guess of each period's search starts again from what that search found.

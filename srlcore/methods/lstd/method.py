@@ -37,7 +37,9 @@ class LSTD(Method):
     def defaults(self, economy: Economy) -> dict[str, Any]:
         law, shocks = economy.shock_law, _moving_shocks(economy)
         is_hard = has_kinked_aggregates(economy) or any(map(is_rare, law.chains.values()))
-        components = min(2 + len(economy.aggregate_state_guesses()) // 2, 4) if self.components is None else self.components
+        components = (
+            min(2 + len(economy.aggregate_state_guesses()) // 2, 4) if self.components is None else self.components
+        )
         degree = self.degree or (3 if shocks + components <= 5 else 2)
         periods = 2.5 * LEAST_PERIODS_PER_TERM * math.comb(shocks + components + degree, degree)
         return {
@@ -53,7 +55,9 @@ class LSTD(Method):
         options = self.options(economy)
         periods, cells = options.trajectories * options.horizon, math.prod(economy.cells)
         terms = math.comb(_moving_shocks(economy) + options.components + options.degree, options.degree)
-        self.require("degree", terms <= 1500, f"the polynomial would have {terms:,} terms; lower it or method.components")
+        self.require(
+            "degree", terms <= 1500, f"the polynomial would have {terms:,} terms; lower it or method.components"
+        )
         remedy = f"with method.horizon that is {periods:,} periods"
         least = LEAST_PERIODS_PER_TERM * terms
         self.require("trajectories", periods >= least, f"{remedy}, and the regression needs {least:,}; raise either")

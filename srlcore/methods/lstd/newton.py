@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import ndimage
 
 from srlcore.equilibrium.aggregate_block import expected_names
 from srlcore.equilibrium.linear import LinearEconomy
@@ -19,6 +20,7 @@ from srlcore.runtime.devices import float64_on_cpu
 
 FADE = 0.998  # of a lasting error. At one, the step would rest on the economy's slowest and least certain roots.
 LEFT_OUT = 3e-3  # of an error's effect on households, where its sum over the future stops
+SMOOTHING = 0.03  # the kernel's standard deviation, as a share of the grid's points
 MAX_PERIODS = 1000
 
 
@@ -63,7 +65,9 @@ class Guide:
             "expected": slopes.expected,
             "distribution": steady["distribution"],
             "shocks": shocks,
-            "in_logs": np.array([isinstance(one := law.processes.get(name), AR1) and one.is_exponential for name in law.names]),
+            "in_logs": np.array(
+                [isinstance(one := law.processes.get(name), AR1) and one.is_exponential for name in law.names]
+            ),
             "stocks": stocks,
             "solved": solved,
             "outlook": slopes.outlook,
@@ -84,12 +88,14 @@ class Guide:
         decay[0], decay[:, 0] = 0.0, 0.0
         decay *= FADE / max(np.abs(np.linalg.eigvals(decay)).max(), FADE)
         decay[0, 0] = FADE
+        smooth = _smoothed(errors[:cells].T.reshape(len(decay), *linear.slopes.expected.shape)).reshape(-1, cells)
         with float64_on_cpu():  # the constant needs many periods, and the others few
             sums = [
-                _accumulated(linear.slopes.react, errors[:cells, part].T, decay[part, part], linear.shapes.weights)
+                _accumulated(linear.slopes.react, smooth[part], decay[part, part], linear.shapes.weights)
                 for part in (slice(1), slice(1, None))
             ]
-            direct = reactions(linear.slopes.react, at_given_prices := np.concatenate(sums))
+            at_given_prices = np.concatenate(sums) + errors[:cells].T - smooth
+            direct = reactions(linear.slopes.react, at_given_prices)
         forcing = {name: np.zeros((len(lead), len(decay))) for name, (lead, _) in linear.equations.items()}
         forcing["moments"] = linear.moments.basis @ direct.masses.T
         forcing["conditions"] = direct.totals.T[: len(forcing["conditions"])]
@@ -98,6 +104,15 @@ class Guide:
         change = self.rows(np.pad(jumps, ((linear.path.states, 0), (0, 0))))
         change[:cells] += at_given_prices.T
         return change
+
+
+def _smoothed(errors: np.ndarray) -> np.ndarray:
+    """Over wealth. Only this part is summed over the future.
+
+    At rest, households near their target stay in one cell, so an error there would count many times over. Aggregate
+    shocks move them off it, and such a step would overshoot.
+    """
+    return ndimage.gaussian_filter1d(errors, SMOOTHING * errors.shape[-1], mode="nearest")
 
 
 @jax.jit

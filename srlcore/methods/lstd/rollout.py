@@ -39,7 +39,12 @@ class Record(NamedTuple):
 
 
 def roll_out(
-    economy: Economy, parameters: Parameters, rest: AggregateState, starts: AggregateState, shocks: Values, tolerance: float
+    economy: Economy,
+    parameters: Parameters,
+    rest: AggregateState,
+    starts: AggregateState,
+    shocks: Values,
+    tolerance: float,
 ) -> tuple[AggregateState, Record]:
     """Where each trajectory ends, and its record. One whose markets fail to clear begins again, at `rest`."""
     count = len(starts.distribution)
@@ -60,7 +65,12 @@ def _program() -> Any:
 
 
 def _trajectory(
-    economy: Economy, parameters: Parameters, rest: AggregateState, tolerance: Array, start: AggregateState, shocks: Values
+    economy: Economy,
+    parameters: Parameters,
+    rest: AggregateState,
+    tolerance: Array,
+    start: AggregateState,
+    shocks: Values,
 ) -> tuple[AggregateState, Record]:
     policy, law, names = Expectations(economy.firm_action), economy.household_law, block.solved_names(economy)
 
@@ -78,8 +88,8 @@ def _trajectory(
         following = jax.tree.map(partial(jnp.where, is_cleared), following, rest)
         solved = jnp.array([x[name] for name in names], float) - parameters["solved"]
         utility = jnp.vdot(position.distribution, agents_of(economy).utility(decision.choice))
-        recorded = (jnp.nan_to_num(part, posinf=0.0, neginf=0.0) for part in (state, solved, errors, utility))
-        return (following, x, expected), Record(*recorded, is_cleared=is_cleared)
+        record = Record(state, solved, errors, utility, is_cleared)
+        return (following, x, expected), jax.tree.map(partial(jnp.nan_to_num, posinf=0.0, neginf=0.0), record)
 
     known = known_on_arrival(economy, policy, rest, jax.tree.map(lambda rows: rows[0], shocks))
     x = with_implied(economy, Values(known, **dict(zip(names, parameters["solved"], strict=True))))

@@ -12,6 +12,7 @@ from srlcore.economies.checks import has_kinked_aggregates
 from srlcore.economies.processes import has_rare_shocks
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
+from srlcore.methods.sharding import GPU_BLOCK, fitting_block
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.engine import Engine, State
 from srlcore.methods.structural.published.recipe import Published
@@ -19,7 +20,6 @@ from srlcore.methods.structural.recipe import Recipe
 from srlcore.methods.structural.refined.natural import NaturalGradient
 from srlcore.methods.structural.refined.recipe import Refined, RefinedEngine
 from srlcore.methods.structural.refined.tiny_shocks import magnified, tiny_shocks, with_true_risk
-from srlcore.methods.sharding import GPU_BLOCK, fitting_block
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Trainable
 from srlcore.policies.polynomial import PolynomialTable

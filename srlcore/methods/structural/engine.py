@@ -13,10 +13,10 @@ from jax import Array
 
 from srlcore.equilibrium.law_of_motion import steady_position
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.methods.base import Learner
 from srlcore.methods import sharding
-from srlcore.methods.structural.recipe import Recipe, Shared, Totals, Trajectory
+from srlcore.methods.base import Learner
 from srlcore.methods.sharding import Layout
+from srlcore.methods.structural.recipe import Recipe, Shared, Totals, Trajectory
 from srlcore.methods.structural.trajectories import CLEARED, Passes
 from srlcore.policies.base import Parameters
 from srlcore.runtime.devices import without_empty_inputs

@@ -12,8 +12,8 @@ from srlcore.agents import budget
 from srlcore.agents.lottery import Lottery
 from srlcore.equilibrium.law_of_motion import Path, arrive, blank_aggregates, draw_shocks, roll_forward, shock_path
 from srlcore.equilibrium.period import excess_demand, shock_values
-from srlcore.methods.structural.recipe import Front, Recipe, Shared, Stretch, Totals, Trajectory
 from srlcore.methods.sharding import Layout, map_block, repeat
+from srlcore.methods.structural.recipe import Front, Recipe, Shared, Stretch, Totals, Trajectory
 from srlcore.policies.base import Parameters, ranges
 
 CLEARED = 0.05  # the excess demand beyond which a market has failed, not merely been solved roughly
