@@ -22,6 +22,8 @@ nav:
       - docs/how-to/reproduce.md
       - docs/how-to/solve.md
       - docs/how-to/own-economy.md
+      - docs/how-to/aggregate-block.md
+      - docs/how-to/linear.md
       - docs/how-to/sharing.md
       - docs/how-to/calibration.md
       - docs/how-to/distributions.md
@@ -44,6 +46,7 @@ nav:
       - docs/reference/fast-aggregation.md
       - docs/reference/value-gradients.md
   - Explanation:
+      - docs/explanation/lstd.md
       - docs/explanation/methods.md
       - docs/explanation/other-methods.md
       - docs/explanation/accuracy.md

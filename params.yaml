@@ -155,6 +155,12 @@ studies:
   open_huggett_pe_ddpg: {economy: open_huggett_pe, method: ddpg}
   two_state_classic: {economy: two_state_krusell_smith, method: ks_algorithm, seeds: 1}
 
+  # The rational-expectations equilibria, which the report sets beside the papers' own
+  huggett_lstd: {economy: huggett, method: lstd, seeds: 1}
+  krusell_smith_lstd: {economy: krusell_smith, method: lstd, seeds: 1, set: {economy: {z_sd: 0.0688}}}
+  hank_lstd: {economy: hank, method: lstd, seeds: 1}
+  open_huggett_lstd: {economy: open_huggett, method: lstd, seeds: 1}
+
   # The companion papers
   fast_aggregation: {experiment: fast_aggregation, seeds: 1}
   precautionary_saving: {experiment: precautionary_saving, recipe: published, seeds: 2, beside: [untrained]}
@@ -305,6 +311,10 @@ profiles:
           method: {trajectories: [2, 4]}
       huggett_pe_vfi: {seeds: 1}
       open_huggett_pe_vfi: {seeds: 1}
+      huggett_lstd: {seeds: 1}
+      krusell_smith_lstd: {seeds: 0}
+      hank_lstd: {seeds: 0}
+      open_huggett_lstd: {seeds: 0}
       two_state_classic:
         seeds: 1
         set:

@@ -4,7 +4,7 @@ import sys
 
 from srlcore.runtime.devices import available_cores
 
-GROUPS = ("epochs", "solves", "resolves", "calibration", "scaling", "sweep", "fast_aggregation", "checks")
+GROUPS = ("epochs", "solves", "lstd", "resolves", "calibration", "scaling", "sweep", "fast_aggregation", "checks")
 
 
 def main(groups: list[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from benchmarks.timing import row, run_python
 
 SRL = ("-m", "srl_pipeline.commands.cli")
+SPG = ("--method", "spg")
 STEADY = {"huggett": "r=0.01", "krusell_smith": "K/Y=3", "hank": "inflation=0", "den_haan": "r=0.008"}
 CYCLES = {
     "huggett": ["mean_r=0.03", "sd_log_C=0.015", "autocorr_C=0.8"],
@@ -18,13 +19,13 @@ def run() -> list[dict[str, Any]]:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for name, target in STEADY.items():
-            solve = run_python(*SRL, "solve", name, "--out", f"{folder}/{name}")[0].seconds
+            solve = run_python(*SRL, "solve", name, *SPG, "--out", f"{folder}/{name}")[0].seconds
             one = run_python(*SRL, "calibrate", name, "--free", "beta", "--target", target)[0].seconds
             rows.append(row(f"srl solve {name}", solve, "s"))
             rows.append(row(f"  beta for {target}, against that", one / solve, "x", at_most=1))
             if name in CYCLES:
                 free = ("--free", "beta", "z_rho", "z_sd")
-                three = run_python(*SRL, "calibrate", name, *free, "--target", *CYCLES[name])[0].seconds
+                three = run_python(*SRL, "calibrate", name, *SPG, *free, "--target", *CYCLES[name])[0].seconds
                 rows.append(row("  three parameters with business-cycle targets", three / solve, "x", at_most=10))
         for call in ("statistics(periods={})", "simulate({}, statistics=True)"):
             script = f"import srlcore, sys; srlcore.load(sys.argv[1]).{call}"

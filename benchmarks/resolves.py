@@ -33,12 +33,12 @@ def _take_turns() -> dict[str, float]:
     import srlcore
     from srlcore.results.catalog import make_economy
 
-    starts = {name: srlcore.solve(make_economy(name)) for name in ECONOMIES}
+    starts = {name: srlcore.solve(make_economy(name), srlcore.SPG()) for name in ECONOMIES}
     seconds: dict[str, list[float]] = {}
 
     def timed(name: str, economy: srlcore.economies.Economy, **options: Any) -> None:
         began = time.perf_counter()
-        srlcore.solve(economy, **options)
+        srlcore.solve(economy, srlcore.SPG(), **options)
         seconds.setdefault(name, []).append(time.perf_counter() - began)
 
     for turn in range(TURNS):
@@ -56,7 +56,7 @@ def _solve_in_a_row(count: int) -> None:
 
     solution = None
     for number in range(count):
-        solution = srlcore.solve(srlcore.economies.Huggett(beta=0.96 - 1e-4 * number), start=solution)
+        solution = srlcore.solve(srlcore.economies.Huggett(beta=0.96 - 1e-4 * number), srlcore.SPG(), start=solution)
 
 
 if __name__ == "__main__":

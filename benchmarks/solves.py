@@ -1,4 +1,4 @@
-"""`srl solve` with its defaults, in a new process: imports, compilation, training, accuracy and saving."""
+"""`srl solve` by refined SPG, in a new process: imports, compilation, training, accuracy and saving."""
 
 import statistics
 import tempfile
@@ -34,10 +34,12 @@ def run() -> list[dict[str, Any]]:
 
 def _take_turn() -> list[Cost]:
     with tempfile.TemporaryDirectory() as cache:
-        huggett = [_solve("huggett", cache=cache), _solve("huggett", "--set", "economy.beta=0.958", cache=cache)]
-    return [*huggett, _solve("krusell_smith"), _solve("hank")]
+        huggett = [solve("huggett", cache=cache), solve("huggett", "--set", "economy.beta=0.958", cache=cache)]
+    return [*huggett, solve("krusell_smith"), solve("hank")]
 
 
-def _solve(*arguments: str, cache: str | None = None) -> Cost:
+def solve(*arguments: str, method: str = "spg", cache: str | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return run_python("-m", "srl_pipeline.commands.cli", "solve", *arguments, "--out", folder, cache=cache)[0]
+        return run_python(
+            "-m", "srl_pipeline.commands.cli", "solve", *arguments, "--method", method, "--out", folder, cache=cache
+        )[0]

@@ -15,6 +15,7 @@ from srlcore import economies, fast_aggregation, value_gradients
 from srlcore.analysis.cycle_cost import CycleCost
 from srlcore.estimation.fit import Calibration
 from srlcore.results import catalog
+from srlcore.results.linear import Linear
 from srlcore.results.steady import Steady
 from srlcore.results.transition import Transition
 from srlcore.runtime.experiment import Experiment
@@ -22,10 +23,11 @@ from srlcore.runtime.settings import Settings
 
 REFERENCE = Path(__file__).with_name("reference")
 NOTICE = "<!-- `make docs` writes this page. Edit the docstrings or docs/generate.py. -->"
-RESULTS = (srlcore.Solution, Steady, Calibration, Transition, CycleCost)
+RESULTS = (srlcore.Solution, Steady, Linear, Calibration, Transition, CycleCost)
 # Of other classes, only these members are public.
 MEMBERS = {
     economies.Economy: ("replace", "settings"),
+    economies.AR1: ("exp",),
     economies.MarkovChain: ("permanent",),
     fast_aggregation.TensorFunction: ("fit", "aggregate", "given", "sum_by_agent"),
 }
@@ -42,7 +44,14 @@ work in a *project*: the nearest folder, from the current one upward, that has a
 
 
 def api() -> Iterator[str]:
-    functions = [srlcore.solve, srlcore.load, srlcore.steady_state, srlcore.calibrate, srlcore.transition]
+    functions = [
+        srlcore.solve,
+        srlcore.load,
+        srlcore.steady_state,
+        srlcore.linearise,
+        srlcore.calibrate,
+        srlcore.transition,
+    ]
     methods, built_in = list(catalog.METHODS.values()), list(economies.BUILT_IN.values())
     tools = [thing for thing in _public(economies) if thing not in built_in]
     errors = [thing for thing in _public(srlcore) if thing not in [*functions, *methods, *RESULTS, economies]]

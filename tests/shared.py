@@ -7,11 +7,12 @@ count of trajectories compiles nothing. So take one of these two shapes, or an e
 from functools import cache
 
 import srlcore
-from srlcore.economies import Huggett
+from srlcore.economies import HankCapital, Huggett
 
 SMALL = {"wealth_points": 20, "z_points": 5}  # where accuracy does not matter
 ACCURATE = {"wealth_points": 60, "z_points": 15}  # the Huggett economy raises no concern on it
 HUGGETT = Huggett(**ACCURATE)
+HANK_CAPITAL = HankCapital(wealth_points=60, income_points=3)
 METHOD = srlcore.SPG(trajectories=16)
 
 

@@ -27,7 +27,7 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"  # test_tutorial.py runs it as a notebo
 REPORT = ROOT / "reports" / "paper"
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(
-    r"^srl (?:solve|simulate|steady|calibrate|transition|statistics|panel|responses|plot) .*", re.MULTILINE
+    r"^srl (?:solve|simulate|steady|linear|calibrate|transition|statistics|panel|responses|plot) .*", re.MULTILINE
 )
 
 

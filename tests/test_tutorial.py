@@ -33,7 +33,7 @@ def test_the_tutorial_runs_and_shows_tables_pictures_and_progress(tmp_path, monk
 
     Client(notebook, timeout=None, resources={"metadata": {"path": tmp_path}}).execute()
     assert sum("image/png" in data for data in shown) == 4
-    assert any("den_haan solved by spg" in data.get("text/html", "") for data in shown)
+    assert any("den_haan solved by lstd" in data.get("text/html", "") for data in shown)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     streams = [output for output in outputs if output.output_type == "stream"]
     printed = "".join(stream.text for stream in streams)

@@ -19,6 +19,7 @@ PAPER_STUDIES = {
     "open_huggett_dspg": ("open_huggett", "dspg"),
     "open_huggett_dspg_text": ("open_huggett", "dspg"),
     "two_state_classic": ("two_state_krusell_smith", "ks_algorithm"),
+    **{f"{name}_lstd": (name, "lstd") for name in ("huggett", "krusell_smith", "hank", "open_huggett")},
     "open_huggett_spg": ("open_huggett", "spg"),
     **{f"open_huggett_pe_{method}": ("open_huggett_pe", method) for method in ("dspg", "vfi", "ppo", "sac", "ddpg")},
     **{name: (name, "") for name in EXPERIMENTS},

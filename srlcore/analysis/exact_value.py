@@ -14,7 +14,7 @@ from jax.scipy.sparse.linalg import bicgstab
 
 from srlcore.agents import agents_of
 from srlcore.agents.lottery import Lottery
-from srlcore.economies.base import HOUSEHOLD_FEATURES, LSTD_FEATURES, Economy, why_unsupported
+from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, why_only_lstd, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import AggregateState, clear_markets
 from srlcore.equilibrium.period import shock_values
@@ -53,8 +53,10 @@ def is_affordable(economy: Economy) -> bool:
 
 
 def _obstacle(economy: Economy) -> str | None:
-    return joint_grid.why_not_partial_equilibrium(economy) or why_unsupported(
-        economy, *HOUSEHOLD_FEATURES, *LSTD_FEATURES
+    return (
+        joint_grid.why_not_partial_equilibrium(economy)
+        or why_only_lstd(economy)
+        or why_unsupported(economy, *HOUSEHOLD_FEATURES)
     )
 
 

@@ -55,7 +55,8 @@ def policy_values(
 
     settled = {*economy.shock_levels, *economy.aggregate_state_guesses(), *(f"{name}_lag" for name in policy.lagged)}
     asked = {name: float(level) for name, level in given.items() if name not in settled}
-    period = at(_to_fix(economy, asked, cleared, at))
+    revealed = [name for name in economy.revealed_shocks if name not in given] if isinstance(policy, Forecasts) else []
+    period = at(_to_fix(economy, asked, cleared, at, revealed))
     cells = economy.cell_columns() | {name: period.choice[name] for name in (*economy.choices, "savings")}
     columns = {name: values.ravel() for name, values in {**cells, "mass": start.distribution}.items()}
     x = {name: float(period.x[name]) for name in names}
@@ -112,16 +113,20 @@ def _shocks(simulator: Simulator, given: Mapping[str, float]) -> tuple[np.ndarra
 
 
 def _to_fix(
-    economy: Economy, asked: dict[str, float], cleared: Values, at: Callable[[Mapping[str, float]], _Period]
+    economy: Economy,
+    asked: dict[str, float],
+    cleared: Values,
+    at: Callable[[Mapping[str, float]], _Period],
+    revealed: list[str],
 ) -> dict[str, float]:
     """Return what to hold fixed for the `asked` aggregates to be so, in the eyes of the policy too.
 
-    One that follows from the markets' unknowns moves them, as an interest rate does the price of bonds. Failing that,
-    it must be one that the policy reads.
+    One that follows from the markets' unknowns moves them, as an interest rate does the price of bonds. Further ones
+    move the shocks that prices have `revealed`. Failing that, it must be one that the policy reads.
     """
     unknowns = {name: level for name, level in asked.items() if name in economy.markets()}
     derived = {name: level for name, level in asked.items() if name not in unknowns}
-    free = [name for name in economy.markets() if name not in unknowns][: len(derived)]
+    free = [name for name in (*economy.markets(), *revealed) if name not in unknowns][: len(derived)]
 
     def misses(trial: Mapping[str, float]) -> np.ndarray:
         x = at(trial).x

@@ -28,8 +28,7 @@ MAX_SHOCK_POINTS = 200
 OPEN_KEYS = ("discretisation", "wealth_points", "wealth_max", "wealth_kinks", "numerical_floor")
 # Optional methods that not every solution method supports.
 HOUSEHOLD_FEATURES = ("household_state_chains", "household_transitions", "discount_factor_at")
-LSTD_FEATURES = ("expectation_guesses", "shock_correlations")  # which no other method does
-FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses", *LSTD_FEATURES)
+FEATURES = (*HOUSEHOLD_FEATURES, "borrowing_limit_at", "aggregate_state_guesses")
 
 
 class Households(Values):
@@ -390,6 +389,12 @@ class Economy(ReloadableSettings):
 def why_unsupported(economy: Economy, *features: str) -> str | None:
     """The obstacle for a method that lacks these features (by default all), if the economy uses one."""
     used = [name for name in economy.optional_methods if name in (features or FEATURES)]
+    return f"it does not support {' or '.join(f'`{name}`' for name in used)}" if used else None
+
+
+def why_only_lstd(economy: Economy) -> str | None:
+    """The obstacle for every other method, if there is one."""
+    used = [name for name in ("expectation_guesses", "shock_correlations") if getattr(economy, name)()]
     return f"it does not support {' or '.join(f'`{name}`' for name in used)}" if used else None
 
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from srlcore.economies import BUILT_IN
-from srlcore.economies.base import LSTD_FEATURES, Economy, why_unsupported
+from srlcore.economies.base import Economy, why_only_lstd
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
@@ -63,7 +63,7 @@ class Method(Settings):
 
     section: ClassVar[str] = "method"
     name: ClassVar[str]
-    is_general: ClassVar[bool] = False  # it supports the `LSTD_FEATURES`
+    is_general: ClassVar[bool] = False  # it takes expectations and correlated shocks
     if_diverged: ClassVar[str] = (
         "Lower method.learning_rate or raise method.trajectories, if the method has them, or try smaller shocks."
     )
@@ -92,7 +92,7 @@ class Method(Settings):
         return None
 
     def can_solve(self, economy: Economy) -> bool:
-        return (self.is_general or not why_unsupported(economy, *LSTD_FEATURES)) and not self.obstacle(economy)
+        return (self.is_general or not why_only_lstd(economy)) and not self.obstacle(economy)
 
     def check_size(self, economy: Economy) -> None:
         """Refuse a resolved method that would not fit in memory."""
@@ -137,7 +137,7 @@ class Method(Settings):
 
     def for_economy(self, economy: Economy) -> Self:
         """This method with nothing left to its recipe."""
-        if not self.is_general and (obstacle := why_unsupported(economy, *LSTD_FEATURES)):
+        if not self.is_general and (obstacle := why_only_lstd(economy)):
             raise InputError(f"The method {self.name} cannot solve {economy.name}: {obstacle}. Use the method lstd.")
         if obstacle := self.obstacle(economy):
             able = ", ".join(name for name, other in BUILT_IN.items() if self.can_solve(other()))

@@ -9,6 +9,7 @@ from jax import Array
 
 CLOSED, REOPENED = 0.02, 0.05  # widths of a bracket, as shares of the longest move
 MAX_MOVE, MAX_HALVINGS = 0.5, 12  # of a damped step
+LEAST_SLOPE = 1e-100
 QUICK = 0.1  # a step that leaves less than this share of the error keeps its slopes for the next
 
 
@@ -47,7 +48,7 @@ def damped_newton(
         return point, np.full(gap.size, np.inf)
     jacobian = np.nan_to_num(slopes(point))
     for _ in range(max_steps):
-        lengths = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
+        lengths = np.maximum(np.linalg.norm(jacobian, axis=1), LEAST_SLOPE)
         if np.abs(gap / lengths).max() < tolerance:
             break
         inverse = np.linalg.pinv(jacobian / lengths[:, None], 1e-11) / lengths
@@ -56,14 +57,14 @@ def damped_newton(
         left = 1.0
         for halvings in range(MAX_HALVINGS if is_fresh else 1):
             trial = point + step / 2**halvings
-            if np.linalg.norm(inverse @ (found := residual(trial))) < error:
+            if np.isfinite(found := residual(trial)).all() and np.linalg.norm(inverse @ found) < error:
                 point, gap, left = trial, found, float(np.linalg.norm(inverse @ found) / error)
                 break
         if left == 1 and is_fresh:
             break
         if is_fresh := left > QUICK:
             jacobian = np.nan_to_num(slopes(point))
-    return point, gap / np.maximum(np.linalg.norm(jacobian, axis=1), 1e-300)
+    return point, gap / np.maximum(np.linalg.norm(jacobian, axis=1), LEAST_SLOPE)
 
 
 def bracketed_newton(

@@ -67,7 +67,7 @@ def test_a_lower_bound_is_solved_where_it_seldom_binds():
 @slow
 def test_a_deflationary_spiral_ends_with_the_best_policy_and_says_so():
     with pytest.warns(AccuracyWarning):
-        summary = srlcore.solve(LowerBound()).summary
+        summary = srlcore.solve(LowerBound(), srlcore.SPG()).summary
     assert not summary["converged"] and "may leave no equilibrium" in summary["concerns"][0]
 
 

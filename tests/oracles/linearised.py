@@ -1,4 +1,4 @@
-"""The four equilibrium economies in sequence-jacobian, on that package's own household blocks."""
+"""The equilibrium economies in sequence-jacobian, on that package's own household blocks."""
 
 # sequence-jacobian reads the names of a block's outputs from its return line.
 # ruff: noqa: RET504
@@ -120,6 +120,86 @@ def sticky_price_markets(A, C, q, Y, w, z, inflation, beta, elasticity, adjustme
     expected = discount * Y(+1) / Y * inflation(+1) * (1 + inflation(+1))
     phillips = (elasticity * w / z - elasticity + 1) / adjustment_cost + expected - inflation * (1 + inflation)
     return excess, goods, phillips
+
+
+def fund_income(pay, e_grid):
+    y = pay * e_grid
+    return y
+
+
+def worth_of_pay(c, e_grid, eis):
+    uce = e_grid[:, None] * c ** (-1 / eis)
+    return uce
+
+
+fund_holders = hh_sim.hh.add_hetinputs([fund_income]).add_hetoutputs([worth_of_pay]).remap({"r": "ra"})
+
+
+@sj.simple
+def production(Y, w, capital, z, productivity, alpha, delta, investment_elasticity):
+    K = 1 * capital(-1)
+    N = (Y / productivity / z / capital(-1) ** alpha) ** (1 / (1 - alpha))
+    mc = w * N / (1 - alpha) / Y
+    growth = capital / capital(-1) - 1
+    Q = 1 + growth / delta / investment_elasticity
+    I = capital(-1) * (growth + delta + growth**2 / (2 * delta * investment_elasticity))  # noqa: E741
+    dividend = Y - w * N - I
+    return K, N, mc, Q, I, dividend
+
+
+@sj.simple
+def policy(R, B, inflation, money, g, target_rate, taylor_coefficient, rate_inertia, spending, debt, tax_response):
+    r = R(-1) / (1 + inflation) - 1
+    rule = rate_inertia * R(-1) + (1 - rate_inertia) * (target_rate + taylor_coefficient * inflation) + money - R
+    taxes = spending + (target_rate - 1) * debt + tax_response * (B(-1) - debt)
+    budget = (1 + r) * B(-1) + spending * g - taxes - B
+    return r, rule, taxes, budget
+
+
+@sj.simple
+def fund(equity, dividend, r, B, w, N, taxes):
+    ra = (equity + dividend + (1 + r) * B(-1)) / (equity(-1) + B(-1)) - 1
+    valuation = dividend(+1) + equity(+1) - (1 + r(+1)) * equity
+    pay = w * N - taxes
+    return ra, valuation, pay
+
+
+@sj.simple
+def firms(Y, mc, Q, I, capital, inflation, r, alpha, markup, price_slope):  # noqa: E741
+    tobin = (alpha * mc(+1) * Y(+1) - I(+1) + capital(+1) * Q(+1)) / capital - (1 + r(+1)) * Q
+    later = Y(+1) / Y * (1 + inflation(+1)).apply(np.log) / (1 + r(+1))
+    prices = price_slope * (mc - 1 / markup) + later - (1 + inflation).apply(np.log)
+    return tobin, prices
+
+
+@sj.simple
+def unions(A, UCE, equity, B, N, pay, w, inflation, beta, work_disutility, inverse_frisch, wage_markup, wage_slope):
+    now, later = ((1 + inflation) * w / w(-1)).apply(np.log), ((1 + inflation(+1)) * w(+1) / w).apply(np.log)
+    wages = wage_slope * (work_disutility * N ** (1 + inverse_frisch) - pay * UCE / wage_markup) + beta * later - now
+    excess = A - equity - B
+    return wages, excess
+
+
+def hank_capital(calibration):
+    """With no inflation and hours of one. It finds the beta and the disutility of work that give those."""
+    model = sj.create_model([fund_holders, production, policy, fund, firms, unions])
+    rate, alpha, delta, markup = (calibration[key] for key in ("target_rate", "alpha", "delta", "markup"))
+    capital = (alpha * calibration["productivity"] / markup / (rate - 1 + delta)) ** (1 / (1 - alpha))
+    output = calibration["productivity"] * capital**alpha
+    w = (1 - alpha) * output / markup
+    given = {"capital": capital, "Y": output, "w": w, "equity": (output - w - delta * capital) / (rate - 1)}
+    given |= {"R": rate, "B": calibration["debt"], "inflation": 0.0, "money": 0.0, "g": 1.0}
+    numbers = {**{key: value for key, value in calibration.items() if value is not None}, "z_points": 3}
+
+    def at(log_impatience, **changes):
+        beta = np.exp(-np.exp(log_impatience)) / rate
+        return _steady(model, numbers, a_grid=wealth_nodes(calibration), beta=beta, **given, **changes)
+
+    found = optimize.brentq(lambda trial: at(trial)["excess"], np.log(1e-3), np.log(0.05), xtol=1e-9)
+    steady = at(found)
+    steady = at(found, work_disutility=steady["pay"] * steady["UCE"] / calibration["wage_markup"])
+    unknowns = "inflation", "w", "Y", "capital", "equity", "R", "B"
+    return Linearised(model, steady, unknowns, ("excess", "prices", "wages", "tobin", "valuation", "rule", "budget"))
 
 
 def huggett(calibration):

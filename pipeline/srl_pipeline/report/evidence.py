@@ -24,6 +24,14 @@ ACCURACY = {
 }
 MAX_LOSS, MAX_GAIN = 1e-4, 1.0  # as in srlcore.analysis.welfare, whose import would bring in JAX
 GRID_STRAIN = {"off_grid_share": "Periods off the price grid", "top_mass": "Mass at the top node"}
+TIMED = ("spg", "lagged_spg", "dspg", "lstd")
+# By economy: the papers' studies of it, and the aggregate on which they are compared.
+EQUILIBRIA = {
+    "huggett": (("huggett", "huggett_lagged"), "q"),
+    "krusell_smith": (("krusell_smith",), "K"),
+    "hank": (("hank", "hank_prices"), "Y"),
+    "open_huggett": (("open_huggett_dspg", "open_huggett_spg"), "r"),
+}
 # The paper's algorithm on its Krusell-Smith economy.
 KRUSELL_SMITH = {
     "krusell_smith_printed": "As printed",
@@ -63,19 +71,48 @@ def _cell_name(cell: Study) -> str:
     return ", ".join([cell.name, *(f"{axis} {value}" for axis, value in cell.cell.items())])
 
 
+def _solver(study: Study) -> str:
+    return METHODS[study.method] + ("" if study.is_reference else f", {study.recipe}")
+
+
+@EXHIBITS.table("Rational expectations", "The papers' equilibria beside the rational-expectations one")
+def rational_expectations(reading: Reading) -> Iterator[Row]:
+    """LSTD's households forecast from the whole distribution, so its solution is the rational-expectations equilibrium,
+    to within its Euler error. Every run meets the same shocks. The gap is the mean distance from LSTD's path, as a
+    share of that path's standard deviation. It counts both what a policy cannot see and what it has not learnt.
+    """
+    for name in reading.present(*(f"{economy}_lstd" for economy in EQUILIBRIA)):
+        exact = reading.study(name)
+        names, column = EQUILIBRIA[exact.model["name"]]
+        path = exact.table("simulation").groupby("t")[column].mean()
+        others = reading.each_recipe(*names) if any(map(reading.has, names)) else []
+        for study in [exact, *(other for other in others if other.model == exact.model)]:
+            rows = study.table("simulation")
+            gaps = (rows[column] - rows["t"].map(path)).abs().groupby(rows["seed"]).mean()
+            yield {
+                "Study": study.name,
+                "Method": _solver(study),
+                "Seeds": study.seeds,
+                "Aggregate": column,
+                "Mean": estimate(study.values(f"mean_{column}")),
+                "Sd": estimate(study.values(f"sd_{column}")),
+                "Gap (%)": estimate(math.nan if study is exact else 100 * gaps / path.std()),
+                "Euler error": estimate(study.values("euler_error")),
+            }
+
+
 @EXHIBITS.figure("Accuracy against time", "What a second of training buys")
 def accuracy_against_time(reading: Reading) -> list[Panel]:
     """Each mark is a study's mean at one trajectory count."""
     studies = reading.results.paper_studies.values()
-    compared = [study for study in studies if study.method in ("spg", "lagged_spg", "dspg") and not study.is_untrained]
+    compared = [study for study in studies if study.method in TIMED and not study.is_untrained]
     panels = []
-    for economy in ("huggett", "open_huggett", "krusell_smith", "hank"):
+    for economy in EQUILIBRIA:
         marks = [
             mark(
                 cell.training_seconds().mean(),
                 cell.values("euler_error"),
-                cell.with_device(f"{METHODS[cell.method]}, {cell.recipe}")
-                + ", stopped at the cap" * (cell.capped == len(cell.runs)),
+                cell.with_device(_solver(cell)) + ", stopped at the cap" * (cell.capped == len(cell.runs)),
             ).assign(low=math.nan, high=math.nan)
             for study in compared
             if study.model["name"] == economy

@@ -25,11 +25,12 @@ SHORT_NAMES = {
 SOURCES_OF_RUNS = {
     "srl": "The authors' code covers the Huggett economy. For Krusell-Smith and HANK there is only the text.",
     "dspg": "Verdicts are about the run that the authors' code makes. Table 1 has the text's algorithm beside it.",
-    "fast-aggregation": "There is no code, nothing is trained, and the paper gives no calibration.",
-    "value-gradients": "There is no code, and the paper leaves its no-Ponzi reward and steps of Adam to the reader.",
+    "fast-aggregation": "We had none of its code. Nothing is trained, and the paper gives no calibration.",
+    "value-gradients": "We had none of its code, and it leaves its no-Ponzi reward and steps of Adam to the reader.",
     "actor-critic": "The source is pseudocode with no results, so there is no claim to judge.",
 }
 METHODS = {
+    "lstd": "LSTD",
     "spg": "SPG",
     "lagged_spg": "Lagged SPG",
     "dspg": "DSPG",

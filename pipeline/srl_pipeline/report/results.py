@@ -16,7 +16,7 @@ from srl_pipeline.report.published import AUTHORS_RUNS, CALIBRATIONS, DEEPHAM_BU
 from srl_pipeline.timings import is_timing, timed_runs
 from srlcore.runtime.csv_files import read_csv
 
-REFERENCE_METHODS = ("vfi", "ks_algorithm", "deepham")
+REFERENCE_METHODS = ("vfi", "ks_algorithm", "deepham", "lstd")
 NOT_RUN = "Not run in this profile"
 NO_CORNERS: dict[str, object] = {"wealth_kinks": [], "numerical_floor": 1e-3}  # what srlcore finds in most economies
 # The paper's own algorithm, ours, the paper's with learning turned off; or the first of the two recipes that was run.

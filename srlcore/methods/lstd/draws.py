@@ -114,8 +114,8 @@ draws_of = lru_cache(maxsize=16)(Draws.of)
 
 def before(rows: np.ndarray) -> np.ndarray:
     """(trajectories, periods, ...) by step: at its first period."""
-    return rows[:, :-1].reshape(-1, *rows.shape[2:])
+    return rows[:, :-1].reshape(len(rows) * (rows.shape[1] - 1), *rows.shape[2:])
 
 
 def after(rows: np.ndarray) -> np.ndarray:
-    return rows[:, 1:].reshape(-1, *rows.shape[2:])
+    return rows[:, 1:].reshape(len(rows) * (rows.shape[1] - 1), *rows.shape[2:])

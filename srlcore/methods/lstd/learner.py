@@ -56,7 +56,7 @@ class TemporalDifferences(Learner):
         risk = np.zeros((len(parameters["linear"]), len(parameters["terms"])))
         return State(
             steady=steady,
-            parameters={**parameters, "risk": risk, **self._ranges(setting, None)},
+            parameters={**parameters, "risk": risk, "revealed": setting.revealed, **self._ranges(setting, None)},
             starts=jax.tree.map(lambda one: np.repeat(one[None], self.options.trajectories, 0), setting.rest),
             seed=np.int64(seed),
             settling=np.int64(0),

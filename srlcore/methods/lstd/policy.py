@@ -59,9 +59,15 @@ class Expectations(Forecasts):
         return solved.x, solved.decision.actions
 
     def actions(self, economy: Economy, prepared: Parameters, x: Values, distribution: Array) -> Array:
+        """An unknown that the distribution alone fixes, as it does capital, stands for the likeliest one that has it."""
         if economy.firm_action:
             x = Values(x, **{block.FIRM_VALUE: prepared["solved"][-1]})  # which households do not read
-        forecast = _forecast(prepared, x, state_of(economy, prepared, x, distribution))
+        state, names = state_of(economy, prepared, x, distribution), block.solved_names(economy)
+        unknowns = jnp.array([x[name] for name in names], float) - prepared["solved"]
+        state += prepared["revealed"] @ (
+            unknowns - _forecast(prepared, x, state)[len(prepared["linear"]) - len(names) :]
+        )
+        forecast = _forecast(prepared, x, state)
         return agents_of(economy).decide(_expected(economy, prepared, forecast, x), x).actions
 
     def firm(self, prepared: Parameters, x: Values) -> Array:

@@ -47,6 +47,20 @@ class Setting:
         return np.append(np.sqrt(linear.shapes.weights), 1 / units)[:, None]
 
     @cached_property
+    def revealed(self) -> np.ndarray:
+        """(state, solved): the moments' regression, given the shocks, on each unknown that no choice of today moves."""
+        linear, covariance, count = self.linear, self.framing.covariance, len(self.economy.markets())
+        is_fixed = np.zeros(len(linear.parts.solved), bool)
+        is_fixed[:count] = ~linear.to_shapes.totals[:, :count].any(axis=0) & linear.slopes.totals_by_mass[:count].any(
+            axis=1
+        )
+        loadings = is_fixed[:, None] * (linear.parts.solved @ linear.on_path)
+        known = np.vstack([linear.parts.shocks @ linear.on_path, loadings])
+        units = np.sqrt(np.maximum(np.diag(known @ covariance @ known.T), 1e-100))[:, None]
+        slopes = covariance @ (known / units).T @ np.linalg.pinv(known / units @ covariance @ (known / units).T, 1e-10)
+        return (slopes / units.T)[:, len(linear.parts.shocks) :] * is_fixed
+
+    @cached_property
     def rest(self) -> AggregateState:
         economy = self.economy
         stocks = np.array([self.steady.aggregates[name] for name in economy.aggregate_state_guesses()])

@@ -101,6 +101,6 @@ def test_consumption_responds_to_a_second_shock_as_under_perfect_foresight(beta)
             return {**super().implied(x), "G": 0.3 * (1 + self.rise - x.left)}
 
     foreseen = srlcore.transition(Passing(beta=beta), Passing(beta=beta, rise=0.01), periods=5)
-    solution, calm = srlcore.solve(Spending(beta=beta)), np.ones(5)
+    solution, calm = srlcore.solve(Spending(beta=beta), srlcore.SPG()), np.ones(5)
     usual, spending = (solution.simulate(shocks={"z": calm, "g": g}) for g in (calm, 1 + 0.01 * 0.9 ** np.arange(5)))
     np.testing.assert_allclose(spending.C - usual.C, foreseen.path.C - foreseen.before.aggregates["C"], rtol=0.03)

@@ -26,7 +26,7 @@ def gap(one, other):
 @cache
 def cold_solves(economy):
     """Four seeds, a long run, and the seeds' largest gap to it."""
-    cold = [srlcore.solve(economy, seed=seed) for seed in (1, 2, 3, 4)]
+    cold = [srlcore.solve(economy, SPG(), seed) for seed in (1, 2, 3, 4)]
     with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
         long = srlcore.solve(economy, SPG(trajectories=64, epochs=30, tolerance=0), seed=5)
     return cold, long, max(gap(other, long) for other in cold)
@@ -48,7 +48,7 @@ def test_near_or_far_the_answer_is_a_cold_solve_s(earlier, changes):
 
 
 def test_krusell_smith_from_a_saved_start_takes_fewer_epochs(tmp_path):
-    (first := srlcore.solve(KrusellSmith(**ACCURATE))).save(tmp_path / "first")
+    (first := srlcore.solve(KrusellSmith(**ACCURATE), SPG())).save(tmp_path / "first")
     warm = srlcore.solve(first.economy.replace(beta=first.economy.beta - 0.002), start=srlcore.load(tmp_path / "first"))
     assert warm.summary["epochs"] < first.summary["epochs"] and warm.summary["warm_starts"] == 1
     assert_like_another_seed(warm)

@@ -26,7 +26,7 @@ def test_a_shock_that_hardly_moves_gets_more_trajectories():
 @pytest.mark.slow
 def test_the_response_to_a_small_shock_is_learnt_as_well_as_to_a_usual_one(kind, price):
     def slope(z_sd):
-        path = srlcore.solve(kind(wealth_points=60, z_points=9, z_rho=0.7, z_sd=z_sd)).simulate(1000)
+        path = srlcore.solve(kind(wealth_points=60, z_points=9, z_rho=0.7, z_sd=z_sd), srlcore.SPG()).simulate(1000)
         return np.polyfit(np.log(path.z), path[price], 1)[0]
 
     assert slope(0.001) == pytest.approx(slope(0.01), rel=0.02)

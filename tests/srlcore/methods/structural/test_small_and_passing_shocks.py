@@ -15,6 +15,7 @@ from tests.oracles import fixed_prices
 from tests.shared import ACCURATE, HUGGETT, METHOD, solved
 
 slow = pytest.mark.slow
+METHODS = [srlcore.SPG(), pytest.param(srlcore.LSTD(), marks=slow)]
 
 
 @pytest.mark.parametrize(
@@ -92,8 +93,9 @@ def exact_consumption(solution, *shocks):
     ],
     ids=["a slump that ends for good", "a reform that succeeds or fails", "a boom, and then cycles"],
 )
-def test_the_policy_is_right_in_every_state_that_the_chain_may_leave(economy):
-    solution = srlcore.solve(economy)
+@pytest.mark.parametrize("method", METHODS, ids=["spg", "lstd"])
+def test_the_policy_is_right_in_every_state_that_the_chain_may_leave(economy, method):
+    solution = srlcore.solve(economy, method)
     exact = exact_consumption(solution, (economy.levels, economy.rows))
     ours = np.reshape([solution.policy(z=z).c for z in economy.levels], exact.shape)
     assert np.abs(ours / exact - 1)[..., solution.economy.grid.nodes < 10].mean(axis=-1).max() < 2e-3
@@ -119,8 +121,9 @@ class AlsoTaxed(Passing):
     ],
     ids=["of two states", "beside a disaster"],
 )
-def test_a_tiny_shock_beside_a_large_one_has_its_own_small_effect(economy):
-    solution, chains = srlcore.solve(economy), economy.shock_chains
+@pytest.mark.parametrize("method", METHODS, ids=["spg", "lstd"])
+def test_a_tiny_shock_beside_a_large_one_has_its_own_small_effect(economy, method):
+    solution, chains = srlcore.solve(economy, method), economy.shock_chains
     exact = exact_consumption(solution, *((chain.values, chain.transition) for chain in chains.values()))[-1]
     ours = np.reshape([solution.policy(z=1.0, g=g).c for g in chains["g"].values], exact.shape)
     mass = solution.steady["distribution"]
