@@ -101,7 +101,7 @@ class Linear:
         """
         law = self.economy.shock_law
         parts = self._spectrum(filter, smoothing).variances_by_shock(law.linear().innovations)
-        shares = parts / _spreads(parts.sum(axis=1))[1][:, None] ** 2
+        shares = np.round(parts / _spreads(parts.sum(axis=1))[1][:, None] ** 2, 14) + 0.0
         return self._by_aggregate({name: shares[:, law.names.index(name)] for name in law.columns})
 
     def plot(self, kind: str = "responses", columns: list[str] | None = None, **options: Any) -> "Picture":

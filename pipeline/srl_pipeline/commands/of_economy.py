@@ -64,6 +64,7 @@ def linear(
     import srlcore
     from srl_pipeline.commands import parsing, results
     from srlcore.analysis.impulses import require_shock
+    from srlcore.analysis.responses import ERROR_SUFFIX
     from srlcore.economies.processes import moving_shocks
     from srlcore.results.linear import Linear
     from srlcore.results.steady import usable
@@ -78,14 +79,15 @@ def linear(
         found = Linear(srlcore.steady_state(model))
     table = found.moments(kind).join(found.variance_decomposition(kind).add_prefix("share_")).reset_index()
     paths = pd.concat(found.impulse_response(name, size, periods).assign(shock=name) for name in shocks)
-    results.show_table(table[[name for name in table if not name.startswith("corr_")]])
     if out:
-        results.save_table("linear", paths[["shock", *(name for name in paths if name[-3:] != "_se")][:-1]], out)
+        columns = dict.fromkeys(["shock", *(name for name in paths if not name.endswith(ERROR_SUFFIX))])
+        results.save_table("linear", paths[list(columns)], out)
     if moments:
         results.save_table("linear", table, moments, "aggregates")
     if plot:
         options: dict[str, Any] = {"size": size, "periods": periods}
         results.save_pictures(plot, {stem: found.plot(shock=name, **options) for stem, name in pictures.items()})
+    results.show_table(table[[name for name in table if not name.startswith("corr_")]])
 
 
 def calibrate(

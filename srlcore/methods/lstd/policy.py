@@ -59,7 +59,7 @@ class Expectations(Forecasts):
         return solved.x, solved.decision.actions
 
     def actions(self, economy: Economy, prepared: Parameters, x: Values, distribution: Array) -> Array:
-        """An unknown that the distribution alone fixes, as it does capital, stands for the likeliest one that has it."""
+        """An unknown that the distribution fixes, such as capital, stands for the likeliest one that has it."""
         if economy.firm_action:
             x = Values(x, **{block.FIRM_VALUE: prepared["solved"][-1]})  # which households do not read
         state, names = state_of(economy, prepared, x, distribution), block.solved_names(economy)
