@@ -58,6 +58,7 @@ GROUPS = {
         "pipeline/commands/test_questions.py",
         "srlcore/analysis/",
         "srlcore/estimation/",
+        "srlcore/methods/lstd/",
         "srlcore/methods/structural/test_dspg.py",
         "srlcore/methods/structural/test_learning.py",
         "srlcore/methods/structural/test_refined.py",

@@ -7,7 +7,7 @@ from typing import Any
 
 from srlcore.agents import agents_of
 from srlcore.agents.base import Starved
-from srlcore.economies.base import Economy
+from srlcore.economies.base import Economy, why_only_lstd
 from srlcore.economies.processes import is_as_asked
 from srlcore.equilibrium.grid_error import MAX_RATE_ERROR, strain
 from srlcore.equilibrium.steady_search import MAX_TOP_MASS
@@ -26,6 +26,7 @@ MAX_FAILED_SHARE = 1e-3
 EXPECTATION_ERROR = "expectation_error_"  # and then its name, among the measures
 REPEATED = "This solution is in doubt."
 REFINE = "Use lstd or refined spg, and raise method.trajectories, method.degree or economy.wealth_points."
+NAME_IT = "Name the method, lstd, as well: by themselves, these keys choose spg."
 TOO_LARGE = "Shocks this large may leave no equilibrium, above all at a lower bound on the interest rate."
 
 
@@ -173,9 +174,8 @@ def of_measures(economy: Economy, measures: Mapping[str, float], method: str | N
 
 
 def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any]) -> list[str]:
-    return [
-        *of_economy(economy, steady),
-        *of_grid(economy, summary),
-        *of_training(summary),
-        *of_measures(economy, summary, summary.get("method")),
-    ]
+    method = summary.get("method")
+    of_method = [*of_training(summary), *of_measures(economy, summary, method)]
+    if method == "lstd" and not why_only_lstd(economy):
+        of_method = [f"{text} {NAME_IT}" if "method." in text else text for text in of_method]
+    return [*of_economy(economy, steady), *of_grid(economy, summary), *of_method]

@@ -7,6 +7,7 @@ from srlcore.analysis import concerns, first_distribution, lifetime
 from srlcore.economies.base import Economy
 from srlcore.equilibrium.steady_state import SteadyState, steady_state
 from srlcore.equilibrium.transition import Found
+from srlcore.numerics.joint_chain import JointChain
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
@@ -44,7 +45,10 @@ def require_same_types(after: Economy, mass: np.ndarray) -> None:
 def of_risk(before: Economy, after: Economy, old: SteadyState, new: SteadyState, has_start: bool) -> list[str]:
     """Refuse a change that moves only aggregate risk, which a path lacks. Name one that is a part of the reform."""
     chains, later = before.shock_chains, after.shock_chains
-    if not (riskier := [name for name in {**chains, **later} if _differ_in_risk(chains.get(name), later.get(name))]):
+    riskier = [name for name in {**chains, **later} if _differ_in_risk(chains.get(name), later.get(name))]
+    if before.shock_correlations() != after.shock_correlations():
+        riskier = list(dict.fromkeys(sum([*before.shock_correlations(), *after.shock_correlations()], tuple(riskier))))
+    if not riskier:
         if after == before or has_start or not _are_same(old, new):
             return []
         return ["The change leaves the steady state as it is, so nothing moves. It may matter under aggregate risk."]
@@ -63,6 +67,12 @@ def _differ_in_risk(old: MarkovChain | None, new: MarkovChain | None) -> bool:
     """Whether two chains differ, and in more than their level."""
     if old is None or new is None:
         return True
+    if isinstance(old, JointChain) and isinstance(new, JointChain):
+        parts = [
+            {name: MarkovChain(part, one.transition).in_order() for name, part in one.parts.items()}
+            for one in (old, new)
+        ]
+        return any(_differ_in_risk(parts[0].get(name), parts[1].get(name)) for name in parts[0] | parts[1])
     if np.array_equal(old.values, new.values) and np.array_equal(old.transition, new.transition):
         return False
     shift = min(abs(new.mean - old.mean), abs(new.median - old.median))

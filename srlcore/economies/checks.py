@@ -235,8 +235,15 @@ class _Checker:
         result = self.call(function, lambda: run(*jax.tree.map(jnp.asarray, arguments)))
         self.call(function, lambda: jax.eval_shape(run, *arguments))
         self.that(function, result is not None, "returned nothing")
-        for path, leaf in jax.tree.leaves_with_path(result):
-            place = "".join(f" for {getattr(key, 'key', None) or f'entry {key.idx + 1}'}" for key in path[:1])
+        parts = {"": result}
+        if isinstance(result, dict | list | tuple):
+            named = (
+                result.items()
+                if isinstance(result, dict)
+                else ((f"entry {i + 1}", one) for i, one in enumerate(result))
+            )
+            parts = {f" for {name}": part for name, part in named}
+        for place, leaf in ((place, leaf) for place, part in parts.items() for leaf in jax.tree.leaves(part)):
             self.that(function, leaf.shape == shape, f"returned shape {leaf.shape}{place}, where {shape} is needed")
             remedy = f"returned NaN or infinity{place}; check its logs, powers and divisions"
             self.that(function, np.isfinite(leaf).all(), remedy)

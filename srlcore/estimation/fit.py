@@ -15,6 +15,7 @@ from srlcore.estimation.parameters import free_parameters
 from srlcore.estimation.targets import Outcome, read_targets, require_numbers
 from srlcore.estimation.trials import Trials, shown
 from srlcore.methods.base import Method
+from srlcore.methods.lstd import LSTD
 from srlcore.results.solution import Solution
 from srlcore.results.steady import Steady, usable
 from srlcore.runtime import frames
@@ -71,6 +72,7 @@ def calibrate(
     solution by `method`. Your own is `"name": (function of a solution, value)`.
     `on_trial` gets each trial's number, largest miss and parameters.
     """
+    method = LSTD() if method is None else method  # `solve` might otherwise change it in mid-search
     economy = for_recipe(usable(economy), method)
     require_count("seed", seed, 0, MAX_SEED)
     require_count("periods", periods, 100, 1_000_000)
@@ -136,7 +138,7 @@ class _CloseEnough(Exception):
 def _judged(trials: Trials, slopes: np.ndarray, precision: Precision) -> Calibration:
     point, outcome, fits, misses = trials.best
     values, met = trials.values_at(point), np.abs(misses) <= precision.met
-    economy = with_corners(trials.economy.replace(**values))
+    economy = outcome.steady.settled(with_corners(trials.economy.replace(**values)))
     fit = {
         "name": [target.name for target in trials.targets],
         "target": [target.value for target in trials.targets],

@@ -92,7 +92,16 @@ class Method(Settings):
         return None
 
     def can_solve(self, economy: Economy) -> bool:
-        return (self.is_general or not why_only_lstd(economy)) and not self.obstacle(economy)
+        return not self._lack(economy) and not self.obstacle(economy)
+
+    def takes_joint_chains(self) -> bool:
+        return False
+
+    def _lack(self, economy: Economy) -> str | None:
+        """The obstacle, if it is one that LSTD does not have."""
+        if not self.takes_joint_chains() and economy.shock_levels.keys() != economy.shock_chains.keys():
+            return "it does not support a JointChain"
+        return None if self.is_general else why_only_lstd(economy)
 
     def check_size(self, economy: Economy) -> None:
         """Refuse a resolved method that would not fit in memory."""
@@ -137,7 +146,7 @@ class Method(Settings):
 
     def for_economy(self, economy: Economy) -> Self:
         """This method with nothing left to its recipe."""
-        if not self.is_general and (obstacle := why_only_lstd(economy)):
+        if obstacle := self._lack(economy):
             raise InputError(f"The method {self.name} cannot solve {economy.name}: {obstacle}. Use the method lstd.")
         if obstacle := self.obstacle(economy):
             able = ", ".join(name for name, other in BUILT_IN.items() if self.can_solve(other()))

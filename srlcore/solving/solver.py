@@ -16,7 +16,7 @@ from srlcore.methods.structural.spg import SPG
 from srlcore.results.solution import Solution
 from srlcore.results.steady import usable
 from srlcore.runtime.devices import full_precision
-from srlcore.runtime.errors import MAX_SEED, DivergenceError, InputError, require_count
+from srlcore.runtime.errors import MAX_SEED, DivergenceError, InputError, SrlError, require_count
 from srlcore.runtime.progress import progress
 from srlcore.solving import warm_start
 from srlcore.solving.resuming import Run, run_of
@@ -62,10 +62,14 @@ def solve(
             if training.has_succeeded or not isinstance(method, LSTD):
                 return training.solution()
         [training] = train(economy, method, [afresh], pretrained)
-    if is_ours and isinstance(method, LSTD) and not training.has_succeeded and SPG().can_solve(training.economy):
+    if is_ours and isinstance(method, LSTD) and not training.has_succeeded:
         # LSTD sets out from the linear solution, under which a deep slump can ruin debtors.
-        [other] = train(training.economy, SPG(), [afresh], training.steady.arrays)
-        training = other if other.has_succeeded else training
+        with contextlib.suppress(SrlError):  # LSTD's own failure is then the one to explain
+            [other] = train(training.economy, SPG(), [afresh], training.steady.arrays)
+            if other.has_succeeded:
+                solution = other.solution()
+                solution.summary["in_place_of"] = LSTD.name
+                return solution
     return training.solution()
 
 

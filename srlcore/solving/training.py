@@ -79,7 +79,7 @@ class Training:
         """An epoch that took `seconds` has led to `state`."""
         economy, request, epoch = self.economy, self.request, len(self.history) + 1
         self.state, self.failure = state, self._divergence(metrics, epoch)
-        if self.warm_starts and epoch == 1 and metrics["update"] > MAX_FIRST_STEP:
+        if self.warm_starts and epoch == 1 and not self.failure and metrics["update"] > MAX_FIRST_STEP:
             self.failure = DivergenceError("The start is too far from this economy's solution.")
         if self.failure:
             return

@@ -35,23 +35,25 @@ def response_targets(solution):
     [HANK(z_sd=0.01), OTHER.replace(z_sd=0.01), OTHER.replace(z_sd=0.01, firm_discount="real_rate")],
     ids=label,
 )
-def test_responses_under_small_risk_match_sequence_jacobian(economy):
-    solution = solved(economy, srlcore.SPG())
-    check(label(economy), converged(solution), *response_targets(solution))
+@pytest.mark.parametrize("method", [srlcore.SPG(), srlcore.LSTD()], ids=label)
+def test_responses_under_small_risk_match_sequence_jacobian(economy, method):
+    solution = solved(economy, method)
+    check(f"{label(economy)} by {label(method)}", converged(solution), *response_targets(solution))
 
 
 @pytest.mark.parametrize(
     ("economy", "seed"),
     [*(pytest.param(HANK(), seed, id=f"paper-{seed}") for seed in range(5)), pytest.param(OTHER, 0, id="other-0")],
 )
-def test_converges_under_the_papers_risk(economy, seed):
-    solution = solved(economy, srlcore.SPG(), seed)
+@pytest.mark.parametrize("method", [srlcore.SPG(), srlcore.LSTD()], ids=label)
+def test_converges_under_the_papers_risk(economy, seed, method):
+    solution = solved(economy, method, seed)
     summary = solution.summary
     others = ", ".join(
         f"{name} {summary[name]:.2g}" for name in ("euler_error", "labour_residual", "phillips_residual")
     )
     check(
-        f"{label(economy)}, seed {seed}",
+        f"{label(economy)} by {label(method)}, seed {seed}",
         converged(solution),
         Target("mean bond residual", summary["bond_residual"], 3e-5, others),
     )

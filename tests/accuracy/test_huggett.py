@@ -1,4 +1,4 @@
-"""Refined SPG on the Huggett economy, with default settings at every calibration."""
+"""LSTD and refined SPG on the Huggett economy, with default settings at every calibration."""
 
 import numpy as np
 import pytest
@@ -23,8 +23,9 @@ DEMANDING = [
 @pytest.mark.parametrize(
     "economy", [Huggett(), *(pytest.param(other, marks=pytest.mark.slow) for other in DEMANDING)], ids=label
 )
-def test_bond_price_and_errors(economy):
-    solution, oracle = solved(economy, srlcore.SPG()), linear_oracle(economy)
+@pytest.mark.parametrize("method", [srlcore.SPG(), srlcore.LSTD()], ids=label)
+def test_bond_price_and_errors(economy, method):
+    solution, oracle = solved(economy, method), linear_oracle(economy)
     path = solution.simulate(5000, seed=1)
     log_z, chain = np.log(path.z), shock_chain(economy.settings(), "z")
 
@@ -35,7 +36,7 @@ def test_bond_price_and_errors(economy):
     # The constant is the mean that q would have if the sample's moments of z were the population's.
     mean = regress(path.q, log_z, log_z**2 - chain.variance)[0]
     check(
-        label(economy),
+        f"{label(economy)} by {label(method)}",
         converged(solution),
         absolute("mean q", mean, few.stationary @ prices, 5e-4),
         relative("slope of q on log z", regress(path.q, log_z)[1], linear_slope, 0.06),

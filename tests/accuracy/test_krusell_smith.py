@@ -16,6 +16,7 @@ pytestmark = pytest.mark.slow
 
 PAPER, OTHER = KrusellSmith(), KrusellSmith(beta=0.97, sigma=1.5, alpha=0.3, delta=0.05)
 LEARNED = [(PAPER, srlcore.SPG()), (PAPER, srlcore.LaggedSPG()), (PAPER, srlcore.DSPG()), (OTHER, srlcore.SPG())]
+LEARNED += [(PAPER, srlcore.LSTD()), (OTHER, srlcore.LSTD())]
 CLASSIC = [(PAPER, KSAlgorithm()), (OTHER, KSAlgorithm())]
 
 

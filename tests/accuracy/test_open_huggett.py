@@ -1,4 +1,4 @@
-"""The three methods on the DSPG paper's economy."""
+"""LSTD and the papers' three methods on the DSPG paper's economy."""
 
 from functools import cache
 
@@ -29,7 +29,7 @@ def simulated(economy, method):
     return solved(economy, method).simulate(10_000, seed=1)
 
 
-@pytest.mark.parametrize("method", [srlcore.SPG(), srlcore.LaggedSPG(), srlcore.DSPG()], ids=label)
+@pytest.mark.parametrize("method", [srlcore.LSTD(), srlcore.SPG(), srlcore.LaggedSPG(), srlcore.DSPG()], ids=label)
 def test_mean_rate_in_each_state(economy, method):
     rates = simulated(economy, method).groupby("z").r.mean()
     check(

@@ -13,7 +13,14 @@ from tests.shared import solved
 
 pytestmark = pytest.mark.slow
 PAIRS = pytest.mark.parametrize(
-    ("economy", "method"), [(HuggettPE(), srlcore.SPG()), (OpenHuggettPE(), srlcore.DSPG())], ids=label
+    ("economy", "method"),
+    [
+        (HuggettPE(), srlcore.SPG()),
+        (OpenHuggettPE(), srlcore.DSPG()),
+        (HuggettPE(), srlcore.LSTD()),
+        (OpenHuggettPE(), srlcore.LSTD()),
+    ],
+    ids=label,
 )
 
 

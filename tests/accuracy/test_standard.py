@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from srlcore import SPG
+from srlcore import LSTD, SPG
 from srlcore.analysis.accuracy import errors_along
 from srlcore.economies import DenHaan, HankZLB, KrusellSmith1998
 from srlcore.equilibrium.steady_state import steady_state
@@ -15,6 +15,7 @@ from tests.oracles.test_forecasting import den_haan
 from tests.shared import solved
 
 slow = pytest.mark.slow
+by_both = pytest.mark.parametrize("method", [SPG(), pytest.param(LSTD(), marks=slow)], ids=label)
 
 # log K' = a + b log K in bad and in good times: the panel solution of Maliar, Maliar and Valli (2010).
 MALIAR = ((0.123815, 0.965565), (0.137800, 0.963238))
@@ -39,8 +40,9 @@ def test_den_haans_transitions_are_the_projects():
     np.testing.assert_allclose(DenHaan().household_law.transition, den_haan().moves, atol=1e-5)
 
 
-def test_den_haan_matches_the_published_solution_and_the_classic_algorithm():
-    solution = solved(DenHaan(), SPG())
+@by_both
+def test_den_haan_matches_the_published_solution_and_the_classic_algorithm(method):
+    solution = solved(DenHaan(), method)
     ours, classic = (one.simulate(10_000, seed=1) for one in (solution, solved(DenHaan(), KSAlgorithm())))
     published = path_of_law(MALIAR, ours)
     check(
@@ -65,17 +67,18 @@ def test_den_haan_matches_the_published_solution_and_the_classic_algorithm():
 
 @slow
 @pytest.mark.parametrize("changes", [{}, {"beta": 0.985, "sigma": 4.0, "alpha": 0.3}], ids=["project's", "other"])
-def test_den_haan_matches_an_independent_solution(changes):
+@by_both
+def test_den_haan_matches_an_independent_solution(changes, method):
     economy = DenHaan(**changes)
-    path = solved(economy, SPG()).simulate(4000, burn_in=0)
+    path = solved(economy, method).simulate(4000, burn_in=0)
     oracle = capital_by_forecast.solve(den_haan()._replace(**changes), (path.z > 1).to_numpy(int), burn_in=1000)
     assert not oracle.trouble
     check(label(economy), Target("mean gap in log K", np.abs(np.log(path.K / oracle.K))[1000:].mean(), 0.002))
 
 
-def long_run(economy):
+def long_run(economy, method):
     """Mean capital where half of all periods are good, and the mean distribution of wealth."""
-    solution = solved(economy, SPG())
+    solution = solved(economy, method)
     assert solution.summary["concerns"] == []
     simulator = solution.simulator
     history = simulator.run(simulator.shock_states(15_000, np.random.default_rng(0))).pick(slice(3000, None))
@@ -84,14 +87,16 @@ def long_run(economy):
 
 
 @slow
-def test_krusell_and_smiths_capital():
-    check("krusell_smith_1998", relative("mean K", long_run(KrusellSmith1998())[0], 11.61, 0.005))
+@by_both
+def test_krusell_and_smiths_capital(method):
+    check("krusell_smith_1998", relative("mean K", long_run(KrusellSmith1998(), method)[0], 11.61, 0.005))
 
 
 @slow
-def test_krusell_and_smiths_inequality_under_random_patience():
+@by_both
+def test_krusell_and_smiths_inequality_under_random_patience(method):
     """The figures are those of Smith's own program."""
-    capital, masses = long_run(PATIENCE)
+    capital, masses = long_run(PATIENCE, method)
     owned = np.append(0, np.cumsum(masses * PATIENCE.grid.nodes)) / (masses @ PATIENCE.grid.nodes)
     people = np.append(0, np.cumsum(masses))
     check(
@@ -121,9 +126,9 @@ def test_euler_errors_are_small_at_the_lower_bound_and_off_it(economy):
     )
 
 
-def gaps_to_twin(economy):
+def gaps_to_twin(economy, method):
     """Mean absolute gaps from the twin that has the same real rate without risk: yearly inflation, and Y, in points."""
-    path, steady = solved(economy, SPG()).simulate(3000), steady_state(economy).aggregates
+    path, steady = solved(economy, method).simulate(3000), steady_state(economy).aggregates
     chain, intercept = economy.shock_chains["xi"], economy.aggregate_state_guesses()["R_last"]
     twin = lower_bound_twin.Twin(1 / (1 + steady["r"]), intercept)
     exact = lower_bound_twin.solve(twin, Chain(np.log(chain.values), np.array(chain.transition)))
@@ -134,9 +139,10 @@ def gaps_to_twin(economy):
 
 
 @slow
-def test_the_lower_bound_economy_tends_to_its_twin_as_income_risk_vanishes():
+@by_both
+def test_the_lower_bound_economy_tends_to_its_twin_as_income_risk_vanishes(method):
     beta = np.exp(-0.015 / 4) - 1e-5
-    usual, slight = (gaps_to_twin(economy) for economy in (HankZLB(), HankZLB(income_sd=0.01, beta=beta)))
+    usual, slight = (gaps_to_twin(economy, method) for economy in (HankZLB(), HankZLB(income_sd=0.01, beta=beta)))
     check(
         f"hank_zlb and its twin, which differ by {usual[0]:.3g} and {usual[1]:.3g} at the usual risk",
         Target("gap in inflation", slight[0], usual[0] / 2),

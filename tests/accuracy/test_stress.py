@@ -24,6 +24,7 @@ HARD_DRAWS = {  # (seed, index)
     "a deep slump that ends": (5, 140),
     "entrants who fear a disaster": (6, 10),
     "three steady states": (7, 195),
+    "a tiny and slow g": (10, 6),
 }
 
 

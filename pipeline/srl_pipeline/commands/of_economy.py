@@ -115,7 +115,8 @@ def calibrate(
         found = srlcore.calibrate(
             model, parsing.parse_free(free), targets, method=solver, seed=seed, periods=periods, on_trial=on_trial
         )
-    print(*(f"economy.{key}={value:.10g}" for key, value in found.parameters.items()), sep="\n")
+    settled = {key: getattr(found.economy, key) for key in found.economy.open_parameters}
+    print(*(f"economy.{key}={value:.10g}" for key, value in (found.parameters | settled).items()), sep="\n")
     results.show_table(found.fit)
     verdict = {"converged": found.converged, "concerns": found.concerns}
     results.save_json(

@@ -34,6 +34,8 @@ def solve(
     )
     method.for_economy(usable(economy))  # to refuse it first
     _check_destination(out)
+    if not method_name and not recipe and method.name == "spg":
+        print("These keys with no --method mean spg. For the default method, add --method lstd.")
     with plain_warnings():
         solution = srlcore.solve(economy, method if method_name or overrides["method"] else None, seed)
     with plain_warnings():

@@ -28,10 +28,19 @@ class Draws:
     weights: np.ndarray  # by step: its chance over the chance with which it was drawn
 
     @classmethod
-    def of(cls, law: ShockLaw, trajectories: int, periods: int, seed: int) -> Self:
-        """Trajectories begin spread evenly over each shock's range, so that a slow one is seen at all its levels."""
+    def of(cls, law: ShockLaw, trajectories: int, periods: int, seed: int, tiny: tuple[int, ...] = ()) -> Self:
+        """Trajectories begin spread evenly over each shock's range, so that a slow one is seen at all its levels.
+
+        The second half then repeats the first with the `tiny` shocks turned over, or those would be credited with what
+        the others do by chance.
+        """
         rng, count = np.random.default_rng(seed), len(law.processes)
-        places = (rng.permuted(np.tile(np.arange(trajectories), (count, 1)), axis=1).T + 0.5) / trajectories
+        distinct = 2 * -(-trajectories // 4) if tiny else trajectories
+        uniforms = rng.random((distinct, periods, count))
+        uniforms[:, 0] = (rng.permuted(np.tile(np.arange(distinct), (count, 1)), axis=1).T + 0.5) / distinct
+        mirrored = np.where(np.isin(np.arange(count), tiny), 1 - uniforms, uniforms)
+        uniforms = np.concatenate([uniforms, mirrored])[:trajectories]
+        places = uniforms[:, 0]
         first = special.ndtri(places) / np.sqrt(TEMPERING)
         if columns := list(law.continuous):
             first[:, columns] = first[:, columns] @ np.linalg.cholesky(law.score_covariance).T
@@ -43,7 +52,7 @@ class Draws:
                 jumping[i] = MarkovChain(chain.values, (1 - JUMPS) * chain.transition + JUMPS * chain.coverage)
         shocks = {name: jumping.get(i, one) for i, (name, one) in enumerate(law.processes.items())}
         laws = law, ShockLaw(shocks, law.correlations)
-        states = np.array([laws[n % 2].states_at(rng.random((periods, count)), row) for n, row in enumerate(first)])
+        states = np.array([laws[n % 2].states_at(uniforms[n], row) for n, row in enumerate(first)])
         weights = np.ones((trajectories, periods - 1))
         for i, drawn in jumping.items():
             steps = states[1::2, :-1, i].astype(int), states[1::2, 1:, i].astype(int)

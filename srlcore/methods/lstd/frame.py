@@ -20,6 +20,7 @@ LEAST_VARIANCE = 1e-7  # of a component, as a share of all; a smaller one is mos
 LEAST_SHARE, INTERACTING_SHARE = 0.015, 0.08  # of periods beyond a knot, for it to count alone and in products
 LEAST_EFFECT = 0.05  # of a shock in training, as a share of the spread of marginal values
 LARGEST_TINY = 0.003  # the spread, relative to its level or to one, to which a shock may be enlarged
+MUCH_LARGER = 3.0
 KINK_REACH, MOST_KINKS = 4.5, 3  # standard deviations
 
 
@@ -48,6 +49,12 @@ class Framing:
                 factor = min(LEAST_EFFECT / share, LARGEST_TINY * max(abs(chain.median), 1.0) / chain.spread)
                 shocks[name] = shock.enlarged(factor) if factor > 1 else shock
         return ShockLaw(shocks, law.correlations)
+
+    @cached_property
+    def tiny(self) -> tuple[int, ...]:
+        """The columns of the shocks that are much enlarged."""
+        pairs = zip(self.law.processes.values(), self.linear.economy.shock_law.processes.values(), strict=True)
+        return tuple(i for i, (trained, true) in enumerate(pairs) if trained.sd > MUCH_LARGER * true.sd)
 
     @cached_property
     def covariance(self) -> np.ndarray:

@@ -73,7 +73,9 @@ class TemporalDifferences(Learner):
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
         setting, options, parameters = self._setting(state.steady), self.options, state.parameters
-        draws = draws_of(setting.framing.law, options.trajectories, options.horizon, int(state.seed))
+        draws = draws_of(
+            setting.framing.law, options.trajectories, options.horizon, int(state.seed), setting.framing.tiny
+        )
         tolerance = CLEARING * setting.amplitude
         ends, record = roll_out(self.economy, parameters, setting.rest, state.starts, draws.shocks, tolerance)
         failed = draws.share_of(~record.is_cleared)

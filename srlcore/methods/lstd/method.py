@@ -11,6 +11,7 @@ from srlcore.economies.processes import is_rare
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.base import Earlier, Method
 from srlcore.methods.lstd.features import MAX_DEGREE
+from srlcore.methods.lstd.frame import LARGEST_TINY, MUCH_LARGER
 from srlcore.methods.lstd.learner import State, TemporalDifferences
 from srlcore.methods.lstd.policy import Expectations
 from srlcore.runtime.ranges import between
@@ -36,7 +37,9 @@ class LSTD(Method):
 
     def defaults(self, economy: Economy) -> dict[str, Any]:
         law, shocks = economy.shock_law, _moving_shocks(economy)
-        is_hard = has_kinked_aggregates(economy) or any(map(is_rare, law.chains.values()))
+        spreads = [chain.spread / max(abs(chain.median), 1.0) for chain in economy.shock_chains.values() if chain.moves]
+        has_tiny = MUCH_LARGER * min(spreads, default=1.0) < min(LARGEST_TINY, max(spreads, default=0.0))
+        is_hard = has_tiny or has_kinked_aggregates(economy) or any(map(is_rare, law.chains.values()))
         components = (
             min(2 + len(economy.aggregate_state_guesses()) // 2, 4) if self.components is None else self.components
         )
@@ -63,6 +66,9 @@ class LSTD(Method):
         self.require("trajectories", periods >= least, f"{remedy}, and the regression needs {least:,}; raise either")
         most = MAX_RECORDED // max(cells, 10 * terms)
         self.require("trajectories", periods <= most, f"{remedy}, and there is room for {most:,}; lower either")
+
+    def takes_joint_chains(self) -> bool:
+        return True
 
     def policy(self, economy: Economy) -> Expectations:
         return Expectations(economy.firm_action)

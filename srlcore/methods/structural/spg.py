@@ -95,6 +95,9 @@ class SPG(StructuralMethod):
             remedy = f"{size}; use fewer points, or list less in method.observed"
             self.require("price_grids", entries <= MAX_ARRAY_ENTRIES, remedy)
 
+    def takes_joint_chains(self) -> bool:
+        return self.recipe == "refined"
+
     def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
         return ()
 

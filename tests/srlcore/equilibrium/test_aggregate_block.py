@@ -6,7 +6,7 @@ import pytest
 
 import srlcore
 from srlcore import AccuracyWarning, InputError
-from srlcore.economies import HankCapital, Huggett
+from srlcore.economies import HankCapital, Huggett, Values
 from tests.shared import ACCURATE, HANK_CAPITAL
 
 pytestmark = pytest.mark.filterwarnings("ignore:The wealth grid")
@@ -31,6 +31,11 @@ def test_a_parameter_that_the_user_sets_is_held():
     steady = srlcore.steady_state(HANK_CAPITAL.replace(work_disutility=2.5))
     assert steady.economy.work_disutility == 2.5 and steady.aggregates["N"] < 0.95
     assert steady.aggregates["inflation"] == pytest.approx(0, abs=1e-10)
+
+
+def test_a_calibration_returns_the_parameters_that_its_steady_state_set():
+    found = srlcore.calibrate(HANK_CAPITAL, ["debt"], {"B": 4.0})
+    assert found.economy.beta == pytest.approx(srlcore.steady_state(HANK_CAPITAL.replace(debt=4.0)).economy.beta)
 
 
 def test_a_reform_keeps_the_parameters_and_its_path_meets_every_expectation():
@@ -107,6 +112,7 @@ TWO = {"markets": lambda self: {"q": (0.96, 1.0), "u": (1.0, 2.0)}}
         (TWO, r"must return a list of 2.*\['q', 'u'\], and it returns 1"),
         ({**TWO, "excess_demand": lambda self, h, x: [bonds(h), x.q - 1]}, "markets lists 'u', which moves nothing"),
         ({**TWO, "excess_demand": lambda self, h, x: [bonds(h), jnp.log(-x.u)]}, "NaN or infinity for entry 2"),
+        ({"implied": lambda self, x: Values(r=jnp.log(-x.q))}, "implied returned NaN or infinity for r"),
         ({"steady_parameters": ("beta",)}, "steady_conditions returns nothing for 'beta'"),
         ({"shock_correlations": lambda self: {("z", "q"): 0.5}}, "give two AR1 shocks"),
     ],

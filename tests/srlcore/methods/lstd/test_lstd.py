@@ -1,5 +1,6 @@
 """LSTD as a method, and the questions that its solutions answer, under shocks of every kind."""
 
+from dataclasses import replace
 from functools import cache
 
 import jax
@@ -118,6 +119,8 @@ def test_a_method_that_needs_chains_makes_them_or_says_why_not():
     for economy, cause in ((Tree(), "shock_correlations"), (HankCapital(), "expectation_guesses")):
         with pytest.raises(InputError, match=f"`{cause}`. Use the method lstd"):
             srlcore.solve(economy, SPG())
+    with pytest.raises(InputError, match="does not support a JointChain"):
+        srlcore.solve(Regimes(), SPG(recipe="published"))
 
 
 def test_it_is_saved_and_loaded_whole(tmp_path):
@@ -184,3 +187,19 @@ def test_a_policy_at_given_prices_is_the_one_that_holds_when_they_occur():
 def test_a_sample_that_is_too_small_or_too_large_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         srlcore.solve(HUGGETT, LSTD(**settings))
+
+
+def test_a_start_under_which_no_market_clears_is_dropped():
+    earlier = solved(HUGGETT, LSTD())
+    spoilt = replace(earlier, parameters={**earlier.parameters, "risk": np.nan * earlier.parameters["risk"]})
+    assert srlcore.solve(HUGGETT, start=spoilt).simulate(20).equals(earlier.simulate(20))
+
+
+def test_a_reform_of_a_joint_chains_risk_alone_is_refused():
+    class Wider(Regimes):
+        def shocks(self):
+            chain = (shocks := super().shocks())["s"]
+            return {**shocks, "s": JointChain({**chain.parts, "level": 2 * chain.parts["level"]}, chain.transition)}
+
+    with pytest.raises(InputError, match="moves only the risk in s"):
+        srlcore.transition(Regimes(), Wider())
