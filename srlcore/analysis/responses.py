@@ -45,7 +45,8 @@ def impulse_response(
     endless = _draws(impulse, controls, periods, seed, groups)
     drawn = itertools.islice(endless, draws or MOST_DRAWS)
     with progress("Impulse response") as tell:
-        mean = _Mean(list(itertools.islice(endless, PILOT_DRAWS)), controls.expected(periods))
+        pilot = list(itertools.islice(endless, PILOT_DRAWS))
+        mean = _Mean(pilot, controls.expected(periods), is_gap_certain=impulse.name not in controls.chains)
         while batch := list(itertools.islice(drawn, BATCH)):
             mean.add(batch)
             tell(f"draw {mean.count}" + (f" of {draws}" if draws else ""))
@@ -86,13 +87,15 @@ class _Mean:
     errors assume. So the `pilot` draws are not averaged.
     """
 
-    def __init__(self, pilot: list[Draw], expected: np.ndarray) -> None:
+    def __init__(self, pilot: list[Draw], expected: np.ndarray, is_gap_certain: bool) -> None:
         self.shapes = {name: gap.shape for name, gap in pilot[0].gaps.items()}
         self.expected = expected  # the controls' means
         gaps, controls = _stacked(pilot)
+        # An AR1's own gap is the same in every draw. The other controls would try to fit its effect, and add noise.
+        self.usual = gaps.mean(axis=0) * is_gap_certain
         ridge = np.diag([1e-12] + [RIDGE] * (expected.shape[1] - 1)) * expected[0, 0] ** 2
         self.gram = ridge + (controls.mT @ controls).sum(axis=0)
-        self.cross = (controls.mT @ gaps).sum(axis=0)
+        self.cross = (controls.mT @ (gaps - self.usual)).sum(axis=0)
         self.total, self.squares = np.zeros((2, *gaps.shape[1:]))
         self.count = 0
         self.lost = sum(draw.lost for draw in pilot)
@@ -101,7 +104,7 @@ class _Mean:
         gaps, controls = _stacked(batch)
         corrected = gaps - (controls - self.expected) @ np.linalg.solve(self.gram, self.cross)
         self.gram += (controls.mT @ controls).sum(axis=0)
-        self.cross += (controls.mT @ gaps).sum(axis=0)
+        self.cross += (controls.mT @ (gaps - self.usual)).sum(axis=0)
         # What is fixed in advance, as capital is, has no gap on impact, and the controls would give it noise.
         is_fixed = np.abs(gaps[:, 0]).max(axis=0) < 1e-9 * np.abs(gaps).max(axis=(0, 1))
         corrected[:, 0, is_fixed] = 0.0
