@@ -58,7 +58,7 @@ def on_common_grid(first: Economy, second: Economy) -> tuple[Economy, Economy]:
     first = refined(first)[0]
     later = refined(second.holding_parameters_of(first))[0]
     first = at_least(first, later.grid.nodes)
-    if first.open_parameters:
+    if first.open_parameters:  # they move a little with the grid
         first = _settled(first)[0]
         later = later.replace(**{key: getattr(first, key) for key in second.open_parameters if hasattr(first, key)})
     return first.holding_parameters_of(first), at_least(later, first.grid.nodes)

@@ -169,23 +169,15 @@ def linear_economy(economy: Economy, steady: SteadyState) -> LinearEconomy:
 
 
 def _require_finite(economy: Economy, slopes: Derivatives) -> None:
-    names, stocks = list(slopes.x), list(economy.aggregate_state_guesses())
-    solved = block.solved_names(economy)
     described = dict(zip(economy.guesses(), equation_names(economy), strict=True))
-    rows = [
-        *zip(
-            [f"{name} in `implied`" for name in names] + [described[name] for name in stocks],
-            slopes.outlook_by_given,
-            strict=True,
-        ),
-        *zip(
-            [described.get(name, "`firm_period`") for name in solved],
-            [*slopes.conditions_by_x, *np.hstack(slopes.errors_by_x)],
-            strict=True,
-        ),
-        *zip([f"households' response to {name}" for name in names], slopes.reactions_to_x.values, strict=True),
+    equations = [
+        *(f"{name} in `implied`" for name in slopes.x),
+        *(described[name] for name in economy.aggregate_state_guesses()),
+        *(described.get(name, "`firm_period`") for name in block.solved_names(economy)),
+        *(f"households' response to {name}" for name in slopes.x),
     ]
-    for equation, row in rows:
+    rows = *slopes.outlook_by_given, *slopes.conditions_by_x, *np.hstack(slopes.errors_by_x)
+    for equation, row in zip(equations, [*rows, *slopes.reactions_to_x.values], strict=True):
         if not np.isfinite(row).all():
             raise InputError(
                 f"In the steady state of {type(economy).__name__}, {equation} has a slope that is NaN or infinite. "

@@ -157,13 +157,9 @@ def _resolve(study: Study, changes: list[tuple[CommonChange, StudyEntry]], root:
         study.welfare_paths = 0
     if study.has_default_method:
         keys = [key.removeprefix("method.") for key in study.fixed | study.axes if key.startswith("method.")]
-        keys += ["recipe"] if study.twin else []  # the runs beside a study are SPG's
-        economy = usable(
-            _make(
-                study, "economy", {key: values[0] for key, values in study.axes.items() if values} | study.fixed, root
-            )
-        )
-        study.names["method"] = catalog.default_method(economy, keys)
+        keys += ["recipe"] if _last("beside", itertools.chain(*changes)) else []  # such runs are SPG's
+        first_cell = {key: values[0] for key, values in study.axes.items() if values} | study.fixed
+        study.names["method"] = catalog.default_method(usable(_make(study, "economy", first_cell, root)), keys)
     return parameters
 
 

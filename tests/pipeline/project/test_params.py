@@ -308,3 +308,16 @@ def test_a_long_wrong_value_makes_a_short_message(plan_of):
         with pytest.raises(InputError, match=r"max_seeds|economy\.beta") as refusal:
             plan_of(content)
         assert len(str(refusal.value)) < 300
+
+
+def test_a_study_without_a_method_gets_lstd_unless_it_has_spgs_keys(plan_of):
+    studies = """
+studies:
+  plain: {economy: huggett}
+  keyed: {economy: huggett, sweep: {method: {trajectories: [4, 8]}}}
+  with_recipe: {economy: huggett, recipe: refined}
+  with_twin: {economy: huggett, beside: [untrained]}
+  general: {economy: hank_capital, set: {method: {epochs: 9}}, plot: [Q, corr_Y_g]}
+"""
+    methods = [study.names["method"] for study in plan_of(studies).studies]
+    assert methods == ["lstd", "spg", "spg", "spg", "spg", "lstd"]
