@@ -12,7 +12,7 @@ from tests.accuracy.targets import Target, absolute, check, label, relative
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("method", [SPG(), VFI()], ids=label)
+@pytest.mark.parametrize("method", [SPG(), VFI(), srlcore.LSTD()], ids=label)
 @pytest.mark.parametrize(
     "economy",
     [
