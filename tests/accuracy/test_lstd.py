@@ -26,6 +26,7 @@ AT_THE_BOUND = HankCapital(lower_bound=1.0, target_rate=1.005, price_slope=0.03,
     ("economy", "limit"),
     [
         (Huggett(), 1e-5),
+        pytest.param(Huggett(discretisation="tauchen"), 1e-5, marks=slow),
         (KrusellSmith(), 1e-5),
         (DenHaan(), 1e-5),
         *(pytest.param(economy, 3e-5, marks=slow) for economy in (HANK(), HankZLB(), HankCapital())),

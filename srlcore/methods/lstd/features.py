@@ -23,6 +23,8 @@ ALONE = 99  # the grade of a function that is multiplied by no other
 UNUSED = 0
 STRAIGHT, FURTHEST = 4.0, 6.0  # standard deviations: beyond the first a variable is squashed, to at most the second
 FEW_STATES, SOME_STATES = 3, 12
+OUTLOOKS = 0.0, 0.85  # discounts of a chain's expected values
+LEAST_NEW = 1e-4  # the share of a function that the earlier ones must leave unexplained
 KNOTS = np.array([-1.4, -1.0, -0.7, -0.45, -0.25, -0.1, 0.05, 0.2, 0.4, 0.65, 0.95, 1.3])  # standard deviations
 
 
@@ -72,10 +74,15 @@ def chain_basis(chain: MarkovChain) -> tuple[np.ndarray, list[int]]:
     ]
     if not chain.origin or chain.size <= POWERS + 1:
         candidates += [(row, 2) for row in np.eye(chain.size)[slice(None) if chain.size <= SOME_STATES else [0, -1]]]
+    candidates.sort(key=lambda candidate: candidate[1])
+    # A chain that is cut off at its ends, as Tauchen's is, bends what is expected there more sharply than a polynomial.
+    for discount in OUTLOOKS:
+        ahead = np.linalg.solve(np.eye(chain.size) - discount * chain.transition, chain.transition)
+        candidates += [(ahead @ part**power, 2) for part in parts for power in (1, 2)]
     kept, grades = [np.ones(chain.size)], []
-    for column, grade in sorted(candidates, key=lambda candidate: candidate[1]):
+    for column, grade in candidates:
         rest = column - np.array(kept).T @ (np.array(kept) @ (weights * column))
-        if (length := np.sqrt(weights @ rest**2)) > 1e-5 * np.sqrt(weights @ column**2):
+        if (length := np.sqrt(weights @ rest**2)) > LEAST_NEW * np.sqrt(weights @ column**2):
             kept.append(rest / length)
             grades.append(1 if chain.size <= FEW_STATES else grade)
     return np.transpose(kept)[:, 1:], grades
