@@ -180,9 +180,12 @@ def of_path(simulator: Simulator, path: Mapping[str, np.ndarray]) -> list[str]:
                 f"{name} is outside the trained range, {low:.5g} to {high:.5g}, in {_periods(outside)}, where the "
                 "policy is extrapolated. Use milder shocks or a nearer start, or srlcore.transition."
             )
-    if (missed := ~(np.abs(path["excess_demand"]) <= MAX_CLEARING_ERROR)).any():
-        found.append(f"Markets do not clear in {_periods(missed)}. Use milder shocks or a nearer start.")
-    return found
+    return found + of_clearing(path["excess_demand"], "Use milder shocks or a nearer start.")
+
+
+def of_clearing(excess_demand: np.ndarray, remedy: str) -> list[str]:
+    missed = ~(np.abs(excess_demand) <= MAX_CLEARING_ERROR)
+    return [f"Markets do not clear in {_periods(missed)}. {remedy}"] if missed.any() else []
 
 
 def _periods(which: np.ndarray) -> str:

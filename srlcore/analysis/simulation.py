@@ -10,7 +10,7 @@ from srlcore.analysis import first_distribution, history
 from srlcore.analysis.series import as_summary, as_table, end_to_end, require_room
 from srlcore.analysis.simulator import BURN_IN, Periods, Simulator
 from srlcore.analysis.statistics import Groups, statistics
-from srlcore.equilibrium.law_of_motion import AggregateState
+from srlcore.equilibrium.law_of_motion import AggregateState, Forecasts
 from srlcore.runtime import frames
 from srlcore.runtime.errors import MAX_SEED, InputError, require_count
 from srlcore.runtime.progress import progress
@@ -68,7 +68,7 @@ class Simulation:
 
     def chunks(self) -> Iterator[Periods]:
         """The periods after the burn-in."""
-        simulator, elapsed, watched = self.simulator, 0, []
+        simulator, elapsed, watched, excesses = self.simulator, 0, [], []
         with progress("Simulating") as tell:
             for chunk in simulator.chunks(self.shocks.states, self.start, levels=self.shocks.levels):
                 skipped, elapsed = max(self.burn_in - elapsed, 0), elapsed + len(chunk.choice.c)
@@ -76,9 +76,13 @@ class Simulation:
                 if self.is_users:
                     watched.append(simulator.series([chunk]))
                 if elapsed > self.burn_in:
+                    excesses.append(np.array(chunk.outcomes.excess_demand[skipped:]))
                     yield chunk.pick(slice(skipped, None))
         if watched:
             self.concerns.extend(history.of_path(simulator, end_to_end(watched)))
+        elif isinstance(simulator.policy, Forecasts):  # its periods are solved exactly, if they have a solution
+            remedy = "The shocks are then so far out that they may leave no equilibrium."
+            self.concerns.extend(history.of_clearing(np.concatenate(excesses), remedy))
 
     def table(self, groups: Groups | None) -> "frames.Table":
         dates = self.shocks.dates and self.shocks.dates[self.burn_in :]

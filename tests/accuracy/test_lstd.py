@@ -171,3 +171,11 @@ def test_a_moment_moves_smoothly_with_a_continuous_shocks_persistence():
         exact.append(srlcore.linearise(economy).moments("hp").autocorr["z"])
     ours, right = (np.diff(moments) / 0.005 for moments in (simulated, exact))
     check(f"slopes {ours.round(2)} against {right.round(2)}", Target("largest gap", np.abs(ours - right).max(), 0.03))
+
+
+@slow
+def test_a_simulation_names_a_period_that_has_no_equilibrium():
+    solution = solved(HANK(discretisation="tauchen"), LSTD())
+    with pytest.warns(srlcore.AccuracyWarning, match="Markets do not clear in period"):
+        path = solution.simulate(3000)
+    assert (path.z[path.excess_demand.abs() > 1e-4] < 0.83).all()
