@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 7, and the judge was mended on 8
-FRESH_SEED = 9  # only the search for a steady state has since been mended on it, for draw 95
+SEED = 0  # the defaults were chosen on this one, and on 1 to 10
+FRESH_SEED = 11
 HARD_DRAWS = {  # (seed, index)
     "hours at a kink": (0, 42),
     "zero income": (0, 50),
