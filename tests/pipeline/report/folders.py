@@ -17,6 +17,7 @@ SUMMARY = {
     **dict.fromkeys(["euler_error", "euler_error_99", "welfare_gain", "welfare_gain_se"], 1e-4),
     **dict.fromkeys(["clearing_error", "clearing_error_max", "bond_residual", "off_grid_share", "top_mass"], 1e-13),
     **dict.fromkeys(["value", "value_truncated", "mean_K", "wall_seconds"], 5.7),
+    **dict.fromkeys(["mean_q", "sd_q", "sd_K", "sd_Y", "sd_r"], 0.9),
     **{"epochs": 12, "epoch_seconds": 0.1, "corr_r_z": -0.9, "corr_inflation_z": -0.9, "mean_r": 0.025},
 }
 
