@@ -52,7 +52,9 @@ def test_an_economy_of_plain_python_solves_as_it_did_and_follows_its_parameters(
         return solution.simulate(300).q.mean()
 
     flat, untaxed = (
-        srlcore.solve(catalog.make_economy("plain_python.py:PlainPython", {"wealth_points": 40, **change}, FROZEN))
+        srlcore.solve(
+            catalog.make_economy("plain_python.py:PlainPython", {"wealth_points": 40, **change}, FROZEN), srlcore.SPG()
+        )
         for change in ({}, {"scheme": "none"})
     )
     # The releases interpolate differently between so few nodes.

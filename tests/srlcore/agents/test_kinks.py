@@ -48,7 +48,7 @@ def test_any_consumption_has_one_action_that_leads_to_it(tax):
     "economy", [Borrowers(), pytest.param(Borrowers(sigma=4, premium=0.2, beta=0.965), marks=pytest.mark.slow)]
 )
 def test_those_at_a_kink_save_in_booms_and_do_not_borrow_in_slumps(economy):
-    solution = srlcore.solve(economy)
+    solution = srlcore.solve(economy, srlcore.SPG())
     income, z, nodes = economy.income_chain, economy.shock_chains["z"], solution.economy.grid.nodes
     earnings = np.kron(z.values, income.values)[:, None]
     exact = fixed_prices.households(

@@ -147,7 +147,7 @@ def exact_response(solution, change, periods):
 
 @pytest.mark.slow
 def test_a_slump_that_ends_for_good_has_its_exact_response():
-    solution = srlcore.solve(Slump())
+    solution = srlcore.solve(Slump(), srlcore.SPG())
     found = solution.impulse_response(size=-0.2)
     for name, exact in exact_response(solution, np.array([[0, 0], [1, -1]]), 40).items():
         assert gap(found[name], exact) < 0.01

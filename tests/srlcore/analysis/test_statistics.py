@@ -135,7 +135,7 @@ def test_responses_depend_on_where_they_start(solution):
 
 @pytest.mark.slow
 def test_unemployment_follows_the_given_history():
-    solution = srlcore.solve(DenHaan())
+    solution = srlcore.solve(DenHaan(), srlcore.SPG())
     history = {"z": [0.99, 0.99, 1.01, 0.99]}
     jobless = solution.simulate(shocks=history, by="income").query("group == 0")
     np.testing.assert_allclose(jobless.population, [0.1, 0.1, 0.04, 0.1], atol=1e-9)

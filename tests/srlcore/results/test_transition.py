@@ -177,7 +177,7 @@ def test_an_impossible_reform_is_refused(arguments, message):
 def test_each_cells_cost_of_cycles_matches_its_exact_value():
     """With given prices, the value of a policy solves a linear system in (shock, income, wealth)."""
     economy = HuggettPE(wealth_points=60, z_points=3, r_points=5, z_sd=0.05, sigma=3.0)
-    solution, (z, r) = srlcore.solve(economy), economy.shock_chains.values()
+    solution, (z, r) = srlcore.solve(economy, srlcore.SPG()), economy.shock_chains.values()
     policies = [solution.policy(z=level, r=rate) for level in z.values for rate in r.values]
     c, savings = (np.reshape([table[name] for table in policies], (15, 3, 60)) for name in ("c", "savings"))
     value, moves = np.zeros(c.shape), np.kron(z.transition, r.transition)
