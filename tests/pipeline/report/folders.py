@@ -17,9 +17,9 @@ SUMMARY = {
     **dict.fromkeys(["euler_error", "euler_error_99", "welfare_gain", "welfare_gain_se"], 1e-4),
     **dict.fromkeys(["clearing_error", "clearing_error_max", "bond_residual", "off_grid_share", "top_mass"], 1e-13),
     **dict.fromkeys(["value", "value_truncated", "mean_K", "wall_seconds"], 5.7),
-    **dict.fromkeys(["mean_q", "sd_q", "sd_K", "sd_Y", "sd_r"], 0.9),
     **{"epochs": 12, "epoch_seconds": 0.1, "corr_r_z": -0.9, "corr_inflation_z": -0.9, "mean_r": 0.025},
 }
+PAPER_MOMENTS = dict.fromkeys(["mean_q", "sd_q", "sd_K", "sd_Y", "sd_r"], 0.9)  # by which equilibria are compared
 
 
 def grid(**axes):
@@ -87,7 +87,9 @@ class Folder:
         method=None,
     ):
         """Seeds scatter by 1% over the root of the trajectory count. `axes` has at most one key."""
-        kind, solver = PAPER_STUDIES.get(name.removesuffix("_refined").removesuffix("_untrained"), ("huggett", "spg"))
+        paper = PAPER_STUDIES.get(name.removesuffix("_refined").removesuffix("_untrained"))
+        kind, solver = paper or ("huggett", "spg")
+        summary = (PAPER_MOMENTS if paper else {}) | (summary or {})
         settings = {"name": kind, **CALIBRATIONS[kind], **(economy or {})}
         axes, stacked = axes or {}, {}
         for cell in [{axis: value} for axis, values in axes.items() for value in values] or [{}]:
@@ -95,7 +97,7 @@ class Folder:
                 place = {"seed": seed, "trajectories": 32, **cell}
                 noise = 1 + 0.01 * (seed - (seeds - 1) / 2) / np.sqrt(place["trajectories"])
                 names = {"study": name, "economy": kind, "method": solver, "experiment": "", "recipe": recipe}
-                self.rows.append({**names, **place, **SUMMARY, **(summary or {}), "device": "1 CPU"})
+                self.rows.append({**names, **place, **SUMMARY, **summary, "device": "1 CPU"})
                 for table, rows in tables(scale * noise).items():
                     stacked.setdefault(table, []).append(rows.assign(**place))
         (self.path / name).mkdir()
