@@ -7,8 +7,9 @@ from typing import Any
 
 from srlcore.agents import agents_of
 from srlcore.agents.base import Starved
-from srlcore.economies.base import Economy, why_only_lstd
+from srlcore.economies.base import Economy
 from srlcore.economies.processes import is_as_asked
+from srlcore.economies.support import why_only_lstd
 from srlcore.equilibrium.grid_error import MAX_RATE_ERROR, strain
 from srlcore.equilibrium.steady_search import MAX_TOP_MASS
 from srlcore.equilibrium.steady_state import SteadyState
@@ -25,7 +26,7 @@ MAX_FIRM_ERROR = 5e-4  # and that of an aggregate expectation
 MAX_FAILED_SHARE = 1e-3
 EXPECTATION_ERROR = "expectation_error_"  # and then its name, among the measures
 REPEATED = "This solution is in doubt."
-REFINE = "Use lstd or refined spg, and raise method.trajectories, method.degree or economy.wealth_points."
+FINER = "method.trajectories, method.degree or economy.wealth_points"
 NAME_IT = "Name the method, lstd, as well: by themselves, these keys choose spg."
 TOO_LARGE = "Shocks this large may leave no equilibrium, above all at a lower bound on the interest rate."
 
@@ -136,26 +137,27 @@ def of_top(mass: float) -> list[str]:
 def of_measures(economy: Economy, measures: Mapping[str, float], method: str | None = None) -> list[str]:
     """From those of `Solution.accuracy`."""
     found, beta = [], economy.household_law.mean_discount
+    refine = f"Raise {FINER}." if method == "lstd" else f"Use lstd or refined spg, and raise {FINER}."
     mean, extreme = measures["euler_error"] + measures["limit_error"], measures["euler_error_extreme"]
     if mean > MAX_EULER_ERROR:
-        found.append(f"Consumption misses the Euler equation by {mean:.2%} on average. {REFINE}")
+        found.append(f"Consumption misses the Euler equation by {mean:.2%} on average. {refine}")
     elif extreme > MAX_EXTREME_EULER_ERROR:
-        found.append(f"Consumption misses the Euler equation by {extreme:.1%} when a shock is at an extreme. {REFINE}")
+        found.append(f"Consumption misses the Euler equation by {extreme:.1%} when a shock is at an extreme. {refine}")
     elif (shift := economy.sigma * measures["euler_bias"]) > MAX_RATE_ERROR * (1 - beta):
         found.append(
             f"Euler errors lean one way, as if the interest rate were off by {100 * shift:.2g} points a period, "
-            f"and the effect on wealth adds up. {REFINE}"
+            f"and the effect on wealth adds up. {refine}"
         )
     if share := measures.get("limit_off_grid_share"):
         found.append(
             f"The borrowing limit is below the wealth grid in {share:.1%} of periods. Lower economy.borrowing_limit."
         )
     if measures.get("phillips_residual", 0.0) > MAX_FIRM_ERROR:
-        found.append(f"Firms miss their best action by {measures['phillips_residual']:.1e} on average. {REFINE}")
+        found.append(f"Firms miss their best action by {measures['phillips_residual']:.1e} on average. {refine}")
     for key, miss in measures.items():
         if key.startswith(EXPECTATION_ERROR) and miss > MAX_FIRM_ERROR:
             name = key.removeprefix(EXPECTATION_ERROR)
-            found.append(f"{name} misses its equation in `expectations` by {miss:.1e} on average. {REFINE}")
+            found.append(f"{name} misses its equation in `expectations` by {miss:.1e} on average. {refine}")
     if measures["off_grid_share"] > MAX_OFF_GRID and method == "lstd":
         found.append(
             f"The economy leaves the range that it was trained on in {measures['off_grid_share']:.1%} of periods. "

@@ -14,7 +14,8 @@ from jax.scipy.sparse.linalg import bicgstab
 
 from srlcore.agents import agents_of
 from srlcore.agents.lottery import Lottery
-from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy, why_only_lstd, why_unsupported
+from srlcore.economies.base import HOUSEHOLD_FEATURES, Economy
+from srlcore.economies.support import why_only_lstd, why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import AggregateState, clear_markets
 from srlcore.equilibrium.period import shock_values

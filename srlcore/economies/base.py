@@ -15,7 +15,7 @@ from srlcore.economies import form, processes
 from srlcore.economies.household_law import HouseholdLaw, tabulate
 from srlcore.economies.processes import Discretisation
 from srlcore.economies.reloading import ReloadableSettings, edition, module_source
-from srlcore.numerics.autoregression import AR1
+from srlcore.numerics.autoregression import AR1, MAX_SHOCK_POINTS
 from srlcore.numerics.grids import WealthGrid, wealth_grid
 from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.powers import box_cox, power
@@ -23,7 +23,6 @@ from srlcore.numerics.shock_law import ShockLaw
 from srlcore.numerics.values import Values
 
 MAX_CELLS = 30_000
-MAX_SHOCK_POINTS = 200
 # srlcore may choose these.
 OPEN_KEYS = ("discretisation", "wealth_points", "wealth_max", "wealth_kinks", "numerical_floor")
 # Optional methods that not every solution method supports.
@@ -319,7 +318,8 @@ class Economy(ReloadableSettings):
         if self.observed_shocks is not None and (issubclass(lister, pricer) or not lister.observed_prices):
             hidden = lister.shocks(self) or shocks
             shocks = [*self.observed_shocks, *(name for name in shocks if name not in hidden)]
-        parts = [part for name in shocks for part in getattr(self.shock_chains.get(name), "parts", ())]
+        owners = ShockLaw(self.shock_chains).columns
+        parts = [part for name in shocks for part in owners if owners[part] == name]
         return tuple(dict.fromkeys([*shocks, *parts, *self.prices_observed, *self.aggregate_state_guesses()]))
 
     @property
@@ -384,18 +384,6 @@ class Economy(ReloadableSettings):
     def with_own_states(self, x: Values) -> Values:
         """`x`, and the further states shaped to broadcast to the grid."""
         return Values(x, **{name: jnp.asarray(rows[:, None]) for name, rows in self.household_law.own.items()})
-
-
-def why_unsupported(economy: Economy, *features: str) -> str | None:
-    """The obstacle for a method that lacks these features (by default all), if the economy uses one."""
-    used = [name for name in economy.optional_methods if name in (features or FEATURES)]
-    return f"it does not support {' or '.join(f'`{name}`' for name in used)}" if used else None
-
-
-def why_only_lstd(economy: Economy) -> str | None:
-    """The obstacle for every other method, if there is one."""
-    used = [name for name in ("expectation_guesses", "shock_correlations") if getattr(economy, name)()]
-    return f"it does not support {' or '.join(f'`{name}`' for name in used)}" if used else None
 
 
 def crra(consumption: Array, sigma: float) -> Array:

@@ -17,6 +17,7 @@ from srlcore.economies.base import MAX_CELLS, Economy, Households
 from srlcore.economies.fingerprint import usual_aggregates
 from srlcore.numerics.autoregression import AR1
 from srlcore.numerics.markov import MarkovChain
+from srlcore.numerics.shock_law import ShockLaw
 from srlcore.numerics.values import Values
 from srlcore.runtime.devices import float64_on_cpu
 from srlcore.runtime.errors import InputError
@@ -66,7 +67,7 @@ def dry_run(economy: Economy) -> None:
 def _check_unknowns(check: "_Checker") -> None:
     """Each needs a guess, and a name of its own."""
     economy = check.economy
-    taken = [part for name, chain in economy.shock_chains.items() for part in (name, *getattr(chain, "parts", ()))]
+    taken = ShockLaw(economy.shock_chains).names
     repeated = sorted({name for name in taken if taken.count(name) > 1})
     check.that("shocks", not repeated, f"uses the name {repeated} twice, counting the parts of joint chains; rename it")
     taken += filter(None, [economy.firm_action])

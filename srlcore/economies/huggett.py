@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from jax import Array
 
-from srlcore.economies.base import MAX_SHOCK_POINTS, Economy, Households
+from srlcore.economies.base import Economy, Households
+from srlcore.numerics.autoregression import MAX_SHOCK_POINTS
 from srlcore.numerics.markov import MarkovChain, square_root_process
 from srlcore.numerics.values import Values
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from srlcore.economies.base import Economy, why_unsupported
+from srlcore.economies.base import Economy
+from srlcore.economies.support import why_unsupported
 from srlcore.equilibrium.period import shock_values
 from srlcore.numerics.values import Values
 from srlcore.runtime.errors import InputError

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from srlcore.economies import BUILT_IN
-from srlcore.economies.base import Economy, why_only_lstd
+from srlcore.economies.base import Economy
+from srlcore.economies.support import why_only_lstd
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy
@@ -63,7 +64,6 @@ class Method(Settings):
 
     section: ClassVar[str] = "method"
     name: ClassVar[str]
-    is_general: ClassVar[bool] = False  # it takes expectations and correlated shocks
     if_diverged: ClassVar[str] = (
         "Lower method.learning_rate or raise method.trajectories, if the method has them, or try smaller shocks."
     )
@@ -92,16 +92,13 @@ class Method(Settings):
         return None
 
     def can_solve(self, economy: Economy) -> bool:
-        return not self._lack(economy) and not self.obstacle(economy)
+        return not self.lack(economy) and not self.obstacle(economy)
 
-    def takes_joint_chains(self) -> bool:
-        return False
-
-    def _lack(self, economy: Economy) -> str | None:
+    def lack(self, economy: Economy) -> str | None:
         """The obstacle, if it is one that LSTD does not have."""
-        if not self.takes_joint_chains() and economy.shock_levels.keys() != economy.shock_chains.keys():
+        if economy.shock_levels.keys() != economy.shock_chains.keys():
             return "it does not support a JointChain"
-        return None if self.is_general else why_only_lstd(economy)
+        return why_only_lstd(economy)
 
     def check_size(self, economy: Economy) -> None:
         """Refuse a resolved method that would not fit in memory."""
@@ -146,7 +143,7 @@ class Method(Settings):
 
     def for_economy(self, economy: Economy) -> Self:
         """This method with nothing left to its recipe."""
-        if obstacle := self._lack(economy):
+        if obstacle := self.lack(economy):
             raise InputError(f"The method {self.name} cannot solve {economy.name}: {obstacle}. Use the method lstd.")
         if obstacle := self.obstacle(economy):
             able = ", ".join(name for name, other in BUILT_IN.items() if self.can_solve(other()))

@@ -11,7 +11,7 @@ from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.trees import traced
 from srlcore.runtime.errors import InputError
 
-MAX_POINTS = 200
+MAX_SHOCK_POINTS = 200
 
 
 @traced("rho", "sd", "mean", static=["points", "is_exponential"])
@@ -34,8 +34,8 @@ class AR1:
             raise InputError(f"An AR1 has rho = {self.rho:g}. It must be above -1 and below 1.")
         if not (0 <= self.sd < math.inf and math.isfinite(self.mean)):
             raise InputError(f"An AR1 has sd = {self.sd:g} and mean = {self.mean:g}. Give finite ones, and sd >= 0.")
-        if not (isinstance(self.points, Integral) and 1 <= self.points <= MAX_POINTS):
-            raise InputError(f"An AR1 has points = {self.points!r}. Give a whole number from 1 to {MAX_POINTS}.")
+        if not (isinstance(self.points, Integral) and 1 <= self.points <= MAX_SHOCK_POINTS):
+            raise InputError(f"An AR1 has points = {self.points!r}. Give a whole number from 1 to {MAX_SHOCK_POINTS}.")
 
     def exp(self) -> "AR1":
         """The shock whose log is this one."""

@@ -22,7 +22,7 @@ import srlcore
 from srlcore.runtime.errors import AccuracyWarning, SrlError
 from tests.accuracy import draws, judging
 
-MEASURES = ("converged", "epochs", "seconds", "euler_error", "euler_error_99")
+MEASURES = ("converged", "epochs", "seconds", "euler_error", "euler_error_99", "in_place_of")
 VERDICTS = ("right", "right, with a concern", "wrong, with a concern", "silently wrong", "refused", "unjudged")
 
 
@@ -103,6 +103,7 @@ def print_summary(records):
         rights = [record["right"] for record in records if feature in record["features"]]
         print(f"{feature}: {rights.count(True)} right of {len(rights) - rights.count(None)} judged")
     print(f"{len(records)} draws in {sum(record['cpu_seconds'] for record in records):.0f} CPU seconds")
+    print(f"{sum(bool(record.get('in_place_of')) for record in records)} by SPG, in place of LSTD")
     verdicts = Counter(map(verdict, records))
     for name in VERDICTS:
         print(f"{verdicts[name]:5} {name}")

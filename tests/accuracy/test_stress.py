@@ -50,7 +50,8 @@ def test_two_hundred_draws():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", HARD_DRAWS)
 def test_hard_draws_are_right(name):
-    assert stress.run(*HARD_DRAWS[name])["right"]
+    record = stress.run(*HARD_DRAWS[name])
+    assert record["right"] and not record["in_place_of"]
 
 
 def test_the_first_three_small_draws_are_right():

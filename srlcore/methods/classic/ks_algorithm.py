@@ -12,7 +12,8 @@ from jax import Array
 from numpy.polynomial import chebyshev
 
 from srlcore.agents import agents_of
-from srlcore.economies.base import Economy, Households, why_unsupported
+from srlcore.economies.base import Economy, Households
+from srlcore.economies.support import why_unsupported
 from srlcore.equilibrium import joint_grid
 from srlcore.equilibrium.law_of_motion import AggregateState, first_position, roll_forward, shock_path
 from srlcore.equilibrium.period import shock_values

@@ -2,7 +2,8 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from srlcore.economies.base import Economy, why_unsupported
+from srlcore.economies.base import Economy
+from srlcore.economies.support import why_unsupported
 from srlcore.methods.base import Learner, Method
 from srlcore.methods.classic.ks_algorithm import prices_follow_mean_wealth
 from srlcore.methods.deepham.networks import Networks

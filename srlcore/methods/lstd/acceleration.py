@@ -30,6 +30,10 @@ class Acceleration(NamedTuple):
         return cls(aims, steps, zero, point, 0 * point, unknown, zero, zero, unknown)
 
     @property
+    def has_begun(self) -> bool:
+        return bool(np.isfinite(self.least_error))
+
+    @property
     def damping(self) -> float:
         return float(DAMPING**self.setbacks)
 
@@ -45,7 +49,7 @@ class Acceleration(NamedTuple):
     def advanced(self, point: np.ndarray, error: float, move: np.ndarray, step: np.ndarray) -> tuple[Self, np.ndarray]:
         """The next point, given this one's `error`, the `move` that should remove it, and that move as a `step`."""
         state = self._replace(idle=self.idle + 1)
-        if error < PROGRESS * self.last_error or np.isinf(self.least_error):
+        if error < PROGRESS * self.last_error or not self.has_begun:
             state = self._replace(idle=np.int64(0), last_error=np.float64(error))
         if error < self.least_error:
             state = state._replace(best=point, best_move=move, least_error=np.float64(error))

@@ -14,8 +14,10 @@ from srlcore.numerics.shock_law import ShockLaw
 from srlcore.policies.base import Parameters
 
 MINOR = 4  # further components of the state, which enter only linearly
-# In the components together. They move slowly, so a few long spells would decide any higher terms.
-MOST_ORDER = 2
+# The order in the components together. They move slowly, so a few long spells would decide any higher terms.
+USUAL_ORDER = 2
+LARGE_AMPLITUDE = 0.1  # beyond it they roam so far that a quadratic is biased, and they get one order more
+LEAST_AMPLITUDE = 1e-7  # the steady state itself is not known well enough for less
 LEAST_VARIANCE = 1e-7  # of a component, as a share of all; a smaller one is mostly rounding
 LEAST_SHARE, INTERACTING_SHARE = 0.015, 0.08  # of periods beyond a knot, for it to count alone and in products
 LEAST_EFFECT = 0.05  # of a shock in training, as a share of the spread of marginal values
@@ -62,6 +64,22 @@ class Framing:
         return self.linear.covariance(self.law.linear(as_trained=True).innovations)
 
     @cached_property
+    def amplitude(self) -> float:
+        """The standard deviation of log marginal values, or a tenth of a shock's if they hardly feel the shocks."""
+        linear, count = self.linear, len(self.linear.parts.shocks)
+        shocks = np.sqrt(np.abs(np.diag(self.covariance)))[:count]
+        relative = shocks / np.maximum(np.abs(linear.slopes.given[:count]), 1.0)
+        return max(self.spread(linear.parts.shapes @ linear.on_path), 0.1 * relative.max(), LEAST_AMPLITUDE)
+
+    def spread(self, rows: np.ndarray) -> float:
+        """The root of the summed variances of what has these loadings on the state."""
+        return float(np.sqrt(max(np.trace(rows @ self.covariance @ rows.T), 0.0)))
+
+    @property
+    def order(self) -> int:
+        return USUAL_ORDER + (self.amplitude > LARGE_AMPLITUDE)
+
+    @cached_property
     def tables(self) -> dict[str, tuple[np.ndarray, list[int]]]:
         """Each chain's basis functions and their grades, in the order of the names."""
         law = self.law
@@ -83,7 +101,7 @@ class Framing:
         given = np.vstack([linear.parts.shocks, linear.parts.stocks, linear.parts.solved]) @ linear.on_path
         found = {}
         for margin, row in zip(slopes.margins, slopes.margins_by_given @ given, strict=True):
-            if abs(margin) < KINK_REACH * (spread := np.sqrt(max(row @ self.covariance @ row, 0.0))):
+            if abs(margin) < KINK_REACH * (spread := self.spread(row[None])):
                 found[round(abs(margin) / spread, 8)] = np.copysign(1.0, margin) * row / spread
         nearest = sorted(found)[:MOST_KINKS]
         return np.array(nearest, float), np.reshape([found[one] for one in nearest], (-1, len(self.covariance)))
@@ -95,7 +113,7 @@ class Framing:
         return [
             *(grades for _, grades in self.tables.values()),
             *[powers] * len(self.shock_axes),
-            *[[power if power <= MOST_ORDER else UNUSED for power in powers]] * self.components,
+            *[[power if power <= self.order else UNUSED for power in powers]] * self.components,
             *[[ALONE] + [UNUSED] * (POWERS - 1)] * MINOR,
             *map(self._hinge_grades, self.kinks[0]),
         ]
@@ -103,7 +121,12 @@ class Framing:
     @cached_property
     def terms(self) -> np.ndarray:
         terms = products(self.grades, self.degree)
-        return terms[self._orders(terms) <= MOST_ORDER]
+        return terms[self._orders(terms) <= self.order]
+
+    @cached_property
+    def first_terms(self) -> np.ndarray:
+        """A cubic would explode where trajectories go next, so constants hold its places until they have settled."""
+        return self.terms * (self._orders(self.terms) <= USUAL_ORDER)[:, None]
 
     def _orders(self, terms: np.ndarray) -> np.ndarray:
         """Each term's order in the leading components."""
@@ -128,7 +151,7 @@ class Framing:
             "centre": np.zeros(len(axes)),
             "kink_distances": self.kinks[0],
             "kink_axes": self.kinks[1],
-            "terms": self.terms,
+            "terms": self.first_terms,
         }
 
     def fitted_axes(self, states: np.ndarray, outputs: list[np.ndarray]) -> Parameters:

@@ -1,7 +1,7 @@
 """An epoch of LSTD: simulate on the same draws, regress the forecast errors on the features, and take a Newton step.
 
-In the first epochs the trajectories go on from where they ended, and the features follow them. Then both are held,
-which makes training a fixed point with no noise.
+In the first epochs the trajectories go on from where the last ones ended, and the features follow them. Then both are
+held, which makes training a fixed point with no noise.
 """
 
 from dataclasses import dataclass
@@ -31,6 +31,7 @@ MAX_CELL_STEP = 1.0  # a larger error is mended by stages
 LEAST_GAIN = 5.0  # a step over so many times the error follows a few slow spells, and says little of convergence
 IDLE_EPOCHS, LENIENCE = 3, 10  # after so many without progress, so many times the tolerance will do
 MOST_FAILURES = 0.5  # of all periods
+RUIN = 100.0  # a marginal value so many times what was expected
 
 
 class State(NamedTuple):
@@ -39,9 +40,19 @@ class State(NamedTuple):
     starts: AggregateState  # of each trajectory
     seed: Any
     settling: Any  # epochs so far
-    is_settled: Any
+    cuts: Any  # further epochs, in which ruin was cut
     acceleration: Acceleration
     failed_share: Any
+
+
+class Step(NamedTuple):
+    error: float  # the size of the mean forecast errors
+    move: np.ndarray  # in `risk`, that should remove them
+    scaled: np.ndarray  # that move, in the units of the error
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(self.scaled))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +71,7 @@ class TemporalDifferences(Learner):
             starts=jax.tree.map(lambda one: np.repeat(one[None], self.options.trajectories, 0), setting.rest),
             seed=np.int64(seed),
             settling=np.int64(0),
-            is_settled=np.False_,
+            cuts=np.int64(0),
             acceleration=Acceleration.of(risk, len(setting.scales) * risk.shape[1]),
             failed_share=np.float64(0),
         )
@@ -72,43 +83,45 @@ class TemporalDifferences(Learner):
         return {"failed_share": float(state.failed_share)}
 
     def step(self, state: State) -> tuple[State, dict[str, float]]:
-        setting, options, parameters = self._setting(state.steady), self.options, state.parameters
-        draws = draws_of(
-            setting.framing.law, options.trajectories, options.horizon, int(state.seed), setting.framing.tiny
-        )
-        tolerance = CLEARING * setting.amplitude
+        setting, parameters = self._setting(state.steady), state.parameters
+        options, framing = self.options, setting.framing
+        draws = draws_of(framing.law, options.trajectories, options.horizon, int(state.seed), framing.tiny)
+        tolerance = CLEARING * framing.amplitude
         ends, record = roll_out(self.economy, parameters, setting.rest, state.starts, draws.shocks, tolerance)
         failed = draws.share_of(~record.is_cleared)
-        sample = Regression(setting, parameters, draws, record)
-        if failed > MOST_FAILURES:
-            error, move, step = np.inf, 0 * parameters["risk"], np.full(1, np.inf)
-            if not state.is_settled:
-                return state, {"forecast_error": np.nan}
+        is_held = state.acceleration.has_begun
+        cut = None if is_held else _without_ruin(record, parameters["expected"].size, 2.0**state.cuts)
+        terms = framing.terms if state.settling >= MOST_SETTLING_EPOCHS else parameters["terms"]
+        is_rough = bool(cut) or not np.array_equal(terms, framing.terms)  # this is not yet the true problem
+        sample = Regression(setting, parameters, draws, cut or record)
+        if failed <= MOST_FAILURES:
+            sample = sample if is_held else _reframed(sample, terms)
+            step = _newton_step(sample)
+        elif is_held:  # the acceleration goes back to its best point
+            step = Step(np.inf, 0 * parameters["risk"], np.full(1, np.inf))
         else:
-            if not state.is_settled:
-                sample = _reframed(sample)
-            error, move, step = _newton_step(sample)
-        parameters, update = sample.frame | self._ranges(setting, record), float(np.linalg.norm(step))
-        allowed = options.tolerance * setting.amplitude * (LENIENCE if state.acceleration.idle >= IDLE_EPOCHS else 1)
-        is_converged = min(update, LEAST_GAIN * error) < allowed
-        is_near = state.settling > 0 and update < SETTLED * setting.amplitude
-        if state.is_settled or is_near or state.settling >= MOST_SETTLING_EPOCHS:
-            acceleration, parameters["risk"] = state.acceleration.advanced(parameters["risk"], error, move, step)
-            state = state._replace(acceleration=acceleration, is_settled=np.True_)
+            return state, {"forecast_error": np.nan}
+
+        lenience = LENIENCE if state.acceleration.idle >= IDLE_EPOCHS else 1
+        allowed = lenience * options.tolerance * framing.amplitude
+        is_converged = not is_rough and min(step.length, LEAST_GAIN * step.error) < allowed
+        state = state._replace(parameters=sample.frame | self._ranges(setting, record), failed_share=np.float64(failed))
+        is_near = state.settling > 0 and step.length < SETTLED * framing.amplitude
+        if is_held or (not is_rough and (is_near or state.settling >= MOST_SETTLING_EPOCHS)):
+            state = _accelerated(state, step)
         else:
-            acceleration = state.acceleration.noting(error)
-            length = min(acceleration.damping, LARGE_STEP * setting.amplitude / max(update, 1e-300))
-            parameters["risk"] = parameters["risk"] + length * move
-            state = state._replace(acceleration=acceleration, starts=ends, settling=state.settling + 1)
-        metrics = {
+            state = _damped(state, step, LARGE_STEP * framing.amplitude)
+            # Each goes on from another's end, so that where it starts tells nothing of its own shocks.
+            starts = jax.tree.map(lambda rows: np.roll(rows, 1, axis=0), ends)
+            state = state._replace(starts=starts, settling=state.settling + (not cut), cuts=state.cuts + bool(cut))
+        return state, {
             "objective": float(record.utility.mean() / (1 - self.economy.household_law.mean_discount)),
-            "forecast_error": min(error, 1.0),
-            "update": min(update, 1.0),
+            "forecast_error": min(step.error, 1.0),
+            "update": min(step.length, 1.0),
             "failed_share": failed,
             "converged": float(is_converged),
             "stalled": float(state.acceleration.has_stalled and not is_converged),
         }
-        return state._replace(parameters=parameters, failed_share=np.float64(failed)), metrics
 
     def _setting(self, steady: dict[str, np.ndarray]) -> Setting:
         return setting_of(self.economy, SteadyState(steady), self.options.degree, self.options.components)
@@ -127,27 +140,49 @@ class TemporalDifferences(Learner):
         return ranges
 
 
-def _reframed(sample: Regression) -> Regression:
-    """With components that are fitted to this simulation, and the `risk` that expects the same with them."""
+def _without_ruin(record: Record, cells: int, most: float) -> Record | None:
+    """The record with households' errors cut at `most`, or None if there is no ruin to cut.
+
+    Under the linear solution nobody saves for a deep slump, and the marginal values of the debtors whom it ruins would
+    swamp the regression. The cut is doubled each time, so that households learn to fear the slump by stages.
+    """
+    if not most < RUIN < record.errors[:, 1:, :cells].max():  # nothing was expected of a first period
+        return None
+    ceilings = np.where(np.arange(record.errors.shape[-1]) < cells, most, np.inf)
+    return record._replace(errors=np.minimum(record.errors, ceilings, dtype=record.errors.dtype))
+
+
+def _damped(state: State, step: Step, longest: float) -> State:
+    acceleration = state.acceleration.noting(step.error)
+    risk = state.parameters["risk"] + min(acceleration.damping, longest / max(step.length, 1e-300)) * step.move
+    return state._replace(parameters=state.parameters | {"risk": risk}, acceleration=acceleration)
+
+
+def _accelerated(state: State, step: Step) -> State:
+    acceleration, risk = state.acceleration.advanced(state.parameters["risk"], *step)
+    return state._replace(parameters=state.parameters | {"risk": risk}, acceleration=acceleration)
+
+
+def _reframed(sample: Regression, terms: np.ndarray) -> Regression:
+    """With these terms, components that are fitted to this simulation, and the `risk` that expects the same."""
     setting, record = sample.setting, sample.record
-    frame = sample.frame | setting.framing.fitted_axes(before(record.state)[record.is_usable], setting.outputs)
+    axes = setting.framing.fitted_axes(before(record.state)[record.is_usable], setting.outputs)
+    frame = sample.frame | axes | {"terms": terms}
     fresh = Regression(setting, frame, sample.draws, record)
     frame["risk"] = frame["risk"] @ fresh.fit(sample.features)
     return fresh
 
 
-def _newton_step(sample: Regression) -> tuple[float, np.ndarray, np.ndarray]:
-    """The size of the mean forecast errors, the move in `risk` that should remove them, and that move as a step."""
+def _newton_step(sample: Regression) -> Step:
     setting, parameters, errors = sample.setting, sample.frame, sample.mean_errors()
     count, cells = len(setting.scales), parameters["expected"].size
     error = float(np.linalg.norm(setting.scales * errors @ sample.root))
     sizes = np.linalg.norm(errors[:cells] @ sample.root, axis=1, keepdims=True) + 1e-300
-    errors[:cells] *= (
-        np.minimum(np.log1p(sizes), MAX_CELL_STEP) / sizes
-    )  # the errors are shares, and the step is in logs
+    # The errors are shares, and the step is in logs.
+    errors[:cells] *= np.minimum(np.log1p(sizes), MAX_CELL_STEP) / sizes
     change = setting.guide.step(errors, sample.decay())
     move = sample.uncentred(change)
     # The first guess of each period's search starts again from what that search found.
     unexplained = sample.record.solved - sample.record.state @ parameters["linear"][count:].T
     move[count:] += sample.fit(unexplained) - parameters["risk"][count:]
-    return error, move, setting.scales * change[:count] @ sample.root
+    return Step(error, move, setting.scales * change[:count] @ sample.root)

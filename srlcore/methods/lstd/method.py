@@ -14,6 +14,7 @@ from srlcore.methods.lstd.features import MAX_DEGREE
 from srlcore.methods.lstd.frame import LARGEST_TINY, MUCH_LARGER
 from srlcore.methods.lstd.learner import State, TemporalDifferences
 from srlcore.methods.lstd.policy import Expectations
+from srlcore.methods.lstd.setting import setting_of
 from srlcore.runtime.ranges import between
 
 MAX_RECORDED = 400_000_000  # forecast errors in an epoch, of four bytes each
@@ -24,7 +25,6 @@ class LSTD(Method):
     """Least-squares temporal differences: it learns what is expected, and solves each period exactly."""
 
     name: ClassVar[str] = "lstd"
-    is_general: ClassVar[bool] = True
     if_diverged: ClassVar[str] = (
         "Markets fail to clear in most periods, so shocks this large may leave no equilibrium. Try smaller ones."
     )
@@ -67,8 +67,8 @@ class LSTD(Method):
         most = MAX_RECORDED // max(cells, 10 * terms)
         self.require("trajectories", periods <= most, f"{remedy}, and there is room for {most:,}; lower either")
 
-    def takes_joint_chains(self) -> bool:
-        return True
+    def lack(self, economy: Economy) -> None:
+        return None
 
     def policy(self, economy: Economy) -> Expectations:
         return Expectations(economy.firm_action)
@@ -78,16 +78,17 @@ class LSTD(Method):
 
     def warm_start(self, economy: Economy, seed: int, pretrained: SteadyState, earlier: Earlier) -> State | None:
         """The linear solution is this economy's own, so only the effects of risk are borrowed."""
-        state = self.learner(economy).init(seed, pretrained)
+        state, options = self.learner(economy).init(seed, pretrained), self.options(economy)
         new, old = state.parameters, earlier.parameters
-        if not np.array_equal(new["terms"], old["terms"]) or new["linear"].shape != old["linear"].shape:
+        terms = setting_of(economy, SteadyState(state.steady), options.degree, options.components).framing.terms
+        if not np.array_equal(terms, old["terms"]) or new["linear"].shape != old["linear"].shape:
             return None
         count, shocks = len(new["moments"]), np.abs(new["axes"]).any(axis=1)
         axes, weights = old["axes"].copy(), np.sqrt(new["distribution"].ravel())
         same_moments = np.linalg.lstsq((new["moments"] * weights).T, (old["moments"] * weights).T, 1e-6)[0]
         axes[:, -count:] = axes[:, -count:] @ same_moments.T
         axes[shocks] = new["axes"][shocks]
-        return state._replace(parameters=new | {"axes": axes, "centre": old["centre"], "risk": old["risk"]})
+        return state._replace(parameters=new | {"axes": axes} | {key: old[key] for key in ("centre", "terms", "risk")})
 
     def policy_shape(self, economy: Economy) -> dict[str, Any]:
         return {f"method.{key}": self.options(economy)[key] for key in ("degree", "components")}
@@ -98,4 +99,5 @@ class LSTD(Method):
 
 
 def _moving_shocks(economy: Economy) -> int:
-    return sum(len(getattr(one, "parts", [one])) for one in economy.shock_law.processes.values() if one.moves)
+    law = economy.shock_law
+    return sum(law.processes[name].moves for name in law.columns.values())

@@ -51,7 +51,7 @@ def roll_out(
     devices = min(jax.local_device_count(), count)
     width = default_block(count, devices, on_gpu())
     layout = Layout(devices, -(-count // (devices * width)), width, 1, 1, True)
-    shared = economy, parameters, rest, tolerance
+    shared = economy, parameters, rest, min(tolerance, CLEARED / 10)  # or a search that ends well would count as failed
     with jax.enable_x64():
         return collect(_program()(shared, deal((starts, shocks), layout)), count)
 

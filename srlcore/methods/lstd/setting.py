@@ -12,16 +12,17 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.lstd.frame import Framing
 from srlcore.methods.lstd.newton import Guide
 
-LEAST_AMPLITUDE = 1e-7  # the steady state itself is not known well enough for less
-
 
 @dataclass(frozen=True, eq=False)
 class Setting:
     economy: Economy
     steady: SteadyState
-    linear: LinearEconomy
     guide: Guide
     framing: Framing
+
+    @property
+    def linear(self) -> LinearEconomy:
+        return self.guide.linear
 
     @cached_property
     def outputs(self) -> list[np.ndarray]:
@@ -30,20 +31,12 @@ class Setting:
         return [linear.parts.shapes @ linear.on_path, *(linear.x @ linear.on_path)[:, None]]
 
     @cached_property
-    def amplitude(self) -> float:
-        """The standard deviation of log marginal values, or a tenth of a shock's if they hardly feel the shocks."""
-        count = len(self.linear.parts.shocks)
-        shocks = np.sqrt(np.abs(np.diag(self.framing.covariance)))[:count]
-        relative = shocks / np.maximum(np.abs(self.linear.slopes.given[:count]), 1.0)
-        return max(self._spread(self.outputs[0]), 0.1 * relative.max(), LEAST_AMPLITUDE)
-
-    @cached_property
     def scales(self) -> np.ndarray:
         """(expectations, 1): they put errors in the units of households' log marginal values, averaged by mass."""
         linear = self.linear
-        spreads = np.array([self._spread(row[None]) for row in self.guide.expectations @ linear.on_path])
+        spreads = np.array([self.framing.spread(row[None]) for row in self.guide.expectations @ linear.on_path])
         levels = np.maximum(np.abs(linear.slopes.given[len(linear.slopes.given) - len(spreads) :]), 1.0)
-        units = np.maximum(spreads / self.amplitude, 0.1 * levels) * np.sqrt(len(spreads))
+        units = np.maximum(spreads / self.framing.amplitude, 0.1 * levels) * np.sqrt(len(spreads))
         return np.append(np.sqrt(linear.shapes.weights), 1 / units)[:, None]
 
     @cached_property
@@ -67,11 +60,8 @@ class Setting:
         position = first_position(economy, self.steady["distribution"], np.zeros(len(economy.markets())), np.zeros(0))
         return position._replace(predetermined=stocks if stocks.size else None)
 
-    def _spread(self, rows: np.ndarray) -> float:
-        return float(np.sqrt(max(np.trace(rows @ self.framing.covariance @ rows.T), 0.0)))
-
 
 @lru_cache(maxsize=4)
 def setting_of(economy: Economy, steady: SteadyState, degree: int, components: int) -> Setting:
     linear = linear_economy(economy, steady)
-    return Setting(economy, steady, linear, Guide(linear), Framing(linear, degree, components))
+    return Setting(economy, steady, Guide(linear), Framing(linear, degree, components))

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from srlcore.agents.budget import CHOICE_FLOOR, borrowing_limit
-from srlcore.economies.base import Economy, why_unsupported
+from srlcore.economies.base import Economy
+from srlcore.economies.support import why_unsupported
 from srlcore.numerics.values import Values
 
 

@@ -11,7 +11,8 @@ import numpy as np
 import optax
 from jax import Array
 
-from srlcore.economies.base import Economy, why_unsupported
+from srlcore.economies.base import Economy
+from srlcore.economies.support import why_unsupported
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import StructuralMethod, horizon_for

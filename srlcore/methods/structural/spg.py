@@ -8,6 +8,7 @@ import numpy as np
 
 from srlcore.agents.budget import CHOICE_FLOOR, corners
 from srlcore.economies.base import Economy
+from srlcore.economies.support import why_only_lstd
 from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.structural import starts
 from srlcore.methods.structural.base import MAX_ARRAY_ENTRIES, StructuralMethod, horizon_for
@@ -95,8 +96,9 @@ class SPG(StructuralMethod):
             remedy = f"{size}; use fewer points, or list less in method.observed"
             self.require("price_grids", entries <= MAX_ARRAY_ENTRIES, remedy)
 
-    def takes_joint_chains(self) -> bool:
-        return self.recipe == "refined"
+    def lack(self, economy: Economy) -> str | None:
+        """The refined recipe takes joint chains."""
+        return why_only_lstd(economy) if self.recipe == "refined" else super().lack(economy)
 
     def lag_axes(self, prices: tuple[str, ...]) -> tuple[Axis, ...]:
         return ()

@@ -13,7 +13,6 @@ import numpy as np
 from srlcore.economies.base import Economy
 from srlcore.economies.fingerprint import probe, usual_aggregates
 from srlcore.equilibrium.steady_state import SteadyState
-from srlcore.numerics.markov import MarkovChain
 from srlcore.numerics.values import Values
 from srlcore.policies.base import Parameters, Policy, unlagged
 from srlcore.runtime.devices import float64_on_cpu
@@ -27,8 +26,8 @@ def magnified(economy: Economy) -> Economy:
     factors, chains = _factors(economy), economy.shock_chains
     if max(factors.values(), default=1.0) == 1:
         return economy
-    larger = {name: _stretched(chain, factors.get(name, 1.0)) for name, chain in chains.items()}
-    return economy.with_shock_chains(larger)
+    larger = {name: chains[name].enlarged(factors[name]) for name in tiny_shocks(economy)}
+    return economy.with_shock_chains(chains | larger)
 
 
 def tiny_shocks(economy: Economy) -> list[str]:
@@ -86,8 +85,3 @@ def _largest_effect(economy: Economy, name: str) -> float:
                 by_shock = table.reshape(*sizes, *sizes, -1)
                 moves += [np.ptp(by_shock, axis=place).max() for place in (axis, len(sizes) + axis)]
     return float(max(moves) * chain.spread / np.ptp(chain.values))
-
-
-def _stretched(chain: MarkovChain, factor: float) -> MarkovChain:
-    values = chain.median + factor * (chain.values - chain.median)
-    return chain if factor == 1 else MarkovChain(values, chain.transition, shares=chain.shares)

@@ -150,6 +150,21 @@ def test_a_warm_start_is_quicker_and_ends_at_the_same_answer():
     np.testing.assert_allclose(warm.simulate(300).q, cold.simulate(300).q, atol=1e-5)
 
 
+def test_spg_stands_in_for_a_failed_default_but_not_for_a_named_method(monkeypatch):
+    defaults = LSTD.defaults
+    monkeypatch.setattr(LSTD, "defaults", lambda method, economy: defaults(method, economy) | {"epochs": 1})
+    economy = HUGGETT.replace(beta=0.957)
+    summary = srlcore.solve(economy).summary
+    assert (summary["method"], summary["in_place_of"], summary["concerns"]) == ("spg", "lstd", [])
+    with pytest.warns(srlcore.AccuracyWarning, match="not converged"):
+        assert srlcore.solve(economy, LSTD()).method.name == "lstd"
+
+
+def test_under_large_shocks_a_search_that_ends_well_is_no_failure():
+    summary = srlcore.solve(HUGGETT.replace(z_sd=0.15, borrowing_limit=-0.5), LSTD()).summary
+    assert summary["converged"] and summary["failed_share"] == 0
+
+
 def test_a_start_by_spg_still_means_spg():
     assert srlcore.solve(HUGGETT.replace(beta=0.959), start=solved()).method.name == "spg"
 
