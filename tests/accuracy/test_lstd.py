@@ -173,9 +173,20 @@ def test_a_moment_moves_smoothly_with_a_continuous_shocks_persistence():
     check(f"slopes {ours.round(2)} against {right.round(2)}", Target("largest gap", np.abs(ours - right).max(), 0.03))
 
 
+class Rootless(Alike):
+    """Its last equation has no root once log xi is below -0.08, which is over five standard deviations."""
+
+    def markets(self):
+        return {**super().markets(), "root": (0.5, 1.5)}
+
+    def excess_demand(self, households, x):
+        return [*super().excess_demand(households, x), x.root**2 - 1 - jnp.log(x.xi) / 0.08]
+
+
 @slow
+@pytest.mark.filterwarnings("ignore:.*(so far out|outside the trained range)")
 def test_a_simulation_names_a_period_that_has_no_equilibrium():
-    solution = solved(HANK(discretisation="tauchen"), LSTD())
-    with pytest.warns(srlcore.AccuracyWarning, match="Markets do not clear in period"):
-        path = solution.simulate(3000)
-    assert (path.z[path.excess_demand.abs() > 1e-4] < 0.83).all()
+    solution = srlcore.solve(Rootless())
+    assert not solution.summary["concerns"]
+    with pytest.warns(srlcore.AccuracyWarning, match="Markets do not clear in period 2"):
+        solution.simulate(shocks={"xi": np.exp([0.0, -0.07, -0.09])})
