@@ -28,6 +28,7 @@ EXPECTATION_ERROR = "expectation_error_"  # and then its name, among the measure
 REPEATED = "This solution is in doubt."
 FINER = "method.trajectories, method.degree or economy.wealth_points"
 NAME_IT = "Name the method, lstd, as well: by themselves, these keys choose spg."
+OR_SPG = "The method spg may also succeed where lstd does not."
 TOO_LARGE = "Shocks this large may leave no equilibrium, above all at a lower bound on the interest rate."
 
 
@@ -176,8 +177,9 @@ def of_measures(economy: Economy, measures: Mapping[str, float], method: str | N
 
 
 def of_solution(economy: Economy, steady: SteadyState, summary: Mapping[str, Any]) -> list[str]:
-    method = summary.get("method")
-    of_method = [*of_training(summary), *of_measures(economy, summary, method)]
+    method, trained = summary.get("method"), of_training(summary)
+    of_method = [*trained, *of_measures(economy, summary, method)]
     if method == "lstd" and not why_only_lstd(economy):
+        of_method = [f"{text} {OR_SPG}" if text in trained else text for text in of_method]
         of_method = [f"{text} {NAME_IT}" if "method." in text else text for text in of_method]
     return [*of_economy(economy, steady), *of_grid(economy, summary), *of_method]

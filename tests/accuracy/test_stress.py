@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 10
-FRESH_SEED = 11
+SEED = 0  # the defaults were chosen on this one, and on 1 to 11
+FRESH_SEED = 12
 HARD_DRAWS = {  # (seed, index)
     "hours at a kink": (0, 42),
     "zero income": (0, 50),
@@ -25,6 +25,7 @@ HARD_DRAWS = {  # (seed, index)
     "entrants who fear a disaster": (6, 10),
     "three steady states": (7, 195),
     "a tiny and slow g": (10, 6),
+    "a small g beside a slow z": (11, 134),
 }
 
 

@@ -26,7 +26,8 @@ class LSTD(Method):
 
     name: ClassVar[str] = "lstd"
     if_diverged: ClassVar[str] = (
-        "Markets fail to clear in most periods, so shocks this large may leave no equilibrium. Try smaller ones."
+        "Markets fail to clear in most periods, so shocks this large may leave no equilibrium. Try smaller ones, or "
+        "the method spg if it takes this economy."
     )
 
     trajectories: Annotated[int | None, between(1, 4096)] = None
@@ -40,6 +41,8 @@ class LSTD(Method):
         spreads = [chain.spread / max(abs(chain.median), 1.0) for chain in economy.shock_chains.values() if chain.moves]
         has_tiny = MUCH_LARGER * min(spreads, default=1.0) < min(LARGEST_TINY, max(spreads, default=0.0))
         is_hard = has_tiny or has_kinked_aggregates(economy) or any(map(is_rare, law.chains.values()))
+        # Few spells of each combination of states are met, so one chain would get credit for another's doing.
+        is_hard |= sum(chain.moves for chain in law.chains.values()) > 1
         components = (
             min(2 + len(economy.aggregate_state_guesses()) // 2, 4) if self.components is None else self.components
         )
