@@ -27,7 +27,7 @@ class Regression:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        weights = self.record.is_usable * self.draws.weights
+        weights = self.record.is_usable * self.draws.weights * self.setting.emphasis(before(self.record.state))
         return weights / weights.sum()
 
     @cached_property

@@ -12,6 +12,8 @@ from srlcore.equilibrium.steady_state import SteadyState
 from srlcore.methods.lstd.frame import Framing
 from srlcore.methods.lstd.newton import Guide
 
+NEAR = 0.3  # of the spread of marginal values: a state so far from rest may count half
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -29,6 +31,17 @@ class Setting:
         """The loadings on the state of marginal values, taken together, and of each aggregate."""
         linear = self.linear
         return [linear.parts.shapes @ linear.on_path, *(linear.x @ linear.on_path)[:, None]]
+
+    def emphasis(self, states: np.ndarray) -> np.ndarray:
+        """What each state counts for in a regression.
+
+        Training often jumps to states that never recur. The polynomial fits their aftermath less well, and its errors
+        there would swamp the small shocks among which the economy then stays for good.
+        """
+        if all(chain.is_irreducible or not chain.moves for chain in self.framing.law.chains.values()):
+            return np.ones(len(states))
+        distances = np.linalg.norm(states @ self.outputs[0].T, axis=1) / (NEAR * self.framing.amplitude)
+        return 1 / (1 + distances**2)
 
     @cached_property
     def scales(self) -> np.ndarray:
