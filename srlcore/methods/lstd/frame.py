@@ -81,10 +81,16 @@ class Framing:
 
     @cached_property
     def tables(self) -> dict[str, tuple[np.ndarray, list[int]]]:
-        """Each chain's basis functions and their grades, in the order of the names."""
-        law = self.law
-        names = list(law.processes)
-        return dict(sorted((names[i], chain_basis(chain)) for i, chain in law.chains.items() if chain.moves))
+        """Each chain's basis functions and their grades, in the order of the names.
+
+        A tiny one enters linearly. Its true levels lie between the enlarged nodes, where any bend would act as a slope.
+        """
+        names, found = list(self.law.processes), {}
+        for i, chain in self.law.chains.items():
+            if chain.moves:
+                table, grades = chain_basis(chain)
+                found[names[i]] = (table[:, :1], grades[:1]) if i in self.tiny else (table, grades)
+        return dict(sorted(found.items()))
 
     @cached_property
     def shock_axes(self) -> np.ndarray:
