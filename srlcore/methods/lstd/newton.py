@@ -35,17 +35,20 @@ class Guide:
 
     @cached_property
     def carried(self) -> tuple[np.ndarray, np.ndarray]:
-        """How the shapes and the aggregate expectations move with today's outlook, through tomorrow's state."""
-        linear, slopes, count = self.linear, self.linear.slopes, self.linear.path.states
-        into_moments = linear.parts.moments[:, :count].T @ linear.moments.basis
-        by_outlook = np.hstack([into_moments @ slopes.reactions_to_x.masses.T, linear.parts.stocks[:, :count].T])
-        by_shapes = into_moments @ linear.to_shapes.masses.T
-        shapes, aggregates = (linear.equations[name][0] @ linear.on_path for name in ("shapes", "expectations"))
-        shapes = np.linalg.solve(np.eye(len(shapes)) - shapes @ by_shapes, shapes @ by_outlook)
+        """How the shapes and the aggregate expectations move with today's outlook, through the aggregate states.
+
+        The way through the distribution is left out. At a price that fails to clear, households would expect to undo
+        their excess saving tomorrow, and their demand would be too flat for a period's search.
+        """
+        linear, slopes = self.linear, self.linear.slopes
+        by_outlook = np.pad(linear.parts.stocks[:, : linear.path.states].T, ((0, 0), (len(slopes.x), 0)))
+        shapes, aggregates = (
+            linear.equations[name][0] @ linear.on_path @ by_outlook for name in ("shapes", "expectations")
+        )
         # A forecast error is what comes about less the expectation itself, which is not to be counted again.
         own = np.array(list(slopes.x)) == np.array(expected_names(linear.economy), str)[:, None]
         today = np.pad(slopes.errors_by_x[0] + own, ((0, 0), (0, len(linear.parts.stocks))))
-        return shapes, today - aggregates @ (by_outlook + by_shapes @ shapes)
+        return shapes, today - aggregates
 
     def rows(self, moved: np.ndarray) -> np.ndarray:
         """The rows of a policy's `linear` or `risk` that bring about these loadings of (state, what jumps)."""
