@@ -9,8 +9,8 @@ from srlcore.economies import KrusellSmith
 from tests.accuracy import draws, stress
 from tests.accuracy.targets import Target, check
 
-SEED = 0  # the defaults were chosen on this one, and on 1 to 12
-FRESH_SEED = 13
+SEED = 0  # the defaults were chosen on this one, and on 1 to 13
+FRESH_SEED = 14
 HARD_DRAWS = {  # (seed, index)
     "hours at a kink": (0, 42),
     "zero income": (0, 50),
@@ -27,8 +27,11 @@ HARD_DRAWS = {  # (seed, index)
     "a tiny and slow g": (10, 6),
     "a small g beside a slow z": (11, 134),
     "a small z after a deep slump that ends": (12, 162),
+    "a tiny g between enlarged nodes": (13, 78),
+    "patient households and no net supply": (13, 142),
+    "a slow slump that ends": (13, 129),
 }
-MARGINAL = 6, 10  # LSTD's last steps are about as long as its tolerance, so rounding decides whether SPG takes over
+STALLING = 6, 10  # LSTD stalls just short of its tolerance, and SPG takes over
 
 
 def verdicts(records):
@@ -55,7 +58,7 @@ def test_two_hundred_draws():
 def test_hard_draws_are_right(name):
     record = stress.run(*HARD_DRAWS[name])
     assert record["right"]
-    assert not record["in_place_of"] or HARD_DRAWS[name] == MARGINAL
+    assert not record["in_place_of"] or HARD_DRAWS[name] == STALLING
 
 
 def test_the_first_three_small_draws_are_right():

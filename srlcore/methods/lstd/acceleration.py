@@ -4,9 +4,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-MEMORY = 6
+MEMORY = 16  # steps; far from rest, the linear economy misjudges many directions
 PROGRESS = 0.8  # an error below this share of the one at the last progress
-SETBACK = 2.0  # an error so many times the least
+SETBACK = 5.0  # an error so many times the least
 DAMPING = 0.6  # of every later step, for each setback
 EARLY_SETBACKS = 2  # the most that count before the problem is held fixed
 MAX_SETBACKS, PATIENCE = 6, 10  # the second counts steps without progress
@@ -61,5 +61,5 @@ class Acceleration(NamedTuple):
         state = state._replace(aims=aims, steps=steps, remembered=np.minimum(self.remembered + 1, MEMORY))
         recent = steps[: state.remembered].astype(float)
         products = recent @ recent.T
-        mix = np.linalg.solve(products + np.diag(1e-4 * np.diag(products) + 1e-100), np.ones(len(recent)))
+        mix = np.linalg.solve(products + np.diag(1e-6 * np.diag(products) + 1e-100), np.ones(len(recent)))
         return state, state.best if state.has_stalled else np.tensordot(mix / mix.sum(), aims[: len(mix)], 1)

@@ -4,7 +4,7 @@ What is expected is the log of households' marginal values in every cell, and th
 
     the steady state's + linear @ state + risk @ features(state) + carried @ (today's outlook - the steady state's).
 
-The last term takes today's aggregates to tomorrow's by the linear solution, so a kink in them needs no learning.
+The last term takes the aggregate states that today leaves to tomorrow, so a kink in them needs no learning.
 The rows of `linear` and `risk` end with a first guess of the `solved_names`.
 """
 
