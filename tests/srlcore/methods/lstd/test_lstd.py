@@ -165,6 +165,14 @@ def test_under_large_shocks_a_search_that_ends_well_is_no_failure():
     assert summary["converged"] and summary["failed_share"] == 0
 
 
+@pytest.mark.filterwarnings("ignore:The wealth grid")
+def test_bonds_clear_among_patient_households_with_loose_limits():
+    """Few are constrained, so their demand would be nearly flat if they expected to undo any excess tomorrow."""
+    economy = HUGGETT.replace(beta=0.99, sigma=2.3, income_rho=0.99, income_sd=0.5, borrowing_limit=-3.7, z_sd=0.025)
+    solution = srlcore.solve(economy, LSTD())
+    assert solution.summary["converged"] and solution.simulate(3000).excess_demand.abs().max() < 1e-9
+
+
 def test_a_start_by_spg_still_means_spg():
     assert srlcore.solve(HUGGETT.replace(beta=0.959), start=solved()).method.name == "spg"
 
