@@ -4,7 +4,7 @@ Households' expected marginal values are measured as shares of the steady state'
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +19,8 @@ from srlcore.equilibrium import aggregate_block as block
 from srlcore.equilibrium.period import with_implied
 from srlcore.equilibrium.stationary import firm_marginal_value
 from srlcore.numerics.values import Values
+
+STEP = 1e-6  # of a central difference, relative to an aggregate or to one
 
 
 class Reactions(NamedTuple):
@@ -48,8 +50,18 @@ def total_names(economy: Economy) -> list[str]:
     return [*(name.upper() for name in economy.choices), "savings", "mean_wealth"]
 
 
-@jax.jit
 def derivatives(economy: Economy, levels: Values, marginal_value: Array, distribution: Array) -> Derivatives:
+    """A formula such as (wage * skill) ** 0.5 has no slope at a skill of zero. Differences then serve."""
+    found = _derivatives(economy, levels, marginal_value, distribution, by_differences=False)
+    if all(np.isfinite(part).all() for part in found.reactions_to_x):
+        return found
+    return _derivatives(economy, levels, marginal_value, distribution, by_differences=True)
+
+
+@partial(jax.jit, static_argnames="by_differences")
+def _derivatives(
+    economy: Economy, levels: Values, marginal_value: Array, distribution: Array, by_differences: bool
+) -> Derivatives:
     agents, expected = agents_of(economy), agents_of(economy).expected(marginal_value)
     if economy.firm_action:
         levels = Values(levels, **{block.FIRM_VALUE: firm_marginal_value(economy, levels)})
@@ -82,6 +94,13 @@ def derivatives(economy: Economy, levels: Values, marginal_value: Array, distrib
     def errors(now: Array, following: Array) -> Array:
         return block.forecast_errors(economy, named(now), named(following))
 
+    def reactions_to_x() -> Reactions:
+        if not by_differences:
+            return jax.tree.map(jnp.transpose, jax.jacfwd(react, 1)(unchanged, at_rest))
+        steps = STEP * jnp.maximum(jnp.abs(at_rest), 1.0)
+        up, down = (jax.vmap(partial(react, unchanged))(at_rest[None] + sign * jnp.diag(steps)) for sign in (1, -1))
+        return jax.tree.map(lambda high, low: (high - low) / (2 * steps[:, None]), up, down)
+
     unchanged = jnp.zeros(expected.size)
     return Derivatives(
         expected=expected,
@@ -93,7 +112,7 @@ def derivatives(economy: Economy, levels: Values, marginal_value: Array, distrib
         conditions_by_x=jax.jacfwd(lambda vector: block.conditions(economy, choice, distribution, named(vector)))(
             at_rest
         ),
-        reactions_to_x=jax.tree.map(jnp.transpose, jax.jacfwd(react, 1)(unchanged, at_rest)),
+        reactions_to_x=reactions_to_x(),
         totals_by_mass=jax.jacrev(lambda mass: totals(choice, mass.reshape(expected.shape), x))(distribution.ravel()),
         margins=margins(equations, given),
         margins_by_given=jax.jacfwd(lambda given: margins(equations, given))(given),

@@ -5,6 +5,7 @@ import pytest
 
 import srlcore
 from srlcore.economies import HANK, DenHaan, HankCapital, HankZLB, Huggett, KrusellSmith
+from tests.accuracy.corners import GHH
 from tests.accuracy.targets import Target, check, label, linear_oracle, relative
 from tests.accuracy.test_hank import OTHER as OTHER_HANK
 from tests.accuracy.test_krusell_smith import OTHER as OTHER_KRUSELL_SMITH
@@ -45,6 +46,12 @@ def test_responses_match_sequence_jacobian(economy):
     for key in economy.steady_parameters:
         targets.append(relative(key, getattr(linear.economy, key), oracle.steady[key], 1e-6))
     check(label(economy), *targets)
+
+
+@pytest.mark.filterwarnings("ignore:The wealth grid")
+def test_a_root_of_a_zero_wage_gives_the_limit_of_small_wages():
+    zero, small = (srlcore.linearise(GHH(low_wage=wage)).impulse_response("z", 1.0, 20) for wage in (0.0, 1e-14))
+    check("GHH", Target("responses", gaps(zero, small, ("C", "N", "savings")), 1e-5))
 
 
 def shrunk(economy, sd):
