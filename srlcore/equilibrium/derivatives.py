@@ -3,7 +3,6 @@
 Households' expected marginal values are measured as shares of the steady state's, and arrays by cell are flattened.
 """
 
-from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -43,14 +42,14 @@ class Derivatives(NamedTuple):
     totals_by_mass: Any
     margins: Any  # from each kink in the aggregate equations
     margins_by_given: Any
-    react: Callable[[Array], Reactions]  # to a change in expected marginal values
+    react: Any  # from a change in expected marginal values to `Reactions`
 
 
 def total_names(economy: Economy) -> list[str]:
     return [*(name.upper() for name in economy.choices), "savings", "mean_wealth"]
 
 
-def derivatives(economy: Economy, levels: Values, marginal_value: Array, distribution: Array) -> Derivatives:
+def derivatives(economy: Economy, levels: Values, marginal_value: np.ndarray, distribution: np.ndarray) -> Derivatives:
     """A formula such as (wage * skill) ** 0.5 has no slope at a skill of zero. Differences then serve."""
     found = _derivatives(economy, levels, marginal_value, distribution, by_differences=False)
     if all(np.isfinite(part).all() for part in found.reactions_to_x):
