@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from srlcore.analysis.concerns import MAX_CLEARING_ERROR
 from srlcore.analysis.impulses import Impulse
 from srlcore.analysis.response_controls import Controls
 from srlcore.analysis.series import Columns, as_table, require_room
@@ -28,6 +29,7 @@ MOST_DRAWS, MOST_FOR_STATISTICS = 1600, 400
 MAX_ENTRIES = 500_000  # of one draw
 RIDGE = 0.003  # on all controls but the shock's own gap, in units of that gap's square on impact
 NO_EQUILIBRIUM = 0.1  # excess demand, as a share of households' assets, debts and consumption
+UNUSUAL_EXCESS = 1000  # times the median, which is above rounding where a policy interpolates demand
 
 
 class Draw(NamedTuple):
@@ -61,9 +63,11 @@ def impulse_response(
 
 def _draws(impulse: Impulse, controls: Controls, periods: int, seed: int, groups: Groups | None) -> Iterator[Draw]:
     simulator = impulse.simulator
-    most_excess = NO_EQUILIBRIUM * (simulator.steady.gross_wealth(simulator.economy) + simulator.steady.aggregates["C"])
     rng = np.random.default_rng(seed)
-    settled = simulator.run(simulator.shock_states(BURN_IN, rng)).pick(-1).position
+    burn_in = simulator.run(simulator.shock_states(BURN_IN, rng))
+    settled, usual_excess = burn_in.pick(-1).position, np.median(np.abs(burn_in.outcomes.excess_demand))
+    size = simulator.steady.gross_wealth(simulator.economy) + simulator.steady.aggregates["C"]
+    most_excess = min(NO_EQUILIBRIUM * size, max(MAX_CLEARING_ERROR, UNUSUAL_EXCESS * float(usual_excess)))
     while True:
         past, weight = impulse.past(rng)
         lead_up = simulator.run(past, settled)

@@ -74,6 +74,23 @@ def test_futures_without_an_equilibrium_are_no_answer(solution, monkeypatch):
         solution.impulse_response(periods=1, draws=8)
 
 
+def test_one_period_that_misses_clearing_does_not_move_the_response(solution, monkeypatch):
+    right = solution.impulse_response(periods=6, draws=64)
+    series, calls = type(solution.simulator).series, itertools.count()
+
+    def with_a_failed_search(*arguments):
+        found = series(*arguments)
+        if next(calls) == 2 * (responses.PILOT_DRAWS + 5):
+            miss = 0.01 * (np.arange(6) == 4)
+            return {**found, "excess_demand": found["excess_demand"] + miss, "q": found["q"] + 20 * miss}
+        return found
+
+    monkeypatch.setattr(type(solution.simulator), "series", with_a_failed_search)
+    with pytest.warns(AccuracyWarning, match="Markets fail to clear in .* of the futures"):
+        found = solution.impulse_response(periods=6, draws=64)
+    np.testing.assert_allclose(found.q, right.q, atol=0.01 * right.q.abs().max())
+
+
 def test_memory_does_not_grow_with_the_draws(solution):
     peaks = []
     for draws in (32, 32, 128):
