@@ -66,7 +66,7 @@ def write_report(aggregated: Path, out: Path, paper_claims: Path | None = None) 
     results, tables = Results(aggregated), out / "tables"
     tables.mkdir(parents=True, exist_ok=True)
     entries = [_entry(exhibit, results, out / "figures") for exhibit in exhibits(results)]
-    if paper_claims and results.is_small:
+    if results.is_small and paper_claims and paper_claims.is_file():
         _add_paper_size(entries, read_csv(paper_claims, dtype=str))
     for entry in entries:
         csv, tex = (tables / f"{entry.exhibit.stem}.{ending}" for ending in ("csv", "tex"))

@@ -110,6 +110,9 @@ def test_a_small_report_says_so_and_shows_the_verdicts_at_paper_size(tmp_path):
         assert "Verdict at paper size" in page.texts and "These small runs reproduce" in "".join(page.texts)
     assert "At the papers' sizes" in (tmp_path / "paper/README.md").read_text()
 
+    write_report(folder.path, tmp_path / "alone", tmp_path / "deleted/claims.csv")
+    assert pd.read_csv(tmp_path / "alone/claims.csv").verdict_at_paper_size.isna().all()
+
 
 def test_a_pdf_has_no_heading_and_a_png_has(every_economy, monkeypatch):
     [exhibit] = [one for one in exhibits(every_economy) if one.stem == "srl-figure-1"]
