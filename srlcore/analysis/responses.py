@@ -29,7 +29,7 @@ MOST_DRAWS, MOST_FOR_STATISTICS = 1600, 400
 MAX_ENTRIES = 500_000  # of one draw
 RIDGE = 0.003  # on all controls but the shock's own gap, in units of that gap's square on impact
 NO_EQUILIBRIUM = 0.1  # excess demand, as a share of households' assets, debts and consumption
-UNUSUAL_EXCESS = 1000  # times the median, which is above rounding where a policy interpolates demand
+ROUNDING = 1e-8  # of excess demand
 
 
 class Draw(NamedTuple):
@@ -63,20 +63,21 @@ def impulse_response(
 
 def _draws(impulse: Impulse, controls: Controls, periods: int, seed: int, groups: Groups | None) -> Iterator[Draw]:
     simulator = impulse.simulator
+    most_excess = NO_EQUILIBRIUM * (simulator.steady.gross_wealth(simulator.economy) + simulator.steady.aggregates["C"])
     rng = np.random.default_rng(seed)
     burn_in = simulator.run(simulator.shock_states(BURN_IN, rng))
-    settled, usual_excess = burn_in.pick(-1).position, np.median(np.abs(burn_in.outcomes.excess_demand))
-    size = simulator.steady.gross_wealth(simulator.economy) + simulator.steady.aggregates["C"]
-    most_excess = min(NO_EQUILIBRIUM * size, max(MAX_CLEARING_ERROR, UNUSUAL_EXCESS * float(usual_excess)))
+    settled = burn_in.pick(-1).position
+    # Where markets clear exactly as a rule, a miss is a failed search, and that period's prices may be far off.
+    most_ahead = MAX_CLEARING_ERROR if np.abs(burn_in.outcomes.excess_demand).max() < ROUNDING else most_excess
     while True:
         past, weight = impulse.past(rng)
         lead_up = simulator.run(past, settled)
         paths, scale = impulse.futures(past[-1], periods, rng)
         scale *= weight
         before, after = (simulator.series(simulator.chunks(path, lead_up.pick(-1).position), groups) for path in paths)
-        excess = np.concatenate([lead_up.outcomes.excess_demand, before["excess_demand"], after["excess_demand"]])
+        ahead = np.abs([before["excess_demand"], after["excess_demand"]]).max()
         found = controls.along(past[:-1], *paths)
-        if np.abs(excess).max() < most_excess:
+        if np.abs(lead_up.outcomes.excess_demand).max() < most_excess and ahead < most_ahead:
             # The next past sets out from the middle of this one, which is nearly free of what is given.
             settled = lead_up.pick(CHUNK // 2).position
             yield Draw({name: scale * (after[name] - before[name]) for name in before}, scale * found, 0.0)

@@ -91,6 +91,14 @@ def test_one_period_that_misses_clearing_does_not_move_the_response(solution, mo
     np.testing.assert_allclose(found.q, right.q, atol=0.01 * right.q.abs().max())
 
 
+@pytest.mark.filterwarnings("ignore::srlcore.AccuracyWarning")
+def test_a_policy_that_clears_only_on_its_price_grid_still_has_a_response():
+    solution = srlcore.solve(HUGGETT.replace(beta=0.95), srlcore.SPG(recipe="published", trajectories=8, epochs=150))
+    found = solution.impulse_response(periods=3, draws=32)
+    assert found.C[0] > 0
+    assert any(concern.startswith("Markets miss clearing") for concern in found.attrs["concerns"])
+
+
 def test_memory_does_not_grow_with_the_draws(solution):
     peaks = []
     for draws in (32, 32, 128):
